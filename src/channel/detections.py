@@ -1,0 +1,89 @@
+"""The paths found in the snapshots."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from channel.arrays import Floats, Integers, check_field
+from channel.errors import InputError
+from channel.pulse import expected_false_alarms
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """The paths of T steps and L links, ordered by step and then by link.
+
+    Attributes:
+        count: (T, L), paths per snapshot; M in all.
+        distance: (M,), m.
+        amplitude: (M,), the square root of the component SNR; NaN where unknown.
+        threshold: the amplitude that a path had to reach (the paper's gamma).
+        max_distance: m, the length of the window that was searched.
+        rms_bandwidth: Hz.
+        false_alarms: the expected count per snapshot, where its source knows it.
+    """
+
+    count: Integers
+    distance: Floats
+    amplitude: Floats
+    threshold: float
+    max_distance: float
+    rms_bandwidth: float
+    false_alarms: float | None = None
+
+    def __post_init__(self) -> None:
+        check_field(self, "count", np.int64, ("T", "L"))
+        if (self.count < 0).any():
+            raise InputError("count must not be negative")
+        total = int(self.count.sum())
+        check_field(self, "distance", float, (total,))
+        check_field(self, "amplitude", float, (total,), finite=False)
+        if (self.amplitude <= 0).any() or np.isinf(self.amplitude).any():
+            raise InputError("amplitude must be positive and finite, or NaN where unknown")
+        for name in ("max_distance", "rms_bandwidth"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise InputError(f"{name} must be positive, not {getattr(self, name)}")
+        if not 0 <= self.threshold < math.inf:
+            raise InputError(f"threshold must not be negative, but is {self.threshold}")
+
+    @property
+    def clutter_mean(self) -> float:
+        """False alarms per snapshot: as stated, or else as the threshold implies."""
+        if self.false_alarms is not None:
+            return self.false_alarms
+        return expected_false_alarms(self.threshold, self.rms_bandwidth, self.max_distance)
+
+    @property
+    def indices(self) -> tuple[Integers, Integers]:
+        """The step (M,) and the link (M,) of each path."""
+        snapshot = np.repeat(np.arange(self.count.size), self.count.ravel())
+        return np.divmod(snapshot, self.count.shape[1])
+
+    @cached_property
+    def _first_of_step(self) -> Integers:
+        return np.concatenate([[0], np.cumsum(self.count.sum(axis=1))])
+
+    def steps(self, start: int, stop: int) -> "Detections":
+        """Return the steps from `start` up to, but without, `stop`."""
+        stop = min(stop, len(self.count))
+        paths = slice(self._first_of_step[start], self._first_of_step[stop])
+        return replace(
+            self,
+            count=self.count[start:stop],
+            distance=self.distance[paths],
+            amplitude=self.amplitude[paths],
+        )
+
+    @staticmethod
+    def join(blocks: Iterable["Detections"]) -> "Detections":
+        """Return consecutive blocks as one."""
+        parts = list(blocks)
+        return replace(
+            parts[0],
+            count=np.concatenate([part.count for part in parts]),
+            distance=np.concatenate([part.distance for part in parts]),
+            amplitude=np.concatenate([part.amplitude for part in parts]),
+        )

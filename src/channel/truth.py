@@ -1,0 +1,41 @@
+"""What really happened. It reaches metrics, bounds and plots, and never an estimator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from channel.arrays import Booleans, Floats, check_field, checked
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """The true track at T steps. Only a simulation knows more than the positions.
+
+    Attributes:
+        center, device: (T, 2), m, NaN in gaps and where not measured.
+        velocity: (T, 2), m/s, of the centre.
+        blocked: (T, L), true where a link had no path to or from the person.
+        direct_amplitude: (T, L), the square root of the SNR that the direct path has or, if
+            blocked, would have had; 0 on passive links.
+        parameters: (T,) each, named as in a track: `heading`, `offset_distance`,
+            `offset_angle`, `half_length`, `half_width` and `shell`.
+    """
+
+    center: Floats
+    device: Floats
+    velocity: Floats | None = None
+    blocked: Booleans | None = None
+    direct_amplitude: Floats | None = None
+    parameters: Mapping[str, Floats] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_field(self, "center", float, ("T", 2), finite=False)
+        steps = len(self.center)
+        check_field(self, "device", float, (steps, 2), finite=False)
+        check_field(self, "velocity", float, (steps, 2), finite=False)
+        check_field(self, "blocked", bool, (steps, "L"))
+        check_field(self, "direct_amplitude", float, (steps, "L"), finite=False)
+        parameters = {
+            name: checked(name, values, float, (steps,), finite=False)
+            for name, values in self.parameters.items()
+        }
+        object.__setattr__(self, "parameters", parameters)
