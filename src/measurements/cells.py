@@ -1,0 +1,58 @@
+"""The cells of text tables: how a line splits into them, and how numbers are spelled."""
+
+import csv
+import math
+import re
+from contextlib import suppress
+
+__all__ = ["COMMA_DECIMAL", "GROUPED", "POINT_DECIMAL", "is_number", "parse_number", "split_cells"]
+
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+"""A number whose one mark could be a decimal mark or separate thousands."""
+
+_NOT_THOUSANDS = r"{0}(?:\d\d?(?!\d)|\d{{4}}|\d+[eE])|(?:(?<!\d)0|\d{{4}}){0}\d"
+COMMA_DECIMAL = re.compile(_NOT_THOUSANDS.format(","))
+POINT_DECIMAL = re.compile(_NOT_THOUSANDS.format(r"\."))
+
+_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "-nan(ind)", "1.#qnan", "-1.#ind"}
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ")
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """Return a line's cells without quotes and padding. Delimiter " " is any white space."""
+    if delimiter == " ":
+        line = " ".join(line.split())
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def parse_number(cell: str) -> float | complex | None:
+    """Return a cell's number: NaN if it is marked missing, None if it is text.
+
+    A lone comma or point is the decimal mark. Complex numbers end in i or j.
+    """
+    if "_" in cell:
+        return None
+    with suppress(ValueError):
+        return float(cell)
+    cell = cell.translate(_TYPOGRAPHY).lower()
+    if cell in _MISSING:
+        return math.nan
+    if (thousands := _THOUSANDS.fullmatch(cell)) and not GROUPED.fullmatch(cell):
+        cell = cell.replace(thousands[1], "")
+    cell = cell.replace(",", ".")
+    with suppress(ValueError):
+        return float(re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", cell))
+    if re.search(r"[\d.n] ?[ij]\)?$", cell):
+        with suppress(ValueError):
+            cell = re.sub(r" *([-+]) *", r"\1", cell).replace("+-", "-")
+            return complex(re.sub(r" ?[ij](?=\)?$)", "j", cell))
+    return None
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell holds a number, NaN included, rather than text or nothing."""
+    return cell.lower() not in _MISSING and parse_number(cell) is not None

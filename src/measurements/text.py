@@ -1,0 +1,108 @@
+"""Text files as people save them: any usual encoding and line end, and tables in them."""
+
+import codecs
+import re
+import warnings
+
+from channel.errors import InputError
+from measurements.files import PathLike, check_file, head, reading
+from measurements.table import Table, parse_table
+
+__all__ = ["MAX_TEXT_BYTES", "Table", "peek_text", "read_table", "read_text"]
+
+MAX_TEXT_BYTES = 2 * 2**30
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_NON_ASCII_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]{1,20}\w{0,20}")
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """Return a file's text, with "\\n" as the line end.
+
+    Unicode is recognised by its byte-order mark or its bytes. Other text is read in the code
+    page `encoding`, or else as Windows-1252, with a warning that shows the first guessed word.
+    """
+    file = check_file(path, MAX_TEXT_BYTES)
+    with reading(path, "text file"):
+        raw = file.read_bytes()
+        codec = _marked_encoding(raw) or encoding or _unmarked_encoding(raw)
+        text = _tidy(_decode(raw, codec))
+        if _CONTROL.search(text, 0, 2**16):
+            raise InputError("this is a binary file, but text is expected; check the file's name")
+        if not text or text.isspace():
+            raise InputError("the file is empty apart from white space; save or copy it again")
+    if codec == "cp1252" and not encoding and (word := _NON_ASCII_WORD.search(text)):
+        line = text.count("\n", 0, word.start()) + 1
+        warnings.warn(
+            f"{path}: line {line} is not UTF-8, and was read as Windows-1252: {word[0]!r}. "
+            "If that is wrong, save the file as UTF-8 or set `encoding`.",
+            stacklevel=2,
+        )
+    return text
+
+
+def peek_text(path: PathLike, size: int = 2**16) -> str:
+    """Return the text in a file's first `size` bytes, to tell its kind by; "" if binary."""
+    raw = head(path, size)
+    text = _tidy(raw.decode(_marked_encoding(raw) or "utf-8", errors="replace"))
+    return "" if _CONTROL.search(text) else text
+
+
+def read_table(
+    path: PathLike,
+    *,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read a CSV or TSV file. What is not given is inferred; delimiter " " is any white space."""
+    return parse_table(str(path), read_text(path, encoding), delimiter, decimal)
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, codec in _BYTE_ORDER_MARKS.items():
+        if raw.startswith(mark):
+            return codec
+    # In UTF-16 without a mark, every other byte of ASCII text is zero.
+    start = raw[:4096]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _unmarked_encoding(raw: bytes) -> str:
+    try:
+        raw.isascii() or raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return "latin-1" if b"\0" in raw[:4096] else "cp1252"
+    return "utf-8"
+
+
+def _decode(raw: bytes, codec: str) -> str:
+    try:
+        return raw.decode(codec)
+    except LookupError:
+        raise InputError(
+            f"unknown encoding {codec!r}; use a name such as 'utf-8', 'cp1250' or 'shift-jis'"
+        ) from None
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].decode(codec, errors="replace").count("\n") + 1
+        raise InputError(
+            f"line {line} is not {codec} text (byte 0x{raw[error.start]:02x}); unless the file "
+            "is truncated or binary, save it as UTF-8 or set `encoding` to its code page"
+        ) from None
+
+
+def _tidy(text: str) -> str:
+    """Unify line ends; drop byte-order marks, and the end-of-file mark of DOS."""
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
