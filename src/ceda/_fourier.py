@@ -1,0 +1,129 @@
+"""Sums of complex exponentials, on and off the grid. numba has no FFT of its own."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from channel.arrays import Complexes, Floats, Integers
+from channel.jit import inline, kernel
+
+
+class Plan(NamedTuple):
+    """The split twiddles (stages, 2, M / 2) and output order (M,) of a transform of length M."""
+
+    twiddle: Floats
+    order: Integers
+
+
+@lru_cache(maxsize=8)
+def make_plan(size: int) -> Plan:
+    """Return the plan for a power of two."""
+    stage = np.arange(size.bit_length() - 1)[:, None]
+    index = np.arange(size)
+    angle = 2 * np.pi / size * index[: size // 2]
+    power = index[: size // 2] >> stage << stage
+    order = ((index >> stage & 1) << stage[::-1]).sum(axis=0)
+    twiddle = np.stack([np.cos(angle)[power], np.sin(angle)[power]], axis=1)
+    return Plan(twiddle, order.astype(np.uint32))
+
+
+@kernel
+def transform(plan: Plan, values: Floats) -> Floats:
+    """Return `sum_n values[n] exp(2j pi n m / M)`, split (2, M), of split values (2, N <= M).
+
+    Pease's form of the FFT has the same long loop in every stage, which vectorises.
+    """
+    size = len(plan.order)
+    half = size // 2
+    source, target = np.zeros((2, size)), np.empty((2, size))
+    for part in range(2):
+        for n in range(values.shape[1]):
+            source[part, n] = values[part, n]
+    for stage in range(len(plan.twiddle)):
+        cos, sin = plan.twiddle[stage, 0], plan.twiddle[stage, 1]
+        low_re, low_im = source[0, :half], source[1, :half]
+        high_re, high_im = source[0, half:], source[1, half:]
+        out_re, out_im = target[0], target[1]
+        for j in range(half):
+            a, b, c, d, x, y = low_re[j], low_im[j], high_re[j], high_im[j], cos[j], sin[j]
+            out_re[2 * j], out_re[2 * j + 1] = a + c, (a - c) * x - (b - d) * y
+            out_im[2 * j], out_im[2 * j + 1] = b + d, (a - c) * y + (b - d) * x
+        source, target = target, source
+    for m in range(size):
+        target[0, m], target[1, m] = source[0, plan.order[m]], source[1, plan.order[m]]
+    return target
+
+
+@kernel
+def fill_phasors(omega: Floats, delay: float, out: Floats) -> None:
+    """Write `exp(1j omega delay)` into the split array `out` (2, N), doubling what is done."""
+    value = complex(math.cos(omega[0] * delay), math.sin(omega[0] * delay))
+    turn = complex(math.cos(2 * math.pi * delay), math.sin(2 * math.pi * delay))
+    done = min(16, len(omega))
+    for n in range(done):
+        out[0, n], out[1, n] = value.real, value.imag
+        value *= turn
+    for _ in range(4):
+        turn *= turn
+    while done < len(omega):
+        turn *= 1.5 - 0.5 * squared(turn)  # keeps rounding errors from doubling too
+        re, im, next_re, next_im = out[0], out[1], out[0, done:], out[1, done:]
+        for n in range(min(done, len(next_re))):
+            a, b = re[n], im[n]
+            next_re[n], next_im[n] = a * turn.real - b * turn.imag, a * turn.imag + b * turn.real
+        turn *= turn
+        done *= 2
+
+
+@kernel
+def project(omega: Floats, spectra: Floats, delay: Floats) -> Complexes:
+    """Return `sum(spectrum * exp(1j omega delay))` and its first two derivatives by the delay.
+
+    `spectra` is split (R, 2, N) and `delay` is (K,). The result is (3, K, R).
+    """
+    result = np.empty((3, len(delay), len(spectra)), np.complex128)
+    phasor = np.empty((2, len(omega)))
+    for k in range(len(delay)):
+        fill_phasors(omega, delay[k], phasor)
+        for r in range(len(spectra)):
+            re0 = im0 = re1 = im1 = re2 = im2 = 0.0
+            for n in range(len(omega)):
+                re = spectra[r, 0, n] * phasor[0, n] - spectra[r, 1, n] * phasor[1, n]
+                im = spectra[r, 0, n] * phasor[1, n] + spectra[r, 1, n] * phasor[0, n]
+                w = omega[n]
+                re0, re1, re2 = re0 + re, re1 + w * re, re2 + w * w * re
+                im0, im1, im2 = im0 + im, im1 + w * im, im2 + w * w * im
+            result[0, k, r] = complex(re0, im0)
+            result[1, k, r] = complex(-im1, re1)
+            result[2, k, r] = complex(-re2, -im2)
+    return result
+
+
+@kernel
+def subtract_paths(
+    spectrum: Floats, weight: Floats, omega: Floats, delay: Floats, amplitude: Complexes
+) -> Floats:
+    """Return `spectrum - weight * sum_k amplitude exp(-1j omega delay)`, split (2, N)."""
+    rest, phasor = spectrum.copy(), np.empty((2, len(omega)))
+    for k in range(len(delay)):
+        fill_phasors(omega, delay[k], phasor)
+        re, im = amplitude[k].real, amplitude[k].imag
+        for n in range(len(omega)):
+            cos, sin = weight[n] * phasor[0, n], weight[n] * phasor[1, n]
+            rest[0, n] -= re * cos + im * sin
+            rest[1, n] -= im * cos - re * sin
+    return rest
+
+
+@inline
+def squared(value: complex) -> float:
+    """Return `abs(value) ** 2`."""
+    return value.real * value.real + value.imag * value.imag
+
+
+@inline
+def wrapped(difference: float) -> float:
+    """Return a difference of delays as the shorter way round the window."""
+    return float(difference - np.rint(difference))

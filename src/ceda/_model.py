@@ -1,0 +1,62 @@
+"""The values that pass between the solvers, the refinement and the search.
+
+With the amplitudes integrated out, a snapshot y has the covariance
+`C = noise * B + sum_k variance_k a_k a_k^H`, and the cost is `log det C + y^H C^-1 y`, counted from
+its value without paths. B is the identity unless there is a diffuse tail.
+"""
+
+from typing import NamedTuple
+
+from channel.arrays import Complexes, Floats
+
+
+class Rules(NamedTuple):
+    """How to search.
+
+    Attributes:
+        min_snr: the square of the threshold.
+        ghost_level: the share of a path's energy that a wrong pulse may leave behind.
+        max_paths: no more paths than this are fitted.
+        superfast_from: the number of paths from which the superfast solver is used.
+        min_noise: the least noise that the solvers can tell from rounding errors.
+    """
+
+    min_snr: float
+    ghost_level: float
+    max_paths: int
+    superfast_from: int
+    min_noise: float
+
+
+class Products(NamedTuple):
+    """All that a solver tells about K paths. A prime is a derivative by the delay.
+
+    Attributes:
+        cost: infinite where the covariance is numerically singular.
+        data: (3, K), `a^H C^-1 y`, and likewise for a' and a''.
+        atoms: (3, K, K), `a_k^H C^-1 a_l`, `a_k'^H C^-1 a_l` and `a_k'^H C^-1 a_l'`.
+        curvature: (K,), the real part of `a''^H C^-1 a`.
+    """
+
+    cost: float
+    data: Complexes
+    atoms: Complexes
+    curvature: Floats
+
+
+class Fit(NamedTuple):
+    """K paths.
+
+    Attributes:
+        delay: (K,), not wrapped into the window.
+        variance: (K,), of the amplitudes' prior.
+        mean: (K,), of the amplitudes' posterior.
+        snr: (K,), each taken with that path left out of the covariance.
+        products: at these delays and variances.
+    """
+
+    delay: Floats
+    variance: Floats
+    mean: Complexes
+    snr: Floats
+    products: Products
