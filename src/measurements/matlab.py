@@ -10,13 +10,13 @@ from typing import Any
 import h5py
 import numpy as np
 from numpy.typing import NDArray
-from scipy.io import loadmat
+from scipy.io import loadmat, whosmat
 from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
 from channel.errors import InputError
 from measurements.files import PathLike, check_size, head, reading
 
-__all__ = ["is_matlab", "matlab_version", "read_matlab"]
+__all__ = ["is_matlab", "matlab_version", "read_matlab", "struct_fields"]
 
 _HEADER_BYTES = 128
 _VERSIONS = {b"\0\1IM": "5", b"\1\0MI": "5", b"\0\2IM": "7.3", b"\2\0MI": "7.3"}
@@ -58,11 +58,24 @@ def read_matlab(path: PathLike) -> dict[str, Any]:
         return variables
 
 
-def _read_v5(path: Path) -> dict[str, Any]:
+def struct_fields(path: PathLike) -> dict[str, list[str]]:
+    """Return the field names of each scalar struct in a file, without reading other variables."""
+    with reading(path, "MATLAB file"):
+        if matlab_version(path) == "7.3":
+            with h5py.File(path, "r") as file:
+                groups = (name for name in _names(file) if isinstance(file[name], h5py.Group))
+                return {name: _names(file[name]) for name in groups}
+        with Path(path).open("rb") as stream:
+            names = [name for name, *kind in whosmat(stream) if kind == [(1, 1), "struct"]]
+        structs = _read_v5(Path(path), names) if names else {}
+        return {name: list(fields) for name, fields in structs.items()}
+
+
+def _read_v5(path: Path, names: list[str] | None = None) -> dict[str, Any]:
     check_size("the unpacked content", (_unpacked_bytes(path),), 1)
     with path.open("rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About objects, which are left out.
-        variables = loadmat(stream, chars_as_strings=False)
+        variables = loadmat(stream, chars_as_strings=False, variable_names=names)
     return _present({k: _from_v5(v) for k, v in variables.items() if not k.startswith("__")})
 
 

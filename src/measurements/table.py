@@ -27,6 +27,7 @@ __all__ = ["Table", "parse_table"]
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _FILLER = ' \t,;|"\u00a0'
 _SAMPLE_ROWS = 12
+_REGROUPED = re.compile(r"[-+]?\d{1,3}([.,])\d{3}(\1\d{3})+")
 _UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|/(.*)|\sin\s(.*))")
 
 
@@ -117,6 +118,9 @@ class Table:
 
     def _row_numbers(self, row: int, columns: list[int]) -> NDArray[Any]:
         cells = self._cells(row, max(columns) + 1)
+        if self._decimal_marks == {"."} and "_" not in self.rows[row]:
+            with suppress(ValueError):
+                return np.array([float(cells[column] or "nan") for column in columns])
         return np.array([self._number(row, column, cells[column]) for column in columns])
 
     def _number(self, row: int, column: int, cell: str) -> float | complex:
@@ -130,7 +134,9 @@ class Table:
                 f"{cell!r} is ambiguous: {mark!r} may be a decimal mark or separate thousands; "
                 "save the numbers with decimal points and without thousands separators",
             )
-        if (number := parse_number(cell)) is None:
+        # A spreadsheet that takes the decimal mark for a separator writes 1440.857 as 1.440.857.
+        mangled = _REGROUPED.fullmatch(cell) and cell[-4] in self._decimal_marks
+        if mangled or (number := parse_number(cell)) is None:
             raise self.error(
                 row,
                 f"{cell[:40]!r} in column {column + 1} is not a number; "
@@ -257,7 +263,7 @@ def _is_numbered_header(cells: list[str], below: list[str]) -> bool:
 def _find_header(above: list[str], delimiter: str, width: int) -> tuple[str, ...]:
     """Return the last line above the data that titles every column, even in a comment."""
     found: tuple[str, ...] = ()
-    for line in sorted(reversed(above[-8:]), key=_is_comment):
+    for line in sorted(above[:-9:-1], key=_is_comment):
         cells = split_cells(line.lstrip("#%!/ "), delimiter)
         count = _filled_width(cells)
         if count < width or (count > width and (delimiter == " " or _is_comment(line))):
