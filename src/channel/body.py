@@ -9,7 +9,7 @@ from channel.arrays import Booleans, Floats
 
 def wrap(angle: Floats) -> Floats:
     """Return angles within [-pi, pi)."""
-    return (angle + np.pi) % (2 * np.pi) - np.pi
+    return np.asarray(angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5))
 
 
 def rotate(vector: Floats, angle: Floats) -> Floats:
@@ -28,6 +28,11 @@ class Sector:
 
     bearing: Floats
     half_angle: Floats
+
+    @staticmethod
+    def seen_from(x: Floats, y: Floats) -> "Sector":
+        """Return the arc between the tangents from a point; none from inside the circle."""
+        return Sector(np.arctan2(y, x), np.arccos(1 / np.maximum(np.sqrt(x * x + y * y), 1)))
 
     def shared_with(self, other: "Sector") -> "Sector":
         """Return the common field of view of two anchors."""
@@ -56,12 +61,12 @@ class Body:
 
     def to_unit_frame(self, point: Floats) -> Floats:
         """Return room positions (..., 2) in the frame where the outline is the unit circle."""
-        return rotate(point - self.center, -self.heading) / [self.half_length, self.half_width]
+        semi_axes = np.array([self.half_length, self.half_width])
+        return np.asarray(rotate(point - self.center, -self.heading) / semi_axes)
 
     def field_of_view(self, anchor: Floats) -> Sector:
-        """Return the arc between the tangents from `anchor` (2,); none from inside the body."""
-        x, y = np.moveaxis(self.to_unit_frame(anchor), -1, 0)
-        return Sector(np.arctan2(y, x), np.arccos(1 / np.maximum(np.hypot(x, y), 1)))
+        """Return the arc that `anchor` (2,) sees."""
+        return Sector.seen_from(*np.moveaxis(self.to_unit_frame(anchor), -1, 0))
 
     def scatter_points(self, sector: Sector, count: int, rng: np.random.Generator) -> Floats:
         """Return points (count, ..., 2), uniform over the area of the shell within `sector`."""

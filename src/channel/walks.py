@@ -10,7 +10,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
 from channel.arrays import Floats
-from channel.body import wrap
+from channel.body import rotate, wrap
 from channel.scenario import DeviceSettings, WalkSettings
 
 _TICK = 0.02  # s, the time step on which walks are built
@@ -31,14 +31,14 @@ class Walk:
     @property
     def velocity(self) -> Floats:
         """(T, 2), m/s."""
-        return self.speed[:, None] * np.column_stack([np.cos(self.heading), np.sin(self.heading)])
+        return rotate(np.outer(self.speed, [1.0, 0.0]), self.heading)
 
     def device_offset(self, device: DeviceSettings) -> Floats:
         """Return where the device sits (T, 2), in metres ahead and to the left of the centre."""
         angle = np.full(len(self.time), wrap(np.array(device.offset_angle)))
         for start in device.hand_changes:
             angle *= 1 - 2 * _ease((self.time - start) / _HAND_CHANGE_TIME)
-        offset = device.offset_distance * np.column_stack([np.cos(angle), np.sin(angle)])
+        offset = rotate(np.array([device.offset_distance, 0.0]), angle)
         stride = np.sin(2 * np.pi * device.swing_rate * self.time)
         offset[:, 0] += device.swing * stride * _ease(self.speed / 0.3)
         return offset

@@ -1,0 +1,19 @@
+"""From detections to a track: one particle filter, and the models that plug into it."""
+
+from tracker.batch import track
+from tracker.filter import Tracker
+from tracker.initiation import Start
+from tracker.methods import DEFAULT_METHOD, METHODS
+from tracker.results import Estimate, Track
+from tracker.settings import Settings
+
+__all__ = [
+    "DEFAULT_METHOD",
+    "METHODS",
+    "Estimate",
+    "Settings",
+    "Start",
+    "Track",
+    "Tracker",
+    "track",
+]

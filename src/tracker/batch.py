@@ -1,0 +1,67 @@
+"""Tracking a whole recording."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from channel import Detections, InputError, Scene
+from channel.arrays import Booleans, Floats, checked, checked_time
+from tracker.filter import Tracker
+from tracker.initiation import Start
+from tracker.methods import DEFAULT_METHOD
+from tracker.results import Estimate, Track
+from tracker.settings import Settings
+from tracker.smoothing import fuse
+
+
+def track(
+    scene: Scene,
+    time: Floats,
+    detections: Detections,
+    available: Booleans | None = None,
+    *,
+    method: str = DEFAULT_METHOD,
+    settings: Settings | None = None,
+    seed: int | np.random.Generator = 0,
+    start: Start | Sequence[float] | Floats | None = None,
+    smooth: bool = False,
+    progress: Callable[[int], object] | None = None,
+) -> Track:
+    """Run a `Tracker` over the steps at `time` (T,) s, using the `available` snapshots (T, L).
+
+    With `smooth`, a second filter runs backwards and the two are fused. `progress` is called
+    with 1 after each step of either.
+    """
+    time = checked_time(time)
+    shape = (len(time), len(scene.links))
+    usable = np.ones(shape, bool)
+    if available is not None:
+        usable = checked("available", available, bool, shape)
+    if detections.count.shape != shape:
+        raise InputError(
+            f"the detections' count has shape {detections.count.shape}, "
+            f"but there are {shape[0]} steps and {shape[1]} links"
+        )
+
+    def run(tracker: Tracker, steps: Iterable[int], clock: Floats) -> list[Estimate]:
+        estimates = []
+        for step in steps:
+            scan = detections.steps(step, step + 1)
+            estimates.append(tracker.step(clock[step], scan, usable[step]))
+            if progress:
+                progress(1)
+        return estimates
+
+    rng = np.random.default_rng(seed)
+    steps = range(len(time))
+    forward = run(Tracker(scene, method, settings=settings, seed=rng, start=start), steps, time)
+    result = Track.from_estimates(forward)
+    if not smooth:
+        return result
+    end = Start(forward[-1].center, -forward[-1].velocity)
+    backward = run(
+        Tracker(scene, method, settings=settings, seed=rng, start=end), steps[::-1], -time
+    )
+    center, device = fuse(forward, backward)
+    return replace(result, smoothed_center=center, smoothed_device=device)

@@ -1,0 +1,117 @@
+"""The paper's states and their transitions."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32 as f32
+
+from channel.arrays import Floats
+from channel.jit import kernel
+from tracker._simd import cos_sin
+from tracker.models import Belief, Particles
+from tracker.settings import Settings
+
+CENTER, VELOCITY = slice(0, 2), slice(2, 4)
+OFFSET_ANGLE, OFFSET_DISTANCE, EXTENT = 4, 5, 6
+_UNKNOWN_SPEED = 0.5  # m/s, the deviation of each velocity component where no start states it
+
+
+class PointMotion:
+    """A point with a nearly constant velocity."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+
+    def draw(self, center: Floats, velocity: Floats | None, rng: np.random.Generator) -> Particles:
+        if velocity is None:
+            velocities = rng.normal(0, _UNKNOWN_SPEED, center.shape)
+        else:
+            deviation = self._settings.start_velocity_deviation
+            velocities = rng.normal(velocity[:, None], deviation, center.shape)
+        return np.ascontiguousarray(np.vstack([center, velocities]), f32)
+
+    def predict(self, particles: Particles, interval: float, rng: np.random.Generator) -> None:
+        kick = rng.standard_normal(particles[VELOCITY].shape, f32)
+        kick *= self._settings.acceleration_deviation * interval
+        particles[CENTER] += (particles[VELOCITY] + kick / 2) * interval
+        particles[VELOCITY] += kick
+
+    def summarise(self, particles: Particles, weights: Floats) -> Belief:
+        return Belief(*_moments(particles, particles[CENTER], weights.astype(f32)), {})
+
+
+class BodyMotion(PointMotion):
+    """A body that heads where it moves, whose device offset and extents drift.
+
+    The rows from `EXTENT` on hold the extents, in the order of `extent_priors`.
+    """
+
+    def __init__(self, settings: Settings, extent_priors: Mapping[str, tuple[float, float]]):
+        super().__init__(settings)
+        self._lengths = {"offset_distance": settings.offset_prior, **extent_priors}
+        self._shapes = [settings.offset_shape] + [settings.extent_shape] * len(extent_priors)
+
+    def draw(self, center: Floats, velocity: Floats | None, rng: np.random.Generator) -> Particles:
+        ranges = [(-math.pi, math.pi), *self._lengths.values()]
+        rest = [rng.uniform(low, high, center.shape[1]) for low, high in ranges]
+        return np.vstack([super().draw(center, velocity, rng), *rest], dtype=f32)
+
+    def predict(self, particles: Particles, interval: float, rng: np.random.Generator) -> None:
+        super().predict(particles, interval, rng)
+        count = particles.shape[1]
+        angle = particles[OFFSET_ANGLE]
+        angle += self._settings.offset_angle_deviation * rng.standard_normal(count, f32)
+        angle -= math.tau * np.rint(angle / math.tau)
+        for lengths, shape in zip(particles[OFFSET_DISTANCE:], self._shapes, strict=True):
+            lengths *= rng.standard_gamma(shape, count, f32) / shape
+
+    def summarise(self, particles: Particles, weights: Floats) -> Belief:
+        weights = weights.astype(f32)
+        pose = pose_of(particles)
+        lengths = (particles[OFFSET_DISTANCE:] @ weights).tolist()
+        parameters = {
+            "heading": math.atan2(*(pose.heading @ weights)[::-1]),
+            "offset_angle": math.atan2(*(pose.offset_direction @ weights)[::-1]),
+            **dict(zip(self._lengths, lengths, strict=True)),
+        }
+        return Belief(*_moments(particles, pose.device, weights), parameters)
+
+
+class Pose(NamedTuple):
+    """What follows from the particles' state; (2, N) each, the directions as unit vectors."""
+
+    device: Particles
+    heading: Particles
+    offset_direction: Particles
+
+
+def pose_of(particles: Particles) -> Pose:
+    """Return the pose of each particle of a `BodyMotion`."""
+    rows = np.empty((6, particles.shape[1]), f32)
+    _pose(particles, rows)
+    return Pose(rows[:2], rows[2:4], rows[4:])
+
+
+def _moments(particles: Particles, device: Particles, weights: Floats) -> tuple[Floats, Floats]:
+    rows = np.concatenate([particles[:4], device])
+    mean = rows @ weights
+    rows -= mean[:, None]
+    return mean.astype(float), ((rows * weights) @ rows.T).astype(float)
+
+
+@kernel
+def _pose(particles: Particles, out: Particles) -> None:
+    for n in range(particles.shape[1]):
+        vx, vy = particles[2, n] + f32(1e-12), particles[3, n]
+        per_speed = f32(1) / np.sqrt(vx * vx + vy * vy)
+        out[2, n], out[3, n] = vx * per_speed, vy * per_speed
+    for n in range(particles.shape[1]):
+        out[4, n], out[5, n] = cos_sin(particles[OFFSET_ANGLE, n])
+    for n in range(particles.shape[1]):
+        turned = out[2, n] * out[4, n] - out[3, n] * out[5, n]
+        out[0, n] = particles[0, n] + particles[OFFSET_DISTANCE, n] * turned
+    for n in range(particles.shape[1]):
+        turned = out[3, n] * out[4, n] + out[2, n] * out[5, n]
+        out[1, n] = particles[1, n] + particles[OFFSET_DISTANCE, n] * turned

@@ -1,0 +1,114 @@
+"""What a tracker returns: an estimate per step, and the track of a recording."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from channel.arrays import Booleans, Floats, check_field, checked
+
+CENTER, VELOCITY, DEVICE = slice(0, 2), slice(2, 4), slice(4, 6)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The belief after one step. The optional fields are those of `Track`, without the T axis.
+
+    Attributes:
+        mean: (6,), the centre in m, its velocity in m/s and the device in m.
+        covariance: (6, 6), of the same.
+    """
+
+    mean: Floats
+    covariance: Floats
+    parameters: Mapping[str, float]
+    lost: bool
+    blockage: Floats | None = None
+    association: Floats | None = None
+
+    @property
+    def center(self) -> Floats:
+        """(2,), m."""
+        return self.mean[CENTER]
+
+    @property
+    def velocity(self) -> Floats:
+        """(2,), m/s."""
+        return self.mean[VELOCITY]
+
+    @property
+    def device(self) -> Floats:
+        """(2,), m; NaN without active links."""
+        return self.mean[DEVICE]
+
+    @property
+    def device_covariance(self) -> Floats:
+        """(2, 2), m^2."""
+        return self.covariance[DEVICE, DEVICE]
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The estimates of T steps, each from its own and earlier steps unless it is smoothed.
+
+    Attributes:
+        center, velocity, device: (T, 2), in m and m/s; `device` is NaN without active links.
+        device_covariance, center_covariance: (T, 2, 2), m^2.
+        smoothed_center, smoothed_device: (T, 2), m, from all steps.
+        lost: (T,), true while the tracker searches for the person or sees no sign of them.
+        blockage: (T, L), the probability that a link carried no path from the person.
+        association: (M,), the probability that each detection is the device's or the body's.
+        parameters: (T,) each, in m and rad; those of `heading`, `offset_distance`,
+            `offset_angle`, `half_length`, `half_width`, `shell`, `radius` and `scatter_width`
+            that the method estimates.
+    """
+
+    center: Floats
+    velocity: Floats
+    device: Floats
+    device_covariance: Floats
+    center_covariance: Floats | None = None
+    smoothed_center: Floats | None = None
+    smoothed_device: Floats | None = None
+    lost: Booleans | None = None
+    blockage: Floats | None = None
+    association: Floats | None = None
+    parameters: Mapping[str, Floats] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_field(self, "center", float, ("T", 2), finite=False)
+        steps = len(self.center)
+        for name in ("velocity", "device", "smoothed_center", "smoothed_device"):
+            check_field(self, name, float, (steps, 2), finite=False)
+        for name in ("device_covariance", "center_covariance"):
+            check_field(self, name, float, (steps, 2, 2), finite=False)
+        check_field(self, "lost", bool, (steps,))
+        check_field(self, "blockage", float, (steps, "L"), finite=False)
+        check_field(self, "association", float, ("M",), finite=False)
+        parameters = {
+            name: checked(name, values, float, (steps,), finite=False)
+            for name, values in self.parameters.items()
+        }
+        object.__setattr__(self, "parameters", parameters)
+
+    @staticmethod
+    def from_estimates(estimates: Sequence[Estimate]) -> "Track":
+        """Return the track of consecutive estimates."""
+        mean = np.array([estimate.mean for estimate in estimates])
+        covariance = np.array([estimate.covariance for estimate in estimates])
+        blockage = [each.blockage for each in estimates if each.blockage is not None]
+        association = [each.association for each in estimates if each.association is not None]
+        return Track(
+            center=mean[:, CENTER],
+            velocity=mean[:, VELOCITY],
+            device=mean[:, DEVICE],
+            device_covariance=covariance[:, DEVICE, DEVICE],
+            center_covariance=covariance[:, CENTER, CENTER],
+            lost=np.array([estimate.lost for estimate in estimates]),
+            blockage=np.array(blockage) if blockage else None,
+            association=np.concatenate(association) if association else None,
+            parameters={
+                name: np.array([estimate.parameters[name] for estimate in estimates])
+                for name in estimates[0].parameters
+            },
+        )

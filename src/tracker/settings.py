@@ -1,0 +1,57 @@
+"""The settings of all tracking methods."""
+
+import math
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
+
+from channel import InputError, settings
+from channel.settings import Probability
+
+
+def _ordered(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[0] > limits[1]:
+        raise InputError("give the lower limit first")
+    return limits
+
+
+Range = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_ordered)]
+
+
+class Settings(settings.Settings):
+    """In SI units. Each method reads the settings that its models have; see docs/models.md."""
+
+    particles: int = Field(5000, ge=20, le=2_000_000)
+
+    # `robust`: what is physically possible.
+    max_speed: PositiveFloat = 2.5
+    max_offset: NonNegativeFloat = 0.7
+    body_radius: Range = (0.1, 0.35)
+
+    # The paper's methods: motion (sigma_a, sigma_phi, kappa_rho, and the kappa of each extent).
+    acceleration_deviation: NonNegativeFloat = 2.0
+    offset_angle_deviation: NonNegativeFloat = 0.5
+    offset_shape: PositiveFloat = 100.0
+    extent_shape: PositiveFloat = 400.0
+
+    # Association (mu_m, mu_fp, P_mix, P_d). Without `clutter_mean`, the detections state it.
+    scatter_mean: PositiveFloat = 5.0
+    clutter_mean: PositiveFloat | None = None
+    direct_share: Probability = 0.5
+    detection_probability: float = Field(0.95, gt=0, lt=1)
+
+    # Bodies (I, alpha, the unscented kappa, and the sigma_r of `ap-pda2`).
+    samples: int = Field(100, ge=1, le=10_000)
+    opening_angle: float = Field(2 * math.pi / 3, gt=0, le=math.pi)
+    unscented_kappa: NonNegativeFloat = 1.0
+    point_spread: NonNegativeFloat = 0.2
+
+    # Priors: Gaussian about a given start, and uniform within the ranges.
+    start_deviation: NonNegativeFloat = 0.1
+    start_velocity_deviation: NonNegativeFloat = 0.1
+    offset_prior: Range = (0.1, 0.5)
+    half_length_prior: Range = (0.15, 0.45)
+    half_width_prior: Range = (0.1, 0.35)
+    shell_prior: Range = (0.02, 0.1)
+    radius_prior: Range = (0.15, 0.45)
+    scatter_width_prior: Range = (0.05, 0.2)

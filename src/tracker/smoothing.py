@@ -1,0 +1,30 @@
+"""Two-filter smoothing: the fusion of a forward and a backward pass."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from channel.arrays import Floats
+from tracker.results import CENTER, DEVICE, Estimate
+
+_FLOOR = 1e-3**2 * np.eye(6)  # keeps collapsed particles from claiming certainty
+_REVERSAL = np.array([1.0, 1.0, -1.0, -1.0, 1.0, 1.0])
+
+
+def fuse(forward: Sequence[Estimate], backward: Sequence[Estimate]) -> tuple[Floats, Floats]:
+    """Return the smoothed centre and device (T, 2).
+
+    `backward` holds the estimates of a filter that ran from the last step to the first.
+    """
+    ahead, ahead_covariance = _moments(forward)
+    behind, behind_covariance = _moments(backward[::-1])
+    behind_covariance *= np.outer(_REVERSAL, _REVERSAL)
+    gap = np.nan_to_num(behind * _REVERSAL - ahead)[..., None]
+    shift = ahead_covariance @ np.linalg.solve(ahead_covariance + behind_covariance, gap)
+    smoothed = ahead + shift[..., 0]
+    return smoothed[:, CENTER], smoothed[:, DEVICE]
+
+
+def _moments(estimates: Sequence[Estimate]) -> tuple[Floats, Floats]:
+    covariance = np.nan_to_num([estimate.covariance for estimate in estimates]) + _FLOOR
+    return np.array([estimate.mean for estimate in estimates]), covariance
