@@ -1,0 +1,1 @@
+"""Plots of a recording, which draw on your own matplotlib axes or on new ones."""

@@ -1,0 +1,117 @@
+"""The look that all figures share. Nothing here touches pyplot or matplotlib's global settings."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from channel.arrays import Booleans, Floats
+
+INK = "#1c2430"
+"""Truth, anchors and text."""
+MUTED = "#66707d"
+"""Bounds, and whatever else is there for reference."""
+GRID = "#e4e7eb"
+ACCENT = "#D55E00"
+"""Detections."""
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#999933")
+"""For series that are not methods. From the colour-blind-safe sets of Okabe and Ito, and of Tol."""
+
+_METHOD_COLORS = {
+    "robust": "#0072B2",
+    "ap-prop": "#117733",
+    "a-prop": "#44AA99",
+    "ap-prop-smp": "#882255",
+    "a-prop-smp": "#CC6677",
+    "ap-trad": "#332288",
+    "a-trad": "#88CCEE",
+    "ap-pda2": "#AA4499",
+    "ap-pda": "#E69F00",
+    "a-pda": "#999933",
+}
+
+
+def method_color(name: str) -> str:
+    """Return a method's colour, which is the same in every figure."""
+    return _METHOD_COLORS.get(name) or PALETTE[sum(name.encode()) % len(PALETTE)]
+
+
+def method_style(name: str) -> dict[str, Any]:
+    """Return a method's line for `Axes.plot`: its colour, dashed if it uses active links alone."""
+    return {"color": method_color(name), "linestyle": "--" if name.startswith("a-") else "-"}
+
+
+def plain(text: str) -> str:
+    """Return `text` so that matplotlib prints it as it is, and does not read `$x$` as a formula."""
+    return text.replace("$", r"\$")
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (5.0, 3.3), **options: Any
+) -> tuple[Figure, Any]:
+    """Return a figure of `size` inches and its styled axes, as `pyplot.subplots` does.
+
+    A figure up to 6 inches wide reads well on a phone, and takes half a row of a `Page`.
+    """
+    figure = Figure(figsize=size, layout="constrained")
+    FigureCanvasAgg(figure)
+    axes = figure.subplots(rows, columns, **options)
+    for ax in figure.axes:
+        ax.set_prop_cycle(color=PALETTE)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.spines[:].set_color(MUTED)
+        ax.tick_params(color=MUTED, labelcolor=INK, labelsize=9, length=3)
+        ax.grid(color=GRID, linewidth=0.6)
+        ax.set_axisbelow(True)
+    return figure, axes
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.0, 3.3)) -> Axes:
+    """Return the user's axes, or else those of a new figure."""
+    return ax if ax is not None else new_figure(size=size)[0].axes[0]
+
+
+def add_legend(ax: Axes, columns: int = 3) -> None:
+    """Put the legend above the axes, where it hides no data."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1.01),
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+            borderaxespad=0,
+            borderpad=0.1,
+            columnspacing=1.1,
+            handlelength=1.6,
+            handletextpad=0.5,
+            labelspacing=0.3,
+        )
+
+
+def step_edges(time: Floats) -> Floats:
+    """Return the borders (T + 1,) of the steps at `time` (T,), halfway between them."""
+    if len(time) == 1:
+        return np.asarray(time[0] + np.array([-0.5, 0.5]))
+    middles = (time[1:] + time[:-1]) / 2
+    return np.concatenate([[2 * time[0] - middles[0]], middles, [2 * time[-1] - middles[-1]]])
+
+
+def shade_blockage(ax: Axes, time: Floats, blocked: Booleans) -> None:
+    """Shade the steps at `time` (T,) s, the darker the more links are `blocked` (T,) or (T, L)."""
+    count = np.reshape(blocked, (len(time), -1)).sum(axis=1)
+    edges, most = step_edges(time), int(count.max())
+    for level in range(1, most + 1):
+        borders = np.flatnonzero(np.diff(count >= level, prepend=False, append=False))
+        ax.broken_barh(
+            [(start, end - start) for start, end in edges[borders].reshape(-1, 2)],
+            (0, 1),
+            transform=ax.get_xaxis_transform(),
+            color=MUTED,
+            alpha=min(0.14, 0.3 / most),
+            linewidth=0,
+            zorder=0,
+            label="blocked links" if level == 1 else None,
+        )
