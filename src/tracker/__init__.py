@@ -1,6 +1,7 @@
 """From detections to a track: one particle filter, and the models that plug into it."""
 
 from tracker.batch import track
+from tracker.bounds import Bounds, position_bounds
 from tracker.filter import Tracker
 from tracker.initiation import Start
 from tracker.methods import DEFAULT_METHOD, METHODS
@@ -10,10 +11,12 @@ from tracker.settings import Settings
 __all__ = [
     "DEFAULT_METHOD",
     "METHODS",
+    "Bounds",
     "Estimate",
     "Settings",
     "Start",
     "Track",
     "Tracker",
+    "position_bounds",
     "track",
 ]
