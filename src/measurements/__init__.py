@@ -1,0 +1,18 @@
+"""From the files of a measurement campaign to signals, detections and truth."""
+
+from measurements.campaign import Imported, import_campaign
+from measurements.description import describe
+from measurements.mocap import Capture, read_qualisys
+from measurements.sounders import m_sequence
+from measurements.toml import read_toml, validate
+
+__all__ = [
+    "Capture",
+    "Imported",
+    "describe",
+    "import_campaign",
+    "m_sequence",
+    "read_qualisys",
+    "read_toml",
+    "validate",
+]

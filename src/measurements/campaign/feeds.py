@@ -1,0 +1,110 @@
+"""The channels of a campaign's sources, each steadied by its static paths."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from channel.arrays import Complexes, Integers
+from channel.errors import InputError, naming
+from measurements.campaign.settings import Campaign, LinkSettings, Recording
+from measurements.processing.clock import Clock, StaticPaths
+from measurements.processing.spectra import Spectra
+from measurements.sounders import Sounding, open_source
+from measurements.sounders.sounding import spread
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """The snapshots `rows` of one channel, corrected by `clock`, which `static` gave."""
+
+    spectra: Spectra
+    rows: Integers
+    static: StaticPaths | None = None
+    clock: Clock | None = None
+
+    @property
+    def file(self) -> Path:
+        return self.spectra.sounding.files[0]
+
+    def chunks(self, rows: Integers) -> Iterator[Complexes]:
+        """Yield the spectra at increasing `rows`, a few (n, K) at a time."""
+        for chunk in self.spectra.chunks(rows):
+            these, rows = rows[: len(chunk)], rows[len(chunk) :]
+            yield self.clock.correct(chunk, self.spectra.frequency, these) if self.clock else chunk
+
+    def sample(self, count: int) -> Complexes:
+        """Return at most `count` spectra (n, K), spread over the recording."""
+        return np.concatenate(list(self.chunks(spread(self.rows, count))))
+
+    def part(self, snapshots: tuple[int, int] | None) -> "Feed":
+        """Return the snapshots in an inclusive range that counts from 1."""
+        first, last = snapshots or (1, self.spectra.sounding.snapshots)
+        rows = self.rows[(self.rows >= first - 1) & (self.rows < last)]
+        if not len(rows):
+            raise InputError(
+                f"{self.file}: of its {self.spectra.sounding.snapshots} snapshots, none from "
+                f"{first} to {last} holds a signal; check `snapshots`, `variable` and `channel`"
+            )
+        return replace(self, rows=rows)
+
+
+@dataclass
+class Sources:
+    """Opens a campaign's files once each, and remembers which were read."""
+
+    campaign: Campaign
+    folder: Path
+    files: list[Path] = field(default_factory=list)
+    _soundings: dict[tuple[object, ...], Sounding] = field(default_factory=dict)
+    _feeds: dict[tuple[Sounding, int], Feed] = field(default_factory=dict)
+
+    def sounding(self, name: str, other: Recording | None = None) -> Sounding:
+        """Return a source, or another recording that was made with its settings."""
+        changes = other.model_dump(include={"path", "variable"}, exclude_none=True) if other else {}
+        if (key := (name, *changes.items())) not in self._soundings:
+            with naming(f"sources.{name}"):
+                self._soundings[key] = self._open(name, changes)
+            self.files += self._soundings[key].files
+        return self._soundings[key]
+
+    def _open(self, name: str, changes: dict[str, object]) -> Sounding:
+        settings = self.campaign.sources[name]
+        if not changes:
+            return open_source(settings, self.folder, self.campaign.band.max_distance)
+        main = self.sounding(name)
+        if isinstance(path := changes.get("path"), str):
+            changes = changes | {"path": (path,)}
+        settings = settings.model_copy(update=changes | {"time": None, "interval": 1.0})
+        try:
+            other = open_source(settings, self.folder, self.campaign.band.max_distance)
+        except InputError:
+            if "path" not in changes or "variable" in changes:
+                raise
+            # The other file need not share the source's variable or its number of axes.
+            other = open_source(
+                settings.model_copy(update={"variable": None, "axes": None}), self.folder
+            )
+        return replace(
+            other,
+            sample_rate=other.sample_rate or main.sample_rate,
+            center_frequency=other.center_frequency or main.center_frequency,
+            doubt=None if other.samples == main.samples else other.doubt,
+        )
+
+    def feed(self, link: LinkSettings, other: Recording | None = None) -> Feed:
+        """Return a link's channel, in its source or in another recording. Links share feeds."""
+        name = self.campaign.source_of(link)
+        settings, sounding = self.campaign.sources[name], self.sounding(name, other)
+        channel = link.channel or settings.channel
+        if sounding.channel_names:  # Such formats have no variables but their channels.
+            channel = (other and other.variable) or channel or settings.variable
+        elif sounding.channels == 1 and sounding is not self.sounding(name):
+            channel = None
+        with naming(f"sources.{name}"), naming(sounding.files[0]):
+            index = sounding.channel_index((other and other.channel) or channel)
+            if (sounding, index) not in self._feeds:
+                spectra = Spectra.of(sounding, index)
+                self._feeds[sounding, index] = Feed(spectra, spectra.usable).part(None)
+        return self._feeds[sounding, index]

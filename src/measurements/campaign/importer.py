@@ -1,0 +1,164 @@
+"""Importing a campaign: its scene, its signals or detections, and its truth."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from channel.arrays import Booleans, Floats
+from channel.detections import Detections
+from channel.errors import InputError, naming
+from channel.scene import DEVICE, Scene
+from channel.signals import Signals
+from channel.truth import Truth
+from measurements import mocap
+from measurements.campaign import tables
+from measurements.campaign.feeds import Sources
+from measurements.campaign.settings import Campaign
+from measurements.campaign.signals import open_stream
+from measurements.campaign.steps import MISSING
+from measurements.files import PathLike, resolve
+from measurements.toml import read_toml, validate
+
+Ranges = Callable[[], Floats]
+"""Returns the strongest path (T, L) of each snapshot, at least on the active links."""
+
+
+@dataclass(frozen=True, eq=False)
+class Imported:
+    """A campaign of T steps and L links, with either `blocks` or `detections`.
+
+    Attributes:
+        time: (T,), s, 0 at the first snapshot.
+        available: (T, L), false where a link has no snapshot, or one that is dropped.
+        blocks: yields the signals in consecutive blocks, anew at each call.
+        settings: the campaign as resolved, ready for JSON.
+        notes: sentences for the user, on what was derived or left out.
+        simulated: whether the campaign says that its files are synthetic.
+        inputs: every file that is read.
+    """
+
+    scene: Scene
+    time: Floats
+    available: Booleans
+    truth: Truth | None
+    detections: Detections | None
+    blocks: Callable[[], Iterator[Signals]] | None
+    settings: dict[str, Any]
+    notes: tuple[str, ...]
+    simulated: bool
+    inputs: tuple[Path, ...]
+
+
+def import_campaign(
+    path: PathLike, *, bandwidth: float | None = None, data: PathLike | None = None
+) -> Imported:
+    """Read a campaign file and the files that it names.
+
+    `bandwidth` (Hz) replaces the campaign's own. Its paths count from the folder `data`, or
+    else from the campaign file's.
+    """
+    file = Path(path)
+    with naming(file):
+        campaign = validate(Campaign, read_toml(file))
+        if bandwidth is not None:
+            band = campaign.band.model_dump() | {"bandwidth": bandwidth}
+            campaign = campaign.model_copy(update={"band": validate(type(campaign.band), band)})
+        sources = Sources(campaign, file.parent if data is None else Path(data), [file])
+        capture = None
+        if truth := campaign.truth:
+            capture = mocap.load_capture(truth, sources.folder)
+            sources.files += [resolve(sources.folder, p) for p in (truth.path, *truth.extra_paths)]
+        imported, ranges = _read_radio(sources, _scene(campaign, capture))
+        return _with_truth(imported, capture, truth, ranges) if capture and truth else imported
+
+
+def _scene(campaign: Campaign, capture: mocap.Capture | None) -> Scene:
+    positions = []
+    for name, place in campaign.anchors.items():
+        markers = [
+            part for part in ([place] if isinstance(place, str) else place) if type(part) is str
+        ]
+        with naming(f"anchors.{name}"):
+            if markers and capture is None:
+                raise InputError("a marker needs a [truth] section; or give coordinates, as [x, y]")
+            measured = mocap.anchor_position(capture, markers) if markers and capture else None
+            positions.append((np.array(place, float) if measured is None else measured, markers))
+    typed = {len(position) for position, markers in positions if not markers}
+    if len(typed) > 1:
+        raise InputError("anchors: give a height for all of them or for none")
+    names = list(campaign.anchors)
+    links = [
+        (DEVICE if link.active else names.index(link.sender), names.index(link.receiver))
+        for link in campaign.links
+    ]
+    anchors = np.array([position[: min(typed, default=3)] for position, _ in positions])
+    with naming("scene"):
+        return Scene(anchors, np.array(links), names=tuple(names), **campaign.scene.model_dump())
+
+
+def _read_radio(sources: Sources, scene: Scene) -> tuple[Imported, Ranges]:
+    campaign = sources.campaign
+    notes = [" ".join(campaign.note.split())] if campaign.note else []
+    settings = campaign.model_dump(mode="json", by_alias=True, exclude_none=True)
+    detections, blocks = None, None
+    if table := tables.find_table(sources):
+        time, found = tables.read_detections(table, sources)
+        available = _unblocked(campaign, len(time), notes)
+        detections = tables.only_available(found, available)
+        ranges = partial(tables.strongest_paths, found)
+    else:
+        stream = open_stream(sources, scene, notes)
+        time, recorded, band = stream.time, stream.rows != MISSING, stream.layout.band
+        available = recorded & _unblocked(campaign, len(time), notes)
+        blocks = partial(stream.blocks, available)
+        ranges = partial(stream.strongest_paths, recorded & scene.active)
+        settings["band"] |= {"carrier": float(band.carrier), "bandwidth": float(band.bandwidth)}
+        for link, offset in zip(settings["links"], stream.offsets, strict=True):
+            link["offset"] = float(offset)
+    imported = Imported(
+        scene=scene,
+        time=time,
+        available=available,
+        truth=None,
+        detections=detections,
+        blocks=blocks,
+        settings=settings,
+        notes=tuple(notes),
+        simulated=campaign.simulated,
+        inputs=tuple(dict.fromkeys(sources.files)),
+    )
+    return imported, ranges
+
+
+def _unblocked(campaign: Campaign, steps: int, notes: list[str]) -> Booleans:
+    unblocked = np.ones((steps, len(campaign.links)), bool)
+    for index, link in enumerate(campaign.links):
+        for first, last in link.blocked:
+            unblocked[first - 1 : last, index] = False
+            if first > steps:
+                notes.append(
+                    f"The blocked steps {first} to {last} of links[{index + 1}] lie beyond the "
+                    f"recording's {steps}."
+                )
+    return unblocked
+
+
+def _with_truth(
+    imported: Imported, capture: mocap.Capture, settings: mocap.TruthSettings, ranges: Ranges
+) -> Imported:
+    offset, notes = settings.time_offset, imported.notes
+    with naming("truth"):
+        if offset == "auto":
+            estimate = mocap.estimate_time_offset(
+                capture, settings, imported.scene, imported.time, ranges()
+            )
+            offset, notes = estimate.seconds, (*notes, estimate.describe())
+        truth = mocap.resample_truth(capture, settings, imported.time, offset)
+    resolved = imported.settings["truth"] | {"time_offset": float(offset)}
+    return replace(
+        imported, truth=truth, notes=notes, settings=imported.settings | {"truth": resolved}
+    )

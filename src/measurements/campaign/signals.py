@@ -1,0 +1,110 @@
+"""A campaign of sounder files, as blocks of signals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from channel.arrays import Booleans, Floats, Integers, checked_time
+from channel.errors import InputError, naming
+from channel.scene import Scene
+from channel.signals import Signals
+from measurements.campaign.alignment import aligned_links
+from measurements.campaign.conversion import Converted, Layout, convert, lay_out
+from measurements.campaign.feeds import Sources
+from measurements.campaign.steps import MISSING, common_steps, on_one_clock
+from measurements.files import check_size
+
+_BLOCK_STEPS = 100
+_PEAK_OVER_NOISE = 4.5  # Times the median magnitude.
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """The L links at T steps, converted on demand.
+
+    Attributes:
+        time: (T,), s.
+        rows: (T, L), each link's snapshot at each step, or `MISSING`.
+        offsets: (L,), m.
+    """
+
+    time: Floats
+    rows: Integers
+    layout: Layout
+    links: list[Converted]
+    offsets: list[float]
+
+    def blocks(self, available: Booleans) -> Iterator[Signals]:
+        """Yield consecutive steps. A snapshot that is not `available` (T, L) is zero."""
+        frequency = self.layout.frequency
+        for start in range(0, len(self.time), _BLOCK_STEPS):
+            rows, wanted = (x[start : start + _BLOCK_STEPS] for x in (self.rows, available))
+            spectrum = np.zeros((*rows.shape, len(frequency)), np.complex64)
+            for index in np.flatnonzero(wanted.any(axis=0)):
+                steps = wanted[:, index]
+                spectrum[steps, index] = self.links[index].read(rows[steps, index])
+            yield Signals(
+                spectrum,
+                frequency,
+                np.array([link.pulse for link in self.links]),
+                self.layout.band.carrier,
+                np.array([link.noise_shape for link in self.links]),
+                self.layout.starts,
+            )
+
+    def strongest_paths(self, wanted: Booleans) -> Floats:
+        """Return the length of each `wanted` snapshot's strongest path (T, L), or else NaN."""
+        lengths = []
+        for block in self.blocks(wanted):
+            distance, response = block.impulse_response(oversampling=4)
+            magnitude = np.abs(response)
+            peak = distance[np.arange(len(distance)), magnitude.argmax(axis=-1)]
+            clear = magnitude.max(axis=-1) > _PEAK_OVER_NOISE * np.median(magnitude, axis=-1)
+            lengths.append(np.where(clear, peak, np.nan))
+        return np.concatenate(lengths)
+
+
+def open_stream(sources: Sources, scene: Scene, notes: list[str]) -> Stream:
+    """Read as much of the sources as it takes to convert any step of them."""
+    campaign = sources.campaign
+    names = [campaign.source_of(link) for link in campaign.links]
+    for link in campaign.links:
+        sources.feed(link)  # What is wrong with the samples comes before what their times lack.
+    times = on_one_clock(
+        {name: _times(name, sources) for name in names},
+        {name: _start(name, sources) for name in names},
+    )
+    time, snapshots = common_steps(times)
+    links = aligned_links(sources, scene, notes)
+    layout = lay_out(links, campaign.band, notes)
+    check_size("a block of steps", (_BLOCK_STEPS, len(links), len(layout.frequency)), 64)
+    converted = [
+        convert(link, start, layout, sources, times[name], notes)
+        for link, start, name in zip(links, layout.starts, names, strict=True)
+    ]
+    rows = np.stack([snapshots[name] for name in names], axis=-1)
+    for link, column in zip(links, rows.T, strict=True):
+        column[~np.isin(column, link.feed.rows)] = MISSING
+        if lost := link.feed.spectra.sounding.snapshots - len(link.feed.rows):
+            notes.append(f"{lost} snapshots of {link.name} are zero or hold NaN, and were dropped.")
+    return Stream(time, rows, layout, converted, [link.offset for link in links])
+
+
+def _times(name: str, sources: Sources) -> Floats:
+    sounding = sources.sounding(name)
+    with naming(f"sources.{name}"), naming(sounding.files[0]):
+        if sounding.time is None and sounding.snapshots > 1:
+            raise InputError(
+                "the file states no times; give the source an `interval`, the seconds "
+                "from one snapshot to the next"
+            )
+        return checked_time([0.0] if sounding.time is None else sounding.time)
+
+
+def _start(name: str, sources: Sources) -> float | None:
+    """Return when a source begins, or None if that follows from the times in its file."""
+    settings = sources.campaign.sources[name]
+    if settings.start_time is None and (settings.interval or sources.sounding(name).time is None):
+        return 0.0
+    return settings.start_time

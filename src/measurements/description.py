@@ -1,0 +1,136 @@
+"""What a file holds, and the section of a campaign file that would read it."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from channel.errors import InputError, naming
+from measurements.detection_table import is_detection_table
+from measurements.files import PathLike
+from measurements.mocap import describe_capture, is_qualisys
+from measurements.processing.spectra import Spectra
+from measurements.sounders import Sounding, SourceSettings, open_source
+from measurements.sounders.arrays import AmbiguousVariableError
+from measurements.sounders.series import expand
+from measurements.text import read_table
+
+
+def describe(path: PathLike) -> tuple[dict[str, Any], str]:
+    """Return facts that are ready for JSON, and a campaign section to start from.
+
+    The facts have a `kind`: "sounder", "qualisys" or "detections". A sounder's `path` may be a
+    pattern.
+    """
+    first = expand(Path(), [str(path)])[0]
+    if is_qualisys(first):
+        return describe_capture(first)
+    with naming(first):
+        if is_detection_table(first):
+            return _describe_detections(first)
+        sounding, others = _open(str(path))
+        facts = _facts(sounding) | ({"other_variables": others} if others else {})
+        return facts, _section(Path(path), sounding, others)
+
+
+def _open(path: str) -> tuple[Sounding, list[str]]:
+    """Return the file's sounding or, of several, the first and the other variables' names."""
+    try:
+        return open_source(SourceSettings(path=(path,)), Path()), []
+    except InputError as error:
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, AmbiguousVariableError):
+            cause = cause.__cause__
+        if not isinstance(cause, AmbiguousVariableError):
+            raise
+        settings = SourceSettings(path=(path,), variable=cause.names[0])
+        return open_source(settings, Path()), cause.names[1:]
+
+
+def _facts(sounding: Sounding) -> dict[str, Any]:
+    time, rate = sounding.time, sounding.sample_rate
+    facts: dict[str, Any] = {
+        "kind": "sounder",
+        "format": sounding.kind,
+        "snapshots": int(sounding.snapshots),
+        "channels": int(sounding.channels),
+        "samples": int(sounding.samples),
+        "domain": "time" if sounding.frequency is None else "frequency",
+        "complex": bool(sounding.is_complex),
+        "files": len(sounding.files),
+        "variable": sounding.variable,
+        "axes": list(sounding.axes or ()) or None,
+        "axes_guessed": bool(sounding.doubt) or None,
+        "channel_names": list(sounding.channel_names) or None,
+        "sample_rate": rate and float(rate),
+        "center_frequency": sounding.center_frequency,
+        "first_delay": float(sounding.first_delay) or None,
+    }
+    if time is not None and len(time) > 1:
+        facts |= {"interval": float(np.median(np.diff(time))), "duration": float(np.ptp(time))}
+    if spectra := _spectra(sounding):
+        facts["frequency_range"] = [float(edge) for edge in spectra.occupied]
+        facts["path_range"] = [float(spectra.first), float(spectra.first + spectra.period)]
+    return {name: value for name, value in facts.items() if value is not None}
+
+
+def _spectra(sounding: Sounding) -> Spectra | None:
+    """Return the first channel's spectra, if the file states enough for them."""
+    try:
+        spectra = Spectra.of(sounding, 0)
+    except InputError:
+        return None
+    return spectra if len(spectra.usable) else None
+
+
+def _section(path: Path, sounding: Sounding, others: list[str]) -> str:
+    """Return the keys that the file needs. Those that only the user knows are commented out."""
+    name, lines = _name(path), []
+    if sounding.variable and (others or sounding.kind not in ("CSV", "NumPy")):
+        comment = f"  # or {', '.join(map(_quoted, others))}" if others else ""
+        lines.append(f"variable = {_quoted(sounding.variable)}{comment}")
+    if sounding.axes and len(sounding.axes) > 1:
+        comment = "  # a guess: check it" if sounding.doubt else ""
+        lines.append(f"axes = {json.dumps(sounding.axes)}{comment}")
+    if sounding.channel_names:
+        names = sounding.channel_names
+        channel = _quoted("S21" if "S21" in names else names[0])
+        lines.append(f"variable = {channel}  # of {', '.join(names[:16])}")
+    elif sounding.channels > 1:
+        lines.append(f"channel = 1  # of {sounding.channels}")
+    if sounding.frequency is None and sounding.sample_rate is None:
+        lines.append('# sample_rate = "6.95 GHz"  # needed; for spectra, `frequency` instead')
+    if sounding.frequency is None and sounding.is_complex and not sounding.center_frequency:
+        lines.append('# center_frequency = "6.95 GHz"  # needed: the samples are complex')
+    if sounding.time is None:
+        lines.append("# interval = 0.2  # needed: seconds from one snapshot to the next")
+    if sounding.snapshots == 1:
+        lines.append('# For a file per snapshot, make `path` a pattern such as "sweep_*.s2p".')
+    return _source_and_link(name, path, lines) + "offset = 0.0  # metres of cable and hardware\n"
+
+
+def _describe_detections(path: Path) -> tuple[dict[str, Any], str]:
+    table = read_table(path)
+    facts = {"kind": "detections", "rows": len(table.rows), "columns": list(table.header)}
+    return facts, _source_and_link(_name(path), path, [])
+
+
+def _source_and_link(name: str, path: Path, lines: list[str]) -> str:
+    source = [f"[sources.{name}]", f"path = {_quoted(path.name)}", *lines]
+    link = [
+        "[[links]]",
+        'from = "TX"  # an anchor, or "device"',
+        'to = "RX1"',
+        f'source = "{name}"',
+    ]
+    return "\n".join([*source, "", *link, ""])
+
+
+def _name(path: Path) -> str:
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", path.stem).strip("_") or "radio"
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)

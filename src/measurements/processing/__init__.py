@@ -1,0 +1,1 @@
+"""From recorded samples to clean spectra in the chosen band."""

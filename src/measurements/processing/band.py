@@ -1,0 +1,117 @@
+"""Cutting one band and one stretch of path lengths out of recorded spectra."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from channel.arrays import Complexes, Floats
+from channel.errors import InputError
+from channel.pulse import Pulse
+from channel.scene import SPEED_OF_LIGHT
+from channel.settings import format_hertz
+from measurements.processing.spectra import Span, Spectra, advance, taper
+
+_MIN_FREQUENCIES = 8
+_MAX_FREQUENCIES = 2**16
+_MIN_OCCUPIED = 0.7
+
+
+def format_span(span: Span) -> str:
+    """Return a range of frequencies as text, to the nearest megahertz."""
+    return " to ".join(format_hertz(round(edge, -6)) for edge in span)
+
+
+@dataclass(frozen=True)
+class Band:
+    """A raised-cosine filter at `carrier`; `recorded` is the range that every source has. In Hz."""
+
+    carrier: float
+    bandwidth: float
+    rolloff: float
+    recorded: Span
+
+    @property
+    def span(self) -> Span:
+        return self.carrier - self.bandwidth / 2, self.carrier + self.bandwidth / 2
+
+    def share_within(self, span: Span) -> float:
+        """Return the part of the band that lies within `span`."""
+        return (min(span[1], self.span[1]) - max(span[0], self.span[0])) / self.bandwidth
+
+    def check(self, spectra: Spectra) -> None:
+        """Refuse a band that is not all recorded, or for which there is too little signal."""
+        inside = self.share_within(spectra.span) > 0.995
+        if not inside or self.share_within(spectra.occupied) < _MIN_OCCUPIED:
+            has = format_span(spectra.span)
+            if has != (occupied := format_span(spectra.occupied)):
+                has += f", with signal from {occupied}"
+            raise InputError(
+                f"the band {format_span(self.span)} lies outside the recording, which has {has}; "
+                "choose a carrier and a bandwidth within that"
+            )
+
+    def response(self, frequency: Floats) -> Floats:
+        """Return the filter at radio frequencies. It ends smoothly where the recording does."""
+        shape = Pulse(self.bandwidth, self.rolloff, "raised-cosine")
+        edge = taper(frequency, self.recorded, self.bandwidth / 25)
+        return np.minimum(shape.spectrum(frequency - self.carrier), edge)
+
+    def frequencies(self, window: float) -> Floats:
+        """Return the baseband grid (F,) for `window` metres, as far as the filter passes half."""
+        spacing = SPEED_OF_LIGHT / window
+        count = round(self.bandwidth / spacing)
+        if not _MIN_FREQUENCIES <= count <= _MAX_FREQUENCIES:
+            raise InputError(
+                f"{format_hertz(self.bandwidth)} over {window:.3g} m gives {count} frequencies, "
+                f"but {_MIN_FREQUENCIES} to {_MAX_FREQUENCIES} are needed; "
+                "change the bandwidth or max_distance"
+            )
+        grid = (np.arange(count) - (count - 1) / 2) * spacing
+        return grid[self.response(self.carrier + grid) >= 0.499]
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The linear map from a channel's spectra (n, K) to one link's (n, F).
+
+    It filters, keeps `window` metres of the impulse response from the path length `start`, and
+    transforms back. Paths outside that stretch are gone, and so cannot alias into it.
+
+    Attributes:
+        weight: (K,), the filter, with any equaliser.
+        recorded: (K,), Hz, the radio frequencies of the input.
+        frequency: (F,), Hz, the baseband frequencies of the output.
+        offset: m, subtracted from measured path lengths.
+    """
+
+    weight: Complexes
+    recorded: Floats
+    carrier: float
+    frequency: Floats
+    offset: float
+    start: float
+    window: float
+
+    @cached_property
+    def _passed(self) -> slice:
+        bins = np.flatnonzero(self.weight)
+        return slice(bins[0], bins[-1] + 1)
+
+    def __call__(self, spectra: Complexes) -> Complexes:
+        from scipy.signal import czt  # Slow to import, and most commands never get here.
+
+        radio = self.recorded[self._passed]
+        spacing, new_spacing = radio[1] - radio[0], SPEED_OF_LIGHT / self.window
+        count = fft.next_fast_len(math.ceil(np.ptp(radio) / new_spacing) + 2)
+        lag = np.arange(count) * self.window / count
+        filtered = spectra[:, self._passed] * (
+            self.weight[self._passed] * advance(radio, self.offset + self.start)
+        )
+        response = czt(filtered, count, np.exp(2j * np.pi * spacing / new_spacing / count))
+        response *= advance(lag, radio[0] - self.carrier - self.frequency[0])
+        selected = fft.fft(response, norm="forward")[:, : len(self.frequency)]
+        restore = advance(self.carrier + self.frequency, -self.start) * spacing / new_spacing
+        return np.asarray(selected * restore)

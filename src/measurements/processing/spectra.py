@@ -1,0 +1,151 @@
+"""One channel of a sounding as spectra over all the radio frequencies that it recorded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, ndimage
+
+from channel.arrays import Complexes, Floats, Integers
+from channel.errors import InputError
+from channel.scene import SPEED_OF_LIGHT
+from measurements.sounders.sounding import Samples, Sounding, spread
+
+Span = tuple[float, float]
+
+_STOP_BAND = 10 ** (-35 / 10)
+
+
+def advance(frequency: Floats, distance: float | Floats) -> Complexes:
+    """Return the factors (..., K) that shorten every path by `distance` (...) metres."""
+    return np.asarray(np.exp(2j * np.pi / SPEED_OF_LIGHT * np.multiply.outer(distance, frequency)))
+
+
+def taper(position: Floats, span: Span, ramp: float) -> Floats:
+    """Return 1 within `span`, falling smoothly to 0 over the last `ramp` before each end."""
+    margin = np.minimum(position - span[0], span[1] - position)
+    return np.asarray(np.sin(np.pi / 2 * np.clip(margin / ramp, 0, 1)) ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """A path of measured length d adds a multiple of `exp(-2j pi frequency d / c)` to each.
+
+    Attributes:
+        frequency: (K,), Hz, increasing and evenly spaced.
+        bins: (K,), where each frequency lies in a snapshot or, in the time domain, in its FFT.
+    """
+
+    sounding: Sounding
+    channel: int
+    frequency: Floats
+    bins: Integers
+
+    @staticmethod
+    def of(sounding: Sounding, channel: int) -> "Spectra":
+        """Return a channel's spectra, or refuse a sounding that leaves their frequencies open."""
+        if sounding.doubt:
+            raise InputError(sounding.doubt)
+        frequency = _frequencies(sounding)
+        bins = np.argsort(frequency)
+        spacing = np.diff(frequency[bins])
+        if spacing.min() <= 0 or np.ptp(spacing) > 0.05 * spacing.mean():
+            raise InputError("the frequencies must be evenly spaced; record a linear sweep")
+        even = np.linspace(frequency[bins[0]], frequency[bins[-1]], len(bins))
+        return Spectra(sounding, channel, even, bins)
+
+    @property
+    def spacing(self) -> float:
+        """Hz."""
+        return float(np.ptp(self.frequency) / (len(self.frequency) - 1))
+
+    @property
+    def span(self) -> Span:
+        """The recorded frequencies in Hz, each standing for one spacing."""
+        low, high = self.frequency[[0, -1]]
+        return max(low - self.spacing / 2, 0.0), high + self.spacing / 2
+
+    @property
+    def period(self) -> float:
+        """The range of path lengths that a snapshot holds, in metres."""
+        return SPEED_OF_LIGHT / self.spacing
+
+    @property
+    def first(self) -> float:
+        """The measured path length of the first sample, in metres."""
+        return self.sounding.first_delay * SPEED_OF_LIGHT
+
+    @property
+    def periodic(self) -> bool:
+        return self.sounding.periodic or self.sounding.frequency is not None
+
+    @cached_property
+    def usable(self) -> Integers:
+        """The snapshots that are finite and not silent."""
+        rows = np.arange(self.sounding.snapshots)
+        chunks = self.sounding.chunks(rows, self.channel)
+        good = np.concatenate([np.isfinite(x).all(axis=1) & x.any(axis=1) for x in chunks])
+        return rows[good]
+
+    def chunks(self, rows: Integers) -> Iterator[Complexes]:
+        """Yield the spectra at increasing `rows`, a few (n, K) at a time."""
+        shift = advance(self.frequency, -self.first)
+        for samples in self.sounding.chunks(rows, self.channel):
+            yield self._transform(samples)[:, self.bins] * shift
+
+    def sample(self, count: int, rows: Integers | None = None) -> Complexes:
+        """Return at most `count` spectra, spread over `rows` or else over all usable ones."""
+        rows = self.usable if rows is None else rows
+        if len(rows) == 0:
+            raise InputError("every snapshot is zero or holds NaN; check `variable` and `channel`")
+        return np.concatenate(list(self.chunks(spread(rows, count))))
+
+    def _transform(self, samples: Samples) -> Samples:
+        if self.sounding.frequency is not None:
+            return samples
+        return np.asarray(fft.fft(samples) if self.sounding.is_complex else fft.rfft(samples))
+
+    @cached_property
+    def occupied(self) -> Span:
+        """The frequencies that hold signal, which can be far fewer than were sampled."""
+        if self.sounding.frequency is not None:
+            return self.span
+        count = self.sounding.samples
+        fade = 1.0 if self.periodic else taper(np.arange(count) + 0.5, (0, count), count / 20)
+        chunks = self.sounding.chunks(spread(self.usable, 16), self.channel)
+        power = sum((np.abs(self._transform(x * fade)) ** 2).sum(axis=0) for x in chunks)
+        power = ndimage.median_filter(np.asarray(power)[self.bins], len(self.bins) // 40 | 1)
+        strong = self.frequency[power >= _STOP_BAND * power.max()]
+        return max(strong[0] - self.spacing / 2, 0.0), strong[-1] + self.spacing / 2
+
+    @cached_property
+    def window(self) -> Floats:
+        """(K,), a weight over the occupied frequencies that keeps each path compact."""
+        low, high = self.occupied
+        return taper(self.frequency, self.occupied, (high - low) / 4)
+
+
+def _frequencies(sounding: Sounding) -> Floats:
+    rate, center, stated = sounding.sample_rate, sounding.center_frequency, sounding.frequency
+    if stated is not None:
+        if not sounding.is_complex:
+            raise InputError("the spectra are real, so they lack their phase; save complex values")
+        if center and stated.max() < center:
+            return stated + center
+        if stated.min() < 0:
+            raise InputError("the frequencies are baseband; give the source a `center_frequency`")
+        return stated
+    if rate is None:
+        raise InputError(
+            'the file states no sample rate; give the source a `sample_rate` such as "6.95 GHz", '
+            "or a `frequency` if it holds spectra"
+        )
+    if not sounding.is_complex:
+        return np.asarray(fft.rfftfreq(sounding.samples, 1 / rate))
+    if center is None:
+        raise InputError(
+            "the samples are complex, and the file does not state their carrier; "
+            "give the source a `center_frequency`"
+        )
+    return np.asarray(center + fft.fftfreq(sounding.samples, 1 / rate))

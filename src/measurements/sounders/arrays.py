@@ -1,0 +1,158 @@
+"""A sounding from a file of named arrays, whatever its format."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from channel.errors import InputError
+from channel.scene import SPEED_OF_LIGHT
+from measurements.files import check_size
+from measurements.sounders.axes import infer_axes, read_snapshots, stated_axes
+from measurements.sounders.labels import Label
+from measurements.sounders.settings import SourceSettings
+from measurements.sounders.sounding import Sounding, untie
+from measurements.sounders.variables import Variable, find_variable
+
+
+def array_sounding(
+    kind: str, path: Path, variables: list[Variable], settings: SourceSettings, reach: float
+) -> Sounding:
+    """Find the samples among `variables`, and their rates and axes among the rest.
+
+    `reach` is the path length, in metres, that the campaign expects a snapshot to cover.
+    """
+    variable = _choose(variables, settings.variable)
+    labels = _labels(variables, variable, settings)
+    rate = settings.sample_rate or _scalar(labels, "sample_rate")
+    if settings.axes:
+        axes, doubt = stated_axes(variable, settings.axes), None
+    else:
+        along_samples = [x for x in labels if x.role == "frequency" or x.is_delay]
+        axes, doubt = infer_axes(
+            variable,
+            sample_counts={label.variable.size for label in along_samples},
+            snapshot_counts={
+                x.variable.size for x in labels if x.role == "time" and not x.is_delay
+            },
+            needed_samples=reach * (rate or 0) / SPEED_OF_LIGHT,
+            spectral=bool(settings.frequency)
+            or (not rate and any(label.role == "frequency" for label in labels)),
+        )
+    lengths = dict(zip(axes, variable.shape, strict=True))
+    check_size("one snapshot", (lengths.get("channel", 1), lengths["sample"]), 16 * 64)
+    check_size("the times of the snapshots", (lengths.get("snapshot", 1),), 8 * 64)
+    sounding = Sounding(
+        kind=kind,
+        files=(path,),
+        snapshots=lengths.get("snapshot", 1),
+        channels=lengths.get("channel", 1),
+        samples=lengths["sample"],
+        is_complex=variable.is_complex or "iq" in axes,
+        read=partial(read_snapshots, variable, axes),
+        sample_rate=rate,
+        center_frequency=_scalar(labels, "center_frequency"),
+        variable=variable.name,
+        axes=tuple(name for name in axes if name),
+        doubt=doubt,
+    )
+    return _with_time(_with_sample_axis(sounding, labels, settings), labels, settings)
+
+
+def _choose(variables: list[Variable], name: str | None) -> Variable:
+    if name is not None:
+        return find_variable(variables, name)
+    arrays = [variable for variable in variables if variable.size >= 8]
+    arrays = [v for v in arrays if not (v.is_vector and Label.of(v).role)] or arrays
+    if not arrays:
+        raise InputError("there is no numeric array of samples; check that this is the right file")
+    largest = max(variable.size for variable in arrays)
+    # Small arrays beside the samples hold positions, settings and the like.
+    arrays = [variable for variable in arrays if variable.size * 8 > largest]
+    arrays = [variable for variable in arrays if not variable.is_vector] or arrays
+    if len(arrays) > 1:
+        raise AmbiguousVariableError(arrays)
+    return arrays[0]
+
+
+class AmbiguousVariableError(InputError):
+    """Several arrays could be the samples."""
+
+    def __init__(self, variables: list[Variable]) -> None:
+        self.names = [variable.name for variable in variables]
+        listing = ", ".join(f"{v.name!r} {v.shape}" for v in variables[:15])
+        super().__init__(f"several arrays could be the samples; set `variable` to one of {listing}")
+
+
+def _labels(variables: list[Variable], samples: Variable, settings: SourceSettings) -> list[Label]:
+    """Return the scalars and vectors with a role, those nearest to the samples first."""
+    labels = [Label.of(v) for v in variables if v is not samples and v.is_vector and v.size]
+    labels.sort(key=lambda label: -_shared_prefix(label.variable.name, samples.name))
+    for role, name in (("time", settings.time), ("frequency", settings.frequency)):
+        if isinstance(name, str):
+            named = replace(Label.of(find_variable(variables, name)), role=role)
+            labels = [named, *(label for label in labels if label.role != role)]
+    return [label for label in labels if label.role]
+
+
+def _shared_prefix(one: str, other: str) -> int:
+    parts = (name.replace("/", ".").split(".") for name in (one, other))
+    return int(np.cumprod([a == b for a, b in zip(*parts, strict=False)]).sum())
+
+
+def _scalar(labels: list[Label], role: str) -> float | None:
+    for label in labels:
+        if label.role == role and np.ptp(hertz := label.hertz()) == 0 and hertz[0] > 0:
+            return float(hertz[0])
+    return None
+
+
+def _with_sample_axis(
+    sounding: Sounding, labels: list[Label], settings: SourceSettings
+) -> Sounding:
+    fitting = [label for label in labels if label.variable.size == sounding.samples]
+    frequency = next((label.hertz() for label in fitting if label.role == "frequency"), None)
+    delays = next((label.delays() for label in fitting if label.is_delay), None)
+    if isinstance(settings.frequency, tuple):
+        frequency = np.linspace(*settings.frequency, sounding.samples)
+    elif settings.frequency and frequency is None:
+        raise InputError(
+            f"{settings.frequency!r} must hold one frequency for each of the "
+            f"{sounding.samples} samples; check `frequency` and `axes`"
+        )
+    if frequency is not None and not settings.sample_rate:
+        may_be_time = not settings.frequency and (sounding.sample_rate or delays is not None)
+        if not (may_be_time and _is_sharper_than_its_transform(sounding)):
+            return replace(sounding, frequency=frequency, sample_rate=None)
+    if delays is None:
+        return sounding
+    step = (delays[-1] - delays[0]) / (len(delays) - 1)
+    if step <= 0 or np.abs(np.diff(delays) - step).max() > 0.2 * step:
+        raise InputError("the delays of the samples must increase evenly; resample the recording")
+    return replace(sounding, sample_rate=sounding.sample_rate or 1 / step, first_delay=delays[0])
+
+
+def _is_sharper_than_its_transform(sounding: Sounding) -> bool:
+    """Tell impulse responses from spectra, for a file that has the axes of both."""
+    snapshot = np.nan_to_num(sounding.read(0, 1))
+    return bool(np.abs(snapshot).max() > np.abs(np.fft.ifft(snapshot, norm="ortho")).max())
+
+
+def _with_time(sounding: Sounding, labels: list[Label], settings: SourceSettings) -> Sounding:
+    if settings.interval:
+        return sounding
+    for label in labels:
+        size = label.variable.size
+        if label.role == "time" and size == sounding.snapshots and not label.is_delay:
+            return replace(sounding, time=untie(label.seconds(settings.time_unit)))
+        if settings.time:
+            raise InputError(
+                f"{settings.time!r} has {size} values, but must hold the times of the "
+                f"{sounding.snapshots} snapshots; check `time` and `axes`"
+            )
+    for label in labels:
+        if label.role == "interval" and label.variable.size == 1:
+            interval = label.seconds(settings.time_unit)[0]
+            return replace(sounding, time=np.arange(sounding.snapshots) * interval)
+    return sounding

@@ -1,0 +1,135 @@
+"""Opening a source: the reader that each file's content calls for, then the campaign's word."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from channel.arrays import Floats
+from channel.errors import InputError, naming
+from measurements.files import head, resolve
+from measurements.matlab import matlab_version, read_matlab
+from measurements.sounders import meodat, pulson, sequence, series, touchstone
+from measurements.sounders.arrays import array_sounding
+from measurements.sounders.delimited import table_variables
+from measurements.sounders.settings import SourceSettings
+from measurements.sounders.sounding import Sounding
+from measurements.sounders.variables import (
+    Variable,
+    hdf5_variables,
+    matlab_variables,
+    npy_variables,
+    npz_variables,
+)
+from measurements.text import peek_text
+
+_FORMATS = "MATLAB, HDF5, NumPy, CSV, MEODAT, PulsON or Touchstone"
+
+
+def open_source(settings: SourceSettings, folder: Path, reach: float = 0.0) -> Sounding:
+    """Return a source's impulse responses or spectra. Its paths are relative to `folder`.
+
+    `reach` is the path length, in metres, that the campaign expects a snapshot to cover.
+    """
+    paths = series.expand(folder, settings.path)
+    paths = list(dict.fromkeys(_recording_of(path) for path in paths))
+    sounding = open_file(paths[0], settings, reach)
+    if len(paths) > 1:
+        like_first = partial(_open_like, settings=settings, reach=reach, axes=sounding.axes)
+        sounding = series.joined(paths, sounding, like_first)
+    with naming(paths[0]):
+        return _correlated(_as_stated(sounding, settings), settings, folder)
+
+
+def _recording_of(path: Path) -> Path:
+    with naming(path):
+        return meodat.meodat_header(path) or path
+
+
+def _open_like(
+    path: Path, settings: SourceSettings, reach: float, axes: tuple[str, ...] | None
+) -> Sounding:
+    """Open a later file of a series with the first one's axes, if it has as many."""
+    try:
+        return open_file(path, settings.model_copy(update={"axes": settings.axes or axes}), reach)
+    except InputError:
+        return open_file(path, settings, reach)
+
+
+def open_file(path: Path, settings: SourceSettings, reach: float = 0.0) -> Sounding:
+    """Open one file with the reader for its content."""
+    with naming(path):
+        text = peek_text(path)
+        if header := meodat.meodat_header(path):
+            return meodat.read_meodat(header)
+        if pulson.is_pulson_log(text):
+            return pulson.read_pulson_log(path, settings.encoding)
+        if touchstone.is_touchstone(path, text):
+            return touchstone.read_touchstone(path, settings.encoding)
+        kind, variables = _variables(path, settings)
+        if isinstance(variables, Sounding):
+            return variables
+        return array_sounding(kind, path, variables, settings, reach)
+
+
+def _variables(path: Path, settings: SourceSettings) -> tuple[str, list[Variable] | Sounding]:
+    """Return the format's name and the file's arrays, or a sounding if its layout is known."""
+    magic = head(path, 6)
+    if version := matlab_version(path):
+        kind = f"MATLAB v{version}"
+        # Plain arrays of version 7.3 are read in parts; struct arrays and cells need it all.
+        if version == "7.3" and _is_plain(plain := hdf5_variables(path, matlab=True), settings):
+            return kind, plain
+        content = read_matlab(path)
+        if scans := pulson.matlab_scans(content, settings.variable):
+            return kind, pulson.pulson_sounding(f"{kind}, PulsON log", path, scans)
+        return kind, list(matlab_variables(content))
+    if magic == b"\x93NUMPY":
+        return "NumPy", npy_variables(path)
+    if magic.startswith(b"PK"):
+        return "NumPy archive", npz_variables(path)
+    if magic.startswith(b"\x89HDF") or h5py.is_hdf5(path):
+        return "HDF5", hdf5_variables(path)
+    if peek_text(path):
+        return "CSV", table_variables(path, settings)
+    raise InputError(f"this is not a sounder file; save the samples as {_FORMATS}")
+
+
+def _is_plain(variables: list[Variable], settings: SourceSettings) -> bool:
+    matrices = [variable.name for variable in variables if not variable.is_vector]
+    if settings.variable is None:
+        return any(variable.size > 4096 and not variable.is_vector for variable in variables)
+    return settings.variable.replace("/", ".") in matrices
+
+
+def _as_stated(sounding: Sounding, settings: SourceSettings) -> Sounding:
+    stated = settings.model_dump(
+        include={"sample_rate", "center_frequency", "first_delay", "periodic"}, exclude_none=True
+    )
+    if settings.interval:
+        stated["time"] = np.arange(sounding.snapshots) * settings.interval
+    return replace(sounding, **stated)
+
+
+def _correlated(sounding: Sounding, settings: SourceSettings, folder: Path) -> Sounding:
+    choice = settings.sequence
+    if isinstance(choice, str) and choice.lower() in ("auto", "none"):
+        code = sequence.recognise_code(sounding) if choice.lower() == "auto" else None
+        return sounding if code is None else sequence.correlated(sounding, code)
+    if sounding.frequency is not None:
+        raise InputError("`sequence` is for time-domain samples, but these are spectra; remove it")
+    if isinstance(choice, str):
+        path = resolve(folder, choice)
+        chips, sounding = _read_chips(path), replace(sounding, files=(*sounding.files, path))
+    else:
+        chips = sequence.m_sequence(choice) if isinstance(choice, int) else np.array(choice)
+    return sequence.correlated(sounding, sequence.stated_code(chips, sounding.samples))
+
+
+def _read_chips(path: Path) -> Floats:
+    stored = open_file(path, SourceSettings(path=(str(path),)))
+    if stored.snapshots * stored.channels > 1 or stored.is_complex:
+        raise InputError(f"{path}: a sequence must be one row or column of real numbers")
+    return np.asarray(stored.read(0, 1), float).ravel()

@@ -1,0 +1,111 @@
+"""Recordings that are spread over many files."""
+
+import glob
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from channel.errors import InputError, naming
+from measurements.files import check_file, resolve
+from measurements.sounders.sounding import Samples, Sounding
+
+MAX_FILES = 1_000_000
+_CACHE_BYTES = 2**25
+
+
+def expand(folder: Path, patterns: Sequence[str]) -> list[Path]:
+    """Return the files that `patterns` name. Matches come in natural order: 2 before 10."""
+    files = []
+    for pattern in patterns:
+        path = resolve(folder, pattern)
+        if os.path.exists(path) or not re.search(r"[*?\[]", pattern):  # noqa: PTH110 (never raises)
+            files.append(check_file(path))
+            continue
+        # Instruments write .S2P where people type .s2p.
+        stem, extension = os.path.splitext(os.path.expanduser(pattern.replace("\\", "/")))  # noqa: PTH111, PTH122
+        matches = {
+            folder / match
+            for ending in (extension, extension.lower(), extension.upper())
+            for match in glob.glob(stem + ending, root_dir=folder)  # noqa: PTH207 (may be absolute)
+            if (folder / match).is_file()
+        }
+        if not matches:
+            raise InputError(f"{path}: no file matches this pattern; check it and the folder")
+        files += sorted(matches, key=_natural)
+    if len(files) > MAX_FILES:
+        raise InputError(f"{files[0]}: {len(files)} files are beyond the limit of {MAX_FILES}")
+    return files
+
+
+def _natural(path: Path) -> tuple[list[int | str], str]:
+    parts = re.split(r"(\d+)", str(path).casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], str(path)
+
+
+def joined(paths: list[Path], first: Sounding, open_file: Callable[[Path], Sounding]) -> Sounding:
+    """Return the snapshots of all files in turn, keeping only a few of the files in memory."""
+    size = 16 * first.snapshots * first.channels * first.samples
+
+    @lru_cache(maxsize=max(_CACHE_BYTES // size, 1))
+    def part(index: int) -> Sounding:
+        sounding = open_file(paths[index]) if index else first
+        with naming(paths[index]):
+            return _conforming(sounding, first)
+
+    counts, times, files, is_complex = [], [], [], False
+    for sounding in map(part, range(len(paths))):
+        counts.append(sounding.snapshots)
+        times.append(sounding.time)
+        files += sounding.files
+        is_complex |= sounding.is_complex
+    starts = np.cumsum([0, *counts])
+
+    def read(start: int, stop: int) -> Samples:
+        indices = range(np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop))
+        return np.concatenate(
+            [
+                part(i).read(max(start - starts[i], 0), min(stop - starts[i], counts[i]))
+                for i in indices
+            ]
+        )
+
+    stated = [time for time in times if time is not None]
+    return replace(
+        first,
+        files=tuple(files),
+        snapshots=int(starts[-1]),
+        is_complex=is_complex,
+        read=read,
+        time=np.concatenate(stated) if len(stated) == len(times) else None,
+    )
+
+
+def _conforming(sounding: Sounding, first: Sounding) -> Sounding:
+    """Return `sounding` with the channels of `first`, or refuse it."""
+    if set(first.channel_names) < set(sounding.channel_names):
+        whole, keep = sounding.read, [*map(sounding.channel_names.index, first.channel_names)]
+        sounding = replace(
+            sounding,
+            channels=first.channels,
+            channel_names=first.channel_names,
+            read=lambda start, stop: whole(start, stop)[:, keep],
+        )
+    for name in ("channels", "channel_names", "samples", "sample_rate", "center_frequency"):
+        ours, theirs = getattr(sounding, name), getattr(first, name)
+        if ours != theirs:
+            raise InputError(
+                f"its {name.replace('_', ' ')} ({ours}) and those of {first.files[0].name} "
+                f"({theirs}) differ; unless it is truncated, narrow `path` to one recording"
+            )
+    grids = [0 if one.frequency is None else one.frequency for one in (sounding, first)]
+    if not np.allclose(*grids, rtol=1e-6) or sounding.first_delay != first.first_delay:
+        raise InputError(
+            f"its frequencies or delays differ from those of {first.files[0].name}; "
+            "narrow `path` to one recording"
+        )
+    return sounding

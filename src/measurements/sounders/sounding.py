@@ -1,0 +1,99 @@
+"""What every sounder reader returns."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channel.arrays import Floats, Integers
+from channel.errors import InputError, suggest
+
+Samples = NDArray[Any]
+"""Real or complex numbers."""
+
+_SAMPLES_PER_READ = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Sounding:
+    """T snapshots of C channels with N samples each, read on demand, and what the file states.
+
+    Attributes:
+        kind: the format, for people.
+        files: all that are read; errors name the first.
+        read: returns the snapshots from `start` up to `stop` as (stop - start, C, N).
+        time: (T,), s, on the sounder's own clock.
+        sample_rate, center_frequency: Hz, of time-domain samples.
+        first_delay: s, of the first time-domain sample.
+        frequency: (N,), Hz, of frequency-domain samples.
+        periodic: whether paths beyond the last sample come in again at the first.
+        variable, axes: where the samples were found, for formats that leave a choice.
+        doubt: why the axes are only a guess. An import refuses such a sounding.
+    """
+
+    kind: str
+    files: tuple[Path, ...]
+    snapshots: int
+    channels: int
+    samples: int
+    is_complex: bool
+    read: Callable[[int, int], Samples]
+    time: Floats | None = None
+    sample_rate: float | None = None
+    center_frequency: float | None = None
+    first_delay: float = 0.0
+    frequency: Floats | None = None
+    periodic: bool = False
+    channel_names: tuple[str, ...] = ()
+    variable: str | None = None
+    axes: tuple[str, ...] | None = None
+    doubt: str | None = None
+
+    def channel_index(self, channel: int | str | None) -> int:
+        """Return the index of a channel that is given by name or counted from 1."""
+        if channel is None and self.channels == 1:
+            return 0
+        if isinstance(channel, str) and not channel.isdecimal():
+            folded = [name.casefold() for name in self.channel_names]
+            if channel.casefold() in folded:
+                return folded.index(channel.casefold())
+            names = self.channel_names or map(str, range(1, self.channels + 1))
+            raise InputError(f"there is no channel {channel!r}; {suggest(channel, names)}")
+        if channel is None or not 1 <= int(channel) <= self.channels:
+            names = f" ({', '.join(self.channel_names)})" if self.channel_names else ""
+            raise InputError(
+                f"there are {self.channels} channels{names}; "
+                f"set `channel` to a number from 1 to {self.channels}"
+            )
+        return int(channel) - 1
+
+    def chunks(self, rows: Integers, channel: int) -> Iterator[Samples]:
+        """Yield one channel of the snapshots at increasing `rows`, a few (n, N) at a time."""
+        span = max(_SAMPLES_PER_READ // (self.channels * self.samples), 1)
+        for group in np.split(rows, np.flatnonzero(np.diff(rows // span)) + 1):
+            if len(group):
+                samples = self.read(int(group[0]), int(group[-1]) + 1)[group - group[0], channel]
+                yield samples.astype(complex if self.is_complex else float)
+
+
+def spread(rows: Integers, count: int) -> Integers:
+    """Return at most `count` of `rows`, evenly spread."""
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]
+
+
+def untie(time: Floats) -> Floats:
+    """Spread out the snapshots to which a coarse clock gave the same time."""
+    ticks = np.flatnonzero(np.diff(time, prepend=-np.inf))
+    if len(ticks) in (1, len(time)):
+        return time
+    pace = (time[-1] - time[0]) / ticks[-1]
+    end = time[-1] + pace * (len(time) - ticks[-1])
+    return np.interp(np.arange(len(time)), [*ticks, len(time)], [*time[ticks], end])
+
+
+def seconds_from_counter(milliseconds: Samples) -> Floats:
+    """Return the times of a 32-bit millisecond counter, which may overflow."""
+    return untie(np.unwrap(np.asarray(milliseconds, float), period=2**32) / 1e3)
