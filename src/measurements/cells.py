@@ -5,8 +5,6 @@ import math
 import re
 from contextlib import suppress
 
-__all__ = ["COMMA_DECIMAL", "GROUPED", "POINT_DECIMAL", "is_number", "parse_number", "split_cells"]
-
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """A number whose one mark could be a decimal mark or separate thousands."""
 
@@ -16,7 +14,13 @@ POINT_DECIMAL = re.compile(_NOT_THOUSANDS.format(r"\."))
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "-nan(ind)", "1.#qnan", "-1.#ind"}
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_COMMENT = re.compile(r'[ \t"]*(?:[%!]|//|#(?!N/A|NV\b|[A-Z/0]+[!?]|#{3,}[,;\t]\s*[-\d#]))')
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ")
+
+
+def is_comment(line: str) -> bool:
+    """Tell a comment from a row, even one that starts with a spreadsheet's error value."""
+    return bool(_COMMENT.match(line))
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:

@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 
@@ -10,8 +12,10 @@ from channel.arrays import Booleans, Floats, Integers
 from channel.detections import Detections
 from channel.errors import InputError, naming, suggest
 from channel.scene import SPEED_OF_LIGHT
+from measurements.cells import split_cells
 from measurements.files import PathLike, check_size
-from measurements.table import Table, parse_table
+from measurements.table import Table
+from measurements.table_layout import parse_table
 from measurements.text import peek_text, read_table
 
 __all__ = ["is_detection_table", "read_detection_table"]
@@ -62,6 +66,8 @@ def read_detection_table(
     table = read_table(path, encoding=encoding)
     with naming(path):
         columns = _required_columns(table)
+        if "amplitude" in columns and columns["amplitude"][0] == table.width - 1:
+            table = _with_last_column(table)
         time = _values(table, columns["time"], _SECONDS)
         delay = bool(table.header) and table.titles[columns["distance"][0]][0].startswith("delay")
         distance = _values(table, columns["distance"], _DELAYS if delay else _METRES | _DELAYS)
@@ -133,6 +139,16 @@ def _required_columns(table: Table) -> dict[str, tuple[int, str]]:
     return columns
 
 
+def _with_last_column(table: Table) -> Table:
+    """Complete the rows that leave out their last cell, unless only the file's end does."""
+    short = [len(split_cells(row, table.delimiter)) == table.width - 1 for row in table.rows]
+    if not any(short[:-1]):
+        return table
+    missing = f"{table.delimiter}nan"
+    rows = [row + missing * lacks for row, lacks in zip(table.rows, short, strict=True)]
+    return replace(table, rows=rows)
+
+
 def _values(table: Table, column: tuple[int, str], scales: Mapping[str, float]) -> Floats:
     index, unit = column
     if unit not in scales:
@@ -186,11 +202,13 @@ def _link(cell: str, link_names: Sequence[tuple[str, str]]) -> int:
                 "order of the campaign file"
             )
         return int(index)
+    cell = normalize("NFC", cell)
+    ends = [[re.escape(normalize("NFC", name)) for name in pair] for pair in link_names]
     for flags in (re.NOFLAG, re.IGNORECASE):
         matches = [
             index
-            for index, (sender, receiver) in enumerate(link_names)
-            if re.fullmatch(f"{re.escape(sender)}(?:{_ARROW}){re.escape(receiver)}", cell, flags)
+            for index, (sender, receiver) in enumerate(ends)
+            if re.fullmatch(f"{sender}(?:{_ARROW}){receiver}", cell, flags)
         ]
         if len(matches) > 1:
             raise InputError(f"{cell!r} is ambiguous: it names links {matches}; give the index")

@@ -96,6 +96,8 @@ def _unpacked_bytes(path: Path) -> int:
                 _, size = tag.unpack(zlib.decompressobj().decompress(stream.read(4096), tag.size))
             total += size
             stream.seek(start + stored)
+        if any(stream.read()):
+            raise InputError("the file is truncated within a variable; save or copy it again")
     return total
 
 

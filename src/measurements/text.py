@@ -6,7 +6,8 @@ import warnings
 
 from channel.errors import InputError
 from measurements.files import PathLike, check_file, head, reading
-from measurements.table import Table, parse_table
+from measurements.table import Table
+from measurements.table_layout import parse_table
 
 __all__ = ["MAX_TEXT_BYTES", "Table", "peek_text", "read_table", "read_text"]
 
@@ -21,7 +22,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-_NON_ASCII_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]{1,20}\w{0,20}")
+_NON_ASCII = re.compile(r"[^\x00-\x7f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
@@ -33,20 +35,22 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     file = check_file(path, MAX_TEXT_BYTES)
     with reading(path, "text file"):
         raw = file.read_bytes()
-        codec = _marked_encoding(raw) or encoding or _unmarked_encoding(raw)
-        text = _tidy(_decode(raw, codec))
+        codec = _marked_encoding(raw) or encoding
+        text, guessed = (_decode(raw, codec), None) if codec else _decode_unmarked(raw)
         if _CONTROL.search(text, 0, 2**16):
             raise InputError("this is a binary file, but text is expected; check the file's name")
-        if not text or text.isspace():
+        if not text.strip("\ufeff\x1a \t\r\n"):
             raise InputError("the file is empty apart from white space; save or copy it again")
-    if codec == "cp1252" and not encoding and (word := _NON_ASCII_WORD.search(text)):
-        line = text.count("\n", 0, word.start()) + 1
+    if guessed is not None:
+        line = _tidy(text[:guessed]).count("\n") + 1
+        word = re.split(r"[\s,;\"=]", text[max(guessed - 20, 0) : guessed])[-1]
+        word += re.split(r"[ \t\r\n,;\"=]", text[guessed : guessed + 20])[0]
         warnings.warn(
-            f"{path}: line {line} is not UTF-8, and was read as Windows-1252: {word[0]!r}. "
+            f"{path}: line {line} is not UTF-8, and was read as Windows-1252: {word!r}. "
             "If that is wrong, save the file as UTF-8 or set `encoding`.",
             stacklevel=2,
         )
-    return text
+    return _tidy(text)
 
 
 def peek_text(path: PathLike, size: int = 2**16) -> str:
@@ -79,12 +83,18 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _unmarked_encoding(raw: bytes) -> str:
-    try:
-        raw.isascii() or raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return "latin-1" if b"\0" in raw[:4096] else "cp1252"
-    return "utf-8"
+def _decode_unmarked(raw: bytes) -> tuple[str, int | None]:
+    """Return the text, and the place of the first character that had to be guessed."""
+    text = raw.decode("utf-8", errors="surrogateescape")
+    if text.isascii() or b"\0" in raw[:4096] or not (stray := _STRAY_BYTE.search(text)):
+        return text, None
+    strays = len(_STRAY_BYTE.findall(text))
+    if len(_NON_ASCII.findall(text)) > 2 * strays:  # UTF-8, with a little pasted in.
+        mixed = _STRAY_BYTE.sub(
+            lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text
+        )
+        return mixed, stray.start()
+    return _decode(raw, "cp1252"), len(text[: stray.start()].encode())
 
 
 def _decode(raw: bytes, codec: str) -> str:

@@ -38,6 +38,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     text = read_text(check_file(path, MAX_TOML_BYTES))
     with reading(path, "TOML file"):
         lines = _STRING_OR_COMMENT.sub(_keep_backslashes, text).split("\n")
+        _refuse_comma_lists(lines)
         while True:
             try:
                 return tomllib.loads("\n".join(lines))
@@ -55,6 +56,17 @@ def _keep_backslashes(match: re.Match[str]) -> str:
     if _BAD_ESCAPE.search(unpaired) or ("\\" in plain and _LOOKS_LIKE_PATH.fullmatch(plain)):
         return string.replace("\\", "\\\\")
     return string
+
+
+def _refuse_comma_lists(lines: list[str]) -> None:
+    """In a file with decimal commas, [2,5, 3] is valid TOML but hardly means three numbers."""
+    bare = [_STRING_OR_COMMENT.sub('""', line.partition("#")[0]) for line in lines]
+    if any(map(_COMMA_VALUE.search, bare)):
+        for number, line in enumerate(bare, 1):
+            if found := re.search(r"\[(?=[^\[\];]*\d,\d)[^\[\];.]*,\s[^\[\];.]*\]", line):
+                raise InputError(
+                    f"line {number}: the commas in {found[0]} are ambiguous; write decimal points"
+                )
 
 
 def _mend(lines: list[str], error: tomllib.TOMLDecodeError) -> None:
@@ -101,7 +113,7 @@ def validate(model: type[Model], data: Mapping[str, Any]) -> Model:
         located = [(_locate(model, respelled, error), error) for error in failure.errors()]
         # An unknown key explains a missing one. Of a union's branches, the deepest was meant.
         (key, known), error = max(
-            located, key=lambda pair: (pair[1]["type"] != "missing", len(pair[0][0]))
+            located, key=lambda pair: (len(pair[0][0]), pair[1]["type"] != "missing")
         )
         alternatives = [other for (place, _), other in located if place == key]
         raise InputError(_explain(_spell_path(key), error, alternatives, known)) from None
@@ -157,6 +169,8 @@ def _respell(annotations: Sequence[Any], value: Any) -> Any:
         return table
     if isinstance(value, list):
         return [_respell(_inside(options, index), entry) for index, entry in enumerate(value)]
+    if isinstance(value, bool) and float in options and bool not in options and str not in options:
+        return str(value).lower()  # Or pydantic would take true for 1.
     if isinstance(value, str) and str not in options:
         choices = [c for o in options if get_origin(o) is Literal for c in get_args(o)]
         if value not in choices and (same := [c for c in choices if _folded(c) == _folded(value)]):
@@ -211,6 +225,8 @@ def _explain(
     message = f"{key or 'the file'} must be {wanted}, not {repr(value)[:60]}"
     if error["type"] == "too_long" and all(isinstance(entry, int) for entry in value):
         return f"{message}; if those commas are decimal commas, write points"
+    if isinstance(value, Mapping) and wanted == "a list":
+        return f"{key} must be a list; start each of its entries with [[{key}]]"
     if isinstance(value, str) and (choices := re.findall(r"'([^']*)'", wanted)):
         hint = suggest(value, choices)
         return f"{message}; {hint}" if hint.startswith("did") else message

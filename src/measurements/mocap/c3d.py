@@ -95,7 +95,7 @@ def _points(path: Path, file: Any, frames: int, count: int) -> Floats:
     if scale < 0 and file.proc_type == "DEC":
         words = c3d.c3d.DEC_to_IEEE_BYTES(words.tobytes())
     with np.errstate(invalid="ignore"):
-        return words.astype(float).reshape(frames, count, 4) * (1.0 if scale < 0 else scale)
+        return np.asarray(words, float).reshape(frames, count, 4) * (1.0 if scale < 0 else scale)
 
 
 def _events(file: Any, start: float) -> tuple[Event, ...]:

@@ -96,7 +96,8 @@ class _Problem:
     def block_sums(self, values: Floats) -> Floats:
         """Sum (T, A) over stretches of time whose errors are about independent."""
         length = min(_CORRELATION_TIME, self.elapsed[-1] / 8)
-        return np.bincount((self.elapsed / length).astype(int), np.nansum(values, axis=1))
+        block = (self.elapsed / length).astype(int)
+        return np.asarray(np.bincount(block, np.nansum(values, axis=1)), dtype=float)
 
 
 def estimate_time_offset(
@@ -150,7 +151,8 @@ def _density(ranges: Floats) -> Floats:
     span = np.median(found) + np.array([-150.0, 150.0])
     counts, edges = np.histogram(found, round(np.ptp(span) / width), tuple(span))
     smooth = gaussian_filter1d(counts.astype(float), _GRID_NOISE / width)
-    return np.maximum(np.interp(ranges, edges[1:] - width / 2, smooth), 0.1) / len(found) / width
+    near = np.maximum(np.interp(ranges, edges[1:] - width / 2, smooth), 0.1)
+    return np.asarray(near / len(found) / width)
 
 
 def _likelihood_ratio(error: Floats, noise: Floats | float, outlier_density: Floats) -> Floats:
@@ -162,8 +164,10 @@ def _mode(values: Floats) -> Floats:
     """Return the middle of the densest quarter of `values` (..., n), which may hold NaN."""
     ordered = np.sort(values, axis=-1)
     quarter = (~np.isnan(values)).sum(axis=-1, keepdims=True) // 4
-    ahead = np.minimum(np.arange(values.shape[-1]) + quarter, values.shape[-1] - 1)
-    width = np.nan_to_num(np.take_along_axis(ordered, ahead, -1) - ordered, nan=np.inf)
+    ahead = np.minimum(np.arange(values.shape[-1]) + quarter, values.shape[-1])
+    padded = np.concatenate([ordered, np.full_like(ordered[..., :1], np.nan)], axis=-1)
+    width = np.take_along_axis(padded, ahead, -1) - ordered
+    width[np.isnan(width)] = np.inf
     return np.take_along_axis(ordered, width.argmin(axis=-1, keepdims=True) + quarter // 2, -1)
 
 
@@ -192,18 +196,17 @@ def _candidates(problem: _Problem) -> Floats:
 
 
 def _refine(problem: _Problem, offset: float) -> _Fit:
-    """Fit the offset, and each link's constant and share of inliers, by expectation-maximisation."""
+    """Fit the offset, the links' constants and shares of inliers by expectation-maximisation."""
     error = problem.ranges - problem.predict(offset)
     bias = np.nan_to_num(_mode(error.T)[:, 0])
     noise, share = _GRID_NOISE, np.full(len(bias), 0.5)
     for _ in range(25):
-        error = problem.ranges - problem.predict(offset) - bias
+        speed = (problem.predict(offset + 0.05) - problem.predict(offset - 0.05)) / 0.1
+        error = np.where(np.isnan(speed), np.nan, problem.ranges - problem.predict(offset) - bias)
         ratio = share * _likelihood_ratio(error, noise, problem.outlier_density)
         mixture = 1 - share + ratio
-        weight, error = np.nan_to_num(ratio / mixture), np.nan_to_num(error)
+        weight, error, speed = np.nan_to_num([ratio / mixture, error, speed])
         inliers = weight.sum(axis=0) + 1e-9
-        speed = (problem.predict(offset + 0.05) - problem.predict(offset - 0.05)) / 0.1
-        speed = np.nan_to_num(speed)
         # The link's constant absorbs the mean speed, which therefore tells nothing.
         mean_speed = (weight * speed).sum(axis=0) / inliers
         pull = weight * (speed - mean_speed)
@@ -218,7 +221,7 @@ def _refine(problem: _Problem, offset: float) -> _Fit:
     scatter = float(np.linalg.norm(problem.block_sums(pull * error)))
     curvature = information - float((pull * speed * (1 - weight) * (error / noise) ** 2).sum())
     deviation = max(scatter, noise * math.sqrt(max(curvature, 1e-9))) / max(curvature, 1e-9)
-    return _Fit(offset, deviation, noise, np.log(mixture), ratio / mixture)
+    return _Fit(float(offset), deviation, noise, np.log(mixture), ratio / mixture)
 
 
 def _doubt(problem: _Problem, best: _Fit, fits: list[_Fit]) -> str:

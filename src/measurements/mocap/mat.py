@@ -39,13 +39,13 @@ def read_mat(path: PathLike, rate: float | None) -> Capture:
     rate = checked_rate(rate or _number(export["FrameRate"]))
 
     names: list[str] = []
-    positions = [np.empty((0, frames, 3))]
+    positions: list[Floats] = [np.empty((0, frames, 3))]
     for kind in ("Labeled", "Unidentified"):
         group = _struct(_struct(export, "Trajectories"), kind)
         if np.size(group.get("Data", ())):
             positions.append(_per_frame(group, "Data", (4, 3), frames)[..., :3])
             names += _labels(group.get("Labels"), len(positions[-1]))
-            if np.shape(group.get("Type")) == positions[-1].shape[:2]:
+            if np.shape(group.get("Type", ())) == positions[-1].shape[:2]:
                 positions[-1][group["Type"] == 0] = np.nan
     markers = named_markers(names, np.concatenate(positions))
 

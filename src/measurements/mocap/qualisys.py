@@ -60,7 +60,9 @@ def describe_capture(path: PathLike) -> tuple[dict[str, Any], str]:
     """Return what a capture holds, ready for JSON, and a `[truth]` section to start from."""
     try:
         capture, timed = read_qualisys(path), True
-    except UnknownRateError:
+    except InputError as error:
+        if not isinstance(error.__cause__, UnknownRateError):
+            raise
         capture, timed = read_qualisys(path, rate=1.0), False
     positions = {name: body.position for name, body in capture.bodies.items()}
     tracks = [*capture.markers.values(), *positions.values()]

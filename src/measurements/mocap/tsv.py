@@ -7,7 +7,7 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
-from measurements.cells import parse_number, split_cells
+from measurements.cells import is_comment, parse_number, split_cells
 from measurements.mocap.capture import (
     GLOBAL,
     Capture,
@@ -53,27 +53,25 @@ def read_tsv(source: str, text: str, rate: float | None) -> Capture:
     header = parse_header(lines)
     filler = f' \t"{header.delimiter}'
     filled = [n for n in range(header.length, len(lines)) if lines[n].strip(filler)]
-    filled = [n for n in filled if not re.match(r"#(?!N/A)", lines[n])]
+    filled = [n for n in filled if not is_comment(lines[n])]
     if not filled:
         raise InputError("there are no frames; the file is truncated, or not a Qualisys export")
+    if len(lines) - header.length < (header.count("NO_OF_FRAMES") or 0):
+        raise _truncated(len(filled), header)
     sample = filled[:: len(filled) // _SAMPLE_ROWS + 1]
     layout = _find_layout(header, [split_cells(lines[n], header.delimiter) for n in sample])
     kept = filled if layout.lead else _with_empty_frames(lines, filled, header)
     rows = [lines[n] for n in kept]
-    if len(rows) < (stated := header.count("NO_OF_FRAMES") or 0):
-        raise InputError(
-            f"the file is truncated: it has {len(rows)} of the {stated} frames that NO_OF_FRAMES "
-            "states; export it again, or correct that line if you removed frames"
-        )
+    if len(rows) < (header.count("NO_OF_FRAMES") or 0):
+        raise _truncated(len(rows), header)
     if not text.endswith("\n") and _ends_mid_number(rows):
         raise InputError(f"the file is truncated within line {kept[-1] + 1}; export it again")
 
     rows = _with_plain_gaps(rows, header.delimiter, layout)
     commas = header.delimiter != "," and not any("." in row for row in rows)
     numbers = [n + 1 for n in kept]
-    table = Table(
-        source, (), rows, numbers, layout.width, header.delimiter, "," if commas else None
-    )
+    width = max([layout.width, *(k + 1 for k, title in enumerate(header.titles) if title)])
+    table = Table(source, (), rows, numbers, width, header.delimiter, "," if commas else None)
     values = table.numbers(layout.columns).reshape(len(rows), layout.count, -1).swapaxes(0, 1)
     time, rate, first_frame = _clock(table, header, layout, rate)
     names, events = _names(header, layout), _events(header, rate)
@@ -85,6 +83,13 @@ def read_tsv(source: str, text: str, rate: float | None) -> Capture:
     return Capture(time, rate, {}, bodies, events, first_frame)
 
 
+def _truncated(frames: int, header: Header) -> InputError:
+    return InputError(
+        f"the file is truncated: it has {frames} of the {header.text('NO_OF_FRAMES')} frames that "
+        "NO_OF_FRAMES states; export it again, or correct that line if you removed frames"
+    )
+
+
 def _find_layout(header: Header, sample: list[list[str]]) -> _Layout:
     """Return the layout that the header allows and the `sample` rows fit best."""
     widths = sorted(max(k for k, cell in enumerate(row) if cell) + 1 for row in sample)
@@ -93,7 +98,7 @@ def _find_layout(header: Header, sample: list[list[str]]) -> _Layout:
     if xs:
         leads = [xs[0]]
     elif _counts_frames(sample):
-        leads = [2, 3]
+        leads = [3] if ":" in sample[0][2] else [2, 3]
     else:
         leads = [0, 2, 3]
     strides = (17, 16) if _holds_bodies(header, sample, leads) else (3, 4)
@@ -121,8 +126,9 @@ def _find_layout(header: Header, sample: list[list[str]]) -> _Layout:
             f"{'bodies' if strides[0] > 4 else 'markers'}; export the capture from QTM again, "
             "with the TSV header and the column header"
         )
-    # Without a count, anything fits three columns a marker: a fourth must prove itself.
-    return max(fitting, key=lambda layout: layout.stride == 4 and layout.width == filled)
+    # A column of types has been recognised as such, so it outweighs a mere count of columns.
+    exact = [layout for layout in fitting if layout.width == filled]
+    return max(exact, key=lambda layout: layout.stride == 4, default=fitting[0])
 
 
 def _counts_frames(sample: list[list[str]]) -> bool:
@@ -215,11 +221,9 @@ def _clock(
         wrong = ~np.isfinite(column) | (np.diff(column, prepend=-np.inf) <= 0)
         if wrong.any():
             row = int(wrong.argmax())
-            raise table.error(
-                row,
-                f"{name} must increase, but is {column[row]:g} after {column[max(row - 1, 0)]:g}; "
-                "export the file again, or remove the line",
-            )
+            after = f" after {column[row - 1]:g}" if row else ""
+            problem = f"{name} must increase, but is {column[row]:g}{after}"
+            raise table.error(row, f"{problem}; export the file again")
     if not trusted:
         time = (frames - 1) / checked_rate(known)
     elif known is None and len(time) > 1:

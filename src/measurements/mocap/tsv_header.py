@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from channel.errors import InputError
-from measurements.cells import parse_number, split_cells
+from measurements.cells import is_number, parse_number, split_cells
 
 _KEY = re.compile(
     r'\s*"?(FILE_VERSION|NO_OF_[A-Z]+|FREQUENCY|DESCRIPTION|TIME_STAMP|DATA_INCLUDED|EVENT'
@@ -13,7 +13,7 @@ _KEY = re.compile(
 )
 _SIGNATURE = re.compile(
     r'^\s*"?NO_OF_(FRAMES|SAMPLES|MARKERS|BODIES)\b|Rot\[0\]'
-    r"|^(?:Frame\tTime\t(?:[^\t\n]*\t)?)?([^\t\n]*) X\t\2 Y\t\2 Z\b"
+    r"|^(?:Frame[\t;]Time[\t;](?:[^\t;\n]*[\t;])?)?([^\t;\n]*) X[\t;]\2 Y[\t;]\2 Z\b"
     r"|\A(?:\d+\t\d+[.,]\d{5}\t(?:(?:-?\d+[.,]\d{3}\t?){3})+\n){2}",
     re.IGNORECASE | re.MULTILINE,
 )
@@ -59,8 +59,7 @@ class Header:
     @property
     def x_columns(self) -> list[int]:
         """The columns titled X that are followed by a Y."""
-        axes = [title.upper().rpartition(" ")[2] for title in self.titles]
-        return [index for index in range(len(axes)) if axes[index : index + 2] == ["X", "Y"]]
+        return _x_columns(self.titles)
 
 
 def parse_header(lines: list[str]) -> Header:
@@ -79,13 +78,25 @@ def parse_header(lines: list[str]) -> Header:
                 header.events.append(values)
             else:
                 header.values.setdefault(key[1].upper(), values)
-        elif Header("", titles=cells).x_columns:
+        elif _x_columns(cells):
             header.titles = cells
-        elif parse_number(cells[0]) is not None or cells[:3] == cells[:1] * 3:
+        elif _is_frame(cells):
             break
         header.length = index + 1
     _check_kind(header)
     return header
+
+
+def _x_columns(titles: list[str]) -> list[int]:
+    axes = [title.upper().rpartition(" ")[2] for title in titles]
+    return [index for index in range(len(axes)) if axes[index : index + 2] == ["X", "Y"]]
+
+
+def _is_frame(cells: list[str]) -> bool:
+    """Tell a row of data, even one that starts with a gap or a typo, from an unknown key."""
+    if parse_number(cells[0]) is not None or cells[:3] == cells[:1] * 3:
+        return True
+    return sum(map(is_number, cells[:5])) >= 2 and not re.fullmatch("[A-Z_]+", cells[0])
 
 
 def _check_kind(header: Header) -> None:

@@ -1,0 +1,154 @@
+"""Finding the table in delimited text: its delimiter, its header and its rows."""
+
+import re
+
+from channel.errors import InputError
+from measurements.cells import is_comment, is_number, parse_number, split_cells
+from measurements.files import reading
+from measurements.table import FILLER, Table
+
+__all__ = ["parse_table"]
+
+_CELL_LINES = 20
+_SAMPLE_ROWS = 12
+_SAMPLE_COLUMNS = 64
+_UNIT_CELL = re.compile(r"[\[(].*[\])]|[cmµunp]?[ms]|db|-?", re.IGNORECASE)
+
+
+def parse_table(
+    source: str, text: str, delimiter: str | None = None, decimal: str | None = None
+) -> Table:
+    """Find the table in the `text` of the file named `source`."""
+    with reading(source, "table"):
+        lines = text.split("\n")
+        if declared := re.match(r'"?sep=(.)', lines[0], re.IGNORECASE):
+            delimiter, lines[0] = delimiter or declared[1], ""
+        _join_quoted_lines(lines)
+        filled = [index for index, line in enumerate(lines) if line.strip(FILLER)]
+        kept = [index for index in filled if not is_comment(lines[index])]
+        if not kept:
+            raise InputError("there are no rows, only comments and empty lines")
+        later = kept[len(kept) // 2 :]
+        sample = [lines[index] for index in later[:: len(later) // _SAMPLE_ROWS + 1]]
+        separator = delimiter or _find_delimiter(sample)
+        cells = [split_cells(row, separator) for row in sample]
+        kept = kept[_first_data_row([lines[index] for index in kept], separator, cells) :]
+        if not kept:
+            raise InputError("there are no rows of numbers; check that this is the right file")
+        rows, numbers = [lines[index] for index in kept], [index + 1 for index in kept]
+        above = [lines[index] for index in filled if index < kept[0]]
+        header = _find_header(above, separator, cells)
+        if not (delimiter or header or decimal == ".") and _may_be_one_column(rows):
+            header = _find_header(above, " ", [["0"]])
+            if not header and not decimal:
+                raise InputError(
+                    f"line {numbers[0]}: {rows[0]!r} is ambiguous: it may be one number with a "
+                    "decimal comma, or two numbers; add a header row, or use decimal points"
+                )
+            return Table(source, header, rows, numbers, 1, ";", ",")
+        width = len(header) or _usual_width(rows, separator)
+        return Table(source, header, rows, numbers, width, separator, decimal)
+
+
+def _join_quoted_lines(lines: list[str]) -> None:
+    """Move the rest of a quoted cell with line breaks up into the line on which it starts."""
+    for index, line in enumerate(lines):
+        if (
+            line.count('"') % 2
+            and re.search(r'(^|[,;\t|]) *"[^"]*$', line)
+            and not is_comment(line)
+        ):
+            following = lines[index + 1 : index + _CELL_LINES]
+            for count, rest in enumerate(following, 1):
+                if rest.count('"') % 2:
+                    joined = " ".join([line, *following[:count]])
+                    lines[index : index + count + 1] = [joined] + [""] * count
+                    break
+
+
+def _filled_width(cells: list[str]) -> int:
+    return next((count for count in range(len(cells), 0, -1) if cells[count - 1]), 0)
+
+
+def _usual_width(rows: list[str], delimiter: str) -> int:
+    """Return the first row's width, or more where it ends in empty cells that others fill."""
+    first = split_cells(rows[0], delimiter)
+    if first[-1]:
+        return len(first)
+    return min(len(first), max(row.rstrip(FILLER).count(delimiter) + 1 for row in rows))
+
+
+def _find_delimiter(sample: list[str]) -> str:
+    rows = [re.sub(r'"[^"]*"', "0", row[:2000]).strip() for row in sample]
+
+    def mostly(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, row)) for row in rows) >= len(rows)
+
+    if mostly(";"):
+        return ";"
+    if mostly(r"\|"):
+        return "|"
+    if mostly(r"\s,|,\s"):
+        return ","
+    if mostly("\t"):
+        return "\t"
+    spaced_numbers = all(is_number(cell) for cell in rows[-1].split()[:-1]) and " " in rows[-1]
+    return "," if mostly(",") and not spaced_numbers else " "
+
+
+def _first_data_row(rows: list[str], delimiter: str, sample: list[list[str]]) -> int:
+    """Return the first row with numbers in most of the places where the `sample` has them."""
+    numeric = [
+        {k for k, cell in enumerate(row[:_SAMPLE_COLUMNS]) if is_number(cell)} for row in sample
+    ]
+    usual = sorted(numeric, key=len)[len(numeric) // 2]
+    for index, row in enumerate(rows):
+        cells = split_cells(row, delimiter)
+        found = sum(is_number(cells[column]) for column in usual if column < len(cells))
+        no_text = all(parse_number(cell) is not None for cell in cells[:_SAMPLE_COLUMNS])
+        full = found and len(cells) >= len(sample[-1]) and (no_text or is_number(cells[0]))
+        if full or 2 * found > len(usual):
+            below = split_cells(rows[min(index + 1, len(rows) - 1)], delimiter)
+            return index + _is_numbered_header(cells, below)
+    return len(rows)
+
+
+def _is_numbered_header(cells: list[str], below: list[str]) -> bool:
+    """Tell a header such as ",0,1,2" or "time,0.1,0.2,0.3" from a row of data."""
+    if len(cells) < 3 or cells is below or not is_number(below[0]):
+        return False
+    counted = [str(count) for count in range(len(cells))]
+    if cells == counted:
+        return not any(cell.lstrip("-").isdigit() for cell in below)
+    labelled = parse_number(cells[0]) is None and not any(map(str.isdigit, cells[0]))
+    return cells == ["", *counted[:-1]] or (labelled and all(map(is_number, cells[1:])))
+
+
+def _find_header(above: list[str], delimiter: str, sample: list[list[str]]) -> tuple[str, ...]:
+    """Return the last line above the data that titles every column, even in a comment."""
+    width = sorted(map(_filled_width, sample))[len(sample) // 2]
+    lines = sorted(above[:-9:-1], key=is_comment)
+    rows = [split_cells(line.lstrip("#%!/ "), delimiter) for line in lines]
+    units: list[str] = []
+    if len(rows) > 1 and len(rows[0]) == len(rows[1]) and all(map(_UNIT_CELL.fullmatch, rows[0])):
+        units, lines, rows = rows[0], lines[1:], rows[1:]
+    for line, cells in zip(lines, rows, strict=True):
+        count = _filled_width(cells)
+        prose = delimiter == " " or is_comment(line)
+        if count == width or (not prose and (count > width or _lacks_titles(cells, sample))):
+            bare = [unit.strip("[]()-") for unit in units] + [""] * count
+            return tuple(f"{cells[k]} [{bare[k]}]" if bare[k] else cells[k] for k in range(count))
+    return ()
+
+
+def _lacks_titles(cells: list[str], sample: list[list[str]]) -> bool:
+    """Tell a header over too many columns, as after unquoted decimal commas, from a title line."""
+    if (count := _filled_width(cells)) < 2 or any(map(is_number, cells)):
+        return False
+    whole = not any("." in cell or "," in cell for row in sample for cell in row)
+    return len(sample[-1]) <= (2 * count if whole else count + (count > 2))
+
+
+def _may_be_one_column(rows: list[str]) -> bool:
+    pattern = re.compile(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
+    return all(pattern.fullmatch(row) for row in rows) and any("," in row for row in rows)
