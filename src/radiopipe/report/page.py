@@ -94,7 +94,8 @@ class Page:
         """Return the whole page."""
         body = []
         for are_figures, parts in groupby(self._parts, lambda part: part.startswith("<figure")):
-            body += ['<div class="figures">', *parts, "</div>"] if are_figures else parts
+            html = "\n".join(parts)
+            body.append(f'<div class="figures">{html}</div>' if are_figures else html)
         head = [
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',

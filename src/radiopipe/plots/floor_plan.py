@@ -1,0 +1,138 @@
+"""The room from above."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Ellipse, Rectangle
+
+from channel import Scene
+from channel.arrays import Floats, Integers
+from radiopipe.plots.series import (
+    ELLIPSE_SCALE,
+    Subject,
+    body_axes,
+    known,
+    method_of,
+    spaced,
+    subject_of,
+)
+from radiopipe.plots.style import INK, MUTED, add_legend, axes_or_new, method_color, plain
+from radiopipe.recording import Recording
+
+_MOST_POINTS = 6000
+
+
+def plot_floor_plan(recording: Recording, ax: Axes | None = None) -> Axes:
+    """Draw the anchors, the area, the track with its uncertainty, the body and the truth."""
+    limits = floor_limits(recording)
+    width, height = np.ptp(limits, axis=0)
+    ax = axes_or_new(ax, (5.0, 1.0 + 4.4 * float(np.clip(height / width, 0.35, 1.1))))
+    subject, method = subject_of(recording), method_of(recording)
+    color = method_color(method)
+    if recording.scene.area is not None:
+        corner, (across, up) = recording.scene.area[0], np.ptp(recording.scene.area, axis=0)
+        ax.add_patch(
+            Rectangle(tuple(corner), across, up, fill=False, ec=MUTED, ls=":", label="area")
+        )
+    smoothed = known(subject.smoothed)
+    _draw_path(ax, subject.estimate, plain(method), color=color, lw=0.8 if smoothed else 1.5)
+    _draw_path(ax, subject.smoothed, "smoothed", color=color, lw=3, alpha=0.5)
+    _draw_path(ax, subject.truth, "truth", color=INK, lw=0.9, ls="--")
+    _draw_uncertainty(ax, subject, color)
+    _draw_bodies(ax, recording, subject)
+    _draw_anchors(ax, recording.scene, limits)
+    ax.set(xlabel="x (m)", ylabel="y (m)", xlim=limits[:, 0], ylim=limits[:, 1], aspect="equal")
+    add_legend(ax, columns=4)
+    return ax
+
+
+def floor_limits(recording: Recording) -> Floats:
+    """Return the corners (2, 2), in m, of a view that a runaway track cannot blow up."""
+    subject, scene = subject_of(recording), recording.scene
+    area = np.empty((0, 2)) if scene.area is None else scene.area
+    room = np.vstack([scene.anchors[:, :2], area, subject.truth])
+    low, high = np.nanmin(room, axis=0), np.nanmax(room, axis=0)
+    reach = max(float((high - low).max()), 6.0)
+    shown = np.vstack([room, np.clip(subject.estimate, low - reach, high + reach)])
+    low, high = np.nanmin(shown, axis=0), np.nanmax(shown, axis=0)
+    longer = (high - low).max()
+    half = np.maximum((high - low) / 2, longer / 5) + max(0.08 * longer, 0.5)
+    return np.asarray((low + high) / 2 + np.outer([-1, 1], half))
+
+
+def _draw_path(ax: Axes, position: Floats, label: str, **line: object) -> None:
+    if known(position):
+        shown = position[spaced(len(position), _MOST_POINTS)]
+        (drawn,) = ax.plot(*shown.T, label=label, marker="." if len(shown) == 1 else "")
+        drawn.set(**line)
+
+
+def _draw_anchors(ax: Axes, scene: Scene, limits: Floats) -> None:
+    places = scene.anchors[:, :2]
+    ax.plot(*places.T, "^", color=INK, ms=7, label="anchor")
+    names: dict[tuple[float, float], list[str]] = {}
+    for (x, y), name in zip(places.tolist(), scene.names, strict=True):
+        names.setdefault((x, y), []).append(name if len(name) <= 20 else name[:19] + "…")
+    for place, here in names.items():
+        right, up = (place - limits.mean(axis=0)) / np.ptp(limits, axis=0)
+        text = ", ".join(here)
+        inwards = (
+            "center" if len(text) < 6 or abs(right) < 0.25 else "right" if right > 0 else "left"
+        )
+        ax.annotate(
+            plain(text),
+            place,
+            (0, 6 if up >= 0 else -7),
+            textcoords="offset points",
+            ha=inwards,
+            va="bottom" if up >= 0 else "top",
+            fontsize=9,
+            color=INK,
+        ).set_in_layout(False)
+
+
+def _draw_uncertainty(ax: Axes, subject: Subject, color: str) -> None:
+    usable = np.isfinite(subject.uncertainty + subject.covariance.sum(axis=(1, 2)))
+    steps = np.flatnonzero(usable & np.isfinite(subject.estimate).all(axis=1))
+    for count, step in enumerate(steps[spaced(len(steps), 32)[len(steps) > 32 :]]):
+        major, minor, angle = ellipse_axes(subject.covariance[step])
+        ellipse = Ellipse(tuple(subject.estimate[step]), 2 * major, 2 * minor, fc=color, lw=0)
+        ellipse.set(angle=np.degrees(angle), alpha=0.16, label="" if count else "95 % ellipse")
+        ax.add_patch(ellipse)
+
+
+def ellipse_axes(covariance: Floats) -> Floats:
+    """Return the 95 % ellipse of covariances (..., 2, 2): its semi-axes (m) and its angle (rad)."""
+    xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
+    mean, spread = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    major, minor = ELLIPSE_SCALE * np.sqrt(np.maximum([mean + spread, mean - spread], 0))
+    return np.stack([major, minor, np.arctan2(2 * xy, xx - yy) / 2])
+
+
+def _draw_bodies(ax: Axes, recording: Recording, subject: Subject) -> None:
+    walk = recording.track or recording.truth
+    if walk is None:
+        return
+    usable = np.isfinite(walk.center).all(axis=1)
+    if recording.track and recording.track.lost is not None and not recording.track.lost.all():
+        usable &= ~recording.track.lost
+    position = subject.estimate if recording.track else subject.truth
+    for start in position[usable & np.isfinite(position).all(axis=1)][:1]:
+        ax.plot(*start, "o", mfc="white", mec=INK, ms=6, label="start", zorder=3)
+    if (axes := body_axes(walk)) is None:
+        return
+    usable &= np.isfinite(axes).all(axis=0)
+    for count, step in enumerate(_well_apart(walk.center, np.flatnonzero(usable))):
+        length, width, heading = (float(values[step]) for values in axes)
+        outline = Ellipse(tuple(walk.center[step]), 2 * length, 2 * width, fc="#66707d18", ec=MUTED)
+        outline.set(angle=np.degrees(heading), lw=0.8, label="" if count else "body")
+        ax.add_patch(outline)
+        ax.plot(*np.transpose([walk.center[step], position[step]]), color=MUTED, lw=0.8)
+
+
+def _well_apart(center: Floats, steps: Integers, most: int = 8) -> list[int]:
+    """Choose steps, from the last one back, whose outlines do not overlap."""
+    chosen: list[int] = []
+    for step in steps[spaced(len(steps), 60)][::-1]:
+        if len(chosen) < most and (np.linalg.norm(center[chosen] - center[step], axis=1) > 1).all():
+            chosen.append(int(step))
+    return chosen

@@ -1,0 +1,119 @@
+"""A link over time: its impulse responses, its detections, and the person's expected path."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+
+from channel import Detections, Signals
+from radiopipe.plots.series import link_index, main_path, method_of, paths_on, spaced
+from radiopipe.plots.style import (
+    ACCENT,
+    INK,
+    MUTED,
+    add_legend,
+    axes_or_new,
+    method_color,
+    plain,
+    step_edges,
+)
+from radiopipe.plots.waterfall import Waterfall, distance_limits, reduce_signals
+from radiopipe.recording import Recording
+
+_MOST_DOTS = 3000
+_SHADES = LinearSegmentedColormap.from_list("response", ["#ffffff", "#8792a0", INK])
+_NO_SNAPSHOT = "#f6efd9"
+
+
+def plot_responses(
+    recording: Recording,
+    link: int | str = 0,
+    ax: Axes | None = None,
+    *,
+    signal_blocks: Iterable[Signals] | None = None,
+) -> Axes:
+    """Draw a link's impulse responses over time, with detections and predicted and true paths.
+
+    Args:
+        link: an index from 0, or a name such as "device -> A1".
+        signal_blocks: the signals, for a recording that was loaded without them.
+    """
+    link = link_index(recording.scene, link)
+    pictures = reduce_signals(recording, blocks_of(recording, signal_blocks), [link])
+    return draw_link(recording, link, pictures[0] if pictures else None, ax)
+
+
+def blocks_of(recording: Recording, signal_blocks: Iterable[Signals] | None) -> Iterable[Signals]:
+    """Return the blocks that were given, or else the recording's own signals, if it has any."""
+    if signal_blocks is not None:
+        return signal_blocks
+    return [] if recording.signals is None else [recording.signals]
+
+
+def draw_link(
+    recording: Recording, link: int, picture: Waterfall | None, ax: Axes | None = None
+) -> Axes:
+    """Draw as `plot_responses` does, from signals that are already reduced."""
+    ax = axes_or_new(ax, (5.0, 3.5))
+    limits = distance_limits(recording, link)
+    if picture is not None:
+        _draw_picture(ax, picture)
+        limits = limits or (picture.distance[0], picture.distance[-1])
+    if recording.detections is not None:
+        _draw_detections(ax, recording, recording.detections, link, limits)
+    method, shown = method_of(recording), spaced(len(recording.time), _MOST_DOTS)
+    for walk, label, color, dashes in (
+        (recording.track, "predicted", method_color(method), "-"),
+        (recording.truth, "true", INK, "--"),
+    ):
+        if (path := main_path(recording.scene, walk, link)) is not None:
+            line = (recording.time[shown], path[shown], "_" if len(shown) == 1 else dashes)
+            ax.plot(*line, color=color, lw=1.1 if dashes == "-" else 0.8, label=plain(label))
+    if limits is not None:
+        ax.set_ylim(max(limits[0], 0) if limits[0] > -1.5 else limits[0], limits[1])
+    ax.set(xlabel="Time (s)", ylabel="Path length (m)", xlim=step_edges(recording.time)[[0, -1]])
+    add_legend(ax, columns=4)
+    return ax
+
+
+def _draw_picture(ax: Axes, picture: Waterfall) -> None:
+    """Shade in dB above the picture's median, which is as a rule its noise."""
+    magnitude = picture.magnitude
+    heard = magnitude[magnitude > 0]
+    floor = max(np.median(heard), 1e-3 * heard.max()) if heard.size else 1.0
+    level = 20 * np.log10(np.maximum(magnitude / floor, 1))
+    top = max(20 * math.log10(np.percentile(heard, 99.9) / floor), 15) if heard.size else 15
+    shades = _SHADES.with_extremes(bad=_NO_SNAPSHOT)
+    image = ax.pcolorfast(picture.time, picture.distance, level, cmap=shades, vmin=3, vmax=top)
+    ax.grid(False)
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
+    bar.set_label("Power over the median (dB)", size=9)
+    bar.ax.tick_params(labelsize=8, length=2, color=MUTED)
+    bar.ax.spines[:].set_visible(False)
+
+
+def _draw_detections(
+    ax: Axes,
+    recording: Recording,
+    detections: Detections,
+    link: int,
+    limits: tuple[float, float] | None,
+) -> None:
+    step, index = paths_on(detections, recording.available, link)
+    low, high = limits or (-np.inf, np.inf)
+    kept = (low <= detections.distance[index]) & (detections.distance[index] <= high)
+    kept &= step % max(math.ceil(kept.sum() / _MOST_DOTS), 1) == 0
+    step, index = step[kept], index[kept]
+    groups = [(np.ones(len(index), bool), "detection", ACCENT, ".", 3.2)]
+    if recording.track is not None and recording.track.association is not None:
+        own = recording.track.association[index] > 0.5
+        groups = [
+            (own, "person's", ACCENT, ".", 3.6),
+            (~own, "other detection", "#009E73", "+", 2.4),
+        ]
+    for chosen, label, color, marker, size in groups:
+        points = recording.time[step[chosen]], detections.distance[index[chosen]]
+        width = 0.5 if marker == "+" else 0
+        ax.plot(*points, marker, color=color, ms=size, mew=width, label=label, zorder=2.5)

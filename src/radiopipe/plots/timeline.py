@@ -1,0 +1,132 @@
+"""What the tracker believes over time: speed, blockage, the device's offset and the body's size."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+
+from channel.arrays import Floats
+from channel.body import wrap
+from radiopipe.plots.series import bin_starts, known, method_of, required, thinned
+from radiopipe.plots.style import (
+    INK,
+    add_legend,
+    axes_or_new,
+    method_color,
+    plain,
+    step_edges,
+)
+from radiopipe.recording import Recording
+
+EXTENTS = {
+    "half_length": ("half-length", "-"),
+    "half_width": ("half-width", "-."),
+    "radius": ("radius", "-"),
+    "shell": ("shell", ":"),
+    "scatter_width": ("scatter width", ":"),
+}
+"""The label and the dashes of each parameter that `plot_extent` shows."""
+
+
+def plot_speed(recording: Recording, ax: Axes | None = None) -> Axes:
+    """Draw the speed of the body's centre over time."""
+    track, truth = required(recording.track, "a track"), recording.truth
+    true = None if truth is None or truth.velocity is None else np.hypot(*truth.velocity.T)
+    ax = _compare(recording, np.hypot(*track.velocity.T), true, "Speed (m/s)", ax)
+    ax.set_ylim(bottom=0)
+    return ax
+
+
+def plot_offset(recording: Recording, ax: Axes | None = None) -> Axes:
+    """Draw the device's distance from the body's centre over time."""
+    track, truth = required(recording.track, "a track"), recording.truth
+    estimate = track.parameters.get("offset_distance", np.hypot(*(track.device - track.center).T))
+    true = None if truth is None else np.hypot(*(truth.device - truth.center).T)
+    ax = _compare(recording, estimate, true, "Offset from the centre (m)", ax)
+    ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
+    return ax
+
+
+def plot_offset_angle(recording: Recording, ax: Axes | None = None) -> Axes:
+    """Draw the device's bearing from the heading over time; positive is to the person's left."""
+    walks = required(recording.track, "a track"), recording.truth
+    angles = [walk.parameters.get("offset_angle") if walk else None for walk in walks]
+    estimate, true = (None if angle is None else np.degrees(wrap(angle)) for angle in angles)
+    ax = _compare(recording, estimate, true, "Offset angle (°)", ax, ls="", marker=".", ms=3)
+    ax.set(ylim=(-185, 185), yticks=range(-180, 181, 90))
+    return ax
+
+
+def plot_extent(recording: Recording, ax: Axes | None = None) -> Axes:
+    """Draw the body's size over time, in the terms of the method that tracked it."""
+    track, ax = required(recording.track, "a track"), axes_or_new(ax)
+    color = method_color(method_of(recording))
+    for name, (label, dashes) in EXTENTS.items():
+        draw_series(ax, recording.time, track.parameters.get(name), label, color=color, ls=dashes)
+    true = recording.truth.parameters if recording.truth else {}
+    for name in ("half_length", "half_width", *({"shell"} & track.parameters.keys())):
+        label, dashes = EXTENTS[name]
+        draw_series(ax, recording.time, true.get(name), f"true {label}", c=INK, lw=0.8, ls=dashes)
+    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+    return finish_timeline(ax, recording.time, "Extent (m)", columns=3)
+
+
+def plot_blockage(recording: Recording, ax: Axes | None = None) -> Axes:
+    """Draw a row per link, with the probability that it carried no path from the person."""
+    blockage = required(required(recording.track, "a track").blockage, "blockage probabilities")
+    steps, links = blockage.shape
+    ax = axes_or_new(ax, (5.0, max(3.3, 1.0 + 0.17 * links)))
+    starts = np.append(bin_starts(steps, 600), steps)
+    mean = np.add.reduceat(blockage, starts[:-1]) / np.diff(starts)[:, None]
+    edges = step_edges(recording.time)
+    color = method_color(method_of(recording))
+    shades = LinearSegmentedColormap.from_list("blockage", ["#f4f6f9", color])
+    rows = np.arange(links + 1) - 0.5
+    image = ax.pcolorfast(edges[starts], rows, mean.T, cmap=shades, vmin=0, vmax=1)
+    ax.hlines(rows, edges[0], edges[-1], color="white", lw=min(24 / links, 6))
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), ticks=(0, 0.5, 1))
+    bar.set_label("Blockage probability", size=9)
+    bar.ax.tick_params(labelsize=8, length=2)
+    bar.ax.spines[:].set_visible(False)
+    if recording.truth is not None and recording.truth.blocked is not None:
+        changes = np.diff(recording.truth.blocked.T, prepend=False, append=False)
+        link, step = (values.reshape(-1, 2) for values in np.nonzero(changes))
+        if len(link):
+            ax.hlines(link[:, 0], *edges[step].T, color=INK, lw=2, label="truly blocked")
+    names = [
+        name if len(name) <= 24 else f"{name[:11]}…{name[-12:]}"
+        for name in recording.scene.link_names
+    ]
+    ax.set_yticks(range(links), [plain(name) for name in names])
+    ax.set_ylim(links - 0.5, -0.5)
+    ax.grid(False)
+    return finish_timeline(ax, recording.time, "")
+
+
+def draw_series(ax: Axes, time: Floats, values: Floats | None, label: str, **line: Any) -> None:
+    """Draw `values` (T,) over `time` (T,), if any is known."""
+    if values is not None and known(values):
+        lone = {"marker": "o"} if np.isfinite(values).sum() == 1 else {}
+        ax.plot(*thinned(time, values), label=label, **(line | lone))
+
+
+def finish_timeline(ax: Axes, time: Floats, label: str, columns: int = 4) -> Axes:
+    """Give axes over time their limits, their labels and their legend."""
+    ax.set(xlabel="Time (s)", ylabel=label, xlim=step_edges(time)[[0, -1]])
+    add_legend(ax, columns)
+    return ax
+
+
+def _compare(
+    recording: Recording,
+    estimate: Floats | None,
+    true: Floats | None,
+    label: str,
+    ax: Axes | None,
+    **line: Any,
+) -> Axes:
+    ax, method = axes_or_new(ax), method_of(recording)
+    draw_series(ax, recording.time, estimate, plain(method), color=method_color(method), **line)
+    draw_series(ax, recording.time, true, "truth", color=INK, lw=0.9, ls="--")
+    return finish_timeline(ax, recording.time, label)

@@ -1,0 +1,99 @@
+"""Impulse responses over time, reduced to pictures whose size does not grow with the recording."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from channel import InputError, Signals
+from channel.arrays import Floats
+from radiopipe.plots.series import bin_starts, clear_of_noise, main_path, paths_on
+from radiopipe.plots.style import step_edges
+from radiopipe.recording import Recording
+
+_COLUMNS, _ROWS = 360, 300
+_SAMPLES_AT_ONCE = 1 << 16
+_BEFORE, _AFTER = 1.5, 3.0  # m of path shown around the person's
+
+
+class Waterfall(NamedTuple):
+    """One link's responses.
+
+    Attributes:
+        time, distance: the cells' borders, (C + 1,) in s and (R + 1,) in m.
+        magnitude: (R, C), the largest in each cell; NaN where there is no snapshot.
+    """
+
+    time: Floats
+    distance: Floats
+    magnitude: Floats
+
+
+def distance_limits(recording: Recording, link: int) -> tuple[float, float] | None:
+    """Return the path lengths in m where a link's person and strong paths are, if that is known."""
+    walks = (recording.track, recording.truth)
+    paths = [path for walk in walks if (path := main_path(recording.scene, walk, link)) is not None]
+    spans = [np.nanpercentile(path, [1, 99]) + np.array([-_BEFORE, _AFTER]) for path in paths]
+    if (detections := recording.detections) is not None:
+        _, index = paths_on(detections, recording.available, link)
+        strong = detections.distance[index[clear_of_noise(detections, index)]]
+        if len(strong) > 0.3 * recording.available[:, link].sum():
+            spans.append(np.percentile(strong, [8, 85]) + np.array([-_BEFORE, _BEFORE]))
+    return (float(np.min(spans)), float(np.max(spans))) if spans else None
+
+
+def reduce_signals(
+    recording: Recording, blocks: Iterable[Signals], links: Sequence[int]
+) -> list[Waterfall]:
+    """Return a picture for each of `links` from one pass over the recording's signal blocks."""
+    steps = len(recording.time)
+    starts = bin_starts(steps, _COLUMNS)
+    time = step_edges(recording.time)[[*starts, steps]]
+    pictures: list[_Picture] = []
+    done = 0
+    for block in blocks:
+        here = np.arange(done, done := done + len(block.spectrum))
+        if done > steps or block.spectrum.shape[1] != len(recording.scene.links):
+            raise InputError("the signal blocks do not have the recording's steps and links")
+        pictures = pictures or [_Picture(recording, block, link, len(starts)) for link in links]
+        columns = np.searchsorted(starts, here, side="right") - 1
+        for link, picture in zip(links, pictures, strict=True):
+            given = recording.available[here, link]
+            picture.add(block.spectrum[given, link], columns[given])
+    return [Waterfall(time, picture.distance, picture.magnitude.T) for picture in pictures]
+
+
+class _Picture:
+    """Gathers one link's snapshots."""
+
+    def __init__(self, recording: Recording, block: Signals, link: int, columns: int) -> None:
+        pulse = np.broadcast_to(block.pulse, block.spectrum.shape[1:])[link]
+        start, count = block.start_distance[link], len(block.frequency)
+        self._link = Signals(np.empty((0, 1, count)), block.frequency, pulse, 0, None, start[None])
+        limits = np.clip(distance_limits(recording, link) or start, start, start + block.window)
+        low, high = limits if np.ptp(limits) > 0 else (start, start + block.window)
+        wanted = _ROWS * block.window / (high - low) / count
+        self._oversampling = int(np.clip(math.ceil(wanted / 2), 2, 8))
+        spacing = block.window / (self._oversampling * count)
+        self._samples = slice(int((low - start) / spacing), math.ceil((high - start) / spacing))
+        samples = range(self._oversampling * count)[self._samples]
+        self._rows = np.arange(0, len(samples), math.ceil(len(samples) / _ROWS))
+        self.distance = start + (samples[0] + np.append(self._rows, len(samples)) - 0.5) * spacing
+        self.magnitude = np.full((columns, len(self._rows)), np.nan, np.float32)
+
+    def add(self, spectrum: np.ndarray, columns: np.ndarray) -> None:
+        """Take in snapshots (K, F) that belong to `columns` (K,)."""
+        for part in self._parts(len(spectrum)):
+            snapshots = replace(self._link, spectrum=spectrum[part, None])
+            with np.errstate(invalid="ignore"):
+                response = snapshots.impulse_response(self._oversampling)[1][:, 0, self._samples]
+            peaks = np.maximum.reduceat(np.abs(response), self._rows, axis=1)
+            peaks[~np.isfinite(peaks)] = np.nan
+            shown, first = np.unique(columns[part], return_index=True)
+            self.magnitude[shown] = np.fmax(self.magnitude[shown], np.fmax.reduceat(peaks, first))
+
+    def _parts(self, count: int) -> Iterator[slice]:
+        size = max(_SAMPLES_AT_ONCE // (self._oversampling * len(self._link.frequency)), 1)
+        return (slice(start, start + size) for start in range(0, count, size))

@@ -1,0 +1,214 @@
+"""The report of a recording, section by section."""
+
+import json
+import platform
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.metadata import version
+from os import PathLike
+from typing import cast
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from channel import Signals
+from radiopipe import plots
+from radiopipe.plots.responses import blocks_of, draw_link
+from radiopipe.plots.series import known, subject_of
+from radiopipe.plots.timeline import EXTENTS
+from radiopipe.plots.waterfall import reduce_signals
+from radiopipe.recording import Recording
+from radiopipe.report.diagnostics import Finding, examine
+from radiopipe.report.echoes import Echo
+from radiopipe.report.page import Page
+from radiopipe.report.playback import playback
+from radiopipe.report.summary import describe_size, link_table, summarise
+
+_LIBRARIES = ("radiopipe", "numpy", "scipy", "numba", "h5py", "matplotlib")
+_STAGES = ("simulate", "import", "detect", "track")
+
+
+def write_report(
+    recording: Recording,
+    path: str | PathLike[str],
+    *,
+    signal_blocks: Iterable[Signals] | None = None,
+    animate: bool = False,
+) -> None:
+    """Write one self-contained HTML file about a recording at any stage.
+
+    Args:
+        signal_blocks: the signals, which are read once, in place of `recording.signals`.
+        animate: add a playback of the walk.
+    """
+    findings, echoes = examine(recording)
+    page = Page(
+        "Tracking report" if recording.track else "Recording report",
+        describe_size(recording),
+        badge="Simulated data" if recording.simulated else "",
+    )
+    _result(page, recording, findings)
+    _walk(page, recording, animate)
+    _links(page, recording, echoes, blocks_of(recording, signal_blocks))
+    if recording.track is not None:
+        _accuracy(page, recording)
+        _body(page, recording)
+    _settings(page, recording)
+    page.write(path)
+
+
+def _show(page: Page, ax: Axes, title: str, caption: str = "") -> None:
+    page.figure(cast(Figure, ax.figure), caption, title=title)
+
+
+def _result(page: Page, recording: Recording, findings: Sequence[Finding]) -> None:
+    summary = summarise(recording)
+    page.paragraph(summary.text, lead=True)
+    page.numbers(summary.numbers)
+    if not findings and recording.track is not None:
+        page.paragraph("The checks of the geometry, the links and the track found nothing amiss.")
+    if findings:
+        page.heading("Warnings")
+    for finding in findings:
+        page.warning(finding.text, finding.title)
+    if recording.notes:
+        page.heading("Notes on the data")
+    for note in recording.notes:
+        page.paragraph(note)
+
+
+def _walk(page: Page, recording: Recording, animate: bool) -> None:
+    page.heading("Floor plan")
+    subject = subject_of(recording)
+    drawn = known(subject.estimate) or known(subject.truth)
+    caption = f"Lines follow the {subject.name}." if drawn else ""
+    _show(page, plots.plot_floor_plan(recording), "The room from above", caption)
+    if recording.track is not None:
+        _show(page, plots.plot_speed(recording), "Speed", "Of the body's centre.")
+    if animate and (player := playback(recording)):
+        page.heading("Playback")
+        page.paragraph(
+            f"The dot is the estimate of the {subject.name}, in its 95 % ellipse; the ring is the "
+            "truth, where known. The grid's squares are 1 m wide."
+        )
+        page.markup(player)
+
+
+def _links(
+    page: Page, recording: Recording, echoes: Sequence[Echo], blocks: Iterable[Signals]
+) -> None:
+    scene, links = recording.scene, range(len(recording.scene.links))
+    pictures = reduce_signals(recording, blocks, links)
+    page.heading("Links")
+    sentences = [
+        "Grey shows each link's impulse responses over time." if pictures else "",
+        "Sand marks steps without a snapshot."
+        if pictures and not recording.available.all()
+        else "",
+    ]
+    if recording.track is not None or recording.truth is not None:
+        if scene.active.any():
+            sentences.append("On an active link, the lines give the device's direct path.")
+        if not scene.active.all():
+            sentences.append(
+                "On a passive link, the lines give the path over the body's centre. The echo comes "
+                "from its surface, so it begins up to a body's width below them."
+            )
+    page.paragraph(" ".join(filter(None, sentences)))
+    if pictures or recording.detections or recording.track or recording.truth:
+        for link in links:
+            ax = draw_link(recording, link, pictures[link] if pictures else None)
+            kind = "active" if scene.active[link] else "passive"
+            _show(page, ax, f"{scene.link_names[link]} ({kind})")
+    page.table(*link_table(recording, echoes))
+    if references := sorted({echo.reference for echo in echoes if echo.heard and echo.reference}):
+        page.paragraph(
+            "The steady residual is how much longer the person's first path is than the "
+            f"{' or the '.join(references)} predicts. A right offset leaves it near zero."
+        )
+
+
+def _accuracy(page: Page, recording: Recording) -> None:
+    subject, track = subject_of(recording), recording.track
+    blockage = track is not None and known(track.blockage)
+    if known(subject.error):
+        page.heading("Accuracy")
+        caption = "The darker the shading, the more links are blocked."
+        if subject.name == "device":
+            caption += (
+                " The bound is the posterior Cramér-Rao bound from the direct paths alone, under "
+                "the paper's motion model. A method that knows more can go below it."
+            )
+        _show(page, plots.plot_error(recording), "Error over time", caption)
+        ax = plots.plot_error_distribution(recording)
+        _show(page, ax, "Error distribution", "The dotted line marks 95 % of the steps.")
+    elif known(subject.uncertainty) or blockage:
+        page.heading("Uncertainty")
+    if known(subject.uncertainty):
+        caption = f"The root-mean-square error of the {subject.name}, as the tracker estimates it."
+        _show(page, plots.plot_uncertainty(recording), "Uncertainty", caption)
+    if blockage:
+        caption = "The tracker's belief that a link carried no path from the person."
+        _show(page, plots.plot_blockage(recording), "Blockage", caption)
+
+
+def _body(page: Page, recording: Recording) -> None:
+    parameters = recording.track.parameters if recording.track else {}
+    estimated = {name for name, values in parameters.items() if known(values)}
+    device = recording.scene.active.any()
+    panels = [
+        (plot, title, caption)
+        for shown, plot, title, caption in (
+            (
+                device and "offset_distance" in estimated,
+                plots.plot_offset,
+                "Device offset",
+                "How far the device is from the body's centre.",
+            ),
+            (
+                device and "offset_angle" in estimated,
+                plots.plot_offset_angle,
+                "Device bearing",
+                "From the heading: 0° is in front, and 90° to the person's left.",
+            ),
+            (
+                estimated & EXTENTS.keys(),
+                plots.plot_extent,
+                "Body extent",
+                "The body's size, in the terms of the method's model.",
+            ),
+        )
+        if shown
+    ]
+    if panels:
+        page.heading("Offset and extent" if device else "Extent")
+    for plot, title, caption in panels:
+        _show(page, plot(recording), title, caption)
+
+
+def _settings(page: Page, recording: Recording) -> None:
+    page.heading("Settings and versions")
+    if not recording.provenance:
+        page.paragraph("The recording does not say how it was made.")
+    for stage in dict.fromkeys([*_STAGES, *recording.provenance]):
+        if (record := recording.provenance.get(stage)) is not None:
+            main = [
+                f"{key} {record[key]}" for key in ("method", "seed", "version") if key in record
+            ]
+            page.listing(f"{stage}: {', '.join(main) or 'settings'}", "\n".join(_lines(record)))
+    scene = recording.scene
+    anchors = dict(zip(scene.names, scene.anchors.tolist(), strict=True))
+    page.listing("anchors (m)", "\n".join(_lines(anchors)))
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    page.paragraph(
+        f"This report was written by {libraries} and Python {platform.python_version()}."
+    )
+
+
+def _lines(value: object, key: str = "") -> list[str]:
+    """Return nested settings as a line `dotted.key = value` each."""
+    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        value = dict(enumerate(value, 1))
+    if isinstance(value, Mapping) and value:
+        prefix = f"{key}." if key else ""
+        return [line for name, item in value.items() for line in _lines(item, f"{prefix}{name}")]
+    return [f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}"] if key else []

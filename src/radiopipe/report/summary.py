@@ -1,0 +1,147 @@
+"""The result of a recording in words and numbers."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from channel.arrays import Floats
+from radiopipe.metrics import coverage, rmse
+from radiopipe.plots.series import Subject, known, method_of, subject_of
+from radiopipe.recording import Recording
+from radiopipe.report.diagnostics import SETTLING_TIME
+from radiopipe.report.echoes import Echo
+
+_UNKNOWN = "\u2013"
+
+
+class Summary(NamedTuple):
+    """A few sentences, and headline figures as a value and what it measures."""
+
+    text: str
+    numbers: list[tuple[str, str]]
+
+
+def summarise(recording: Recording) -> Summary:
+    """Return the result of the last stage that has run."""
+    if recording.track is None:
+        return _before_tracking(recording)
+    subject, method = subject_of(recording), method_of(recording)
+    tracker = "The tracker" if method == "track" else f"The method “{method}”"
+    opening = f"{tracker} tracked the {subject.name} over {_duration(recording)}"
+    if known(subject.error):
+        return _against_truth(recording, subject, opening)
+    return _without_truth(recording, subject, opening)
+
+
+def describe_size(recording: Recording) -> str:
+    """Return how many steps, anchors and links there are."""
+    scene = recording.scene
+    kinds = {"active link": int(scene.active.sum()), "passive link": int((~scene.active).sum())}
+    counts = {"step": len(recording.time), "anchor": len(scene.anchors), **kinds}
+    return " · ".join(counted(count, noun) for noun, count in counts.items() if count)
+
+
+def link_table(
+    recording: Recording, echoes: Sequence[Echo]
+) -> tuple[list[str], list[Sequence[str]]]:
+    """Return the header and the rows of a table of the links, with the columns that are known."""
+    available, track = recording.available, recording.track
+    columns = {
+        "Link": list(recording.scene.link_names),
+        "Snapshots": [str(count) for count in available.sum(axis=0)],
+    }
+
+    def add(title: str, values: Floats, form: str) -> None:
+        if known(values):
+            columns[title] = [form.format(v) if np.isfinite(v) else _UNKNOWN for v in values]
+
+    def mean_per_snapshot(values: np.ndarray) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.sum(values, axis=0, where=available) / available.sum(axis=0))
+
+    if recording.detections is not None:
+        add("Paths per snapshot", mean_per_snapshot(recording.detections.count), "{:.1f}")
+    if track is not None and track.blockage is not None:
+        add("Blocked (%)", 100 * mean_per_snapshot(track.blockage), "{:.0f}")
+    add("Steady residual (m)", np.array([echo.residual for echo in echoes]), "{:+z.2f}")
+    return list(columns), list(zip(*columns.values(), strict=True))
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 step" or "1,200 steps"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _length(metres: float | Floats) -> str:
+    return f"{100 * metres:.1f}\u00a0cm" if metres < 0.9995 else f"{metres:.2f}\u00a0m"
+
+
+def _duration(recording: Recording) -> str:
+    seconds = np.ptp(recording.time)
+    return f"{seconds:,.{1 if seconds >= 1 else 3}f}\u00a0s" if seconds else "a single step"
+
+
+def _against_truth(recording: Recording, subject: Subject, opening: str) -> Summary:
+    error = subject.error
+    mean, tail = _length(np.nanmean(error)), _length(np.nanpercentile(error, 95))
+    text = f"{opening}, with a mean error of {mean}. In 95\u00a0% of the steps it is within {tail}."
+    numbers = [(mean, "mean error"), (_length(rmse(error)), "root-mean-square error")]
+    numbers.append((tail, "95th percentile of the error"))
+    settled = error[recording.time >= recording.time[0] + SETTLING_TIME]
+    if known(settled) and rmse(settled) < 0.8 * rmse(error):
+        text += (
+            f" After the first {SETTLING_TIME:g}\u00a0s, in which it settles, the "
+            f"root-mean-square error is {_length(rmse(settled))}."
+        )
+    if known(subject.smoothed_error):
+        smoothed = _length(np.nanmean(subject.smoothed_error))
+        text += f" Smoothed, the mean error is {smoothed}."
+        numbers.append((smoothed, "mean error, smoothed"))
+    if np.isfinite(share := coverage(subject.estimate, subject.covariance, subject.truth)):
+        numbers.append((f"{100 * share:.0f}\u00a0%", "of steps have the truth in the 95 % ellipse"))
+        if share < 0.8:
+            text += " The tracker understates its uncertainty."
+    if (compared := int(np.isfinite(error).sum())) < len(error):
+        text += f" Track and truth can be compared at {compared:,} of {len(error):,} steps."
+    return Summary(text, numbers)
+
+
+def _without_truth(recording: Recording, subject: Subject, opening: str) -> Summary:
+    text, numbers = f"{opening}.", []
+    position = subject.smoothed if known(subject.smoothed) else subject.estimate
+    found = np.isfinite(position).all(axis=1)
+    if recording.track is not None and recording.track.lost is not None:
+        seen = ~recording.track.lost
+        numbers.append((f"{100 * seen.mean():.0f}\u00a0%", "of steps show the person"))
+        found &= seen
+    if found.sum() > 1:
+        # Sampling twice a second keeps the estimate's jitter out of the distance.
+        _, first = np.unique(recording.time[found] // 0.5, return_index=True)
+        way = position[found][[*first, -1]]
+        walked = f"{np.linalg.norm(np.diff(way, axis=0), axis=1).sum():.1f}\u00a0m"
+        start, end = (f"({x:z.1f},\u00a0{y:z.1f})\u00a0m" for x, y in way[[0, -1]])
+        text += f" The track runs about {walked}, from {start} to {end}."
+        numbers.insert(0, (walked, "length of the track"))
+    text += " There is no truth to compare it with"
+    if known(subject.uncertainty):
+        expected = _length(np.nanmedian(subject.uncertainty))
+        text += f"; the tracker itself expects an error of about {expected}"
+        numbers.append((expected, "median error that the tracker expects"))
+    return Summary(f"{text}.", numbers)
+
+
+def _before_tracking(recording: Recording) -> Summary:
+    snapshots, detections = int(recording.available.sum()), recording.detections
+    numbers = [(f"{snapshots:,}", "snapshots")]
+    if len(recording.time) > 1:
+        numbers.append((f"{1 / np.median(np.diff(recording.time)):.3g}\u00a0Hz", "step rate"))
+    held = f"{counted(snapshots, 'snapshot')} over {_duration(recording)}"
+    if detections is None:
+        text = f"The recording has {held}. No paths are detected yet: “radiopipe detect” is next."
+        return Summary(text, numbers)
+    paths = int(detections.count[recording.available].sum())
+    numbers.append((f"{paths / max(snapshots, 1):.1f}", "paths per snapshot"))
+    numbers.append((f"{detections.clutter_mean:.2g}", "of them expected from noise alone"))
+    text = f"The recording has {counted(paths, 'detected path')} in {held}."
+    return Summary(f"{text} It is not tracked yet: “radiopipe track” is next.", numbers)
