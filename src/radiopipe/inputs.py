@@ -4,20 +4,23 @@ import os
 from pathlib import Path
 from typing import Literal
 
-import h5py
-
 from channel import InputError, Scenario
 from channel.errors import naming, suggest
-from measurements.files import check_file, head, reading
+from measurements.files import PathLike, check_file, head
 from measurements.toml import read_toml, validate
-from radiopipe.output import PathLike
+from radiopipe.file.reader import is_recording
 
-__all__ = ["Kind", "builtin_scenarios", "kind_of", "load_scenario", "locate"]
+__all__ = ["Kind", "builtin_scenarios", "expect", "kind_of", "load_scenario", "locate"]
 
 Kind = Literal["scenario", "campaign", "study", "recording", "other"]
 
 _SCENARIOS = Path(__file__).parent / "builtin" / "scenarios"
-_UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
+_TAKEN_BY = {
+    "scenario": "'radiopipe simulate' or 'radiopipe run'",
+    "campaign": "'radiopipe import' or 'radiopipe run'",
+    "study": "'radiopipe study'",
+    "recording": "'radiopipe run', or to detect, track, report or export",
+}
 
 
 def builtin_scenarios() -> tuple[str, ...]:
@@ -25,12 +28,17 @@ def builtin_scenarios() -> tuple[str, ...]:
     return tuple(sorted(file.stem for file in _SCENARIOS.glob("*.toml")))
 
 
+def builtin_scenario(name: str) -> Path:
+    """Return the file of a scenario that comes with the package."""
+    return _SCENARIOS / f"{name}.toml"
+
+
 def locate(name_or_path: PathLike) -> Path:
     """Return the file meant: the user's own if there is one, or else a built-in scenario's."""
     name = os.fspath(name_or_path)
     if not os.path.isfile(name):  # noqa: PTH113 (never raises)
         if name.lower() in builtin_scenarios():
-            return _SCENARIOS / f"{name.lower()}.toml"
+            return builtin_scenario(name.lower())
         if name.replace("-", "_").isidentifier() and not os.path.lexists(name):
             hint = suggest(name, builtin_scenarios())
             raise InputError(f"{name}: there is no such file or built-in scenario; {hint}")
@@ -40,21 +48,36 @@ def locate(name_or_path: PathLike) -> Path:
 def load_scenario(name_or_path: PathLike) -> Scenario:
     """Return the scenario in a TOML file, or the built-in one of that name."""
     path = locate(name_or_path)
+    expect(path, "scenario")
     with naming(path):
         return validate(Scenario, read_toml(path))
 
 
 def kind_of(path: Path) -> Kind:
-    """Tell what a file holds. Text that is not TOML raises `InputError`, with the line."""
-    start = head(path, 4096)
-    with reading(path, "file"):
-        if h5py.is_hdf5(path):
-            return "recording"
-    if b"\0" in start and not start.startswith(_UTF16_MARKS) and path.suffix.lower() != ".toml":
+    """Tell what a file holds. Faulty TOML and damaged HDF5 raise `InputError`."""
+    if is_recording(path):
+        return "recording"
+    try:
+        keys = {key.lower(): value for key, value in read_toml(path).items()}
+    except InputError:
+        if path.suffix.lower() == ".toml" or b"[anchors]" in head(path, 4096).lower():
+            raise
         return "other"
-    keys = {key.lower(): value for key, value in read_toml(path).items()}
-    if keys.keys() & {"methods", "sweep", "runs", "scenario"}:
+    if "anchors" not in keys and keys.keys() & {"methods", "sweep", "runs", "scenario"}:
         return "study"
-    if keys.keys() & {"sources", "band", "truth", "detections"}:
+    if "sources" in keys or isinstance(keys.get("links"), list):
         return "campaign"
-    return "campaign" if isinstance(keys.get("links"), list) else "scenario"
+    return "campaign" if keys.keys() & {"band", "truth"} else "scenario"
+
+
+def expect(path: Path, *kinds: Kind) -> Kind:
+    """Return the kind of a file if it is one of `kinds`; or else say which command takes it."""
+    if (kind := kind_of(path)) in kinds:
+        return kind
+    wanted = " or a ".join(kinds)
+    if kind == "other":
+        raise InputError(
+            f"{path}: this is not a {wanted}; a file of measurements goes into a campaign file, "
+            "which 'radiopipe inspect' drafts"
+        )
+    raise InputError(f"{path}: this is a {kind}, not a {wanted}; give it to {_TAKEN_BY[kind]}")

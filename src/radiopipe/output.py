@@ -9,10 +9,9 @@ from itertools import takewhile
 from pathlib import Path
 
 from channel import InputError
+from measurements.files import PathLike
 
-__all__ = ["PathLike", "writing"]
-
-PathLike = str | os.PathLike[str]
+__all__ = ["check_output", "writing"]
 
 _FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -30,10 +29,8 @@ def writing(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ())
     made: list[Path] = []
     try:
         with _explaining(target):
-            _check_target(target, overwrite, inputs)
             made = list(takewhile(lambda folder: not os.path.lexists(folder), target.parents))
             target.parent.mkdir(parents=True, exist_ok=True)
-            # Through a new folder and "..", the target may only now have come into reach.
             _check_target(target, overwrite, inputs)
             temporary.touch(exist_ok=False)
         with _explaining(target, only=_FULL_DISK):
@@ -48,6 +45,12 @@ def writing(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ())
             with suppress(OSError):
                 folder.rmdir()
         raise
+
+
+def check_output(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse, before any work is done, a `path` that is an input or an earlier result."""
+    with _explaining(Path(path)):
+        _check_target(Path(path), overwrite, inputs)
 
 
 def _check_target(target: Path, overwrite: bool, inputs: Iterable[PathLike]) -> None:

@@ -12,11 +12,10 @@ import numpy as np
 from channel import InputError, Scene, Signals
 from channel.arrays import checked, checked_time
 from channel.errors import naming
-from measurements.files import check_file, check_size, reading
+from measurements.files import PathLike, check_file, check_size, reading
 from radiopipe.file import layout
 from radiopipe.file.extras import pack_extras
 from radiopipe.file.values import Arrays, missing, number, text
-from radiopipe.output import PathLike
 from radiopipe.recording import Recording
 
 _KIND = "recording file"

@@ -1,6 +1,9 @@
 """Writing a recording file."""
 
+import errno
 import json
+import math
+import shutil
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -9,10 +12,11 @@ import h5py
 import numpy as np
 
 from channel import Signals
+from measurements.files import PathLike
 from radiopipe.file import layout
 from radiopipe.file.extras import copy_extras, unpack_extras
 from radiopipe.file.reader import opened
-from radiopipe.output import PathLike, writing
+from radiopipe.output import writing
 from radiopipe.recording import Recording
 
 
@@ -60,6 +64,8 @@ def _write_signals(file: h5py.File, recording: Recording, blocks: Iterable[Signa
         if "signals" not in file:
             group = _write_group(file, "signals", block, recording)
             shape = (len(recording.time), *block.spectrum.shape[1:])
+            if math.prod(shape) * block.spectrum.itemsize > shutil.disk_usage(file.filename).free:
+                raise OSError(errno.ENOSPC, "the signals do not fit")
             spectrum = group.create_dataset("spectrum", shape, block.spectrum.dtype)
         spectrum[written : written + len(block.spectrum)] = block.spectrum
         written += len(block.spectrum)

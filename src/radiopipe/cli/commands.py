@@ -1,0 +1,235 @@
+"""The commands. Each imports what it needs when it runs, and its docstring is its help."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from radiopipe.cli import options as o
+from radiopipe.cli.console import progress, say
+from radiopipe.cli.results import say_facts, say_result
+
+if TYPE_CHECKING:
+    from radiopipe.sources import Source
+    from radiopipe.stages import Detecting, Tracking
+
+
+def demo(
+    output: o.OutputFolder = Path("demo"),
+    animate: o.Animate = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Simulate a walk, track it and write a report."""
+    from radiopipe.inputs import builtin_scenario
+
+    run(str(builtin_scenario("paper")), output, animate=animate, overwrite=overwrite)
+
+
+def run(
+    source: Annotated[str, o.argument("INPUT", "A scenario, a campaign or a recording.")],
+    output: o.OutputFolder,
+    bandwidth: o.Bandwidth = None,
+    level: o.Level = None,
+    data: o.Data = None,
+    threshold: o.Threshold = None,
+    false_alarms: o.FalseAlarms = None,
+    solver: o.Solver = None,
+    dense_multipath: o.DenseMultipath = False,
+    pulse_error: o.PulseError = None,
+    max_paths: o.MaxPaths = None,
+    jobs: o.Jobs = None,
+    method: o.Method = None,
+    seed: o.Seed = None,
+    particles: o.Particles = None,
+    start: o.Start = None,
+    smooth: o.Smooth = False,
+    assignments: o.Assignments = None,
+    settings: o.SettingsFile = None,
+    animate: o.Animate = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Do every stage still missing, up to the report.
+
+    A stage that INPUT has been through is done again if one of its options is given, or if an
+    earlier stage is done.
+    """
+    from radiopipe import pipeline
+    from radiopipe.output import check_output
+
+    written = (output / pipeline.RECORDING_NAME, output / pipeline.REPORT_NAME)
+    for path in written:
+        check_output(path, overwrite=overwrite, inputs=filter(None, [source, settings]))
+    recording = pipeline.run(
+        source,
+        output,
+        bandwidth=bandwidth,
+        level=level,
+        data=data,
+        seed=seed,
+        detect=o.detect_options(
+            threshold, false_alarms, solver, dense_multipath, pulse_error, max_paths
+        ),
+        track=o.track_options(method, particles, start, smooth, assignments, settings),
+        jobs=jobs,
+        animate=animate,
+        overwrite=overwrite,
+        progress=progress,
+    )
+    say_result(recording, *written, notes=True)
+
+
+def simulate(
+    scenario: Annotated[str, o.argument("SCENARIO", "A TOML file, or a built-in: paper, lab.")],
+    output: o.OutputFile,
+    bandwidth: o.Bandwidth = None,
+    seed: o.Seed = None,
+    level: o.Level = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Simulate a scenario into a recording file."""
+    from radiopipe.sources import from_scenario
+
+    made = level or "signals"
+    _convert(
+        lambda: from_scenario(scenario, bandwidth, seed or 0, made), [scenario], output, overwrite
+    )
+
+
+def import_(
+    campaign: Annotated[str, o.argument("CAMPAIGN", "A campaign file (TOML).")],
+    output: o.OutputFile,
+    bandwidth: o.Bandwidth = None,
+    data: o.Data = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Bring a campaign's files into a recording file."""
+    from radiopipe.sources import from_campaign
+
+    _convert(lambda: from_campaign(campaign, bandwidth, data), [campaign], output, overwrite)
+
+
+def detect(
+    file: o.RecordingFile,
+    output: o.OutputFile,
+    threshold: o.Threshold = None,
+    false_alarms: o.FalseAlarms = None,
+    solver: o.Solver = None,
+    dense_multipath: o.DenseMultipath = False,
+    pulse_error: o.PulseError = None,
+    max_paths: o.MaxPaths = None,
+    jobs: o.Jobs = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Find the paths in a recording's signals.
+
+    Earlier detections, and the track made from them, are not copied.
+    """
+    from radiopipe.sources import from_file
+    from radiopipe.stages import Detecting
+
+    options = o.detect_options(
+        threshold, false_alarms, solver, dense_multipath, pulse_error, max_paths
+    )
+    detecting = Detecting.of(jobs, **options)
+    _convert(lambda: from_file(file), [file], output, overwrite, detecting=detecting)
+
+
+def track(
+    file: o.RecordingFile,
+    output: o.OutputFile,
+    method: o.Method = None,
+    seed: o.Seed = None,
+    particles: o.Particles = None,
+    start: o.Start = None,
+    smooth: o.Smooth = False,
+    assignments: o.Assignments = None,
+    settings: o.SettingsFile = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Follow the person through a recording's detections."""
+    from radiopipe.sources import from_file
+    from radiopipe.stages import Tracking, given
+
+    options = o.track_options(method, particles, start, smooth, assignments, settings)
+    tracking = Tracking.of(seed=seed or 0, **given(options))
+    inputs = [file, settings] if settings else [file]
+    _convert(lambda: from_file(file), inputs, output, overwrite, tracking=tracking)
+
+
+def report(
+    file: o.RecordingFile,
+    output: o.OutputFile,
+    animate: o.Animate = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write a recording's report, as one HTML file."""
+    from radiopipe import pipeline
+    from radiopipe.output import writing
+    from radiopipe.sources import from_file
+
+    with writing(output, overwrite=overwrite, inputs=[file]) as page:
+        source = from_file(file)
+        blocks = source.blocks() if source.blocks else None
+        pipeline.report(source.recording, blocks, page, animate, progress)
+    say_result(source.recording, output)
+
+
+def export(
+    file: o.RecordingFile,
+    output: Annotated[Path, o.output_option("FILE", "The .csv or .mat file to write.")],
+    table: Annotated[
+        str | None,
+        Option(metavar="NAME", help="For CSV: track, detections or truth; the first there is."),
+    ] = None,
+    signals: Annotated[bool, Option("--signals", help="For MAT: add the signals.")] = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write a recording as a CSV table or a MATLAB file."""
+    from channel import InputError
+    from channel.errors import naming
+    from radiopipe import exports
+    from radiopipe.file import load
+    from radiopipe.output import writing
+
+    exports.check_format(output, table)
+    if signals and output.suffix.lower() != ".mat":
+        raise InputError(f"{output}: a table has no room for --signals; export a .mat file")
+    with writing(output, overwrite=overwrite, inputs=[file]) as temporary, naming(file):
+        recording = load(file, signals=signals)
+        exports.write_export(recording, temporary, table)
+    say_result(recording, output)
+
+
+def inspect(
+    file: Annotated[str, o.argument("FILE", "Any file that radiopipe reads.")],
+    as_json: Annotated[bool, Option("--json", help="Print JSON, in SI units.")] = False,
+) -> None:
+    """Say what a file holds, and how a campaign reads it."""
+    from radiopipe import inspection
+
+    facts = inspection.inspect(file)
+    if as_json:
+        say(json.dumps(facts, indent=2, default=str))
+    else:
+        say_facts(file, facts)
+
+
+def _convert(
+    open_source: Callable[[], "Source"],
+    inputs: list[str],
+    output: Path,
+    overwrite: bool,
+    detecting: "Detecting | None" = None,
+    tracking: "Tracking | None" = None,
+) -> None:
+    """Write a source as a recording file, with the stages that are given."""
+    from radiopipe import pipeline
+    from radiopipe.output import check_output, writing
+
+    check_output(output, overwrite=overwrite, inputs=inputs)
+    source = open_source()
+    with writing(output, overwrite=overwrite, inputs=[*inputs, *source.inputs]) as temporary:
+        recording = pipeline.process(source, temporary, detecting, tracking, progress)
+    say_result(recording, output, notes=source.file is None)

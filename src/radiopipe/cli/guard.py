@@ -1,0 +1,55 @@
+"""What surrounds every command: the refusal of bad input, and the notice of compilation."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import wraps
+from typing import Any
+
+import typer
+
+from radiopipe.cli.console import note
+
+BAD_INPUT = 2
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Return `command` so that bad input ends it with one message and status 2."""
+
+    @wraps(command)
+    def run(**options: Any) -> None:
+        from channel import InputError
+
+        try:
+            with _announcing_compilation():
+                command(**options)
+        except InputError as error:
+            note(f"Error: {error}")
+            raise typer.Exit(BAD_INPUT) from None
+        except MemoryError:
+            note("Error: out of memory; shorten the recording, or use fewer particles or jobs")
+            raise typer.Exit(BAD_INPUT) from None
+
+    return run
+
+
+def _announcing_compilation() -> AbstractContextManager[object]:
+    """Say once that numba compiles. Its event does not fire for a kernel found in the cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        announced = False
+
+        def on_start(self, compilation: Any) -> None:
+            if self.announced:
+                return
+            self.announced = True
+            if compilation.data["dispatcher"].stats.cache_path:
+                note("Compiling for this machine, which takes a while. Later runs use the cache.")
+            else:
+                note("Compiling. To keep the result, set NUMBA_CACHE_DIR to a writable folder.")
+
+        def on_end(self, compilation: Any) -> None:
+            """Nothing is left to say."""
+
+    context: AbstractContextManager[object] = event.install_listener("numba:compile", Announcer())
+    return context

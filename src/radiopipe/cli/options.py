@@ -1,0 +1,176 @@
+"""The options that several commands share, and the reading of their text."""
+
+import math
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return Option(name, metavar=metavar, help=text, show_default=False)
+
+
+def _flag(name: str, text: str) -> Any:
+    return Option(name, help=text)
+
+
+def output_option(metavar: str, text: str) -> Any:
+    """Declare where a command writes."""
+    return Option("--output", "-o", metavar=metavar, help=text, readable=False)
+
+
+def argument(metavar: str, text: str) -> Any:
+    """Declare a command's input. It stays text, so that its reader explains any fault."""
+    return Argument(metavar=metavar, help=text)
+
+
+RecordingFile = Annotated[str, argument("FILE", "A recording file.")]
+OutputFile = Annotated[Path, output_option("FILE", "The file to write.")]
+OutputFolder = Annotated[Path, output_option("DIR", "The folder for recording.h5 and report.html.")]
+Overwrite = Annotated[bool, _flag("--overwrite", "Replace an earlier result.")]
+Animate = Annotated[bool, _flag("--animate", "Add a playback of the walk to the report.")]
+Seed = Annotated[int | None, _option("--seed", "N", "Seed of the random numbers; 0 by default.")]
+
+Bandwidth = Annotated[
+    str | None, _option("--bandwidth", "HZ", "Such as 500MHz or 3GHz; replaces the file's own.")
+]
+Level = Annotated[
+    str | None,
+    _option("--level", "LEVEL", "Simulate 'signals' (the default), or 'detections' directly."),
+]
+Data = Annotated[
+    str | None,
+    _option("--data", "DIR", "The folder of a campaign's files; the campaign's own by default."),
+]
+
+Threshold = Annotated[
+    float | None,
+    _option("--threshold", "X", "The square root of the SNR that a path needs; 2 by default."),
+]
+FalseAlarms = Annotated[
+    float | None,
+    _option("--false-alarms", "X", "False alarms per snapshot, instead of --threshold."),
+]
+Solver = Annotated[
+    str | None, _option("--solver", "NAME", "auto (the default), semifast or superfast.")
+]
+DenseMultipath = Annotated[
+    bool, _flag("--dense-multipath", "Fit a room's diffuse tail along with the paths.")
+]
+PulseError = Annotated[
+    float | None, _option("--pulse-error", "X", "The relative error that the pulse may have.")
+]
+MaxPaths = Annotated[int | None, _option("--max-paths", "N", "The most paths per snapshot.")]
+Jobs = Annotated[
+    int | None, _option("--jobs", "N", "Threads that detect; one per core by default.")
+]
+
+Method = Annotated[
+    str | None,
+    _option(
+        "--method",
+        "NAME",
+        "robust (the default), or one of the paper's: a-pda, ap-pda, ap-pda2, a-trad, ap-trad, "
+        "a-prop, a-prop-smp, ap-prop, ap-prop-smp.",
+    ),
+]
+Particles = Annotated[int | None, _option("--particles", "N", "5000 by default.")]
+Start = Annotated[
+    str | None, _option("--start", "X,Y", "Where the person starts, in metres; else it is sought.")
+]
+Smooth = Annotated[bool, _flag("--smooth", "Also estimate each step from all steps.")]
+Assignments = Annotated[
+    list[str] | None,
+    _option("--set", "KEY=VALUE", "A tracker setting, such as max_speed=1; may be repeated."),
+]
+SettingsFile = Annotated[
+    str | None, _option("--settings", "FILE", "A TOML file of tracker settings.")
+]
+
+
+def detect_options(
+    threshold: float | None,
+    false_alarms: float | None,
+    solver: str | None,
+    dense_multipath: bool,
+    pulse_error: float | None,
+    max_paths: int | None,
+) -> dict[str, Any]:
+    """Return the keyword arguments of `detect`, with None for what was not given."""
+    return {
+        "threshold": threshold,
+        "false_alarms": false_alarms,
+        "solver": solver,
+        "dense_multipath": dense_multipath or None,
+        "pulse_error": pulse_error,
+        "max_paths": max_paths,
+    }
+
+
+def track_options(
+    method: str | None,
+    particles: int | None,
+    start: str | None,
+    smooth: bool,
+    assignments: list[str] | None,
+    settings_file: str | None,
+) -> dict[str, Any]:
+    """Return the keyword arguments of `track`, with None for what was not given."""
+    return {
+        "method": method,
+        "particles": particles,
+        "start": None if start is None else _point(start),
+        "smooth": smooth or None,
+        "settings": _settings(settings_file, assignments or []),
+    }
+
+
+def _point(text: str) -> list[float]:
+    from channel import InputError
+
+    try:
+        point = [float(part) for part in _parts(text)]
+    except ValueError:
+        point = []
+    if len(point) != 2 or not all(map(math.isfinite, point)):
+        raise InputError(f"--start is {text!r}; write two numbers in metres, such as -2,1.5")
+    return point
+
+
+def _parts(text: str) -> list[str]:
+    """Split "1.5,2", "[1.5, 2]" or "1,5;2" into its numbers."""
+    bare = text.strip().strip("()[]")
+    return bare.replace(",", ".").split(";") if ";" in bare else re.split(r"\s*,\s*|\s+", bare)
+
+
+def _settings(path: str | None, assignments: list[str]) -> dict[str, Any] | None:
+    from channel import InputError
+    from channel.errors import naming
+    from measurements import read_toml, validate
+    from tracker import Settings
+
+    if path is None and not assignments:
+        return None
+    settings: dict[str, Any] = {}
+    if path is not None:
+        with naming(path):
+            settings = validate(Settings, read_toml(path)).model_dump(exclude_unset=True)
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        key = key.strip().lower().replace("-", "_")
+        if not equals:
+            raise InputError(f"--set {assignment}: write KEY=VALUE, such as max_speed=1")
+        is_range = isinstance(getattr(Settings(), key, None), tuple)
+        settings[key] = _parts(text) if is_range else _value(text)
+    with naming("--set"):
+        return validate(Settings, settings).model_dump(exclude_unset=True)
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
