@@ -132,26 +132,35 @@ def test_anchors_on_opposite_sides_share_no_scatter():
     assert (densities("ap-prop", ACROSS, np.linspace(5.3, 6, 8)) == 0).all()
 
 
-@pytest.mark.parametrize(
-    ("link", "heights"),
-    [(MONOSTATIC, None), (BISTATIC, None), (ACTIVE, None), (ACTIVE, (2.5, 0.9, 1.3))],
-)
-def test_the_simplified_body_gives_the_integral_over_its_patch_but_for_its_skew(link, heights):
+def patch_moments(link, heights=None):
+    """Return path lengths over the patch, their weights, and a detection's mean and deviation."""
     points, weights = facing_patch(link)
     paths = lengths(points, link, heights)
     mean = weights @ paths
-    deviation = np.sqrt(weights @ (paths - mean) ** 2 + NOISE**2)
-    skew = weights @ (paths - mean) ** 3 / deviation**3
+    return paths, weights, mean, np.sqrt(weights @ (paths - mean) ** 2 + NOISE**2)
+
+
+@pytest.mark.parametrize("link", [MONOSTATIC, BISTATIC])
+def test_the_simplified_body_gives_the_integral_over_its_patch_but_for_its_skew(link):
+    paths, weights, mean, deviation = patch_moments(link)
     score = np.linspace(-4, 4, 25)
     distances = mean + deviation * score
     integral = norm.pdf(distances[:, None], paths, NOISE) @ weights
     # The paper's unscented transform keeps two moments. This is Edgeworth's term for the third.
+    skew = weights @ (paths - mean) ** 3 / deviation**3
     dropped = norm.pdf(score) / deviation * skew / 6 * (score**3 - 3 * score)
-    expected = with_direct_path(integral - dropped, distances, link, heights)
-    actual = densities("ap-prop-smp", link, distances, heights=heights)[:, 0]
-    # Five sigma points get even those two only roughly when the device is so near the patch.
-    allowed = 0.02 if link == ACTIVE else 0.005
-    np.testing.assert_allclose(actual, expected, atol=allowed * expected.max())
+    actual = densities("ap-prop-smp", link, distances)[:, 0]
+    np.testing.assert_allclose(actual, integral - dropped, atol=0.005 * integral.max())
+
+
+@pytest.mark.parametrize("heights", [None, (2.5, 0.9, 1.3)])
+def test_the_simplified_body_has_the_two_moments_of_the_integral_on_an_active_link(heights):
+    # So near the device the skew is 0.6, and the paper's Gaussian has another shape.
+    *_, mean, deviation = patch_moments(ACTIVE, heights)
+    distances = mean + np.linspace(-0.6, 0.6, 25)
+    expected = with_direct_path(norm.pdf(distances, mean, deviation), distances, ACTIVE, heights)
+    actual = densities("ap-prop-smp", ACTIVE, distances, heights=heights)[:, 0]
+    np.testing.assert_allclose(actual, expected, atol=0.01 * expected.max())
 
 
 def test_detections_and_links_multiply():
