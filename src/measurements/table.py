@@ -120,9 +120,10 @@ class Table:
 
     def _row_numbers(self, row: int, columns: list[int]) -> NDArray[Any]:
         cells = self._cells(row, max(columns) + 1)
-        if self._decimal_marks == {"."} and "_" not in self.rows[row]:
+        mark = min(self._decimal_marks)
+        if "_" not in self.rows[row] and (mark == "." or "." not in self.rows[row]):
             with suppress(ValueError):
-                return np.array([float(cells[column] or "nan") for column in columns])
+                return np.array([float(cells[k].replace(mark, ".") or "nan") for k in columns])
         return np.array([self._number(row, column, cells[column]) for column in columns])
 
     def _number(self, row: int, column: int, cell: str) -> float | complex:

@@ -95,7 +95,8 @@ def _points(path: Path, file: Any, frames: int, count: int) -> Floats:
     if scale < 0 and file.proc_type == "DEC":
         words = c3d.c3d.DEC_to_IEEE_BYTES(words.tobytes())
     with np.errstate(invalid="ignore"):
-        return np.asarray(words, float).reshape(frames, count, 4) * (1.0 if scale < 0 else scale)
+        points = np.multiply(words, 1.0 if scale < 0 else scale, dtype=float)
+    return np.asarray(points).reshape(frames, count, 4)
 
 
 def _events(file: Any, start: float) -> tuple[Event, ...]:

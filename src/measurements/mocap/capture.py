@@ -147,6 +147,7 @@ def named_bodies(
     found &= (matrices != matrices[..., :1]).any(axis=-1)
     metres = np.where(found[..., None], positions * MILLIMETRE, np.nan)
     columns = np.where(found[..., None], matrices, np.nan).reshape(*found.shape, 3, 3)
+    origins = [GLOBAL if not o or o.capitalize().startswith(GLOBAL) else o for o in origins]
     origins = [*origins, *[GLOBAL] * len(names)]
     return {
         name: RigidBody(metres[index], columns[index].swapaxes(-1, -2), origins[index])

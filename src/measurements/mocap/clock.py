@@ -236,7 +236,7 @@ def _doubt(problem: _Problem, best: _Fit, fits: list[_Fit]) -> str:
         return "the walk is too static or too uniform, which leaves the offset ambiguous"
     if rivals := [fit for fit in fits if _is_rival(problem, best, fit)]:
         others = ", ".join(f"{fit.seconds:.2f}" for fit in rivals[:3])
-        return f"the walk looks periodic, which leaves it ambiguous: {others} s would fit too"
+        return f"{others} s would fit too, as on a periodic walk, which leaves it ambiguous"
     return ""
 
 

@@ -130,5 +130,5 @@ def _origin(system: Any) -> str:
         if isinstance(system, dict):
             system = system.get(key, system)
     if isinstance(system, str):
-        return GLOBAL if system.capitalize().startswith(GLOBAL) or not system else system
+        return system
     return {1: "Relative", 2: "Fixed"}.get(int(_number(system) or 0), GLOBAL)

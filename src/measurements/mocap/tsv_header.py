@@ -8,7 +8,8 @@ from measurements.cells import is_number, parse_number, split_cells
 
 _KEY = re.compile(
     r'\s*"?(FILE_VERSION|NO_OF_[A-Z]+|FREQUENCY|DESCRIPTION|TIME_STAMP|DATA_INCLUDED|EVENT'
-    r'|(?:MARKER|BODY)_[A-Z]+|[A-Z]+_(?:ORIGIN|TYPES|FREQUENCY))"?(?: *([\t;,])|\s|$)',
+    r"|MARKER_NAMES|BODY_NAMES|BODY_FILTERS|TRAJECTORY_TYPES|(?:TRANSLATION|ROTATION)_ORIGIN)"
+    r'"?(?: *([\t;,])|\s|$)',
     re.IGNORECASE,
 )
 _SIGNATURE = re.compile(
@@ -17,6 +18,9 @@ _SIGNATURE = re.compile(
     r"|\A(?:\d+\t\d+[.,]\d{5}\t(?:(?:-?\d+[.,]\d{3}\t?){3})+\n){2}",
     re.IGNORECASE | re.MULTILINE,
 )
+MATRIX_COLUMN = 7
+"""A body's matrix follows X, Y, Z, three angles and the residual."""
+
 _TITLE_LINES = 20
 _NEWEST_VERSION = 2
 
@@ -58,7 +62,7 @@ class Header:
 
     @property
     def x_columns(self) -> list[int]:
-        """The columns titled X that are followed by a Y."""
+        """The first column of each marker or body that has titles."""
         return _x_columns(self.titles)
 
 
@@ -89,6 +93,8 @@ def parse_header(lines: list[str]) -> Header:
 
 def _x_columns(titles: list[str]) -> list[int]:
     axes = [title.upper().rpartition(" ")[2] for title in titles]
+    if "ROT[0]" in axes:  # Users name the angles, and may call them X, Y and Z too.
+        return [k - MATRIX_COLUMN for k in range(MATRIX_COLUMN, len(axes)) if axes[k] == "ROT[0]"]
     return [index for index in range(len(axes)) if axes[index : index + 2] == ["X", "Y"]]
 
 

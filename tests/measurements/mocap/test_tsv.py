@@ -134,6 +134,12 @@ def test_a_rate_may_have_decimals(path):
     assert read(path, SIMPLE.replace("\t100", "\t99,9")).rate == 99.9
 
 
+def test_angles_may_be_titled_like_axes(path):
+    titles = ["Tag X", *"YZXYZ", *BODY_TITLES[5:], ""]
+    capture = read(path, "\t".join(titles) + "\n" + "\t".join("1234567100010001"), rate=1)
+    assert capture.bodies["Tag"].position.tolist() == [[0.001, 0.002, 0.003]]
+
+
 def test_a_relative_body_is_not_truth(path):
     row = "0\t0\t0\t0\t0\t0\t0.5\t1\t0\t0\t0\t1\t0\t0\t0\t1\t\t"
     keys = "NO_OF_BODIES\t3\nFREQUENCY\t1\nBODY_NAMES\tA\tB\tLost\n"
