@@ -1,0 +1,69 @@
+"""The study file. docs/studies.md explains each key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, model_validator
+
+import ceda
+import tracker
+from channel import InputError
+from channel.settings import Hertz, Settings
+
+MAX_RUNS = 100_000
+MAX_CASES = 1000
+
+Level = Literal["signals", "detections"]
+Name = Annotated[str, Field(min_length=1)]
+
+
+class MethodEntry(Settings):
+    """A method with choices of its own, which go before those of the study."""
+
+    name: str
+    label: Name | None = None
+    tracker: Annotated[tracker.Settings, Field(default_factory=tracker.Settings)]
+    smooth: bool | None = None
+    given_start: bool | None = None
+    given_blockage: bool | None = None
+
+
+class CampaignEntry(Settings):
+    """A campaign file, with the options of `radiopipe import`."""
+
+    path: Name
+    data: Name | None = None
+    bandwidth: Hertz | None = None
+
+
+class Setup(Settings):
+    """One case: the study's keys, with the changes that a named case and the sweep make."""
+
+    scenario: dict[str, Any] | None = None
+    recording: Name | None = None
+    campaign: CampaignEntry | None = None
+    level: Level | None = None
+    estimator: ceda.Settings | None = None
+    methods: tuple[str | MethodEntry, ...] = Field(min_length=1)
+    tracker: Annotated[tracker.Settings, Field(default_factory=tracker.Settings)]
+    smooth: bool = False
+    given_start: bool = True
+    given_blockage: bool = True
+    warm_up: NonNegativeFloat = 0.0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if [self.scenario, self.recording, self.campaign].count(None) != 2:
+            raise InputError(
+                'give one of scenario, recording and campaign, such as scenario = "paper"'
+            )
+        return self
+
+
+class Frame(Settings):
+    """The keys that hold for the whole study."""
+
+    description: str = ""
+    runs: int = Field(100, ge=1, le=MAX_RUNS)
+    seed: int = Field(0, ge=0, lt=2**63)
+    cases: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    sweep: dict[str, Any] = Field(default_factory=dict)

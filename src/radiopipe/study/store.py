@@ -1,0 +1,112 @@
+"""A study's folder, which keeps each finished run and knows the settings that made them."""
+
+import hashlib
+import json
+import zipfile
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from channel import InputError
+from radiopipe.output import writing
+from radiopipe.study.plan import Plan
+from radiopipe.study.trial import Arrays
+
+SETTINGS, SUMMARY, PARAMETERS = "settings.json", "summary.csv", "parameters.csv"
+RESULTS, REPORT, FIGURES, _RUNS = "results.h5", "report.html", "figures", "runs"
+_PLATES = [f"{FIGURES}/{kind}-[0-9]*.p[nd][gf]" for kind in ("case", "sweep", "bias")]
+_DERIVED = (SUMMARY, PARAMETERS, RESULTS, REPORT, *_PLATES)
+_CURE = "name another folder, or add --overwrite to discard them"
+
+
+class Store:
+    """The folder of one plan. Making this value refuses a folder of others, and writes nothing."""
+
+    def __init__(self, folder: Path, plan: Plan, *, overwrite: bool) -> None:
+        self._folder, self._inputs = folder, plan.inputs
+        self._text = json.dumps(plan.settings, indent=1, default=str)
+        self._mark = hashlib.sha256(self._text.encode()).hexdigest()
+        self._overwrite, self._claimed = overwrite, False
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: this is a file; name a folder to write to")
+        for path in self._files(SETTINGS, *_DERIVED):
+            if path.is_dir() or path.resolve() in map(Path.resolve, self._inputs):
+                raise InputError(f"{path}: the study would replace this; name another folder")
+        if not overwrite:
+            self._check_owner()
+
+    def writing(self, name: str) -> AbstractContextManager[Path]:
+        """Write one of the folder's files completely or not at all."""
+        return writing(self._folder / name, overwrite=True, inputs=self._inputs)
+
+    def load(self, case: int, run: int) -> Arrays | None:
+        """Return a stored run; None if it is missing or damaged, and so has to be run."""
+        if self._overwrite and not self._claimed:
+            return None
+        path = self._folder / _run_name(case, run)
+        try:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+                arrays = dict(stored)
+            mark = str(arrays.pop("mark"))
+        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+            return None
+        if mark != f"{self._mark} {case} {run}":
+            raise InputError(f"{path}: this run was made with other settings; delete it")
+        return arrays
+
+    def save(self, case: int, run: int, arrays: Arrays) -> None:
+        """Keep a finished run. The first one claims the folder."""
+        if not self._claimed:
+            self._claim()
+        with self.writing(_run_name(case, run)) as path, path.open("wb") as stream:
+            marked: dict[str, Any] = {"mark": f"{self._mark} {case} {run}", **arrays}
+            np.savez(stream, **marked)
+
+    def _claim(self) -> None:
+        if self._overwrite:
+            for path in self._files(f"{_RUNS}/case-*-run-*.npz", *_DERIVED):
+                path.unlink()
+        else:
+            self._check_owner()
+        with self.writing(SETTINGS) as path:
+            path.write_text(self._text, encoding="utf-8")
+        self._claimed = True
+
+    def _files(self, *patterns: str) -> list[Path]:
+        return [path for pattern in patterns for path in self._folder.glob(pattern)]
+
+    def _check_owner(self) -> None:
+        try:
+            text = (self._folder / SETTINGS).read_text(encoding="utf-8")
+            if text == self._text:
+                return
+            difference = next(_differences(json.loads(text), json.loads(self._text)), "their order")
+        except (OSError, ValueError):
+            if found := self._files(SETTINGS, *_DERIVED):
+                raise InputError(
+                    f"{self._folder}: this holds other results, such as {found[0].name}; {_CURE}"
+                ) from None
+        else:
+            raise InputError(
+                f"{self._folder}: this holds runs with other settings ({difference}); {_CURE}"
+            )
+
+
+def _run_name(case: int, run: int) -> str:
+    return f"{_RUNS}/case-{case + 1}-run-{run + 1:05}.npz"
+
+
+def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in new | old:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif isinstance(old, list) and isinstance(new, list):
+        if len(old) != len(new):
+            yield f"{key} had {len(old)} entries, and now has {len(new)}"
+        for number, pair in enumerate(zip(old, new, strict=False), 1):
+            yield from _differences(*pair, f"{key}[{number}]")
+    elif old != new:
+        yield f"{key} was {json.dumps(old)[:60]}, and now is {json.dumps(new)[:60]}"
