@@ -65,7 +65,7 @@ def plot_error_distribution(recording: Recording, ax: Axes | None = None) -> Axe
                 *points, where="post", c=method_color(method), lw=width, alpha=alpha, label=label
             )
     if known(subject.error):
-        ax.set_xlim(0, max(1.5 * np.nanpercentile(subject.error, 97), 1e-3))
+        ax.set_xlim(0, max(1.5 * float(np.nanpercentile(subject.error, 97)), 1e-3))
     ax.axhline(95, color=MUTED, lw=0.7, ls=":")
     ax.set(xlabel=f"Error of the {subject.name} (m)", ylabel="Steps within (%)", ylim=(0, 102))
     add_legend(ax)
@@ -99,7 +99,10 @@ def _blocked(recording: Recording) -> Booleans:
 def _finish(ax: Axes, recording: Recording, label: str) -> Axes:
     if ax.dataLim.y1 > 0:
         ax.set_yscale("log")
-        narrow = ax.dataLim.y1 < 300 * ax.dataLim.minposy
+        low, high = ax.get_ylim()
+        low = max(low, min(1e-3, high / 10))  # a lucky step should not stretch the axis
+        ax.set_ylim(low, high)
+        narrow = high < 300 * low
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         ax.yaxis.set_minor_formatter(NullFormatter())

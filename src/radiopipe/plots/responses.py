@@ -12,19 +12,18 @@ from radiopipe.plots.series import link_index, main_path, method_of, paths_on, s
 from radiopipe.plots.style import (
     ACCENT,
     INK,
-    MUTED,
+    add_colorbar,
     add_legend,
     axes_or_new,
     method_color,
-    plain,
     step_edges,
 )
 from radiopipe.plots.waterfall import Waterfall, distance_limits, reduce_signals
 from radiopipe.recording import Recording
 
-_MOST_DOTS = 3000
-_SHADES = LinearSegmentedColormap.from_list("response", ["#ffffff", "#8792a0", INK])
-_NO_SNAPSHOT = "#f6efd9"
+_MOST_DOTS = 2000
+_SHADES = LinearSegmentedColormap.from_list("response", ["#ffffff", "#7d8794", "#3a4350", INK])
+_NO_SNAPSHOT, _OTHER = "#faf4e1", "#3fa7e0"
 
 
 def plot_responses(
@@ -70,11 +69,11 @@ def draw_link(
     ):
         if (path := main_path(recording.scene, walk, link)) is not None:
             line = (recording.time[shown], path[shown], "_" if len(shown) == 1 else dashes)
-            ax.plot(*line, color=color, lw=1.1 if dashes == "-" else 0.8, label=plain(label))
+            ax.plot(*line, color=color, lw=1.0 if dashes == "-" else 0.7, label=label)
     if limits is not None:
         ax.set_ylim(max(limits[0], 0) if limits[0] > -1.5 else limits[0], limits[1])
     ax.set(xlabel="Time (s)", ylabel="Path length (m)", xlim=step_edges(recording.time)[[0, -1]])
-    add_legend(ax, columns=4)
+    add_legend(ax, columns=4, markerscale=2.5)
     return ax
 
 
@@ -88,10 +87,7 @@ def _draw_picture(ax: Axes, picture: Waterfall) -> None:
     shades = _SHADES.with_extremes(bad=_NO_SNAPSHOT)
     image = ax.pcolorfast(picture.time, picture.distance, level, cmap=shades, vmin=3, vmax=top)
     ax.grid(False)
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
-    bar.set_label("Power over the median (dB)", size=9)
-    bar.ax.tick_params(labelsize=8, length=2, color=MUTED)
-    bar.ax.spines[:].set_visible(False)
+    add_colorbar(ax, image, "Power over the median (dB)")
 
 
 def _draw_detections(
@@ -106,14 +102,11 @@ def _draw_detections(
     kept = (low <= detections.distance[index]) & (detections.distance[index] <= high)
     kept &= step % max(math.ceil(kept.sum() / _MOST_DOTS), 1) == 0
     step, index = step[kept], index[kept]
-    groups = [(np.ones(len(index), bool), "detection", ACCENT, ".", 3.2)]
+    groups = [(np.ones(len(index), bool), "detection", ACCENT, 1.5)]
     if recording.track is not None and recording.track.association is not None:
         own = recording.track.association[index] > 0.5
-        groups = [
-            (own, "person's", ACCENT, ".", 3.6),
-            (~own, "other detection", "#009E73", "+", 2.4),
-        ]
-    for chosen, label, color, marker, size in groups:
+        groups = [(own, "person's detection", ACCENT, 1.6), (~own, "other", _OTHER, 1.3)]
+    for chosen, label, color, size in groups:
         points = recording.time[step[chosen]], detections.distance[index[chosen]]
-        width = 0.5 if marker == "+" else 0
-        ax.plot(*points, marker, color=color, ms=size, mew=width, label=label, zorder=2.5)
+        scale = 1 if len(index) > 200 else 2
+        ax.plot(*points, "o", color=color, ms=scale * size, mew=0, label=label)

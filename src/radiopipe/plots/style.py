@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from channel.arrays import Booleans, Floats
+from channel.arrays import Booleans, Floats, Integers
 
 INK = "#1c2430"
 """Truth, anchors and text."""
@@ -73,7 +75,7 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.0, 3.3)) -> Axes
     return ax if ax is not None else new_figure(size=size)[0].axes[0]
 
 
-def add_legend(ax: Axes, columns: int = 3) -> None:
+def add_legend(ax: Axes, columns: int = 3, *, markerscale: float = 1.0) -> None:
     """Put the legend above the axes, where it hides no data."""
     if ax.get_legend_handles_labels()[0]:
         ax.legend(
@@ -88,7 +90,22 @@ def add_legend(ax: Axes, columns: int = 3) -> None:
             handlelength=1.6,
             handletextpad=0.5,
             labelspacing=0.3,
+            markerscale=markerscale,
         )
+
+
+def add_colorbar(ax: Axes, image: ScalarMappable, label: str) -> None:
+    """Put a slim colour bar beside the axes, without moving them."""
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
+    bar.set_label(label, size=9)
+    bar.set_ticks(MaxNLocator(5, steps=(1, 2, 5, 10)))
+    bar.ax.tick_params(labelsize=8, length=2, color=MUTED)
+    bar.ax.spines[:].set_visible(False)
+
+
+def runs_of(flags: Booleans) -> Integers:
+    """Return the first step, and the one after the last, (N, 2) of each run of true `flags`."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def step_edges(time: Floats) -> Floats:
@@ -104,9 +121,8 @@ def shade_blockage(ax: Axes, time: Floats, blocked: Booleans) -> None:
     count = np.reshape(blocked, (len(time), -1)).sum(axis=1)
     edges, most = step_edges(time), int(count.max())
     for level in range(1, most + 1):
-        borders = np.flatnonzero(np.diff(count >= level, prepend=False, append=False))
         ax.broken_barh(
-            [(start, end - start) for start, end in edges[borders].reshape(-1, 2)],
+            [(start, end - start) for start, end in edges[runs_of(count >= level)]],
             (0, 1),
             transform=ax.get_xaxis_transform(),
             color=MUTED,

@@ -11,10 +11,12 @@ from channel.body import wrap
 from radiopipe.plots.series import bin_starts, known, method_of, required, thinned
 from radiopipe.plots.style import (
     INK,
+    add_colorbar,
     add_legend,
     axes_or_new,
     method_color,
     plain,
+    runs_of,
     step_edges,
 )
 from radiopipe.recording import Recording
@@ -85,15 +87,12 @@ def plot_blockage(recording: Recording, ax: Axes | None = None) -> Axes:
     rows = np.arange(links + 1) - 0.5
     image = ax.pcolorfast(edges[starts], rows, mean.T, cmap=shades, vmin=0, vmax=1)
     ax.hlines(rows, edges[0], edges[-1], color="white", lw=min(24 / links, 6))
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), ticks=(0, 0.5, 1))
-    bar.set_label("Blockage probability", size=9)
-    bar.ax.tick_params(labelsize=8, length=2)
-    bar.ax.spines[:].set_visible(False)
+    add_colorbar(ax, image, "Blockage probability")
     if recording.truth is not None and recording.truth.blocked is not None:
-        changes = np.diff(recording.truth.blocked.T, prepend=False, append=False)
-        link, step = (values.reshape(-1, 2) for values in np.nonzero(changes))
-        if len(link):
-            ax.hlines(link[:, 0], *edges[step].T, color=INK, lw=2, label="truly blocked")
+        for count, link in enumerate(np.flatnonzero(recording.truth.blocked.any(axis=0))):
+            start, end = edges[runs_of(recording.truth.blocked[:, link])].T
+            label = "" if count else "truly blocked"
+            ax.hlines(np.full(len(start), link), start, end, color=INK, lw=2, label=label)
     names = [
         name if len(name) <= 24 else f"{name[:11]}…{name[-12:]}"
         for name in recording.scene.link_names
@@ -107,7 +106,7 @@ def plot_blockage(recording: Recording, ax: Axes | None = None) -> Axes:
 def draw_series(ax: Axes, time: Floats, values: Floats | None, label: str, **line: Any) -> None:
     """Draw `values` (T,) over `time` (T,), if any is known."""
     if values is not None and known(values):
-        lone = {"marker": "o"} if np.isfinite(values).sum() == 1 else {}
+        lone: dict[str, Any] = {"marker": "o"} if np.isfinite(values).sum() == 1 else {}
         ax.plot(*thinned(time, values), label=label, **(line | lone))
 
 

@@ -15,7 +15,7 @@ from radiopipe.recording import Recording
 
 _COLUMNS, _ROWS = 360, 300
 _SAMPLES_AT_ONCE = 1 << 16
-_BEFORE, _AFTER = 1.5, 3.0  # m of path shown around the person's
+_BEFORE, _AFTER = 1.2, 2.0  # m of path shown around the person's
 
 
 class Waterfall(NamedTuple):
@@ -71,7 +71,9 @@ class _Picture:
     def __init__(self, recording: Recording, block: Signals, link: int, columns: int) -> None:
         pulse = np.broadcast_to(block.pulse, block.spectrum.shape[1:])[link]
         start, count = block.start_distance[link], len(block.frequency)
-        self._link = Signals(np.empty((0, 1, count)), block.frequency, pulse, 0, None, start[None])
+        self._link = Signals(
+            np.empty((0, 1, count), complex), block.frequency, pulse, 0, None, start[None]
+        )
         limits = np.clip(distance_limits(recording, link) or start, start, start + block.window)
         low, high = limits if np.ptp(limits) > 0 else (start, start + block.window)
         wanted = _ROWS * block.window / (high - low) / count

@@ -11,8 +11,9 @@ from channel import DEVICE
 from channel.arrays import Booleans, Floats
 from radiopipe.metrics import LOST_RMSE
 from radiopipe.plots.series import clear_of_noise, main_path, method_of, paths_on, subject_of
-from radiopipe.plots.style import step_edges
+from radiopipe.plots.style import runs_of, step_edges
 from radiopipe.recording import Recording
+from radiopipe.report.consistency import odd_link_out
 from radiopipe.report.echoes import Echo, find_echo
 
 SETTLING_TIME = 2.0
@@ -20,6 +21,7 @@ SETTLING_TIME = 2.0
 _SHORTEST_LOSS = 1.5  # s
 _VAGUE = 1.0  # m of expected error, beyond which a position says nothing
 _THIN = 0.5  # m; anchors within so narrow a strip hardly tell its two sides apart
+_DIRECT_TOLERANCE, _ECHO_TOLERANCE, _UNSIZED_TOLERANCE = 0.1, 0.25, 0.35  # m of steady residual
 
 Kind = Literal["few-links", "mirror", "lost-track", "no-snapshots", "no-echo", "offset"]
 
@@ -51,12 +53,14 @@ def diagnose(recording: Recording) -> list[Finding]:
 def examine(recording: Recording) -> tuple[list[Finding], list[Echo]]:
     """Return the warnings, and what each link shows of the person."""
     lost = lost_steps(recording)
-    echoes = [find_echo(recording, link, ~lost) for link in range(len(recording.scene.links))]
+    # A track that is often lost is no yardstick at its other steps either.
+    trusted = ~lost & (lost.mean() < 0.25)
+    echoes = [find_echo(recording, link, trusted) for link in range(len(recording.scene.links))]
     findings = [
         *_geometry(recording),
         *_lost_track(recording, lost),
         *_silent_links(recording, echoes),
-        *_offsets(recording, echoes),
+        *_offsets(recording, echoes, trusted),
     ]
     return findings, echoes
 
@@ -107,7 +111,7 @@ def _common_line(places: Floats) -> Floats | None:
 
 def _holds_mirror_pairs(area: Floats, on_line: Floats, normal: Floats) -> bool:
     """Tell whether the area holds points together with their images, well apart from them."""
-    grid = np.stack(np.meshgrid(*np.linspace(*area, 60).T), axis=-1).reshape(-1, 2)
+    grid = np.stack(np.meshgrid(*np.linspace(area[0], area[1], 60).T), axis=-1).reshape(-1, 2)
     height = (grid - on_line) @ normal
     image = grid - 2 * height[:, None] * normal
     inside = ((area[0] <= image) & (image <= area[1])).all(axis=1)
@@ -127,16 +131,11 @@ def lost_steps(recording: Recording) -> Booleans:
     suspect = np.where(np.isnan(subject.error), suspect, subject.error > LOST_RMSE)
     suspect |= ~np.isfinite(subject.estimate).all(axis=1)
     edges = step_edges(time)
-    for first, stop in _runs(suspect):
+    for first, stop in runs_of(suspect):
         lost[first:stop] = (
             edges[stop] - max(edges[first], time[0] + SETTLING_TIME) >= _SHORTEST_LOSS
         )
     return lost
-
-
-def _runs(flags: Booleans) -> np.ndarray:
-    """Return the first step, and the one after the last, (N, 2) of each run of true `flags`."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _strays_from_strong_paths(recording: Recording) -> Booleans:
@@ -161,7 +160,7 @@ def _lost_track(recording: Recording, lost: Booleans) -> Iterator[Finding]:
     if not lost.any():
         return
     time = recording.time
-    spans = [f"from {time[first]:.1f} s to {time[stop - 1]:.1f} s" for first, stop in _runs(lost)]
+    spans = [f"from {time[first]:.1f} s to {time[stop - 1]:.1f} s" for first, stop in runs_of(lost)]
     evidence = (
         f"it is more than {LOST_RMSE:g} m from the truth"
         if np.isfinite(subject_of(recording).error[lost]).all()
@@ -181,7 +180,7 @@ def _silent_links(recording: Recording, echoes: Sequence[Echo]) -> Iterator[Find
     groups: list[tuple[Kind, Booleans, str, str]] = [
         (
             "no-snapshots",
-            ~recording.available.any(axis=0),
+            recording.available.sum(axis=0) == 0,
             "No snapshots",
             "Every step is marked unavailable. Check the source's times and the blocked steps.",
         ),
@@ -207,28 +206,44 @@ def _silent_links(recording: Recording, echoes: Sequence[Echo]) -> Iterator[Find
             yield Finding(kind, f"{title} on {_listed(names, 6)}", text, links)
 
 
-def _offsets(recording: Recording, echoes: Sequence[Echo]) -> Iterator[Finding]:
+def _offsets(recording: Recording, echoes: Sequence[Echo], trusted: Booleans) -> Iterator[Finding]:
     active = recording.scene.active
-    for link, echo in enumerate(echoes):
-        tolerance = 0.1 if active[link] else 0.25 if echo.sized else 0.35
-        if not abs(echo.residual) > tolerance:
-            continue
-        path = "direct path" if active[link] else "echo from the body's near side"
-        size, longer = f"{abs(echo.residual):.2f} m", echo.residual > 0
-        caveat = (
-            ""
-            if echo.reference == "truth"
-            else " The tracker absorbs part of a wrong offset, so the error may be larger, and may "
-            "show on other links too: mend the largest first."
+    wrong = [
+        link
+        for link, echo in enumerate(echoes)
+        if abs(echo.residual) > _tolerance(echo, active[link])
+    ]
+    for link in wrong:
+        yield _offset(recording, link, echoes[link].residual, f"the {echoes[link].reference}")
+    judged = [
+        echoes[link].reference == "truth" or link in wrong
+        for link in np.flatnonzero(active).tolist()
+    ]
+    odd = None if any(judged) else odd_link_out(recording, trusted)
+    if odd is not None and abs(odd[1]) > _DIRECT_TOLERANCE:
+        yield _offset(recording, *odd, "the crossing of the other direct paths")
+
+
+def _tolerance(echo: Echo, direct: bool) -> float:
+    if direct and (echo.sized or echo.reference == "truth"):
+        return _DIRECT_TOLERANCE
+    return _ECHO_TOLERANCE if echo.sized else _UNSIZED_TOLERANCE
+
+
+def _offset(recording: Recording, link: int, residual: float, reference: str) -> Finding:
+    path = "direct path" if recording.scene.active[link] else "echo from the body's near side"
+    longer, cure = ("longer", "Raise") if residual > 0 else ("shorter", "Lower")
+    text = (
+        f"Its {path} has a steady residual: it is {abs(residual):.2f} m {longer} than {reference} "
+        f"predicts. {cure} the link's offset by about that much, or check the anchors' positions."
+    )
+    if reference != "the truth":
+        text += (
+            " A tracker absorbs part of a wrong offset, and can pass it on: the error may be "
+            "larger, or belong to another link."
         )
-        yield Finding(
-            "offset",
-            f"The offset of {recording.scene.link_names[link]} may be wrong",
-            f"Its {path} is steadily {size} {'longer' if longer else 'shorter'} than the "
-            f"{echo.reference} predicts. {'Raise' if longer else 'Lower'} the link's offset by "
-            f"about that much, or check its anchors' positions.{caveat}",
-            (link,),
-        )
+    title = f"The offset of {recording.scene.link_names[link]} may be wrong"
+    return Finding("offset", title, text, (link,))
 
 
 def _listed(items: Sequence[str], most: int) -> str:

@@ -46,7 +46,7 @@ def write_report(
         describe_size(recording),
         badge="Simulated data" if recording.simulated else "",
     )
-    _result(page, recording, findings)
+    _result(page, recording, findings, echoes)
     _walk(page, recording, animate)
     _links(page, recording, echoes, blocks_of(recording, signal_blocks))
     if recording.track is not None:
@@ -60,11 +60,13 @@ def _show(page: Page, ax: Axes, title: str, caption: str = "") -> None:
     page.figure(cast(Figure, ax.figure), caption, title=title)
 
 
-def _result(page: Page, recording: Recording, findings: Sequence[Finding]) -> None:
+def _result(
+    page: Page, recording: Recording, findings: Sequence[Finding], echoes: Sequence[Echo]
+) -> None:
     summary = summarise(recording)
     page.paragraph(summary.text, lead=True)
     page.numbers(summary.numbers)
-    if not findings and recording.track is not None:
+    if not findings and recording.track and any(echo.reference for echo in echoes):
         page.paragraph("The checks of the geometry, the links and the track found nothing amiss.")
     if findings:
         page.heading("Warnings")
@@ -81,16 +83,11 @@ def _walk(page: Page, recording: Recording, animate: bool) -> None:
     subject = subject_of(recording)
     drawn = known(subject.estimate) or known(subject.truth)
     caption = f"Lines follow the {subject.name}." if drawn else ""
-    _show(page, plots.plot_floor_plan(recording), "The room from above", caption)
     if recording.track is not None:
-        _show(page, plots.plot_speed(recording), "Speed", "Of the body's centre.")
-    if animate and (player := playback(recording)):
-        page.heading("Playback")
-        page.paragraph(
-            f"The dot is the estimate of the {subject.name}, in its 95 % ellipse; the ring is the "
-            "truth, where known. The grid's squares are 1 m wide."
-        )
-        page.markup(player)
+        caption += " Outlines and ellipses are drawn at a few of the steps."
+    _show(page, plots.plot_floor_plan(recording), "The room from above", caption)
+    if animate:
+        page.markup(playback(recording))
 
 
 def _links(
@@ -124,6 +121,7 @@ def _links(
         page.paragraph(
             "The steady residual is how much longer the person's first path is than the "
             f"{' or the '.join(references)} predicts. A right offset leaves it near zero."
+            + (" So can a wrong one that the tracker absorbs." if "track" in references else "")
         )
 
 
@@ -145,7 +143,7 @@ def _accuracy(page: Page, recording: Recording) -> None:
         page.heading("Uncertainty")
     if known(subject.uncertainty):
         caption = f"The root-mean-square error of the {subject.name}, as the tracker estimates it."
-        _show(page, plots.plot_uncertainty(recording), "Uncertainty", caption)
+        _show(page, plots.plot_uncertainty(recording), "Expected error", caption)
     if blockage:
         caption = "The tracker's belief that a link carried no path from the person."
         _show(page, plots.plot_blockage(recording), "Blockage", caption)
@@ -155,34 +153,17 @@ def _body(page: Page, recording: Recording) -> None:
     parameters = recording.track.parameters if recording.track else {}
     estimated = {name for name, values in parameters.items() if known(values)}
     device = recording.scene.active.any()
-    panels = [
-        (plot, title, caption)
-        for shown, plot, title, caption in (
-            (
-                device and "offset_distance" in estimated,
-                plots.plot_offset,
-                "Device offset",
-                "How far the device is from the body's centre.",
-            ),
-            (
-                device and "offset_angle" in estimated,
-                plots.plot_offset_angle,
-                "Device bearing",
-                "From the heading: 0° is in front, and 90° to the person's left.",
-            ),
-            (
-                estimated & EXTENTS.keys(),
-                plots.plot_extent,
-                "Body extent",
-                "The body's size, in the terms of the method's model.",
-            ),
-        )
-        if shown
-    ]
-    if panels:
-        page.heading("Offset and extent" if device else "Extent")
-    for plot, title, caption in panels:
-        _show(page, plot(recording), title, caption)
+    page.heading("Body and device" if device else "Body")
+    if device and "offset_distance" in estimated:
+        caption = "How far the device is from the body's centre."
+        _show(page, plots.plot_offset(recording), "Device offset", caption)
+    if device and "offset_angle" in estimated:
+        caption = "From the heading: 0° is in front, and 90° to the person's left."
+        _show(page, plots.plot_offset_angle(recording), "Device bearing", caption)
+    if estimated & EXTENTS.keys():
+        caption = "The body's size, in the terms of the method's model."
+        _show(page, plots.plot_extent(recording), "Body extent", caption)
+    _show(page, plots.plot_speed(recording), "Speed", "How fast the body's centre moves.")
 
 
 def _settings(page: Page, recording: Recording) -> None:

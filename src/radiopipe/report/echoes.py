@@ -79,7 +79,7 @@ def _first_path(scene: Scene, walk: Track | Truth, link: int) -> Floats | None:
 
 def _evidence(amplitude: Floats, threshold: float) -> Floats:
     """Weigh detections: noise by about 1 on average, and none so much that it alone decides."""
-    return np.nan_to_num(np.clip(amplitude**2 - threshold**2, 0.1, 10), nan=1.0)
+    return np.where(np.isnan(amplitude), 1.0, np.clip(amplitude**2 - threshold**2, 0.1, 10))
 
 
 def _steady_residual(

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 _DPI = 170
 _HALF_ROW = 6.0  # inches; a wider figure gets a row of its own
-_NUMBER = re.compile(r"[-+\u2212]?\.?\d.{0,24}|nan|inf|\u2013|")
+_NUMBER = re.compile(r"[-+\u2212]?\.?\d[^→]{0,24}|nan|inf|\u2013|")
 
 
 class Page:

@@ -1,7 +1,7 @@
 """The result of a recording in words and numbers."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 import numpy as np
 
@@ -73,7 +73,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _length(metres: float | Floats) -> str:
+def _length(value: SupportsFloat) -> str:
+    metres = float(value)
     return f"{100 * metres:.1f}\u00a0cm" if metres < 0.9995 else f"{metres:.2f}\u00a0m"
 
 
