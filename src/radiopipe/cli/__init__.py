@@ -14,6 +14,7 @@ from radiopipe import __version__
 from radiopipe.cli import commands
 from radiopipe.cli.console import say
 from radiopipe.cli.guard import guarded
+from radiopipe.cli.study import study
 
 __all__ = ["app", "main"]
 
@@ -51,6 +52,7 @@ for _command in (
     commands.track,
     commands.report,
     commands.export,
+    study,
     commands.inspect,
 ):
     app.command(_command.__name__.rstrip("_"))(guarded(_command))

@@ -73,8 +73,9 @@ Method = Annotated[
     _option(
         "--method",
         "NAME",
-        "robust (the default), or one of the paper's: a-pda, ap-pda, ap-pda2, a-trad, ap-trad, "
-        "a-prop, a-prop-smp, ap-prop, ap-prop-smp.",
+        # "\b" keeps the lines from being wrapped at the hyphens.
+        "\b\nrobust (the default), or one of the paper's:\n"
+        "a-pda, ap-pda, ap-pda2, a-trad, ap-trad,\na-prop, a-prop-smp, ap-prop, ap-prop-smp.",
     ),
 ]
 Particles = Annotated[int | None, _option("--particles", "N", "5000 by default.")]

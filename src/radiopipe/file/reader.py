@@ -165,6 +165,7 @@ def _axes_are_reversed(file: h5py.File, steps: int) -> bool:
     for name, axis, length in (
         ("scene/links", -1, 2),
         ("signals/spectrum", 0, steps),
+        ("signals/spectrum", -1, getattr(file.get("signals/frequency"), "size", None)),
         ("detections/count", 0, steps),
         ("track/center", 0, steps),
     ):
@@ -220,9 +221,9 @@ def _read_signals(group: h5py.Group, arrays: Arrays, steps: slice) -> Signals:
 def _read_result(group: h5py.Group, name: str, arrays: Arrays) -> Any:
     given: dict[str, Any] = {}
     if name == "detections":
-        count = checked("/detections/count", arrays.read(group, "count"), np.int64, ("T", "L"))
-        if (count < 0).any():
-            raise InputError("/detections/count is negative in places; write 0 for no detection")
+        count = checked("/detections/count", arrays.read(group, "count"), float, ("T", "L"))
+        if count.min() < 0 or count.max() > layout.LIMITS["M"][1] or (count % 1).any():
+            raise InputError("/detections/count must count detections: whole numbers from 0 up")
         given["count"], arrays.sizes["M"] = count, int(count.sum())
     if name == "truth":
         unmeasured = [key for key in ("center", "device") if key not in group]

@@ -1,0 +1,209 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import radiopipe as rp
+from radiopipe import pipeline
+from radiopipe.file import layout
+
+QUICK = ("--particles", 200)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Saves the seconds that drawing takes."""
+    monkeypatch.setattr(pipeline, "report", lambda *arguments: None)
+
+
+def test_the_demo_tracks_the_papers_scene_and_labels_it_simulated(cli):
+    outcome = cli("demo")
+    recording = rp.load("demo/recording.h5")
+    error = np.linalg.norm(recording.track.device - recording.truth.device, axis=1).mean()
+    assert error < 0.3
+    assert f"mean device error {error:.3f} m" in outcome.out
+    assert recording.available.all()
+    assert recording.provenance["track"]["method"] == rp.DEFAULT_METHOD
+    assert "simulated" in outcome.out
+    assert "simulated" in Path("demo/report.html").read_text(encoding="utf-8").lower()
+    assert sorted(path.name for path in Path("demo").iterdir()) == ["recording.h5", "report.html"]
+
+
+def test_commands_in_small_blocks_give_what_python_gives(cli, scenario_file, tracked, monkeypatch):
+    monkeypatch.setattr(layout, "_BLOCK_VALUES", 5000)
+    cli("simulate", scenario_file, "-o", "a.h5")
+    cli("detect", "a.h5", "-o", "b.h5", "--jobs", 2)
+    cli("track", "b.h5", "-o", "c.h5", "--particles", 1000, "--smooth")
+    result = rp.load("c.h5")
+    assert len(list(rp.signal_blocks("c.h5"))) > 2
+    np.testing.assert_equal(result.signals.spectrum, tracked.signals.spectrum)
+    np.testing.assert_equal(result.detections.distance, tracked.detections.distance)
+    np.testing.assert_equal(result.track.smoothed_device, tracked.track.smoothed_device)
+    assert result.provenance == tracked.provenance
+    assert result.simulated
+
+
+def test_simulate_takes_bandwidth_seed_and_level(cli, scenario_file):
+    cli("simulate", scenario_file, "-o", "a.h5", "--bandwidth", "500MHz", "--seed", 7)
+    cli("simulate", scenario_file, "-o", "b.h5", "--level", "detections")
+    narrow, drawn = rp.load("a.h5"), rp.load("b.h5")
+    assert np.ptp(narrow.signals.frequency) == pytest.approx(1.6 * 500e6, rel=0.05)
+    other_seed = rp.simulate(scenario_file, bandwidth=500e6)
+    assert not np.array_equal(narrow.signals.spectrum, other_seed.signals.spectrum)
+    assert drawn.signals is None
+    assert drawn.detections.count.shape == (25, 6)
+
+
+def test_detect_takes_its_options_and_drops_the_track(cli, walk, tracked):
+    cli("detect", walk, "-o", "a.h5", "--false-alarms", 0.01, "--solver", "semifast")
+    result = rp.load("a.h5")
+    assert result.detections.clutter_mean == pytest.approx(0.01)
+    assert len(result.detections.distance) < len(tracked.detections.distance)
+    assert result.track is None
+    assert set(result.provenance) == {"simulate", "detect"}
+    assert result.provenance["detect"]["solver"] == "semifast"
+
+
+def test_track_takes_its_options_in_order_of_precedence(cli, walk, tracked):
+    Path("robot.toml").write_text("max_speed = 1\nmax_offset = 0.2\nparticles = 50")
+    options = ["--method", "AP-PDA", "--seed", 3, "--start", "-1,0", "--settings", "robot.toml"]
+    options += ["--set", "max-offset=0,4", "--set", "body_radius=0.2,0.3", *QUICK]
+    cli("track", walk, "-o", "a.h5", *options)
+    settings = {"max_speed": 1, "max_offset": 0.4, "body_radius": [0.2, 0.3], "particles": 200}
+    expected = rp.track(tracked, "ap-pda", seed=3, start=(-1, 0), **settings)
+    result = rp.load("a.h5")
+    assert settings.items() <= result.provenance["track"].items()
+    np.testing.assert_equal(result.track.device, expected.track.device)
+    assert result.track.smoothed_device is None
+
+
+def test_import_prints_its_notes_and_finds_its_data_elsewhere(cli, campaign):
+    Path("data").mkdir()
+    Path("ranges.csv").rename("data/ranges.csv")
+    outcome = cli("import", campaign, "-o", "a.h5", "--data", "data")
+    assert "Note: Ranges [by tape]." in outcome.out
+    assert "simulated" not in outcome.out
+    expected = rp.import_campaign(campaign, data="data")
+    np.testing.assert_equal(rp.load("a.h5").detections.distance, expected.detections.distance)
+    assert rp.load("a.h5").notes == expected.notes
+
+
+def test_run_tells_its_input_by_content(cli, campaign, scenario_file, walk, no_report):
+    campaign.rename("first.h5")
+    Path("second.txt").write_text(scenario_file.read_text())
+    walk.rename("third.toml")
+    for name, origin in (("first.h5", "import"), ("second.txt", "simulate"), ("third.toml", None)):
+        cli("run", name, "-o", f"out/{name}", "--particles", 1000)
+        assert {origin or "detect", "track"} <= set(rp.load(f"out/{name}/recording.h5").provenance)
+    device = rp.load("out/first.h5/recording.h5").track.device
+    np.testing.assert_allclose(device[-1], [0.5, 1], atol=0.2)
+
+
+@pytest.mark.parametrize(
+    ("options", "threshold", "particles"),
+    [
+        ((), 3, 100),
+        (("--jobs", 1), 3, 100),
+        (QUICK, 3, 200),
+        (("--seed", 1), 3, 5000),
+        (("--threshold", 4), 4, 5000),
+    ],
+)
+def test_run_redoes_only_what_its_options_touch(
+    cli, tracked, no_report, options, threshold, particles
+):
+    rp.save(rp.track(rp.detect(tracked, threshold=3), particles=100), "done.h5")
+    cli("run", "done.h5", "-o", "out", *options)
+    result = rp.load("out/recording.h5")
+    assert result.detections.threshold == threshold
+    assert result.provenance["track"]["particles"] == particles
+
+
+def test_report_works_on_signals_alone(cli, version_1):
+    cli("report", version_1(), "-o", "a.html")
+    assert "<html" in Path("a.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("command", ["report", "run", "demo"])
+def test_animate_reaches_the_report(cli, walk, monkeypatch, command):
+    asked = []
+    monkeypatch.setattr("radiopipe.report.write_report", lambda *_, **how: asked.append(how))
+    monkeypatch.setattr("radiopipe.inputs.builtin_scenario", lambda name: walk)
+    cli(command, *[walk] * (command != "demo"), "-o", "out", "--animate")
+    assert [how["animate"] for how in asked] == [True]
+
+
+def test_inspect_a_recording(cli, walk, tracked):
+    facts = json.loads(cli("inspect", walk, "--json").out)
+    assert (facts["kind"], facts["steps"], facts["simulated"]) == ("recording", 25, True)
+    assert facts["groups"] == ["signals", "detections", "track", "truth"]
+    assert facts["detections"] == tracked.detections.count.sum()
+    assert "6.95 GHz" in cli("inspect", walk).out
+
+
+def test_inspect_a_sounder_file_and_draft_its_campaign_section(cli):
+    np.save("cir.npy", np.random.default_rng(0).normal(size=(40, 2, 511)))
+    facts = json.loads(cli("inspect", "cir.npy", "--json").out)
+    assert (facts["snapshots"], facts["channels"], facts["samples"]) == (40, 2, 511)
+    assert '[sources.cir]\npath = "cir.npy"' in cli("inspect", "cir.npy").out
+
+
+def test_inspect_the_other_kinds(cli, campaign):
+    Path("s.toml").write_text('scenario = "paper"\nruns = 3')
+    kinds = {
+        campaign: "campaign",
+        "paper": "scenario",
+        "ranges.csv": "detections",
+        "s.toml": "study",
+    }
+    for name, kind in kinds.items():
+        assert json.loads(cli("inspect", name, "--json").out)["kind"] == kind
+        assert kind in cli("inspect", name).out
+
+
+def test_inspect_every_real_file(cli, real_data):
+    files = [*real_data.glob("delft/101*.mat"), *real_data.glob("qualisys/*-*")]
+    kinds = [json.loads(cli("inspect", file, "--json").out)["kind"] for file in files]
+    assert kinds == ["sounder"] + ["qualisys"] * (len(files) - 1)
+
+
+def test_help_imports_no_heavy_library():
+    script = """
+import runpy, sys, typer.main
+from radiopipe.cli import app
+for command in [[], *([name] for name in typer.main.get_command(app).commands)]:
+    sys.argv = ["radiopipe", *command, "--help"]
+    try:
+        runpy.run_module("radiopipe", run_name="__main__")
+    except SystemExit as stop:
+        assert not stop.code
+assert not {"numba", "scipy", "matplotlib", "numpy"} & set(sys.modules)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "Usage: radiopipe study" in done.stdout
+
+
+def test_help_names_every_method_and_the_default(cli):
+    words = cli("track", "--help").out.replace(",", " ").replace(".", " ")
+    assert set(rp.METHODS) <= set(words.split())
+    assert f"{rp.DEFAULT_METHOD} (the default)" in words
+    assert rp.__version__ in cli("--version").out
+
+
+def test_compiling_is_announced_once_and_not_when_cached(tmp_path, capsys):
+    from channel.jit import kernel
+    from radiopipe.cli.guard import guarded
+
+    source = tmp_path / "kernels.py"
+    source.write_text("def one(x):\n    return x + 1\ndef two(x):\n    return x + 2\n")
+    names = {"__name__": __name__}
+    exec(compile(source.read_text(), str(source), "exec"), names)
+    command = guarded(lambda: [kernel(names[name])(1) for name in ("one", "two")])
+    command()
+    assert capsys.readouterr().err.count("Compiling") == 1
+    command()
+    assert capsys.readouterr().err == ""
