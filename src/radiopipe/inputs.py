@@ -1,6 +1,7 @@
 """Finding scenarios, and telling the kinds of input apart by their content."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Literal
 
@@ -15,6 +16,7 @@ __all__ = ["Kind", "builtin_scenarios", "expect", "kind_of", "load_scenario", "l
 Kind = Literal["scenario", "campaign", "study", "recording", "other"]
 
 _SCENARIOS = Path(__file__).parent / "builtin" / "scenarios"
+_STUDY_KEYS = {"methods", "runs", "sweep", "cases", "scenario", "campaign", "recording"}
 _TAKEN_BY = {
     "scenario": "'radiopipe simulate' or 'radiopipe run'",
     "campaign": "'radiopipe import' or 'radiopipe run'",
@@ -58,12 +60,14 @@ def kind_of(path: Path) -> Kind:
     if is_recording(path):
         return "recording"
     try:
-        keys = {key.lower(): value for key, value in read_toml(path).items()}
+        # Whatever reads the file afterwards gives the warnings that apply.
+        with warnings.catch_warnings(action="ignore"):
+            keys = {key.lower(): value for key, value in read_toml(path).items()}
     except InputError:
         if path.suffix.lower() == ".toml" or b"[anchors]" in head(path, 4096).lower():
             raise
         return "other"
-    if "anchors" not in keys and keys.keys() & {"methods", "sweep", "runs", "scenario"}:
+    if "anchors" not in keys and keys.keys() & _STUDY_KEYS:
         return "study"
     if "sources" in keys or isinstance(keys.get("links"), list):
         return "campaign"

@@ -93,7 +93,7 @@ def _campaign(path: Path) -> dict[str, Any]:
 
 
 def _study(path: Path) -> dict[str, Any]:
-    return {key: value for key, value in measurements.read_toml(path).items() if key != "kind"}
+    return {"settings": measurements.read_toml(path)}
 
 
 def _scene(scene: Scene) -> dict[str, Any]:

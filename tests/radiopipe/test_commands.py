@@ -164,6 +164,12 @@ def test_inspect_the_other_kinds(cli, campaign):
         assert kind in cli("inspect", name).out
 
 
+def test_a_readers_warning_is_one_plain_line(cli, scenario_file):
+    Path("a.toml").write_text('description = "Гезо"' + scenario_file.read_text(), encoding="cp1251")
+    (line,) = cli("simulate", "a.toml", "-o", "a.h5").err.splitlines()
+    assert line.startswith("Warning: a.toml")
+
+
 def test_inspect_every_real_file(cli, real_data):
     files = [*real_data.glob("delft/101*.mat"), *real_data.glob("qualisys/*-*")]
     kinds = [json.loads(cli("inspect", file, "--json").out)["kind"] for file in files]

@@ -169,6 +169,8 @@ def test_a_stage_hands_on_the_users_additions_except_those_it_outdates(version_1
     path = version_1(DETECTIONS | OPTIONAL | EXTRAS | {"track/rating": 5, "detections@by": "eye"})
     with h5py.File(path, "r+") as file:
         file["time"].attrs["unit"] = "s"
+        file.attrs.create("room", b"S\xfcd", dtype=h5py.string_dtype("ascii"))
+        file.attrs.update(clock=file["time"].ref, unset=h5py.Empty("f"), team=["A", "B"])
     if through == "command":
         cli("detect", path, "-o", "out.h5")
     else:
@@ -179,6 +181,9 @@ def test_a_stage_hands_on_the_users_additions_except_those_it_outdates(version_1
         assert file["notes"][()] == b"calm day"
         assert (file.attrs["operator"], file["lab"].attrs["floor"]) == ("Zoë", 3)
         assert (file["signals"].attrs["version"], file["time"].attrs["unit"]) == ("firmware 7", "s")
+        assert file.attrs["room"].encode(errors="surrogateescape") == b"S\xfcd"
+        assert (list(file.attrs["team"]), file.attrs["unset"]) == (["A", "B"], h5py.Empty("f"))
+        assert "clock" not in file.attrs
         assert "track" not in file
         assert "by" not in file["detections"].attrs
 

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -11,12 +12,12 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 def say(message: str) -> None:
     """Print a result on standard output, exactly as given."""
-    print(_printable(message), flush=True)
+    _print(message, sys.stdout)
 
 
 def note(message: str) -> None:
     """Print a remark on standard error, exactly as given."""
-    print(_printable(message), file=sys.stderr, flush=True)
+    _print(message, sys.stderr)
 
 
 @contextmanager
@@ -33,9 +34,8 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], object]]:
         yield partial(bar.advance, bar.add_task(description, total=total))
 
 
-def _printable(message: str) -> str:
-    """Keep control characters in users' names from steering the terminal."""
-    return "".join(
-        character if character >= " " or character in "\n\t" else repr(character)[1:-1]
-        for character in message
-    )
+def _print(message: str, stream: TextIO) -> None:
+    """Escape what the stream cannot encode, and control characters that would steer a terminal."""
+    visible = "".join(c if c >= " " or c in "\n\t" else repr(c)[1:-1] for c in message)
+    encoding = stream.encoding or "utf-8"
+    print(visible.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

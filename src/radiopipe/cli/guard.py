@@ -1,8 +1,9 @@
-"""What surrounds every command: the refusal of bad input, and the notice of compilation."""
+"""What surrounds every command: the refusal of bad input, warnings, and the notice of compiling."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from functools import wraps
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache, wraps
 from typing import Any
 
 import typer
@@ -20,7 +21,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         from channel import InputError
 
         try:
-            with _announcing_compilation():
+            with _announcing_compilation(), _plain_warnings():
                 command(**options)
         except InputError as error:
             note(f"Error: {error}")
@@ -30,6 +31,15 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(BAD_INPUT) from None
 
     return run
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning once, without the line of code that gave it."""
+    note_once = cache(note)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: note_once(f"Warning: {message}")
+        yield
 
 
 def _announcing_compilation() -> AbstractContextManager[object]:

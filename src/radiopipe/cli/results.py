@@ -21,9 +21,10 @@ def say_result(recording: "Recording", *written: Path, notes: bool = False) -> N
     for note in recording.notes if notes else ():
         say(f"Note: {note}")
     steps, links = recording.available.shape
-    line = f"{steps} {'simulated ' * recording.simulated}steps of {links} links"
+    kind = "simulated step" if recording.simulated else "step"
+    line = f"{_count(steps, kind)} of {_count(links, 'link')}"
     if recording.detections:
-        line += f", {len(recording.detections.distance)} detections"
+        line += f", {_count(len(recording.detections.distance), 'detection')}"
     if recording.track:
         method = recording.provenance.get("track", {}).get("method")
         line += f", tracked with {method}" if method else ", tracked"
@@ -46,6 +47,10 @@ def say_facts(file: str, facts: Mapping[str, Any]) -> None:
     say("\n".join([file, *(f"  {key:<{width}}  {text}" for key, text in rows.items())]))
     if section := facts.get("campaign"):
         say(f"\n# For the campaign file:\n{str(section).rstrip()}")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def _spell(key: str, value: Any) -> str:

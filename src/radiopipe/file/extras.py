@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import fields
 
 import h5py
+import numpy as np
 
 from radiopipe.file import layout
 from radiopipe.file.values import text
@@ -25,7 +26,7 @@ def pack_extras(source: h5py.File) -> dict[str, bytes]:
     for part in PARTS:
         if part in source:
             image = io.BytesIO()
-            with h5py.File(image, "w") as target:
+            with h5py.File(image, "w", libver=layout.HDF5_VERSIONS) as target:
                 found = _copy_part(source, target, part, stand_ins=True)
             if found:
                 images[part] = image.getvalue()
@@ -70,7 +71,18 @@ def _copy_part(source: h5py.File, target: h5py.File, part: str, stand_ins: bool 
 
 
 def _copy_attributes(origin: h5py.HLObject, copy: h5py.HLObject, ours: Collection[str]) -> bool:
-    names = [name for name in origin.attrs if name not in ours and name not in copy.attrs]
-    for name in names:
-        copy.attrs.create(name, origin.attrs[name], dtype=origin.attrs.get_id(name).dtype)
-    return bool(names)
+    before = len(copy.attrs)
+    for name in origin.attrs:
+        stored = origin.attrs.get_id(name)
+        # A reference is an address, which would mean something else in the new file.
+        if name in ours or name in copy.attrs or stored.get_type().detect_class(h5py.h5t.REFERENCE):
+            continue
+        value = origin.attrs[name]
+        if all(isinstance(entry, str) for entry in np.ravel(value)):
+            value = _as_bytes(value)
+        copy.attrs.create(name, value, dtype=stored.dtype)
+    return len(copy.attrs) > before
+
+
+# h5py decodes text on reading, and cannot encode it again if it was in a code page.
+_as_bytes = np.frompyfunc(lambda entry: entry.encode(errors="surrogateescape"), 1, 1)

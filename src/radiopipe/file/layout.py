@@ -13,6 +13,8 @@ from tracker import Track
 
 FORMAT = "radiopipe"
 FORMAT_VERSION = 1
+HDF5_VERSIONS = ("v108", "latest")
+"""HDF5 1.8 brought checksums on metadata and attributes of any size, and MATLAB reads it."""
 
 GROUPS: dict[str, Any] = {
     "scene": Scene,

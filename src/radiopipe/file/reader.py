@@ -79,7 +79,7 @@ def is_recording(path: PathLike) -> bool:
         if not h5py.is_hdf5(path):
             return False
         with h5py.File(path) as file:
-            return _has_format(file) or ("format" not in file.attrs and "scene" in list(file))
+            return _has_format(file) or {"time", "scene"} <= set(file)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from channel import Signals
-from measurements.files import PathLike
+from measurements.files import PathLike, reading
 from radiopipe.file import layout
 from radiopipe.file.extras import copy_extras, unpack_extras
 from radiopipe.file.reader import opened
@@ -35,7 +35,7 @@ def write_file(
     """Write `path` plainly, with the signals of `signal_blocks` or else the recording's own."""
     if signal_blocks is None:
         signal_blocks = [recording.signals] if recording.signals else []
-    with h5py.File(path, "w") as file:
+    with h5py.File(path, "w", libver=layout.HDF5_VERSIONS) as file:
         file.attrs["format"] = layout.FORMAT
         file.attrs["format_version"] = layout.FORMAT_VERSION
         file.attrs["simulated"] = int(recording.simulated)
@@ -48,13 +48,13 @@ def write_file(
                 _write_group(file, name, getattr(recording, name), recording)
         unpack_extras(recording.extras, file)
         if extras_from is not None:
-            with opened(extras_from) as source:
+            with opened(extras_from) as source, reading(extras_from, "recording file"):
                 copy_extras(source, file)
 
 
 def add_group(recording: Recording, path: Path, name: str) -> None:
     """Add the recording's "detections" or "track" to a file that lacks them."""
-    with h5py.File(path, "r+") as file:
+    with h5py.File(path, "r+", libver=layout.HDF5_VERSIONS) as file:
         _write_group(file, name, getattr(recording, name), recording)
 
 
