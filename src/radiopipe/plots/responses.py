@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patheffects import withStroke
 
 from channel import Detections, Signals
 from radiopipe.plots.series import link_index, main_path, method_of, paths_on, spaced
@@ -22,7 +23,9 @@ from radiopipe.plots.waterfall import Waterfall, distance_limits, reduce_signals
 from radiopipe.recording import Recording
 
 _MOST_DOTS = 2000
-_SHADES = LinearSegmentedColormap.from_list("response", ["#ffffff", "#7d8794", "#3a4350", INK])
+_SHADES = LinearSegmentedColormap.from_list(
+    "response", ["#ffffff", "#a6aeb9", "#737d8b", "#454f5d"]
+)
 _NO_SNAPSHOT, _OTHER = "#faf4e1", "#3fa7e0"
 
 
@@ -63,13 +66,15 @@ def draw_link(
     if recording.detections is not None:
         _draw_detections(ax, recording, recording.detections, link, limits)
     method, shown = method_of(recording), spaced(len(recording.time), _MOST_DOTS)
-    for walk, label, color, dashes in (
-        (recording.track, "predicted", method_color(method), "-"),
-        (recording.truth, "true", INK, "--"),
+    halo = [withStroke(linewidth=1.7, foreground="white", alpha=0.6)]
+    for walk, label, color, dashes, width in (
+        (recording.track, "predicted", method_color(method), "-", 1.0),
+        (recording.truth, "true", INK, "--", 0.7),
     ):
         if (path := main_path(recording.scene, walk, link)) is not None:
             line = (recording.time[shown], path[shown], "_" if len(shown) == 1 else dashes)
-            ax.plot(*line, color=color, lw=1.0 if dashes == "-" else 0.7, label=label)
+            effects = halo if dashes == "-" else []
+            ax.plot(*line, color=color, lw=width, label=label, path_effects=effects)
     if limits is not None:
         ax.set_ylim(max(limits[0], 0) if limits[0] > -1.5 else limits[0], limits[1])
     ax.set(xlabel="Time (s)", ylabel="Path length (m)", xlim=step_edges(recording.time)[[0, -1]])

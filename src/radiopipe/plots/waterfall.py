@@ -77,7 +77,7 @@ class _Picture:
         limits = np.clip(distance_limits(recording, link) or start, start, start + block.window)
         low, high = limits if np.ptp(limits) > 0 else (start, start + block.window)
         wanted = _ROWS * block.window / (high - low) / count
-        self._oversampling = int(np.clip(math.ceil(wanted / 2), 2, 8))
+        self._oversampling = int(np.clip(math.ceil(wanted), 2, 8))
         spacing = block.window / (self._oversampling * count)
         self._samples = slice(int((low - start) / spacing), math.ceil((high - start) / spacing))
         samples = range(self._oversampling * count)[self._samples]

@@ -11,7 +11,7 @@ import numpy as np
 
 from channel import Detections, Scene
 from channel.arrays import Booleans, Floats
-from radiopipe.plots.series import clear_of_noise, paths_on, spaced
+from radiopipe.plots.series import clear_of_noise, main_path, paths_on, spaced
 from radiopipe.recording import Recording
 
 _FEWEST_STEPS, _MOST_STEPS = 20, 400
@@ -49,6 +49,18 @@ def odd_link_out(recording: Recording, trusted: Booleans) -> tuple[int, float] |
             candidates.append((float(np.median(np.abs(excess - middle))), link, middle))
     scatter, link, middle = min(candidates, default=(math.inf, 0, 0.0))
     return (link, middle) if scatter < abs(middle) / 3 else None
+
+
+def pinned_steps(recording: Recording) -> Booleans:
+    """Tell (T,) where two or more direct paths confirm the track, so that no echo can drag it."""
+    track, detections = recording.track, recording.detections
+    confirming = np.zeros(len(recording.time), int)
+    for link in np.flatnonzero(recording.scene.active).tolist():
+        if detections is not None and (path := main_path(recording.scene, track, link)) is not None:
+            confirming += (
+                np.abs(_earliest(detections, recording.available, link, path) - path) < 0.2
+            )
+    return confirming >= 2
 
 
 def _earliest(detections: Detections, available: Booleans, link: int, predicted: Floats) -> Floats:

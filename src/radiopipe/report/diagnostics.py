@@ -9,12 +9,13 @@ from scipy.ndimage import uniform_filter1d
 
 from channel import DEVICE
 from channel.arrays import Booleans, Floats
-from radiopipe.metrics import LOST_RMSE
+from radiopipe.metrics import LOST_RMSE, position_error
 from radiopipe.plots.series import clear_of_noise, main_path, method_of, paths_on, subject_of
 from radiopipe.plots.style import runs_of, step_edges
 from radiopipe.recording import Recording
-from radiopipe.report.consistency import odd_link_out
+from radiopipe.report.consistency import odd_link_out, pinned_steps
 from radiopipe.report.echoes import Echo, find_echo
+from tracker import Settings
 
 SETTLING_TIME = 2.0
 """s that a tracker may take to find the person."""
@@ -55,12 +56,18 @@ def examine(recording: Recording) -> tuple[list[Finding], list[Echo]]:
     lost = lost_steps(recording)
     # A track that is often lost is no yardstick at its other steps either.
     trusted = ~lost & (lost.mean() < 0.25)
-    echoes = [find_echo(recording, link, trusted) for link in range(len(recording.scene.links))]
+    pinned = trusted & pinned_steps(recording)
+    echoes = []
+    for link, active in enumerate(recording.scene.active):
+        echo = find_echo(recording, link, trusted if active else pinned)
+        echoes.append(
+            echo if echo.heard and echo.reference else find_echo(recording, link, trusted)
+        )
     findings = [
         *_geometry(recording),
         *_lost_track(recording, lost),
         *_silent_links(recording, echoes),
-        *_offsets(recording, echoes, trusted),
+        *(list(_offsets(recording, echoes, trusted)) or _overreach(recording, echoes, trusted)),
     ]
     return findings, echoes
 
@@ -169,8 +176,9 @@ def _lost_track(recording: Recording, lost: Booleans) -> Iterator[Finding]:
     yield Finding(
         "lost-track",
         "The track is lost",
-        f"In {lost.mean():.0%} of the steps, {_listed(spans, 4)}, {evidence}. Do not rely on it "
-        "there. Look at the links at those times, and check the anchors' positions and the area.",
+        f"In {max(100 * lost.mean(), 1):.0f} % of the steps, {_listed(spans, 4)}, {evidence}. "
+        "Do not rely on it there. Look at the links at those times, and check the anchors' "
+        "positions and the area.",
     )
 
 
@@ -244,6 +252,28 @@ def _offset(recording: Recording, link: int, residual: float, reference: str) ->
         )
     title = f"The offset of {recording.scene.link_names[link]} may be wrong"
     return Finding("offset", title, text, (link,))
+
+
+def _overreach(
+    recording: Recording, echoes: Sequence[Echo], trusted: Booleans
+) -> Iterator[Finding]:
+    """With few links, a tracker absorbs a wrong offset by pulling device and body apart."""
+    track = recording.track
+    if track is None or not any(echo.reference == "track" for echo in echoes):
+        return
+    limit = recording.provenance.get("track", {}).get("max_offset", Settings().max_offset)
+    apart = position_error(track.device, track.center)[trusted] > max(
+        0.9 * limit, _DIRECT_TOLERANCE
+    )
+    if apart.mean() > 0.15:
+        yield Finding(
+            "offset",
+            "A link's offset may be wrong",
+            f"In {100 * apart.mean():.0f} % of the steps, the links agree only with the device "
+            f"about {limit:g} m or more from the body's centre, which is as far as it should "
+            "reach. Check each link's offset and the anchors' positions. If the device is really "
+            "carried so far out, raise the tracker's max_offset.",
+        )
 
 
 def _listed(items: Sequence[str], most: int) -> str:

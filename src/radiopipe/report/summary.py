@@ -29,6 +29,8 @@ def summarise(recording: Recording) -> Summary:
     subject, method = subject_of(recording), method_of(recording)
     tracker = "The tracker" if method == "track" else f"The method “{method}”"
     opening = f"{tracker} tracked the {subject.name} over {_duration(recording)}"
+    if not known(subject.estimate):
+        return Summary(f"{tracker} gave no position in {_duration(recording)}.", [])
     if known(subject.error):
         return _against_truth(recording, subject, opening)
     return _without_truth(recording, subject, opening)
@@ -100,8 +102,10 @@ def _against_truth(recording: Recording, subject: Subject, opening: str) -> Summ
         text += f" Smoothed, the mean error is {smoothed}."
         numbers.append((smoothed, "mean error, smoothed"))
     if np.isfinite(share := coverage(subject.estimate, subject.covariance, subject.truth)):
-        numbers.append((f"{100 * share:.0f}\u00a0%", "of steps have the truth in the 95 % ellipse"))
-        if share < 0.8:
+        numbers.append(
+            (f"{100 * share:.0f}\u00a0%", "of steps have the truth in the 95\u00a0% ellipse")
+        )
+        if share < 0.8 and len(error) >= 20:
             text += " The tracker understates its uncertainty."
     if (compared := int(np.isfinite(error).sum())) < len(error):
         text += f" Track and truth can be compared at {compared:,} of {len(error):,} steps."

@@ -1,0 +1,183 @@
+import re
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import radiopipe as rp
+from made_up import made_up, scenario
+from radiopipe.report import diagnose
+
+ROW = [[-3, 2], [0, 2], [3, 2]]
+RADARS = [[0, 0], [1, 1], [2, 2]]
+
+
+@cache
+def healthy(name="paper", bandwidth=3e9):
+    return tracked(rp.detect(rp.simulate(name, bandwidth=bandwidth), jobs=1))
+
+
+def tracked(recording, **options):
+    return rp.track(recording, particles=2000, **options)
+
+
+def blind(recording):
+    return replace(recording, truth=None)
+
+
+def found(recording):
+    return [(finding.kind, finding.links) for finding in diagnose(recording)]
+
+
+def lengthened(recording, link, metres):
+    paths = recording.detections
+    distance = paths.distance + metres * (paths.indices[1] == link)
+    return replace(recording.without_track(), detections=replace(paths, distance=distance))
+
+
+def deafened(recording, link, wall=0.0):
+    """Put noise in place of a link's signals, and the echo of a wall 6 m down the path."""
+    signals = recording.signals
+    spectrum = signals.spectrum.copy()
+    noise = np.random.default_rng(0).normal(0, 0.5**0.5, (*spectrum[:, link].shape, 2)) @ [1, 1j]
+    echo = signals.pulse * np.exp(-2j * np.pi * signals.frequency * 6 / 299_792_458)
+    spectrum[:, link] = noise + wall * echo
+    return rp.detect(replace(recording, signals=replace(signals, spectrum=spectrum)), jobs=1)
+
+
+def stated_residual(finding):
+    size, sense = re.search(r"([\d.]+) m (longer|shorter)", finding.text).groups()
+    return float(size) * (1 if sense == "longer" else -1)
+
+
+@pytest.mark.parametrize("bandwidth", [5e8, 3e9])
+@pytest.mark.parametrize("name", ["paper", "lab"])
+def test_healthy_scenes_give_no_warning_at_any_stage(name, bandwidth):
+    recording = healthy(name, bandwidth)
+    for stage in (recording, recording.without_track(), recording.without_detections()):
+        assert diagnose(stage) == diagnose(blind(stage)) == []
+
+
+@pytest.mark.parametrize("bandwidth", [None, 5e8])
+def test_the_real_walk_gives_no_warning(real_data, bandwidth):
+    campaign = Path(__file__).parents[2] / "examples" / "delft.toml"
+    recording = rp.import_campaign(campaign, data=real_data / "delft", bandwidth=bandwidth)
+    assert diagnose(rp.track(rp.detect(recording, jobs=1))) == []
+
+
+def test_the_papers_filter_gives_no_warning_where_it_works():
+    setting = scenario(blockage={})
+    recording = rp.simulate(setting, level="detections")
+    recording = rp.track(recording, "ap-prop-smp", start=recording.truth.center[0])
+    assert diagnose(recording) == diagnose(blind(recording)) == []
+
+
+@pytest.mark.parametrize(("bandwidth", "link"), [(3e9, 4), (5e8, 3), (5e8, 2)])
+def test_a_link_of_noise_has_no_echo(bandwidth, link):
+    recording = deafened(healthy("paper", bandwidth), link)
+    for stage in (recording, blind(recording), blind(tracked(recording))):
+        assert found(stage) == [("no-echo", (link,))]
+    assert recording.scene.link_names[link] in str(diagnose(recording)[0])
+
+
+def test_a_wall_is_no_body_echo_and_no_offset():
+    recording = deafened(healthy("paper", 5e8), 4, wall=10)
+    assert found(recording) == [("no-echo", (4,))]
+
+
+def test_a_link_without_snapshots_is_named():
+    recording = made_up()
+    available = recording.available & (np.arange(6) != 4)
+    assert found(replace(recording, available=available)) == [("no-snapshots", (4,))]
+
+
+@pytest.mark.parametrize("bandwidth", [5e8, 3e9])
+@pytest.mark.parametrize(("link", "metres"), [(0, 0.2), (2, -0.2), (3, 0.4), (5, -0.4), (4, 41)])
+def test_the_truth_measures_a_wrong_offset(bandwidth, link, metres):
+    (finding,) = diagnose(lengthened(healthy("paper", bandwidth), link, metres))
+    assert (finding.kind, finding.links) == ("offset", (link,))
+    assert stated_residual(finding) == pytest.approx(metres, abs=0.08)
+
+
+@pytest.mark.parametrize(
+    ("name", "bandwidth", "link", "metres"),
+    [("paper", 3e9, 0, 0.3), ("paper", 3e9, 2, -0.5), ("paper", 5e8, 5, 1.5)],
+)
+def test_a_wrong_offset_shows_without_truth(name, bandwidth, link, metres):
+    recording = blind(tracked(lengthened(healthy(name, bandwidth), link, metres)))
+    (finding,) = [finding for finding in diagnose(recording) if finding.kind == "offset"]
+    assert finding.links == (link,)
+    assert stated_residual(finding) == pytest.approx(metres, rel=0.25)
+
+
+@pytest.mark.parametrize(("link", "metres"), [(3, 1.5), (0, 1.0)])
+def test_with_two_receivers_a_wrong_offset_shows_though_not_its_size(link, metres):
+    recording = blind(tracked(lengthened(healthy("lab", 5e8), link, metres)))
+    assert "offset" in [finding.kind for finding in diagnose(recording)]
+
+
+def test_detections_without_amplitudes_show_an_offset_too():
+    recording = lengthened(healthy("paper", 5e8), 4, 1.0)
+    paths = replace(recording.detections, amplitude=recording.detections.amplitude * np.nan)
+    assert found(replace(recording, detections=paths)) == [("offset", (4,))]
+
+
+def test_a_person_who_stands_still_gives_no_warning():
+    setting = scenario(walk={"waypoints": [(0.3, 0.2)], "steps": 60}, blockage={})
+    assert diagnose(rp.simulate(setting, level="detections")) == []
+
+
+@pytest.mark.parametrize(
+    ("anchors", "links", "area", "kinds"),
+    [
+        (ROW, RADARS, None, ["mirror"]),
+        (ROW, RADARS, [[-3, -3], [3, 5]], ["mirror"]),
+        (ROW, RADARS, [[-3, -3], [3, 2.2]], []),
+        (ROW, [[-1, 0], [-1, 2]], None, ["mirror"]),
+        ([[-3, 2], [0, 2.15], [3, 2]], RADARS, None, ["mirror"]),
+        ([[0, 0, 0.5], [2, 2, 2.5], [4, 4, 1]], RADARS, [[0, 0], [4, 4]], ["mirror"]),
+        ([[-3, 2], [0, 3.5], [3, 2]], RADARS, None, []),
+        ([*ROW, [0, -3]], RADARS, None, ["mirror"]),
+        (ROW, [[0, 0], [-1, 0]], None, ["few-links"]),
+        (ROW, [[0, 1], [1, 0]], None, ["few-links"]),
+        ([[0, 0], [3, 0], [0, 3]], [[0, 1], [0, 2]], None, ["few-links"]),
+    ],
+)
+def test_geometry(anchors, links, area, kinds):
+    findings = diagnose(rp.Recording([0.0], rp.Scene(anchors, links, area)))
+    assert [finding.kind for finding in findings] == kinds
+
+
+def strayed(recording, steps, metres):
+    shift = np.zeros_like(recording.track.center)
+    shift[steps] = metres
+    track = recording.track
+    return replace(
+        recording, track=replace(track, center=track.center + shift, device=track.device + shift)
+    )
+
+
+def test_a_track_that_strays_is_lost_with_or_without_truth():
+    recording = strayed(healthy("paper", 5e8), slice(140, 180), [-2.5, -3])
+    assert found(recording) == found(blind(recording)) == [("lost-track", ())]
+    assert "from 14.0 s to 17.9 s" in diagnose(recording)[0].text
+
+
+@pytest.mark.parametrize("steps", [slice(0, 20), slice(90, 95)])
+def test_settling_and_a_short_excursion_are_no_loss(steps):
+    recording = strayed(healthy("paper", 5e8), steps, [-2.5, -3])
+    assert found(recording) == found(blind(recording)) == []
+
+
+def test_the_tracker_is_believed_when_it_says_that_it_is_lost():
+    recording = blind(healthy("paper", 5e8))
+    track = replace(recording.track, lost=recording.time > 14)
+    assert found(replace(recording, track=track)) == [("lost-track", ())]
+
+
+def test_an_empty_room_has_no_track_and_no_echoes():
+    setting = scenario(radio={"snr_db": -60}, walk={"steps": 80})
+    recording = blind(tracked(rp.simulate(setting, level="detections")))
+    assert found(recording) == [("lost-track", ()), ("no-echo", (3, 4, 5)), ("no-echo", (0, 1, 2))]

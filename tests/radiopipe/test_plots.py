@@ -1,0 +1,153 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import radiopipe as rp
+from channel import SPEED_OF_LIGHT, Pulse
+from made_up import ERROR, made_up
+from radiopipe import plots
+from radiopipe.plots.series import paths_on, thinned
+from radiopipe.plots.style import new_figure, shade_blockage
+from radiopipe.plots.waterfall import reduce_signals
+
+PLOTS = [getattr(plots, name) for name in plots.__all__ if name.startswith("plot_")]
+
+
+@pytest.fixture(scope="module")
+def recording():
+    return made_up()
+
+
+def line(ax, label):
+    (drawn,) = [each for each in ax.lines if each.get_label() == label]
+    return drawn
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+def test_plots_draw_on_the_users_axes_with_units(recording, plot):
+    before = dict(matplotlib.rcParams.copy())
+    ax, other = Figure().subplots(1, 2)
+    assert plot(recording, ax=ax) is ax
+    assert ax.has_data() and not other.has_data()
+    assert ax.figure.axes == [ax, other]
+    assert ax.get_xlabel().endswith(("(m)", "(s)"))
+    assert ax.get_ylabel().endswith(")") or plot is plots.plot_blockage
+    assert dict(matplotlib.rcParams.copy()) == before
+
+
+def test_plots_do_not_import_pyplot():
+    code = "import sys, radiopipe.plots; sys.exit('matplotlib.pyplot' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_method_has_its_own_colour_everywhere(recording):
+    assert len({plots.method_color(name) for name in rp.METHODS}) == len(rp.METHODS)
+    recording = replace(recording, provenance={"track": {"method": "ap-prop"}})
+    drawn = [line(plots.plot_responses(recording), "predicted")]
+    for plot in (plots.plot_floor_plan, plots.plot_error, plots.plot_offset):
+        drawn.append(line(plot(recording), "ap-prop"))
+    assert {each.get_color() for each in drawn} == {plots.method_color("ap-prop")}
+
+
+def test_the_floor_plan_has_the_track_and_its_95_percent_ellipse(recording):
+    ax = plots.plot_floor_plan(recording)
+    assert line(ax, "robust").get_xydata() == pytest.approx(recording.truth.device + ERROR)
+    (ellipse,) = [patch for patch in ax.patches if patch.get_label() == "95 % ellipse"]
+    # 5.991 is the 95 % quantile of chi-square with two degrees of freedom.
+    assert (ellipse.width / 2) ** 2 == pytest.approx(5.991 * 0.04, rel=1e-3)
+    assert (ellipse.height / 2) ** 2 == pytest.approx(5.991 * 0.01, rel=1e-3)
+
+
+def test_a_runaway_track_leaves_the_room_in_view(recording):
+    device = recording.track.device.copy()
+    device[-1] = 1e6
+    ax = plots.plot_floor_plan(replace(recording, track=replace(recording.track, device=device)))
+    assert ax.get_xlim()[0] < -3 and 3 < ax.get_xlim()[1] < 15
+
+
+def test_the_error_is_the_known_one(recording):
+    ax = plots.plot_error(recording)
+    assert line(ax, "robust").get_ydata() == pytest.approx(0.05)
+    assert line(ax, "smoothed").get_ydata() == pytest.approx(0.01)
+    assert (line(ax, "bound").get_ydata() > 0).all()
+    distribution = line(plots.plot_error_distribution(recording), "robust")
+    assert distribution.get_xydata()[-1] == pytest.approx([0.05, 100])
+
+
+def test_a_link_shows_its_paths_and_sets_the_persons_detections_apart(recording):
+    ax = plots.plot_responses(recording, "device -> A2")
+    direct = np.linalg.norm(recording.truth.device - [-3, 0.5], axis=1)
+    assert line(ax, "true").get_ydata() == pytest.approx(direct)
+    paths, (low, high) = recording.detections, ax.get_ylim()
+    shown = (paths.indices[1] == 1) & (paths.distance > low) & (paths.distance < high)
+    own = paths.distance[shown & (paths.amplitude > 3)]
+    assert len(own) > 0
+    assert line(ax, "person's detection").get_ydata() == pytest.approx(own)
+
+
+def test_what_is_missing_is_named(recording):
+    with pytest.raises(rp.InputError, match="needs a truth"):
+        plots.plot_error(replace(recording, truth=None))
+    with pytest.raises(rp.InputError, match="needs a track"):
+        plots.plot_extent(recording.without_track())
+    with pytest.raises(rp.InputError, match="did you mean 'device → A1'"):
+        plots.plot_responses(recording, "device - A1")
+    with pytest.raises(rp.InputError, match="from 0 to 5"):
+        plots.plot_responses(recording, 6)
+
+
+def lone_path(steps):
+    """One path that recedes from 42 m to 48 m, in a window that starts at 40 m."""
+    pulse, distance = Pulse(1e9), np.linspace(42, 48, steps)
+    frequency = pulse.frequencies(10)
+    shape = pulse.spectrum(frequency)
+    spectrum = shape * np.exp(-2j * np.pi * frequency * distance[:, None, None] / SPEED_OF_LIGHT)
+    signals = rp.Signals(spectrum, frequency, shape, 4e9, start_distance=[40.0])
+    return rp.Recording(distance - 42, rp.Scene([[0, 0]], [[0, 0]]), signals=signals)
+
+
+@pytest.mark.parametrize("steps", [30, 5000])
+def test_the_picture_is_bounded_and_peaks_at_the_path(steps):
+    recording = lone_path(steps)
+    ((time, distance, magnitude),) = reduce_signals(recording, [recording.signals], [0])
+    assert magnitude.shape[0] <= 300 and magnitude.shape[1] == min(steps, 360)
+    peak = ((distance[1:] + distance[:-1]) / 2)[magnitude.argmax(axis=0)]
+    assert peak == pytest.approx(42 + (time[1:] + time[:-1]) / 2, abs=0.04)
+    assert magnitude.max(axis=0) == pytest.approx(1, abs=0.02)
+
+
+def test_the_picture_does_not_depend_on_the_blocks_and_leaves_gaps_empty():
+    recording = replace(lone_path(1000), available=np.arange(1000)[:, None] >= 100)
+    signals = recording.signals
+    blocks = (replace(signals, spectrum=part) for part in np.array_split(signals.spectrum, 37))
+    (whole,), (pieces,) = (reduce_signals(recording, each, [0]) for each in ([signals], blocks))
+    np.testing.assert_allclose(pieces.magnitude, whole.magnitude, atol=1e-6)
+    assert np.isnan(whole.magnitude).all(axis=0).tolist() == [True] * 36 + [False] * 324
+
+
+def test_paths_on_a_link_are_those_of_its_available_snapshots(recording):
+    available = np.random.default_rng(0).random(recording.available.shape) < 0.7
+    step, link = recording.detections.indices
+    wanted = np.flatnonzero((link == 4) & available[step, link])
+    np.testing.assert_equal(paths_on(recording.detections, available, 4), (step[wanted], wanted))
+
+
+def test_thinning_keeps_a_lone_peak_and_a_long_gap():
+    values = np.zeros(100_000)
+    values[54_321], values[1000:3000] = 9, np.nan
+    time, kept = thinned(np.arange(100_000.0), values)
+    assert len(kept) <= 1500
+    assert time[np.nanargmax(kept)] == pytest.approx(54_321, abs=140)
+    assert np.isnan(kept[(time > 1200) & (time < 2800)]).all()
+
+
+def test_blockage_is_shaded_once_more_for_each_link():
+    _, ax = new_figure()
+    shade_blockage(ax, np.arange(5.0), np.array([[0, 1, 1, 0, 0], [0, 0, 1, 0, 1]], bool).T)
+    spans = [[list(p.get_extents().intervalx) for p in c.get_paths()] for c in ax.collections]
+    assert spans == [[[0.5, 2.5], [3.5, 4.5]], [[1.5, 2.5]]]

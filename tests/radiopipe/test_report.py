@@ -1,0 +1,169 @@
+import json
+import re
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import radiopipe as rp
+from made_up import made_up
+from radiopipe.report import page as page_module
+from radiopipe.report.page import Page
+from radiopipe.report.playback import playback
+from radiopipe.report.summary import summarise
+
+pytestmark = pytest.mark.filterwarnings("error")
+NAMES = ["<b>x</b>", r"$\oops$ & _y", "</script>锚"]
+TWO_LINKS = {"links": {"receivers": ["A2"]}}
+
+
+class Parsed(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        if self.tags and self.tags[-1][0] not in ("style", "script"):
+            self.text += data.replace("\u00a0", " ")
+
+    def values(self, attribute):
+        return [attributes[attribute] for _, attributes in self.tags if attribute in attributes]
+
+
+@pytest.fixture
+def report(tmp_path, monkeypatch):
+    monkeypatch.setattr(page_module, "_DPI", 40)
+
+    def write(recording, **options):
+        rp.write_report(recording, tmp_path / "report.html", **options)
+        return Parsed((tmp_path / "report.html").read_text(encoding="utf-8"))
+
+    return write
+
+
+def test_a_full_report_has_every_part_and_needs_no_other_file(report):
+    recording = made_up()
+    page = report(replace(recording, notes=("The cable was loose.",)))
+    assert page.values("alt") == [
+        "The room from above",
+        *(f"device → A{n} (active)" for n in "123"),
+        *(f"A1 → A{n} (passive)" for n in "123"),
+        *("Error over time", "Error distribution", "Expected error", "Blockage"),
+        *("Device offset", "Device bearing", "Body extent", "Speed"),
+    ]
+    assert all(source.startswith("data:image/png;base64,") for source in page.values("src"))
+    assert not page.values("href") and "script" not in dict(page.tags)
+    order = ["Simulated data", "mean error of 5.0 cm", "The cable was loose.", "Floor plan"]
+    order += ["seed 7", f"numpy {np.__version__}"]
+    places = [page.text.index(words) for words in order]
+    assert places == sorted(places)
+
+
+def test_names_stay_text(report):
+    recording = made_up(**TWO_LINKS)
+    recording = replace(
+        recording,
+        scene=replace(recording.scene, names=NAMES),
+        notes=("<img src=x>",),
+        provenance={"track": {"method": r"<i>$\x$", "<u>": {"<s>": "</pre><p>"}}},
+    )
+    page = report(recording, animate=True)
+    assert all(words in page.text for words in [*NAMES, "<img src=x>", "</pre><p>"])
+    assert not {"i", "u", "s"} & {tag for tag, _ in page.tags}
+    assert "x" not in page.values("src")
+
+
+def test_without_truth_and_device_it_tells_of_the_body(report):
+    recording = made_up(links={"device": False, "receivers": ["A2"]}, blockage={})
+    page = report(replace(recording, truth=None, simulated=False))
+    assert "tracked the body's centre" in page.text and "no truth" in page.text
+    assert "Too few links" in page.text and "imulated data" not in page.text
+    titles = ["A1 → A2 (passive)", "Expected error", "Blockage", "Body extent", "Speed"]
+    assert page.values("alt")[1:] == titles
+
+
+def test_earlier_stages_say_what_comes_next(report):
+    recording = replace(made_up(**TWO_LINKS), truth=None)
+    blocks = iter([recording.signals])
+    bare = replace(recording.without_detections(), signals=None)
+    for page, command in (
+        (report(bare, signal_blocks=blocks, animate=True), "radiopipe detect"),
+        (report(replace(recording.without_track(), signals=None)), "radiopipe track"),
+    ):
+        assert command in page.text
+        assert len(page.values("alt")) == 3
+
+
+def test_a_single_step_with_heights(report):
+    anchors = {"A1": (0, 2.5, 2), "A2": (-3, 0.5, 1)}
+    page = report(made_up(1, anchors=anchors, blockage={}, **TWO_LINKS), animate=True)
+    assert "over a single step, with a mean error of 5.0 cm" in page.text
+
+
+def test_gaps_and_a_track_with_only_the_required_fields(report):
+    recording = made_up(**TWO_LINKS)
+    track, device = recording.track, recording.truth.device.copy()
+    device[5:15] = recording.signals.spectrum[20] = np.nan
+    recording.signals.spectrum[:, 1] = 0
+    page = report(
+        replace(
+            recording,
+            track=rp.Track(track.center, track.velocity, track.device, track.device_covariance),
+            truth=rp.Truth(device * np.nan, device),
+            provenance={},
+        ),
+        animate=True,
+    )
+    assert "mean error of 5.0 cm" in page.text and "at 30 of 40 steps" in page.text
+    assert not re.search(r"\bnan\b", page.text, re.IGNORECASE)
+
+
+def test_a_track_that_is_nowhere_is_reported_as_lost(report):
+    recording = made_up(60, **TWO_LINKS)
+    nowhere = np.full((60, 2), np.nan)
+    track = rp.Track(nowhere, nowhere, nowhere, np.full((60, 2, 2), np.nan))
+    page = report(replace(recording, track=track, signals=None), animate=True)
+    assert "The track is lost" in page.text
+    assert not re.search(r"\bnan\b", page.text, re.IGNORECASE)
+
+
+def test_the_summary_measures_the_walk():
+    recording = made_up(180)
+    numbers = {label: value for value, label in summarise(recording).numbers}
+    assert numbers["root-mean-square error"] == "5.0\u00a0cm"
+    assert numbers["mean error, smoothed"] == "1.0\u00a0cm"
+    walked = np.linalg.norm(np.diff(recording.truth.device, axis=0), axis=1).sum()
+    (value, _), *_ = summarise(replace(recording, truth=None)).numbers
+    assert float(value.split()[0]) == pytest.approx(walked, rel=0.03)
+
+
+def test_the_playback_is_to_scale_and_bounded():
+    time = np.arange(10_000) / 10
+    position = np.column_stack([time / time[-1] * 4, np.zeros_like(time)])
+    position[:100] = np.nan
+    scene = rp.Scene([[0, 3], [4, 0]], [[-1, 0]])
+    html = playback(rp.Recording(time, scene, truth=rp.Truth(position, position)))
+    frames = json.loads(re.search(r'application/json">(.*?)</script>', html).group(1))
+    assert len(frames["time"]) == len(frames["truth"]) == 3000
+    assert frames["truth"][0] is None
+    anchors = np.array(re.findall(r'<text x="(.*?)" y="(.*?)"', html), float)
+    (right, down) = anchors[1] - anchors[0]
+    assert down / right == pytest.approx(3 / 4, rel=1e-3)
+    assert frames["truth"][-1][0] == pytest.approx(anchors[1, 0], abs=0.1)
+
+
+def test_a_page_escapes_all_that_it_is_given():
+    page = Page("<q>", "<q>", badge="<q>")
+    page.heading("<q>")
+    page.paragraph("<q>")
+    page.warning("<q>", "<q>")
+    page.numbers([("<q>", "<q>")])
+    page.table(["<q>"], [["<q>"]])
+    page.listing("<q>", "<q>")
+    assert "<q>" not in page.html()
+    assert page.html().count("&lt;q&gt;") == 14
