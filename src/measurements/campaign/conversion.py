@@ -47,8 +47,9 @@ def lay_out(links: list[Link], settings: BandSettings, notes: list[str]) -> Layo
             band.check(feed.spectra)
         if band.share_within(feed.spectra.occupied) < 0.95:
             notes.append(
-                f"{feed.file.name} has signal only from {format_span(feed.spectra.occupied)}, "
-                f"which is less than the band {format_span(band.span)}."
+                f"{feed.file.name} is within 20 dB of its strongest only from "
+                f"{format_span(feed.spectra.occupied)}, so the band {format_span(band.span)} "
+                "resolves less than its width suggests."
             )
     first, last = np.transpose([link.extent(links) for link in links])
     starts = np.maximum(first, 0)
@@ -137,7 +138,8 @@ def _selection(
         response = link.calibration.response(spectra.frequency, link.settings.calibration.gate)
         inverse = equaliser(response, weight.real)
         weight *= inverse
-        pulse *= np.interp(radio, spectra.frequency, inverse * response)
+        remaining = np.interp(radio, spectra.frequency, np.abs(inverse * response))
+        pulse *= remaining / remaining.max()
         noise_shape = noise_shape * np.interp(radio, spectra.frequency, np.abs(inverse))
     # The stretch begins early, so that a path at its very start keeps its whole pulse.
     lead = min(_LEAD_CELLS * SPEED_OF_LIGHT / band.bandwidth, layout.window / 10)
@@ -155,7 +157,7 @@ def _reader(feed: Feed, selection: Selection) -> Read:
     return read
 
 
-def _behind_device(link: Link, raw: Read, notes: list[str]) -> Complexes | float:
+def _behind_device(link: Link, raw: Read, notes: list[str]) -> Complexes:
     rows = link.feed.rows
     places = spread(np.arange(len(rows) - 1), _SAMPLED_SNAPSHOTS)
     if len(places):
@@ -166,7 +168,7 @@ def _behind_device(link: Link, raw: Read, notes: list[str]) -> Complexes | float
         f"The background of {link.name} was left in: the device hardly moves, so its direct "
         "path would have gone with it."
     )
-    return 0.0
+    return np.zeros((), complex)
 
 
 def _empty_room(

@@ -83,7 +83,7 @@ class LinkSettings(Settings):
     offset: float | Reference | None = None
     calibration: Calibration | None = None
     background: Background | Recording | None = None
-    background_window: PositiveFloat = 10.0
+    background_window: PositiveFloat = 5.0
     blocked: tuple[Steps, ...] = ()
 
     @property

@@ -39,7 +39,8 @@ class Stream:
         """Yield consecutive steps. A snapshot that is not `available` (T, L) is zero."""
         frequency = self.layout.frequency
         for start in range(0, len(self.time), _BLOCK_STEPS):
-            rows, wanted = (x[start : start + _BLOCK_STEPS] for x in (self.rows, available))
+            block = slice(start, start + _BLOCK_STEPS)
+            rows, wanted = self.rows[block], available[block]
             spectrum = np.zeros((*rows.shape, len(frequency)), np.complex64)
             for index in np.flatnonzero(wanted.any(axis=0)):
                 steps = wanted[:, index]
@@ -69,8 +70,8 @@ def open_stream(sources: Sources, scene: Scene, notes: list[str]) -> Stream:
     """Read as much of the sources as it takes to convert any step of them."""
     campaign = sources.campaign
     names = [campaign.source_of(link) for link in campaign.links]
-    for link in campaign.links:
-        sources.feed(link)  # What is wrong with the samples comes before what their times lack.
+    for settings in campaign.links:
+        sources.feed(settings)  # What is wrong with the samples comes before what their times lack.
     times = on_one_clock(
         {name: _times(name, sources) for name in names},
         {name: _start(name, sources) for name in names},

@@ -40,7 +40,7 @@ def common_steps(times: Mapping[str, Floats]) -> tuple[Floats, dict[str, Integer
     nearest step, and is never interpolated: its phase turns too fast for that.
     """
     paces = {name: np.median(np.diff(t)) if len(t) > 1 else np.inf for name, t in times.items()}
-    pace = min(paces.values())
+    pace = float(np.min([*paces.values()]))
     order = sorted(times, key=lambda name: (paces[name] > 1.1 * pace, times[name][0]))
     steps = times[order[0]]
     for name in order[1:]:

@@ -16,7 +16,7 @@ from measurements.processing.spectra import Span, Spectra, advance, taper
 
 _MIN_FREQUENCIES = 8
 _MAX_FREQUENCIES = 2**16
-_MIN_OCCUPIED = 0.7
+_MIN_AUDIBLE = 0.7
 
 
 def format_span(span: Span) -> str:
@@ -44,7 +44,7 @@ class Band:
     def check(self, spectra: Spectra) -> None:
         """Refuse a band that is not all recorded, or for which there is too little signal."""
         inside = self.share_within(spectra.span) > 0.995
-        if not inside or self.share_within(spectra.occupied) < _MIN_OCCUPIED:
+        if not inside or self.share_within(spectra.audible) < _MIN_AUDIBLE:
             has = format_span(spectra.span)
             if has != (occupied := format_span(spectra.occupied)):
                 has += f", with signal from {occupied}"

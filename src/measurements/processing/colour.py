@@ -32,7 +32,7 @@ def _curve(centres: Floats, power: Floats, count: int) -> Floats:
     slopes = np.diff(level)[[0, -1]] / np.diff(centres)[[0, -1]]
     knots = np.array([-1, *centres, count])
     edges = level[[0, -1]] + slopes * (knots[[0, -1]] - centres[[0, -1]])
-    return np.exp(np.interp(np.arange(count), knots, [edges[0], *level, edges[1]]))
+    return np.asarray(np.exp(np.interp(np.arange(count), knots, [edges[0], *level, edges[1]])))
 
 
 def noise_colour(spectra: Complexes) -> Floats | None:

@@ -14,8 +14,6 @@ from measurements.sounders.sounding import Samples, Sounding, spread
 
 Span = tuple[float, float]
 
-_STOP_BAND = 10 ** (-35 / 10)
-
 
 def advance(frequency: Floats, distance: float | Floats) -> Complexes:
     """Return the factors (..., K) that shorten every path by `distance` (...) metres."""
@@ -108,16 +106,32 @@ class Spectra:
 
     @cached_property
     def occupied(self) -> Span:
-        """The frequencies that hold signal, which can be far fewer than were sampled."""
-        if self.sounding.frequency is not None:
-            return self.span
+        """The frequencies within 20 dB of the strongest, often far fewer than were sampled."""
+        return self._stretch_above(self._power.max() / 100)
+
+    @cached_property
+    def audible(self) -> Span:
+        """The frequencies within 30 dB of the strongest, or 10 dB over the quietest."""
+        floor = np.quantile(self._power, 0.05)
+        return self._stretch_above(min(self._power.max() / 1000, 10 * floor))
+
+    @cached_property
+    def _power(self) -> Floats:
+        if self.sounding.frequency is not None:  # A sweep covers just what it is meant to.
+            return np.ones(len(self.bins))
         count = self.sounding.samples
         fade = 1.0 if self.periodic else taper(np.arange(count) + 0.5, (0, count), count / 20)
         chunks = self.sounding.chunks(spread(self.usable, 16), self.channel)
         power = sum((np.abs(self._transform(x * fade)) ** 2).sum(axis=0) for x in chunks)
-        power = ndimage.median_filter(np.asarray(power)[self.bins], len(self.bins) // 40 | 1)
-        strong = self.frequency[power >= _STOP_BAND * power.max()]
-        return max(strong[0] - self.spacing / 2, 0.0), strong[-1] + self.spacing / 2
+        smooth = ndimage.median_filter(np.asarray(power)[self.bins], len(self.bins) // 40 | 1)
+        return np.asarray(smooth)
+
+    def _stretch_above(self, level: float) -> Span:
+        """Return the most powerful stretch of frequencies over `level`, notches and all."""
+        strong = np.flatnonzero(self._power >= level)
+        stretches = np.split(strong, np.flatnonzero(np.diff(strong) > len(self.bins) / 8) + 1)
+        low, high = self.frequency[max(stretches, key=lambda s: self._power[s].sum())[[0, -1]]]
+        return max(low - self.spacing / 2, 0.0), high + self.spacing / 2
 
     @cached_property
     def window(self) -> Floats:

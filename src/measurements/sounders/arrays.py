@@ -15,6 +15,8 @@ from measurements.sounders.settings import SourceSettings
 from measurements.sounders.sounding import Sounding, untie
 from measurements.sounders.variables import Variable, find_variable
 
+MAX_AXIS_LENGTH = 10_000_000
+
 
 def array_sounding(
     kind: str, path: Path, variables: list[Variable], settings: SourceSettings, reach: float
@@ -24,6 +26,11 @@ def array_sounding(
     `reach` is the path length, in metres, that the campaign expects a snapshot to cover.
     """
     variable = _choose(variables, settings.variable)
+    if max(variable.shape, default=1) > MAX_AXIS_LENGTH:
+        raise InputError(
+            f"{variable.name!r} has shape {variable.shape}, beyond the limit of "
+            f"{MAX_AXIS_LENGTH} along one axis; split or crop the file"
+        )
     labels = _labels(variables, variable, settings)
     rate = settings.sample_rate or _scalar(labels, "sample_rate")
     if settings.axes:
@@ -41,8 +48,7 @@ def array_sounding(
             or (not rate and any(label.role == "frequency" for label in labels)),
         )
     lengths = dict(zip(axes, variable.shape, strict=True))
-    check_size("one snapshot", (lengths.get("channel", 1), lengths["sample"]), 16 * 64)
-    check_size("the times of the snapshots", (lengths.get("snapshot", 1),), 8 * 64)
+    check_size("one snapshot", (lengths.get("channel", 1), lengths["sample"]), 16)
     sounding = Sounding(
         kind=kind,
         files=(path,),

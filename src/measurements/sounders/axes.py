@@ -5,15 +5,17 @@ from collections.abc import Collection
 
 import numpy as np
 
+from channel.arrays import Floats
 from channel.errors import InputError
 from measurements.files import check_size
 from measurements.sounders.sequence import candidate_codes, correlate
-from measurements.sounders.sounding import Samples
+from measurements.sounders.sounding import SAMPLES_PER_READ, Samples
 from measurements.sounders.variables import Variable
 
 _MIN_SAMPLES = 8
 _MAX_CHANNELS = 16
 _PROBE_LINES = 24
+_MIN_SPREAD = 0.4  # Relative variance of power; noise in a few lines stays below it.
 
 
 def stated_axes(variable: Variable, axes: tuple[str, ...]) -> tuple[str, ...]:
@@ -91,31 +93,48 @@ def read_snapshots(variable: Variable, axes: tuple[str, ...], start: int, stop: 
 
 def _most_concentrated(variable: Variable, choices: list[int], spectral: bool) -> list[int]:
     """Keep the axis along which the energy bunches, as it does over delay and not over time."""
-    scores = {axis: _concentration(variable, axis, spectral) for axis in choices}
-    best = max(scores.values())
-    return [axis for axis in choices if best < 0.25 or scores[axis] > best / 3]
+    scores = dict.fromkeys(choices, 0.0) if spectral else _spread_of_power(variable)
+    for axis in choices:
+        if spectral:
+            # Without the mean, since a static path is also one line of the Doppler spectrum.
+            lines = _lines(variable, axis)
+            versions = [np.fft.ifft(lines - lines.mean(axis=-1, keepdims=True))]
+        else:
+            codes = candidate_codes(variable.shape[axis])
+            versions = [correlate(_lines(variable, axis), code) for code in codes]
+        spreads = (_spread((np.abs(lines) ** 2).sum(axis=0)) for lines in versions)
+        scores[axis] = max([scores[axis], *spreads])
+    best = max(scores[axis] for axis in choices)
+    return [axis for axis in choices if best < _MIN_SPREAD or scores[axis] > best / 3]
 
 
-def _concentration(variable: Variable, axis: int, spectral: bool) -> float:
-    """Return the squared relative spread of the power along an axis, beyond that of noise."""
+def _spread_of_power(variable: Variable) -> dict[int, float]:
+    """Return, for each axis, the spread along it of the power summed over the others."""
+    shape, axes = variable.shape, range(len(variable.shape))
+    outer = [axis for axis in axes if shape[axis] > 1][-1 if variable.reversed_on_disk else 0]
+    span = max(SAMPLES_PER_READ * shape[outer] // variable.size, 1)
+    check_size(f"a part of {variable.name!r}", (span, variable.size // shape[outer]), 16)
+    profiles = [np.zeros(length) for length in shape]
+    for start in range(0, shape[outer], span):
+        index = tuple(slice(start, start + span) if a == outer else slice(None) for a in axes)
+        power = np.abs(_finite(variable.read(index))) ** 2
+        for axis in axes:
+            profiles[axis][index[axis]] += power.sum(tuple(a for a in axes if a != axis))
+    return dict(enumerate(map(_spread, profiles)))
+
+
+def _lines(variable: Variable, axis: int) -> Samples:
+    """Return a few whole lines (lines, n) along an axis."""
     shape = variable.shape
     strides = [1 if a == axis else math.ceil(n / _PROBE_LINES) for a, n in enumerate(shape)]
     check_size(f"a part of {variable.name!r}", np.ceil(np.divide(shape, strides)), 16)
     probe = variable.read(tuple(slice(None, None, stride) for stride in strides))
-    lines = np.moveaxis(probe, axis, -1).reshape(-1, shape[axis]).astype(complex)
-    lines = np.nan_to_num(lines, posinf=0, neginf=0)
-    if spectral:
-        # A static path is also one line of the spectrum over time, at zero Doppler.
-        return _spread(np.fft.ifft(lines - lines.mean(axis=-1, keepdims=True)))
-    correlated = [correlate(lines, code) for code in candidate_codes(shape[axis])]
-    return max(_spread(version) for version in (lines, *correlated))
+    return _finite(np.moveaxis(probe, axis, -1).reshape(-1, shape[axis]))
 
 
-def _spread(lines: Samples) -> float:
-    """Spread of the power along (lines, n), discounted where a few lines cause it all."""
-    power = np.abs(lines) ** 2
-    if not (total := power.sum()):
-        return 0.0
-    profile = power.sum(axis=0) * power.shape[1] / total
-    independent_lines = total**2 / (power.sum(axis=1) ** 2).sum()
-    return float(max(profile.var() - 2 / independent_lines, 0))
+def _finite(samples: Samples) -> Samples:
+    return np.where(np.isfinite(samples), samples, 0).astype(complex)
+
+
+def _spread(power: Floats) -> float:
+    return float((power / power.mean()).var()) if power.any() else 0.0

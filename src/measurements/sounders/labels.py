@@ -19,13 +19,26 @@ _NAMES = {
     "delay": r"(tau|delays?|fasttime)(axis|vec(tor)?)?",
     "time": r"(t|times?|timestamps?|slowtime)(axis|vec(tor)?)?",
     "interval": r"interval|snapshotinterval",
-    "index": r"|index|idx|n|no|sample|snapshot|step|scan|frame|bin|tap",
 }
+_INDEX = (
+    "",
+    "index",
+    "idx",
+    "n",
+    "no",
+    "sample",
+    "snapshot",
+    "step",
+    "scan",
+    "frame",
+    "bin",
+    "tap",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Label:
-    """A variable, with what its name says: its role (a key of `_NAMES`, or "") and its unit."""
+    """A variable, with the unit and the role (in `_NAMES`, "index" or "") that its name says."""
 
     variable: Variable
     role: str
@@ -81,4 +94,4 @@ def parse_name(name: str) -> tuple[str, str]:
         for role, pattern in _NAMES.items():
             if letters.endswith(unit) and re.fullmatch(pattern, letters.removesuffix(unit)):
                 return role, unit
-    return "", ""
+    return "index" if letters in _INDEX else "", ""

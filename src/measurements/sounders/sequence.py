@@ -25,7 +25,7 @@ def m_sequence(order: int) -> Floats:
     bits = [int(bit) for bit in first]
     while len(bits) < 2**order - 1:
         bits.append(sum(bits[-lag] for lag in lags) % 2)
-    chips = 2.0 * np.array(bits) - 1
+    chips = np.where(bits, 1.0, -1.0)
     chips.flags.writeable = False
     return chips
 

@@ -57,7 +57,8 @@ def joined(paths: list[Path], first: Sounding, open_file: Callable[[Path], Sound
         with naming(paths[index]):
             return _conforming(sounding, first)
 
-    counts, times, files, is_complex = [], [], [], False
+    counts, times, is_complex = [], [], False
+    files: list[Path] = []
     for sounding in map(part, range(len(paths))):
         counts.append(sounding.snapshots)
         times.append(sounding.time)
@@ -103,7 +104,7 @@ def _conforming(sounding: Sounding, first: Sounding) -> Sounding:
                 f"({theirs}) differ; unless it is truncated, narrow `path` to one recording"
             )
     grids = [0 if one.frequency is None else one.frequency for one in (sounding, first)]
-    if not np.allclose(*grids, rtol=1e-6) or sounding.first_delay != first.first_delay:
+    if not np.allclose(grids[0], grids[1], rtol=1e-6) or sounding.first_delay != first.first_delay:
         raise InputError(
             f"its frequencies or delays differ from those of {first.files[0].name}; "
             "narrow `path` to one recording"

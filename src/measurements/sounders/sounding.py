@@ -14,7 +14,7 @@ from channel.errors import InputError, suggest
 Samples = NDArray[Any]
 """Real or complex numbers."""
 
-_SAMPLES_PER_READ = 2**18
+SAMPLES_PER_READ = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +60,8 @@ class Sounding:
             folded = [name.casefold() for name in self.channel_names]
             if channel.casefold() in folded:
                 return folded.index(channel.casefold())
-            names = self.channel_names or map(str, range(1, self.channels + 1))
-            raise InputError(f"there is no channel {channel!r}; {suggest(channel, names)}")
+            known = self.channel_names or map(str, range(1, self.channels + 1))
+            raise InputError(f"there is no channel {channel!r}; {suggest(channel, known)}")
         if channel is None or not 1 <= int(channel) <= self.channels:
             names = f" ({', '.join(self.channel_names)})" if self.channel_names else ""
             raise InputError(
@@ -72,7 +72,7 @@ class Sounding:
 
     def chunks(self, rows: Integers, channel: int) -> Iterator[Samples]:
         """Yield one channel of the snapshots at increasing `rows`, a few (n, N) at a time."""
-        span = max(_SAMPLES_PER_READ // (self.channels * self.samples), 1)
+        span = max(SAMPLES_PER_READ // (self.channels * self.samples), 1)
         for group in np.split(rows, np.flatnonzero(np.diff(rows // span)) + 1):
             if len(group):
                 samples = self.read(int(group[0]), int(group[-1]) + 1)[group - group[0], channel]
@@ -81,7 +81,8 @@ class Sounding:
 
 def spread(rows: Integers, count: int) -> Integers:
     """Return at most `count` of `rows`, evenly spread."""
-    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]
+    places = np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)
+    return np.asarray(rows[places])
 
 
 def untie(time: Floats) -> Floats:
@@ -91,7 +92,7 @@ def untie(time: Floats) -> Floats:
         return time
     pace = (time[-1] - time[0]) / ticks[-1]
     end = time[-1] + pace * (len(time) - ticks[-1])
-    return np.interp(np.arange(len(time)), [*ticks, len(time)], [*time[ticks], end])
+    return np.asarray(np.interp(np.arange(len(time)), [*ticks, len(time)], [*time[ticks], end]))
 
 
 def seconds_from_counter(milliseconds: Samples) -> Floats:

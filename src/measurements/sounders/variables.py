@@ -27,6 +27,7 @@ class Variable:
         read: returns a part, given a slice for each axis.
         unit: as the file states it, in lower case.
         listed: whether the first axis counts the elements of a struct array or cell array.
+        reversed_on_disk: whether the last axis, and not the first, is the cheap one to slice.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Variable:
     read: Callable[[Index], Samples]
     unit: str = ""
     listed: bool = False
+    reversed_on_disk: bool = False
 
     @property
     def size(self) -> int:
@@ -116,9 +118,13 @@ def _is_matlab_number(node: h5py.Group | h5py.Dataset) -> bool:
 def _dataset(path: Path, name: str, node: h5py.Dataset, matlab: bool) -> Variable:
     if node.external:
         raise InputError(f"the dataset {name!r} lies in other files; save it into this one")
+    # No compression of measured samples comes near this; the rest was declared but not written.
+    hollow = node.nbytes > 1000 * node.id.get_storage_size() and not node.is_virtual
 
     def read(index: Index) -> Samples:
         with reading(path, "HDF5 file"), h5py.File(path, "r") as file:
+            if hollow:
+                check_size(f"the nearly empty dataset {name!r}", file[name].shape, 16)
             return _joined(file[name][index[::-1]].T if matlab else file[name][index])
 
     unit = node.attrs.get("units", node.attrs.get("unit", ""))
@@ -128,6 +134,7 @@ def _dataset(path: Path, name: str, node: h5py.Dataset, matlab: bool) -> Variabl
         node.dtype.kind in "cV",
         read,
         (unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)).lower(),
+        reversed_on_disk=matlab,
     )
 
 

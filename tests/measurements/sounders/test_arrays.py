@@ -1,0 +1,212 @@
+import itertools
+import pickle
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+from channel import InputError
+from measurements import describe
+from measurements.sounders import SourceSettings, open_source
+from sounder_bench import CENTER, RATE, RATES, baseband, load, noise, peaks, spectra
+
+WALK = np.linspace(2, 5, 12)
+CIR = baseband([(WALK, 1)], samples=400)
+SWEEP = np.linspace(4e9, 10e9, 401)
+
+
+def opened(path, **keys):
+    return open_source(SourceSettings(path=str(path), **keys), path.parent)
+
+
+def everything(sounding):
+    return sounding.read(0, sounding.snapshots)
+
+
+def mark_as_matlab(path):
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def save_v73(path, variables):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            stored = np.atleast_2d(value).T
+            if np.iscomplexobj(stored):
+                stored = np.rec.fromarrays([stored.real, stored.imag], names="real,imag")
+            file.create_dataset(name, data=stored).attrs["MATLAB_class"] = np.bytes_("double")
+    mark_as_matlab(path)
+
+
+def save_hdf5(path, variables):
+    with h5py.File(path, "w") as file:
+        for name, value in variables.items():
+            (file if np.ndim(value) else file.attrs)[name] = value
+
+
+def save_npz(path, variables):
+    with path.open("wb") as stream:
+        np.savez_compressed(stream, **variables)
+
+
+def save_struct(path, variables):
+    savemat(path, {"measurement": variables}, appendmat=False)
+
+
+def save_v5(path, variables):
+    savemat(path, variables, appendmat=False)
+
+
+SAVERS = [save_v5, save_struct, save_v73, save_hdf5, save_npz]
+
+
+@pytest.mark.parametrize("save", SAVERS)
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_file_that_states_everything_needs_only_its_path(tmp_path, save, transposed):
+    time = 100 + np.cumsum(np.linspace(0.1, 0.2, 12))
+    stated = {"fs": RATE, "fc_GHz": CENTER / 1e9, "t": time, "position": np.ones((12, 3))}
+    save(tmp_path / "no.extension", {"h": CIR.T if transposed else CIR} | stated)
+    imported, signals = load(tmp_path, {"path": "no.extension"})
+    assert imported.time == pytest.approx(time - time[0])
+    assert peaks(signals)[:, 0] == pytest.approx(WALK, abs=0.003)
+
+
+@pytest.mark.parametrize("save", [save_v5, save_v73, save_hdf5])
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_any_order_of_three_axes_is_found(tmp_path, save, order):
+    cube = np.stack([CIR, 2 * CIR], axis=1)
+    save(tmp_path / "cube", {"cir": cube.transpose(order)})
+    sounding = opened(tmp_path / "cube")
+    assert sounding.doubt is None
+    assert np.array_equal(everything(sounding), cube)
+    assert np.array_equal(sounding.read(3, 5), cube[3:5])
+
+
+@pytest.mark.parametrize("shape", [(600, 128), (128, 128), (9, 128)])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_the_delay_axis_is_told_by_its_paths_and_not_by_its_length(tmp_path, shape, transposed):
+    cir = baseband([(np.linspace(1, 4, shape[0]), 1), (0.5, 1)], shape[1], deviation=0.03)
+    np.save(tmp_path / "a.npy", cir.T if transposed else cir)
+    sounding = opened(tmp_path / "a.npy")
+    assert sounding.doubt is None
+    assert np.array_equal(everything(sounding)[:, 0], cir)
+
+
+def test_axes_that_nothing_tells_apart_are_refused_until_they_are_named(tmp_path):
+    with pytest.raises(InputError, match=r"rx\.npy.*cannot be told apart.*axes = "):
+        load(tmp_path, noise((500, 400), 1))
+    _, signals = load(tmp_path, {"path": "rx.npy", "axes": ["sample", "snapshot"], **RATES})
+    assert len(signals.spectrum) == 400
+
+
+def test_parts_on_an_axis_are_joined(tmp_path):
+    np.save(tmp_path / "a.npy", np.stack([CIR.real, CIR.imag], axis=-1))
+    sounding = opened(tmp_path / "a.npy", axes=("snapshot", "sample", "iq"))
+    assert np.array_equal(everything(sounding)[:, 0], CIR)
+
+
+def test_a_struct_array_gives_a_snapshot_per_element(tmp_path):
+    scans = np.array([(row, 0.5 * k) for k, row in enumerate(CIR)], [("cir", "O"), ("time", "O")])
+    savemat(tmp_path / "a.mat", {"scans": scans})
+    for variable in (None, "scans", "cir", "scans.cir"):
+        sounding = opened(tmp_path / "a.mat", variable=variable)
+        assert np.array_equal(everything(sounding)[:, 0], CIR)
+        assert sounding.time == pytest.approx(0.5 * np.arange(12))
+
+
+@pytest.mark.parametrize(
+    ("stated", "keys"),
+    [
+        ({"freq": SWEEP}, {}),
+        ({"f": SWEEP / 1e9}, {}),
+        ({"frequency": SWEEP - 7e9, "fc": 7e9}, {}),
+        ({"grid": SWEEP / 1e6}, {"frequency": "grid"}),
+        ({}, {"frequency": ["4 GHz", "10 GHz"]}),
+    ],
+)
+def test_spectra_are_read_with_their_frequencies(tmp_path, stated, keys):
+    savemat(tmp_path / "a.mat", {"H": spectra([(WALK, 1)], SWEEP).T} | stated)
+    _, signals = load(tmp_path, {"path": "a.mat", "interval": 1} | keys)
+    assert peaks(signals)[:, 0] == pytest.approx(WALK, abs=0.003)
+
+
+def test_a_delay_axis_gives_the_rate_and_the_first_sample(tmp_path):
+    savemat(tmp_path / "a.mat", {"h": CIR, "tau_ns": 10 + np.arange(400) / 6.95, "fc": CENTER})
+    _, signals = load(tmp_path, {"path": "a.mat", "interval": 1})
+    assert peaks(signals)[:, 0] == pytest.approx(WALK + 2.998, abs=0.003)
+
+
+def test_many_files_are_joined_in_natural_order(tmp_path):
+    for number, part in zip((2, 10, 100), np.split(CIR, [5, 6]), strict=True):
+        np.save(tmp_path / f"part{number}.npy", part)
+    sounding = opened(tmp_path / "part*.npy")
+    assert np.array_equal(everything(sounding)[:, 0], CIR)
+    assert np.array_equal(sounding.read(4, 7)[:, 0], CIR[4:7])
+    np.save(tmp_path / "part200.npy", CIR[:, :300])
+    with pytest.raises(InputError, match=r"part200\.npy.*300.*400"):
+        opened(tmp_path / "part*.npy")
+
+
+@pytest.mark.parametrize(
+    ("variables", "keys", "message"),
+    [
+        ({"one": CIR, "two": CIR}, {}, "set `variable` to one of 'one'"),
+        ({"cir": CIR}, {"variable": "cri"}, "did you mean 'cir'"),
+        ({"x": 1.0}, {}, "no numeric array"),
+        ({"h": np.ones((9, 9, 9, 9))}, {}, "at most three axes"),
+        ({"h": CIR}, {"axes": ["sample"]}, "names 1 axes"),
+        ({"h": CIR, "t": np.arange(12) * 200.0}, {}, "unknown unit.*time_unit"),
+        ({"h": CIR, "k": np.arange(5)}, {"time": "k"}, "5 values.*12 snapshots"),
+        ({"h": CIR, "t": -np.arange(12.0), "fs": RATE, "fc": CENTER}, {}, "time must increase"),
+        ({"h": CIR, "fs": RATE, "fc": CENTER}, {}, "`interval`"),
+        ({"h": CIR, "fs": RATE}, {}, "`center_frequency`"),
+        ({"h": CIR}, {}, "`sample_rate`"),
+        ({"h": CIR, "f": np.geomspace(3e9, 9e9, 400)}, {}, "evenly spaced"),
+        ({"h": abs(CIR), "f": SWEEP[:400]}, {}, "lack their phase"),
+        ({"h": 0 * CIR}, RATES, "holds a signal"),
+        ({"h": np.stack([CIR, CIR])}, RATES, "2 channels"),
+    ],
+)
+def test_what_is_missing_or_ambiguous_is_refused_by_name(tmp_path, variables, keys, message):
+    savemat(tmp_path / "a.mat", variables)
+    with pytest.raises(InputError, match=r"a\.mat.*" + message):
+        load(tmp_path, {"path": "a.mat"} | keys)
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return type(self.path).touch, (self.path,)
+
+
+def test_nothing_is_unpickled(tmp_path):
+    trap = Trap(tmp_path / "unpickled")
+    np.save(tmp_path / "a.npy", np.array([trap]))
+    np.savez(tmp_path / "a.npz", trap=np.array([trap]))
+    (tmp_path / "a.s2p").write_bytes(pickle.dumps(trap))
+    for name in ("a.npy", "a.npz", "a.s2p"):
+        with pytest.raises(InputError, match=name):
+            opened(tmp_path / name)
+    assert not trap.path.exists()
+
+
+@pytest.mark.parametrize("shape", [(10**6, 10**10), (10**5, 10**5)])
+def test_a_huge_declared_size_is_refused_before_it_is_allocated(tmp_path, shape):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("cir", shape, "f4", chunks=(1, 1024))
+    with pytest.raises(InputError, match="beyond the limit"):
+        opened(tmp_path / "a.h5")
+
+
+@given(st.sampled_from(SAVERS), st.floats(0, 0.98))
+def test_a_truncated_file_is_refused(tmp_path_factory, save, share):
+    path = tmp_path_factory.mktemp("cut") / "a.bin"
+    save(path, {"cir": CIR})
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.raises(InputError, match=r"a\.bin"):
+        describe(path)
