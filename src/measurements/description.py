@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from measurements.mocap import describe_capture, is_qualisys
 from measurements.processing.spectra import Spectra
 from measurements.sounders import Sounding, SourceSettings, open_source
 from measurements.sounders.arrays import AmbiguousVariableError
+from measurements.sounders.labels import UnknownTimeUnitError
+from measurements.sounders.sequence import recognise_order
 from measurements.sounders.series import expand
 from measurements.text import read_table
 
@@ -32,21 +35,24 @@ def describe(path: PathLike) -> tuple[dict[str, Any], str]:
             return _describe_detections(first)
         sounding, others = _open(str(path))
         facts = _facts(sounding) | ({"other_variables": others} if others else {})
-        return facts, _section(Path(path), sounding, others)
+        if order := recognise_order(sounding):
+            facts["sequence"] = order
+        return facts, _section(Path(path), sounding, others, order)
 
 
-def _open(path: str) -> tuple[Sounding, list[str]]:
-    """Return the file's sounding or, of several, the first and the other variables' names."""
+def _open(path: str, **keys: Any) -> tuple[Sounding, list[str]]:
+    """Return the samples as stored and, if several arrays could be them, the others' names."""
     try:
-        return open_source(SourceSettings(path=(path,)), Path()), []
+        return open_source(SourceSettings(path=(path,), sequence="none", **keys), Path()), []
     except InputError as error:
-        cause: BaseException | None = error
-        while cause and not isinstance(cause, AmbiguousVariableError):
+        cause: BaseException = error
+        while isinstance(cause.__cause__, InputError):
             cause = cause.__cause__
-        if not isinstance(cause, AmbiguousVariableError):
-            raise
-        settings = SourceSettings(path=(path,), variable=cause.names[0])
-        return open_source(settings, Path()), cause.names[1:]
+        if isinstance(cause, AmbiguousVariableError) and "variable" not in keys:
+            return _open(path, variable=cause.names[0], **keys)[0], cause.names[1:]
+        if isinstance(cause, UnknownTimeUnitError) and "interval" not in keys:
+            return replace(_open(path, interval=1.0, **keys)[0], time=None), []
+        raise
 
 
 def _facts(sounding: Sounding) -> dict[str, Any]:
@@ -85,7 +91,7 @@ def _spectra(sounding: Sounding) -> Spectra | None:
     return spectra if len(spectra.usable) else None
 
 
-def _section(path: Path, sounding: Sounding, others: list[str]) -> str:
+def _section(path: Path, sounding: Sounding, others: list[str], order: int | None) -> str:
     """Return the keys that the file needs. Those that only the user knows are commented out."""
     name, lines = _name(path), []
     if sounding.variable and (others or sounding.kind not in ("CSV", "NumPy")):
@@ -100,6 +106,8 @@ def _section(path: Path, sounding: Sounding, others: list[str]) -> str:
         lines.append(f"variable = {channel}  # of {', '.join(names[:16])}")
     elif sounding.channels > 1:
         lines.append(f"channel = 1  # of {sounding.channels}")
+    if order:
+        lines.append(f"sequence = {order}  # these are raw periods of an M-sequence")
     if sounding.frequency is None and sounding.sample_rate is None:
         lines.append('# sample_rate = "6.95 GHz"  # needed; for spectra, `frequency` instead')
     if sounding.frequency is None and sounding.is_complex and not sounding.center_frequency:

@@ -12,8 +12,9 @@ from measurements.processing.calibration import ReferencePath
 from measurements.processing.clock import StaticPaths
 
 _REFERENCE_SNAPSHOTS = 32
-_MAX_UNVERIFIED_DRIFT = 0.1  # m; static paths that seem to move further may be a person.
-_DIRECT_TOLERANCE = 0.3  # m
+# In metres. Paths that seem to drift further may be a person, unless they are the direct path.
+_MAX_DRIFT, _MAX_DRIFT_OF_DIRECT_PATH = 0.1, 0.6
+_DIRECT_TOLERANCE = 0.2  # m
 _SAME_RESPONSE = 1.0  # m; links whose offsets are closer than this are not apart by a cable.
 
 
@@ -124,7 +125,7 @@ def _with_clock(
     clock = static.clock(spectra)
     drift = float(np.ptp(np.quantile(clock.shift, [0.02, 0.98])))
     miss = (static.strongest - link.offset - link.direct + _DIRECT_TOLERANCE) % spectra.period
-    trusted = drift < _MAX_UNVERIFIED_DRIFT or miss < 2 * _DIRECT_TOLERANCE
+    trusted = drift < (_MAX_DRIFT_OF_DIRECT_PATH if miss < 2 * _DIRECT_TOLERANCE else _MAX_DRIFT)
     if not (forced or (clock.significant and trusted)):
         return None
     notes.append(

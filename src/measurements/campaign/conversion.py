@@ -14,9 +14,11 @@ from measurements.processing import background, colour
 from measurements.processing.background import Read
 from measurements.processing.band import Band, Selection, format_span
 from measurements.processing.calibration import equaliser
+from measurements.processing.clock import StaticPaths
 from measurements.sounders.sounding import spread
 
 _SAMPLED_SNAPSHOTS = 400
+_MIN_FOR_MEDIAN = 3
 _LEAD_CELLS = 2  # How far a pulse reaches ahead of its peak.
 
 
@@ -102,7 +104,8 @@ def convert(
     ):
         noise_shape = noise_shape * tint
 
-    choice = link.settings.background or ("none" if link.settings.active else "median")
+    by_default = "none" if link.settings.active or len(sample) < _MIN_FOR_MEDIAN else "median"
+    choice = link.settings.background or by_default
     if choice == "none":
         return Converted(raw, pulse, noise_shape)
     if isinstance(choice, Recording):
@@ -110,7 +113,7 @@ def convert(
             static = _empty_room(link, choice, start, layout, sources)
     elif link.settings.active:
         static = _behind_device(link, raw, notes)
-    elif len(link.feed.rows) < 3:
+    elif len(sample) < _MIN_FOR_MEDIAN:
         raise InputError(
             f"{link.key}.background: {link.feed.file} has too few snapshots for a median; "
             'set it to "none" or to an empty-room file'
@@ -182,8 +185,11 @@ def _empty_room(
             f"{feed.file}: its samples or frequencies differ from those of {own.file}; "
             "record the empty room with the same settings"
         )
-    elif own.static:
-        feed = replace(feed, clock=own.static.clock(feed.spectra))
+    elif not link.settings.active:
+        lengths = link.offset + start, link.offset + start + layout.window
+        static = own.static or StaticPaths.learn(own.spectra, lengths)
+        if (clock := static.clock(feed.spectra)).significant and clock.plausible:
+            feed = replace(feed, clock=clock)
     feed = feed.part(recording.snapshots)
     read = _reader(feed, _selection(link, feed, start, layout)[0])
     return np.asarray(read(spread(feed.rows, _SAMPLED_SNAPSHOTS)).mean(axis=0))

@@ -77,6 +77,11 @@ def open_stream(sources: Sources, scene: Scene, notes: list[str]) -> Stream:
         {name: _start(name, sources) for name in names},
     )
     time, snapshots = common_steps(times)
+    notes += [
+        f"The samples of {name!r} are real, so they count as RF, whatever their center_frequency."
+        for name in times
+        if campaign.sources[name].center_frequency and not sources.sounding(name).is_complex
+    ]
     links = aligned_links(sources, scene, notes)
     layout = lay_out(links, campaign.band, notes)
     check_size("a block of steps", (_BLOCK_STEPS, len(links), len(layout.frequency)), 64)
@@ -100,7 +105,10 @@ def _times(name: str, sources: Sources) -> Floats:
                 "the file states no times; give the source an `interval`, the seconds "
                 "from one snapshot to the next"
             )
-        return checked_time([0.0] if sounding.time is None else sounding.time)
+        try:
+            return checked_time([0.0] if sounding.time is None else sounding.time)
+        except InputError as error:
+            raise InputError(f"{error}; put the snapshots in order, or give `interval`") from error
 
 
 def _start(name: str, sources: Sources) -> float | None:

@@ -20,8 +20,8 @@ _MIN_AUDIBLE = 0.7
 
 
 def format_span(span: Span) -> str:
-    """Return a range of frequencies as text, to the nearest megahertz."""
-    return " to ".join(format_hertz(round(edge, -6)) for edge in span)
+    """Return a range of frequencies as text, to four digits."""
+    return " to ".join(format_hertz(float(f"{edge:.4g}")) for edge in span)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,11 @@ class Clock:
     gain: Complexes
     significant: bool
 
+    @property
+    def plausible(self) -> bool:
+        """Whether the static paths were there at all, at about their own strength."""
+        return bool(0.5 < np.median(np.abs(self.gain)) < 2)
+
     def correct(self, spectra: Complexes, frequency: Floats, rows: Integers) -> Complexes:
         """Return the spectra (n, K) of the snapshots `rows` as a steady clock would have them."""
         return spectra * advance(frequency, self.shift[rows]) / self.gain[rows, None]

@@ -112,7 +112,7 @@ class Spectra:
     @cached_property
     def audible(self) -> Span:
         """The frequencies within 30 dB of the strongest, or 10 dB over the quietest."""
-        floor = np.quantile(self._power, 0.05)
+        floor = float(np.quantile(self._power, 0.05))
         return self._stretch_above(min(self._power.max() / 1000, 10 * floor))
 
     @cached_property

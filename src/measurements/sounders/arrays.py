@@ -11,9 +11,10 @@ from channel.scene import SPEED_OF_LIGHT
 from measurements.files import check_size
 from measurements.sounders.axes import infer_axes, read_snapshots, stated_axes
 from measurements.sounders.labels import Label
+from measurements.sounders.lookup import find_variable, with_parts_joined
 from measurements.sounders.settings import SourceSettings
 from measurements.sounders.sounding import Sounding, untie
-from measurements.sounders.variables import Variable, find_variable
+from measurements.sounders.variables import Variable
 
 MAX_AXIS_LENGTH = 10_000_000
 
@@ -25,6 +26,7 @@ def array_sounding(
 
     `reach` is the path length, in metres, that the campaign expects a snapshot to cover.
     """
+    variables = with_parts_joined(variables)
     variable = _choose(variables, settings.variable)
     if max(variable.shape, default=1) > MAX_AXIS_LENGTH:
         raise InputError(
@@ -78,7 +80,7 @@ def _choose(variables: list[Variable], name: str | None) -> Variable:
     arrays = [variable for variable in arrays if variable.size * 8 > largest]
     arrays = [variable for variable in arrays if not variable.is_vector] or arrays
     if len(arrays) > 1:
-        raise AmbiguousVariableError(arrays)
+        raise AmbiguousVariableError(sorted(arrays, key=lambda variable: -variable.size))
     return arrays[0]
 
 
@@ -88,7 +90,10 @@ class AmbiguousVariableError(InputError):
     def __init__(self, variables: list[Variable]) -> None:
         self.names = [variable.name for variable in variables]
         listing = ", ".join(f"{v.name!r} {v.shape}" for v in variables[:15])
-        super().__init__(f"several arrays could be the samples; set `variable` to one of {listing}")
+        super().__init__(
+            f"several arrays could be the samples; set `variable` to one of {listing}"
+            + (", or to a pattern with * if each is a snapshot" if len(variables) > 4 else "")
+        )
 
 
 def _labels(variables: list[Variable], samples: Variable, settings: SourceSettings) -> list[Label]:

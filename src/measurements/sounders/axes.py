@@ -100,7 +100,7 @@ def _most_concentrated(variable: Variable, choices: list[int], spectral: bool) -
             lines = _lines(variable, axis)
             versions = [np.fft.ifft(lines - lines.mean(axis=-1, keepdims=True))]
         else:
-            codes = candidate_codes(variable.shape[axis])
+            codes = candidate_codes(variable.shape[axis]).values()
             versions = [correlate(_lines(variable, axis), code) for code in codes]
         spreads = (_spread((np.abs(lines) ** 2).sum(axis=0)) for lines in versions)
         scores[axis] = max([scores[axis], *spreads])

@@ -36,6 +36,10 @@ _INDEX = (
 )
 
 
+class UnknownTimeUnitError(InputError):
+    """Times could be in seconds or in a smaller unit."""
+
+
 @dataclass(frozen=True, eq=False)
 class Label:
     """A variable, with the unit and the role (in `_NAMES`, "index" or "") that its name says."""
@@ -80,7 +84,7 @@ class Label:
         values, unit = self._values(), unit or self.unit
         step = np.median(np.diff(values)) if len(values) > 1 else 0.0
         if unit not in _SECONDS and (unit or step >= 5):
-            raise InputError(
+            raise UnknownTimeUnitError(
                 f"the times in {self.variable.name!r} are {step:g} apart in an unknown unit; "
                 'set `time_unit` to "s", "ms", "us" or "ns", or give `interval`'
             )

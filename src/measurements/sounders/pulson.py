@@ -37,7 +37,7 @@ def matlab_scans(content: Mapping[str, Any], variable: str | None) -> Sequence[S
         meant = variable is None or variable.replace("/", ".") in (name, "scn", f"{name}.scn")
         first = scans[0] if scans else None
         if meant and isinstance(first, Mapping) and {"scn", "T", "Tstrt"} <= set(first):
-            return scans
+            return scans if np.size(first["T"]) == 1 else None
     return None
 
 

@@ -11,6 +11,7 @@ from channel.arrays import Floats
 from channel.errors import InputError, naming
 from measurements.files import head, resolve
 from measurements.matlab import matlab_version, read_matlab
+from measurements.mocap import is_qualisys
 from measurements.sounders import meodat, pulson, sequence, series, touchstone
 from measurements.sounders.arrays import array_sounding
 from measurements.sounders.delimited import table_variables
@@ -35,6 +36,8 @@ def open_source(settings: SourceSettings, folder: Path, reach: float = 0.0) -> S
     """
     paths = series.expand(folder, settings.path)
     paths = list(dict.fromkeys(_recording_of(path) for path in paths))
+    if is_qualisys(paths[0]):
+        raise InputError(f"{paths[0]}: this is a motion capture; it belongs under [truth]")
     sounding = open_file(paths[0], settings, reach)
     if len(paths) > 1:
         like_first = partial(_open_like, settings=settings, reach=reach, axes=sounding.axes)
@@ -114,10 +117,11 @@ def _as_stated(sounding: Sounding, settings: SourceSettings) -> Sounding:
 
 
 def _correlated(sounding: Sounding, settings: SourceSettings, folder: Path) -> Sounding:
-    choice = settings.sequence
+    choice: int | str | tuple[float, ...] | None = settings.sequence
     if isinstance(choice, str) and choice.lower() in ("auto", "none"):
-        code = sequence.recognise_code(sounding) if choice.lower() == "auto" else None
-        return sounding if code is None else sequence.correlated(sounding, code)
+        choice = sequence.recognise_order(sounding) if choice.lower() == "auto" else None
+    if choice is None:
+        return sounding
     if sounding.frequency is not None:
         raise InputError("`sequence` is for time-domain samples, but these are spectra; remove it")
     if isinstance(choice, str):

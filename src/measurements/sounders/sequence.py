@@ -30,10 +30,10 @@ def m_sequence(order: int) -> Floats:
     return chips
 
 
-def candidate_codes(samples: int) -> list[Floats]:
-    """Return each known sequence, oversampled, of which `samples` is a period or a buffer."""
-    codes = (_oversampled(m_sequence(order), samples) for order in _REGISTERS)
-    return [code for code in codes if code is not None]
+def candidate_codes(samples: int) -> dict[int, Floats]:
+    """Return by order each sequence, oversampled, of which `samples` is a period or a buffer."""
+    codes = {order: _oversampled(m_sequence(order), samples) for order in _REGISTERS}
+    return {order: code for order, code in codes.items() if code is not None}
 
 
 def correlate(samples: Samples, code: Floats) -> Samples:
@@ -49,8 +49,8 @@ def correlate(samples: Samples, code: Floats) -> Samples:
     return response if np.iscomplexobj(samples) else response.real
 
 
-def recognise_code(sounding: Sounding) -> Floats | None:
-    """Return the known sequence that compresses these samples into sharp paths, if any does."""
+def recognise_order(sounding: Sounding) -> int | None:
+    """Return the order of the sequence, if any, that compresses the samples into sharp paths."""
     if sounding.frequency is not None or not (codes := candidate_codes(sounding.samples)):
         return None
     rows = sorted({0, sounding.snapshots // 2, sounding.snapshots - 1})
@@ -61,8 +61,9 @@ def recognise_code(sounding: Sounding) -> Floats | None:
         power = np.abs(lines - lines.mean(axis=-1, keepdims=True)) ** 2
         return float(power.max() / power.mean()) if power.any() else 0.0
 
-    best = max(codes, key=lambda code: crest(correlate(probe, code)))
-    return best if crest(correlate(probe, best)) > 2.5 * crest(probe[:, : len(best)]) else None
+    crests = {order: crest(correlate(probe, code)) for order, code in codes.items()}
+    best = max(crests, key=crests.__getitem__)
+    return best if crests[best] > 2.5 * crest(probe[:, : len(codes[best])]) else None
 
 
 def stated_code(chips: Floats, samples: int) -> Floats:
@@ -82,7 +83,6 @@ def correlated(sounding: Sounding, code: Floats) -> Sounding:
     """Return the impulse responses of a sounding of raw periods."""
     return replace(
         sounding,
-        kind=f"{sounding.kind}, raw periods of {len(code)} samples",
         samples=len(code),
         periodic=True,
         read=lambda start, stop: correlate(sounding.read(start, stop), code),

@@ -19,7 +19,7 @@ _CACHE_BYTES = 2**25
 
 
 def expand(folder: Path, patterns: Sequence[str]) -> list[Path]:
-    """Return the files that `patterns` name. Matches come in natural order: 2 before 10."""
+    """Return the files that `patterns` name. Matches come in natural order."""
     files = []
     for pattern in patterns:
         path = resolve(folder, pattern)
@@ -36,15 +36,16 @@ def expand(folder: Path, patterns: Sequence[str]) -> list[Path]:
         }
         if not matches:
             raise InputError(f"{path}: no file matches this pattern; check it and the folder")
-        files += sorted(matches, key=_natural)
+        files += sorted(matches, key=natural_order)
     if len(files) > MAX_FILES:
         raise InputError(f"{files[0]}: {len(files)} files are beyond the limit of {MAX_FILES}")
     return files
 
 
-def _natural(path: Path) -> tuple[list[int | str], str]:
-    parts = re.split(r"(\d+)", str(path).casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], str(path)
+def natural_order(name: Path | str) -> tuple[list[int | str], str]:
+    """Return a sorting key by which 2 comes before 10."""
+    parts = re.split(r"(\d+)", str(name).casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], str(name)
 
 
 def joined(paths: list[Path], first: Sounding, open_file: Callable[[Path], Sounding]) -> Sounding:

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from channel.errors import InputError, suggest
+from channel.errors import InputError
 from measurements.files import check_size, reading
 from measurements.sounders.sounding import Samples
 
@@ -55,25 +55,6 @@ class Variable:
     def of(name: str, array: Samples, unit: str = "") -> "Variable":
         """Wrap an array that is already in memory."""
         return Variable(name, array.shape, np.iscomplexobj(array), array.__getitem__, unit)
-
-
-def find_variable(variables: list[Variable], name: str) -> Variable:
-    """Return the variable with this name, or the only one whose name ends with it."""
-    wanted = name.replace("/", ".").strip(".")
-    for spell in (str, str.casefold):
-        paths = [(spell(variable.name.replace("/", ".")), variable) for variable in variables]
-        found = [variable for path, variable in paths if path == spell(wanted)]
-        found = found or [v for path, v in paths if path.endswith("." + spell(wanted))]
-        # The name of a struct or group stands for the one matrix in it.
-        inside = [v for path, v in paths if path.startswith(spell(wanted) + ".")]
-        found = found or [variable for variable in inside if not variable.is_vector] or inside
-        if len(found) == 1:
-            return found[0]
-        if found:
-            choices = ", ".join(repr(variable.name) for variable in found[:15])
-            raise InputError(f"{name!r} is ambiguous; choose from {choices}")
-    known = [variable.name for variable in variables]
-    raise InputError(f"there is no numeric variable {name!r}; {suggest(name, known)}")
 
 
 def matlab_variables(value: Any, name: str = "") -> Iterator[Variable]:

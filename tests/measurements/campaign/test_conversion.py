@@ -56,7 +56,7 @@ def test_a_band_may_fill_the_recording(tmp_path):
 
 @pytest.mark.parametrize("band", [{"bandwidth": "8 GHz"}, {"carrier": "4 GHz"}])
 def test_a_band_outside_the_recording_is_refused_with_its_range(tmp_path, band):
-    with pytest.raises(InputError, match=r"rx\.npy.*has 3\.47\d GHz to 10\.42\d GHz"):
+    with pytest.raises(InputError, match=r"rx\.npy.*has 3\.47\d GHz to 10\.42 GHz"):
         load(tmp_path, baseband([(WALK, 1)]), band=band)
 
 
@@ -138,6 +138,13 @@ def test_a_strong_direct_path_with_jitter_leaves_no_residue(tmp_path, background
     np.save(tmp_path / "a.npy", cir)
     _, signals = load(tmp_path, {"path": "a.npy", "drift": False, **RATES}, [link])
     assert np.median(peaks(signals)) < DIRECT + 0.5
+
+
+def test_an_empty_room_from_another_day_is_aligned_to_the_recording(tmp_path):
+    np.save(tmp_path / "empty.npy", baseband([(DIRECT + 0.02, 90j), (7.02, 9j)]))
+    cir = baseband([(DIRECT, 100), (7, 10), (WALK, 1)], deviation=1e-3)
+    _, signals = load(tmp_path, cir, [PASSIVE | {"background": "empty.npy"}])
+    assert misfit(signals, WALK).max() < 0.02
 
 
 def test_drift_is_taken_off_the_device_too_even_while_the_direct_path_is_shadowed(tmp_path):

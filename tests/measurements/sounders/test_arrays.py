@@ -108,6 +108,24 @@ def test_parts_on_an_axis_are_joined(tmp_path):
     assert np.array_equal(everything(sounding)[:, 0], CIR)
 
 
+@pytest.mark.parametrize("names", [("cir_re", "cir_im"), ("I", "Q"), ("h/real", "h/imag")])
+def test_parts_in_two_variables_are_joined(tmp_path, names):
+    save_hdf5(tmp_path / "a.h5", dict(zip(names, (CIR.real, CIR.imag), strict=True)))
+    assert np.array_equal(everything(opened(tmp_path / "a.h5"))[:, 0], CIR)
+
+
+def test_a_pattern_stacks_variables_as_snapshots(tmp_path):
+    save_hdf5(tmp_path / "a.h5", {f"scan{number}/cir": row for number, row in enumerate(CIR)})
+    assert np.array_equal(everything(opened(tmp_path / "a.h5", variable="scan*/cir"))[:, 0], CIR)
+
+
+def test_a_file_is_described_even_if_its_times_lack_a_unit(tmp_path):
+    savemat(tmp_path / "a.mat", {"h": CIR, "t": np.arange(12) * 200.0})
+    facts, section = describe(tmp_path / "a.mat")
+    assert (facts["snapshots"], facts["samples"]) == (12, 400)
+    assert "# interval" in section
+
+
 def test_a_struct_array_gives_a_snapshot_per_element(tmp_path):
     scans = np.array([(row, 0.5 * k) for k, row in enumerate(CIR)], [("cir", "O"), ("time", "O")])
     savemat(tmp_path / "a.mat", {"scans": scans})

@@ -130,6 +130,19 @@ def test_tables_of_real_and_imaginary_parts_are_one_snapshot_each(tmp_path):
     assert peaks(signals)[:, 0] == pytest.approx(WALK, abs=0.003)
 
 
+@pytest.mark.parametrize("transposed", [False, True])
+def test_an_axis_without_a_title_is_not_taken_for_samples(tmp_path, transposed):
+    matrix = np.vstack([SWEEP, spectra([(WALK, 1)], SWEEP)])
+    np.savetxt(tmp_path / "a.csv", matrix.T if transposed else matrix, delimiter=",")
+    _, signals = load(tmp_path, {"path": "a.csv", "interval": 1})
+    assert peaks(signals)[:, 0] == pytest.approx(WALK, abs=0.003)
+
+
+def test_a_motion_capture_is_no_source(real_data):
+    with pytest.raises(InputError, match=r"belongs under \[truth\]"):
+        opened(real_data / "qualisys/3d-fileversion2.tsv")
+
+
 @pytest.mark.parametrize("order", [9, 12, 15])
 def test_the_sequences_are_maximal(order):
     chips = m_sequence(order)
@@ -158,6 +171,8 @@ def test_oversampled_buffers_are_recognised(tmp_path):
     np.save(tmp_path / "a.npy", raw_periods(np.repeat(m_sequence(9), 2), status=2))
     _, signals = load(tmp_path, {"path": "a.npy", **RATES})
     assert peaks(signals)[:, 0] == pytest.approx(WALK[:4], abs=0.005)
+    facts, _ = describe(tmp_path / "a.npy")
+    assert (facts["samples"], facts["sequence"]) == (1024, 9)
 
 
 def test_a_sequence_of_the_users_own(tmp_path):
