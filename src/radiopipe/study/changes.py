@@ -11,13 +11,12 @@ Change = tuple[Key, Any]
 
 # These tables hold the user's names, not keys. Merged, they could never lose an entry.
 _REPLACED_WHOLE = (("scenario", "anchors"), ("scenario", "blockage", "steps"))
-_SHORT_FORMS = {("scenario",): "base", ("campaign",): "path"}
 
 
 def changes_in(value: Any, key: Key = (), *, whole: bool = True) -> Iterator[Change]:
     """Yield each setting within a table, under its full key. Without `whole`, each anchor too."""
-    if isinstance(value, str) and key in _SHORT_FORMS:
-        yield (*key, _SHORT_FORMS[key]), value
+    if isinstance(value, str) and key == ("scenario",):
+        yield (*key, "base"), value
     elif not isinstance(value, Mapping) or (whole and key in _REPLACED_WHOLE):
         yield key, value
     else:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
@@ -49,12 +50,13 @@ _SIZE = (5.6, 4.0)
 
 
 def line_styles(cases: Sequence[CaseResult]) -> Lines:
-    """Give each method its own colour, and its further variants the colours that are left."""
+    """Give each method its own colour, and its further variants the least similar of the rest."""
     names = {label: method.name for case in cases for label, method in case.methods.items()}
     plainest = {name: label for label, name in reversed(names.items())}
     plainest |= {name: name for name in plainest if names.get(name) == name}
     taken = {method_style(name)["color"] for name in plainest}
     free = [color for color in PALETTE if color not in taken]
+    free.sort(key=lambda color: -min(math.dist(to_rgb(color), to_rgb(used)) for used in taken))
     spare = cycle([{"color": c, "linestyle": dashes} for dashes in ("-", "-.", ":") for c in free])
     return {
         label: (method_style(name) if plainest[name] == label else next(spare))

@@ -26,7 +26,7 @@ from radiopipe.study.sources import Recorded, Seeds, Source, open_recorded, open
 from radiopipe.study.trial import Method, rehearse
 
 _STUDIES = Path(__file__).parents[1] / "builtin" / "studies"
-_SOURCE_KEYS = {"scenario", "recording", "campaign", "level", "estimator"}
+_SOURCE_KEYS = {"scenario", "recording", "campaign", "data", "bandwidth", "level", "estimator"}
 _FREQUENCIES = ("bandwidth", "carrier")
 
 
@@ -175,7 +175,7 @@ def _methods(setup: Setup) -> tuple[Method, ...]:
     methods = []
     for number, listed in enumerate(setup.methods, 1):
         entry = validate(MethodEntry, {"name": listed}) if isinstance(listed, str) else listed
-        if (name := entry.name.lower()) not in tracker.METHODS:
+        if (name := entry.name.lower().replace("_", "-")) not in tracker.METHODS:
             hint = suggest(name, tracker.METHODS)
             raise InputError(f"methods[{number}]: unknown method {entry.name!r}; {hint}")
         chosen = setup.model_dump(include={"smooth", "given_start", "given_blockage"})

@@ -7,7 +7,6 @@ from pathlib import Path
 from measurements.files import PathLike
 from radiopipe.stages import Detecting
 from radiopipe.study.plan import Plan, load_plan
-from radiopipe.study.report import write_report
 from radiopipe.study.results import StudyResult, collect
 from radiopipe.study.sources import Recorded, Seeds, Source
 from radiopipe.study.store import Store
@@ -47,6 +46,8 @@ def run_study(
     result = _result(plan, _complete(plan, store, jobs, scheduler, progress or (lambda *_: None)))
     write_tables(result, store)
     if report:
+        from radiopipe.study.report import write_report  # which spares each worker matplotlib
+
         write_report(result, store)
     return result
 

@@ -27,20 +27,14 @@ class MethodEntry(Settings):
     given_blockage: bool | None = None
 
 
-class CampaignEntry(Settings):
-    """A campaign file, with the options of `radiopipe import`."""
-
-    path: Name
-    data: Name | None = None
-    bandwidth: Hertz | None = None
-
-
 class Setup(Settings):
     """One case: the study's keys, with the changes that a named case and the sweep make."""
 
     scenario: dict[str, Any] | None = None
     recording: Name | None = None
-    campaign: CampaignEntry | None = None
+    campaign: Name | None = None
+    data: Name | None = None
+    bandwidth: Hertz | None = None
     level: Level | None = None
     estimator: ceda.Settings | None = None
     methods: tuple[str | MethodEntry, ...] = Field(min_length=1)
@@ -56,6 +50,10 @@ class Setup(Settings):
             raise InputError(
                 'give one of scenario, recording and campaign, such as scenario = "paper"'
             )
+        if self.data and not self.campaign:
+            raise InputError("data is the folder of a campaign's files; remove it")
+        if self.bandwidth and self.recording:
+            raise InputError("a recording has its bandwidth; to choose one, name its campaign")
         return self
 
 

@@ -22,6 +22,7 @@ from radiopipe.study.changes import Change, applied
 from radiopipe.study.settings import Setup
 
 REHEARSAL_STEPS = 3
+_BANDWIDTH = ("scenario", "radio", "bandwidth")
 
 
 class Seeds(NamedTuple):
@@ -102,7 +103,8 @@ def open_simulated(setup: Setup, folder: Path, changes: Iterable[Change]) -> Sim
     base = (setup.scenario or {}).get("base")
     if not isinstance(base, str | None):
         raise InputError('scenario.base must be a name or a file in quotes, such as "paper"')
-    own = tuple(c for c in changes if c[0][0] == "scenario" and c[0][1:] != ("base",))
+    spelled_out = ((_BANDWIDTH if key == ("bandwidth",) else key, value) for key, value in changes)
+    own = tuple(c for c in spelled_out if c[0][0] == "scenario" and c[0][1:] != ("base",))
     estimator = None if setup.level == "detections" else setup.estimator or ceda.Settings()
     if base is None:
         return Simulated(_changed(None, own), (), estimator)
@@ -117,9 +119,9 @@ def open_simulated(setup: Setup, folder: Path, changes: Iterable[Change]) -> Sim
 
 def open_recorded(setup: Setup, folder: Path, jobs: int) -> Recorded:
     """Read a case's recording or campaign, whose path counts from `folder`, and detect once."""
-    if campaign := setup.campaign:
-        data = resolve(folder, campaign.data) if campaign.data else None
-        found = sources.from_campaign(resolve(folder, campaign.path), campaign.bandwidth, data)
+    if setup.campaign:
+        data = resolve(folder, setup.data) if setup.data else None
+        found = sources.from_campaign(resolve(folder, setup.campaign), setup.bandwidth, data)
     else:
         found = sources.from_file(resolve(folder, setup.recording or ""))
     with naming(found.name):
@@ -128,7 +130,7 @@ def open_recorded(setup: Setup, folder: Path, jobs: int) -> Recorded:
             raise InputError("there is no truth to compare with; add one, or use 'radiopipe run'")
         estimator = _estimator_for(found, setup)
         recording = _detected(found, estimator, jobs).without_track()
-    stated = campaign.model_dump(include={"bandwidth"}, exclude_none=True) if campaign else {}
+    stated = setup.model_dump(include={"bandwidth"}, exclude_none=True)
     settings = {"file": Path(found.name).name, **stated, **_estimator_settings(estimator)}
     return Recorded(recording, estimator, settings | {"data": _digest(recording)}, found.inputs)
 

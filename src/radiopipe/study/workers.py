@@ -2,7 +2,7 @@
 
 import signal
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -85,7 +85,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         executor = client.get_executor(pure=False)
         try:
             yield executor
-        except KilledWorker as error:
+        except (KilledWorker, CancelledError) as error:  # the second, if the scheduler is gone
             raise BrokenExecutor from error
         finally:
             executor.shutdown(wait=False)
