@@ -13,7 +13,7 @@ from measurements.sounders.sounding import Sounding, seconds_from_counter
 from measurements.text import read_text
 
 _BIN = 1e-9 / 524.288  # s; the radar states its sample spacing in these.
-_SCAN_ROW = re.compile(r"^([^,\n]*), *MrmFullScanInfo *,(.*)$", re.MULTILINE | re.IGNORECASE)
+_SCAN_ROW = re.compile(r"(?im)^([^,\n]*),[^\S\n]*MrmFullScanInfo[^\S\n]*,(.*)$")
 _FIELD_OF_COLUMN = {
     "sourceid": "srcID",
     "embeddedtimestamp": "Tstmp",
@@ -43,14 +43,22 @@ def matlab_scans(content: Mapping[str, Any], variable: str | None) -> Sequence[S
 
 def is_pulson_log(text: str) -> bool:
     """Tell a text log by its beginning."""
-    return bool(_SCAN_ROW.search(text))
+    return bool(_SCAN_ROW.search(_with_commas(text)))
+
+
+def _with_commas(text: str) -> str:
+    """Undo what a spreadsheet does to a log: quotes, other delimiters and decimal commas."""
+    text = text.replace('"', "")
+    if delimiter := re.search(r"(?i)MrmFullScanInfo *([;\t])", text):
+        return text.replace(",", ".").replace(delimiter[1], ",")
+    return text
 
 
 def read_pulson_log(path: Path, encoding: str | None) -> Sounding:
     """Read a text log. Its header row, where it has one, gives the order of the columns."""
     columns, scans = _USUAL_COLUMNS.lower().split(","), []
     with reading(path, "PulsON log"):
-        for stamp, rest in _SCAN_ROW.findall(read_text(path, encoding)):
+        for stamp, rest in _SCAN_ROW.findall(_with_commas(read_text(path, encoding))):
             cells = [cell.strip().lower() for cell in rest.rstrip(", ").split(",")]
             if "scandata" in cells:
                 columns = cells

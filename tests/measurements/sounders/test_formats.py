@@ -121,6 +121,16 @@ def test_a_table_comes_back_as_written(tmp_path_factory, delimiter, by_column, r
         assert np.diff(sounding.time) == pytest.approx(0.25)
 
 
+def test_other_readings_in_a_table_are_not_taken_for_samples(tmp_path):
+    cir = baseband([(WALK / 3, 1)], samples=64).real
+    header = ",".join(["rssi", *(f"h{k}" for k in range(64)), "time", "remark"])
+    rows = [",".join(map(str, [-70, *row, step / 4, "ok"])) for step, row in enumerate(cir)]
+    (tmp_path / "a.csv").write_text("\n".join([header, *rows]))
+    sounding = opened(tmp_path / "a.csv")
+    assert np.array_equal(sounding.read(0, 12)[:, 0], cir)
+    assert np.diff(sounding.time) == pytest.approx(0.25)
+
+
 def test_tables_of_real_and_imaginary_parts_are_one_snapshot_each(tmp_path):
     for number, row in enumerate(spectra([(WALK, 1)], SWEEP)):
         columns = np.column_stack([SWEEP / 1e9, row.real, row.imag])
@@ -193,13 +203,14 @@ def test_responses_that_are_already_correlated_are_left_alone(tmp_path):
 
 
 @pytest.mark.parametrize("stamp", ["{}", "1449345039.{:03d}", "1449345039"])
-def test_a_pulson_text_log_gives_its_raw_scans(tmp_path, stamp):
+@pytest.mark.parametrize("delimiter", [", ", ";"])
+def test_a_pulson_text_log_gives_its_raw_scans(tmp_path, stamp, delimiter):
     rows = ["Timestamp, Config, NodeId", "1, Config, 101"]
     for scan in range(5):
         for kind in (1, 4):
             cells = [stamp.format(125 * scan), "MrmFullScanInfo", scan, 101, 900 + 125 * scan]
             cells += [0, 0, 0, 0, 10000, 10977, 32, kind, 2, 1, 16, *range(kind, 16 + kind)]
-            rows.append(", ".join(map(str, cells)))
+            rows.append(delimiter.join(map(str, cells)))
     (tmp_path / "log.csv").write_text("\n".join(rows))
     sounding = opened(tmp_path / "log.csv")
     assert np.array_equal(sounding.read(0, 5)[:, 0], np.tile(np.arange(1, 17), (5, 1)))
