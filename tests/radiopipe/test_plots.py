@@ -5,7 +5,9 @@ from dataclasses import replace
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from scipy.spatial.distance import pdist
 
 import radiopipe as rp
 from channel import SPEED_OF_LIGHT, Pulse
@@ -13,7 +15,7 @@ from made_up import ERROR, made_up
 from radiopipe import plots
 from radiopipe.plots.series import paths_on, thinned
 from radiopipe.plots.style import new_figure, shade_blockage
-from radiopipe.plots.waterfall import reduce_signals
+from radiopipe.plots.waterfall import View, reduce_signals
 
 PLOTS = [getattr(plots, name) for name in plots.__all__ if name.startswith("plot_")]
 
@@ -52,6 +54,26 @@ def test_a_method_has_its_own_colour_everywhere(recording):
     for plot in (plots.plot_floor_plan, plots.plot_error, plots.plot_offset):
         drawn.append(line(plot(recording), "ap-prop"))
     assert {each.get_color() for each in drawn} == {plots.method_color("ap-prop")}
+
+
+@pytest.mark.parametrize(
+    "vision",
+    [
+        np.eye(3),
+        # Protanopia and deuteranopia in linear RGB, after Machado, Oliveira and Fernandes (2009).
+        [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+        [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+    ],
+)
+def test_colour_blind_readers_can_tell_the_methods_apart(vision):
+    rgb = to_rgba_array([plots.method_color(name) for name in rp.METHODS])[:, :3]
+    linear = np.where(rgb > 0.04045, ((rgb + 0.055) / 1.055) ** 2.4, rgb / 12.92)
+    to_xyz = np.array(
+        [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]]
+    )
+    x, y, z = np.cbrt(to_xyz @ np.clip(vision @ linear.T, 0, 1) / to_xyz.sum(1, keepdims=True))
+    cielab = np.column_stack([116 * y, 500 * (x - y), 200 * (y - z)])
+    assert pdist(cielab).min() > 15
 
 
 def test_the_floor_plan_has_the_track_and_its_95_percent_ellipse(recording):
@@ -114,7 +136,9 @@ def lone_path(steps):
 @pytest.mark.parametrize("steps", [30, 5000])
 def test_the_picture_is_bounded_and_peaks_at_the_path(steps):
     recording = lone_path(steps)
-    ((time, distance, magnitude),) = reduce_signals(recording, [recording.signals], [0])
+    ((time, distance, magnitude),) = reduce_signals(
+        recording, [recording.signals], [View(0, 0, steps)]
+    )
     assert magnitude.shape[0] <= 300 and magnitude.shape[1] == min(steps, 360)
     peak = ((distance[1:] + distance[:-1]) / 2)[magnitude.argmax(axis=0)]
     assert peak == pytest.approx(42 + (time[1:] + time[:-1]) / 2, abs=0.04)
@@ -125,9 +149,22 @@ def test_the_picture_does_not_depend_on_the_blocks_and_leaves_gaps_empty():
     recording = replace(lone_path(1000), available=np.arange(1000)[:, None] >= 100)
     signals = recording.signals
     blocks = (replace(signals, spectrum=part) for part in np.array_split(signals.spectrum, 37))
-    (whole,), (pieces,) = (reduce_signals(recording, each, [0]) for each in ([signals], blocks))
+    views = [View(0, 0, 1000)]
+    (whole,), (pieces,) = (reduce_signals(recording, each, views) for each in ([signals], blocks))
     np.testing.assert_allclose(pieces.magnitude, whole.magnitude, atol=1e-6)
     assert np.isnan(whole.magnitude).all(axis=0).tolist() == [True] * 36 + [False] * 324
+
+
+def test_a_span_is_shown_step_by_step():
+    recording = lone_path(6001)
+    ax = plots.plot_responses(recording, span=(2.9995, 3.1005))
+    assert ax.get_xlim() == pytest.approx((2.9995, 3.1005))
+    (image,) = ax.images
+    assert image.get_array().shape[1] == 101
+    rows = np.linspace(*image.get_extent()[2:], len(image.get_array()))
+    assert rows[image.get_array().argmax(axis=0)] == pytest.approx(45.05, abs=0.1)
+    with pytest.raises(rp.InputError, match="from 0 s to 6 s"):
+        plots.plot_responses(recording, span=(7, 8))
 
 
 def test_paths_on_a_link_are_those_of_its_available_snapshots(recording):

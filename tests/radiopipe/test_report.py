@@ -99,6 +99,15 @@ def test_earlier_stages_say_what_comes_next(report):
         assert len(page.values("alt")) == 3
 
 
+def test_a_long_recording_gets_close_ups(report):
+    recording = made_up(**TWO_LINKS)
+    page = report(replace(recording, time=100 * recording.time))
+    assert page.values("alt")[1:3] == [
+        "device → A2 (active)",
+        "device → A2 (active): one minute of it",
+    ]
+
+
 def test_a_single_step_with_heights(report):
     anchors = {"A1": (0, 2.5, 2), "A2": (-3, 0.5, 1)}
     page = report(made_up(1, anchors=anchors, blockage={}, **TWO_LINKS), animate=True)

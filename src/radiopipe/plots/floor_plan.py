@@ -7,7 +7,7 @@ from matplotlib.patches import Ellipse, Rectangle
 from channel import Scene
 from channel.arrays import Floats, Integers
 from radiopipe.plots.series import (
-    ELLIPSE_SCALE,
+    LONG_WALK,
     Subject,
     body_axes,
     known,
@@ -19,6 +19,7 @@ from radiopipe.plots.style import INK, MUTED, add_legend, axes_or_new, method_co
 from radiopipe.recording import Recording
 
 _MOST_POINTS = 6000
+_ELLIPSE_SCALE = np.sqrt(-2 * np.log(0.05))  # standard deviations that hold 95 %
 
 
 def plot_floor_plan(recording: Recording, ax: Axes | None = None) -> Axes:
@@ -33,16 +34,24 @@ def plot_floor_plan(recording: Recording, ax: Axes | None = None) -> Axes:
         ax.add_patch(
             Rectangle(tuple(corner), across, up, fill=False, ec=MUTED, ls=":", label="area")
         )
+    first = _recent(recording.time) if known(subject.estimate) else 0
+    _draw_path(ax, subject.estimate[:first], "earlier", color=color, lw=0.4, alpha=0.3)
+    subject = Subject(subject.name, *(values[first:] for values in subject[1:]))
     smoothed = known(subject.smoothed)
     _draw_path(ax, subject.estimate, plain(method), color=color, lw=0.8 if smoothed else 1.5)
     _draw_path(ax, subject.smoothed, "smoothed", color=color, lw=3, alpha=0.5)
     _draw_path(ax, subject.truth, "truth", color=INK, lw=0.9, ls="--")
     _draw_uncertainty(ax, subject, color)
-    _draw_bodies(ax, recording, subject)
+    _draw_bodies(ax, recording, first)
     _draw_anchors(ax, recording.scene, limits)
     ax.set(xlabel="x (m)", ylabel="y (m)", xlim=limits[:, 0], ylim=limits[:, 1], aspect="equal")
     add_legend(ax, columns=4)
     return ax
+
+
+def _recent(time: Floats) -> int:
+    """Return the first step to draw in full: a long walk would cover its own details."""
+    return int(np.searchsorted(time, time[-1] - 60)) if np.ptp(time) > LONG_WALK else 0
 
 
 def floor_limits(recording: Recording) -> Floats:
@@ -104,12 +113,12 @@ def ellipse_axes(covariance: Floats) -> Floats:
     """Return the 95 % ellipse of covariances (..., 2, 2): its semi-axes (m) and its angle (rad)."""
     xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
     mean, spread = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
-    major, minor = ELLIPSE_SCALE * np.sqrt(np.maximum([mean + spread, mean - spread], 0))
+    major, minor = _ELLIPSE_SCALE * np.sqrt(np.maximum([mean + spread, mean - spread], 0))
     return np.stack([major, minor, np.arctan2(2 * xy, xx - yy) / 2])
 
 
-def _draw_bodies(ax: Axes, recording: Recording, subject: Subject) -> None:
-    walk = recording.track or recording.truth
+def _draw_bodies(ax: Axes, recording: Recording, first: int) -> None:
+    walk, subject = recording.track or recording.truth, subject_of(recording)
     if walk is None:
         return
     usable = np.isfinite(walk.center).all(axis=1)
@@ -120,7 +129,7 @@ def _draw_bodies(ax: Axes, recording: Recording, subject: Subject) -> None:
         ax.plot(*start, "o", mfc="white", mec=INK, ms=6, label="start", zorder=3)
     if (axes := body_axes(walk)) is None:
         return
-    usable &= np.isfinite(axes).all(axis=0)
+    usable &= np.isfinite(axes).all(axis=0) & (np.arange(len(position)) >= first)
     for count, step in enumerate(_well_apart(walk.center, np.flatnonzero(usable))):
         length, width, heading = (float(values[step]) for values in axes)
         outline = Ellipse(tuple(walk.center[step]), 2 * length, 2 * width, fc="#66707d18", ec=MUTED)

@@ -1,14 +1,14 @@
 """A link over time: its impulse responses, its detections, and the person's expected path."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patheffects import withStroke
 
-from channel import Detections, Signals
+from channel import Detections, InputError, Signals
 from radiopipe.plots.series import link_index, main_path, method_of, paths_on, spaced
 from radiopipe.plots.style import (
     ACCENT,
@@ -19,7 +19,7 @@ from radiopipe.plots.style import (
     method_color,
     step_edges,
 )
-from radiopipe.plots.waterfall import Waterfall, distance_limits, reduce_signals
+from radiopipe.plots.waterfall import View, Waterfall, distance_limits, reduce_signals
 from radiopipe.recording import Recording
 
 _MOST_DOTS = 2000
@@ -34,17 +34,28 @@ def plot_responses(
     link: int | str = 0,
     ax: Axes | None = None,
     *,
+    span: tuple[float, float] = (-math.inf, math.inf),
     signal_blocks: Iterable[Signals] | None = None,
 ) -> Axes:
     """Draw a link's impulse responses over time, with detections and predicted and true paths.
 
     Args:
         link: an index from 0, or a name such as "device -> A1".
+        span: the first and the last time to show, in s.
         signal_blocks: the signals, for a recording that was loaded without them.
     """
-    link = link_index(recording.scene, link)
-    pictures = reduce_signals(recording, blocks_of(recording, signal_blocks), [link])
-    return draw_link(recording, link, pictures[0] if pictures else None, ax)
+    view = view_of(recording, link_index(recording.scene, link), span)
+    pictures = reduce_signals(recording, blocks_of(recording, signal_blocks), [view])
+    return draw_view(recording, view, pictures[0] if pictures else None, ax)
+
+
+def view_of(recording: Recording, link: int, span: Sequence[float]) -> View:
+    """Return a link's steps between two times in s."""
+    time = recording.time
+    steps = np.flatnonzero((span[0] <= time) & (time <= span[1]))
+    if len(steps) == 0:
+        raise InputError(f"no step lies in the span; they run from {time[0]:g} s to {time[-1]:g} s")
+    return View(link, int(steps[0]), int(steps[-1]) + 1)
 
 
 def blocks_of(recording: Recording, signal_blocks: Iterable[Signals] | None) -> Iterable[Signals]:
@@ -54,18 +65,19 @@ def blocks_of(recording: Recording, signal_blocks: Iterable[Signals] | None) -> 
     return [] if recording.signals is None else [recording.signals]
 
 
-def draw_link(
-    recording: Recording, link: int, picture: Waterfall | None, ax: Axes | None = None
+def draw_view(
+    recording: Recording, view: View, picture: Waterfall | None, ax: Axes | None = None
 ) -> Axes:
     """Draw as `plot_responses` does, from signals that are already reduced."""
     ax = axes_or_new(ax, (5.0, 3.5))
+    link, first, stop = view
     limits = distance_limits(recording, link)
     if picture is not None:
         _draw_picture(ax, picture)
         limits = limits or (picture.distance[0], picture.distance[-1])
     if recording.detections is not None:
-        _draw_detections(ax, recording, recording.detections, link, limits)
-    method, shown = method_of(recording), spaced(len(recording.time), _MOST_DOTS)
+        _draw_detections(ax, recording, recording.detections, view, limits)
+    method, shown = method_of(recording), first + spaced(stop - first, _MOST_DOTS)
     halo = [withStroke(linewidth=1.7, foreground="white", alpha=0.6)]
     for walk, label, color, dashes, width in (
         (recording.track, "predicted", method_color(method), "-", 1.0),
@@ -77,7 +89,9 @@ def draw_link(
             ax.plot(*line, color=color, lw=width, label=label, path_effects=effects)
     if limits is not None:
         ax.set_ylim(max(limits[0], 0) if limits[0] > -1.5 else limits[0], limits[1])
-    ax.set(xlabel="Time (s)", ylabel="Path length (m)", xlim=step_edges(recording.time)[[0, -1]])
+    ax.set(
+        xlabel="Time (s)", ylabel="Path length (m)", xlim=step_edges(recording.time)[[first, stop]]
+    )
     add_legend(ax, columns=4, markerscale=2.5)
     return ax
 
@@ -99,12 +113,13 @@ def _draw_detections(
     ax: Axes,
     recording: Recording,
     detections: Detections,
-    link: int,
+    view: View,
     limits: tuple[float, float] | None,
 ) -> None:
-    step, index = paths_on(detections, recording.available, link)
+    step, index = paths_on(detections, recording.available, view.link)
     low, high = limits or (-np.inf, np.inf)
     kept = (low <= detections.distance[index]) & (detections.distance[index] <= high)
+    kept &= (view.first <= step) & (step < view.stop)
     kept &= step % max(math.ceil(kept.sum() / _MOST_DOTS), 1) == 0
     step, index = step[kept], index[kept]
     groups = [(np.ones(len(index), bool), "detection", ACCENT, 1.5)]

@@ -12,8 +12,8 @@ from radiopipe.recording import Recording
 from tracker import Track
 
 Part = TypeVar("Part")
-ELLIPSE_SCALE = float(np.sqrt(-2 * np.log(0.05)))
-"""Standard deviations out to the ellipse that holds 95 %."""
+LONG_WALK = 180.0
+"""s, beyond which a picture of a whole walk no longer shows its details."""
 
 
 class Subject(NamedTuple):

@@ -29,9 +29,9 @@ _METHOD_COLORS = {
     "a-prop-smp": "#CC6677",
     "ap-trad": "#332288",
     "a-trad": "#88CCEE",
-    "ap-pda2": "#AA4499",
-    "ap-pda": "#E69F00",
-    "a-pda": "#999933",
+    "ap-pda2": "#E69F00",
+    "ap-pda": "#D55E00",
+    "a-pda": "#DDCC77",
 }
 
 

@@ -71,7 +71,7 @@ def plot_extent(recording: Recording, ax: Axes | None = None) -> Axes:
         label, dashes = EXTENTS[name]
         draw_series(ax, recording.time, true.get(name), f"true {label}", c=INK, lw=0.8, ls=dashes)
     ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
-    return finish_timeline(ax, recording.time, "Extent (m)", columns=3)
+    return finish_timeline(ax, recording.time, "Extent (m)", columns=2)
 
 
 def plot_blockage(recording: Recording, ax: Axes | None = None) -> Axes:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from channel import InputError, Signals
-from channel.arrays import Floats
+from channel.arrays import Complexes, Floats, Integers
 from radiopipe.plots.series import bin_starts, clear_of_noise, main_path, paths_on
 from radiopipe.plots.style import step_edges
 from radiopipe.recording import Recording
@@ -16,6 +16,14 @@ from radiopipe.recording import Recording
 _COLUMNS, _ROWS = 360, 300
 _SAMPLES_AT_ONCE = 1 << 16
 _BEFORE, _AFTER = 1.2, 2.0  # m of path shown around the person's
+
+
+class View(NamedTuple):
+    """A link, from the step `first` up to, but without, the step `stop`."""
+
+    link: int
+    first: int
+    stop: int
 
 
 class Waterfall(NamedTuple):
@@ -45,30 +53,29 @@ def distance_limits(recording: Recording, link: int) -> tuple[float, float] | No
 
 
 def reduce_signals(
-    recording: Recording, blocks: Iterable[Signals], links: Sequence[int]
+    recording: Recording, blocks: Iterable[Signals], views: Sequence[View]
 ) -> list[Waterfall]:
-    """Return a picture for each of `links` from one pass over the recording's signal blocks."""
-    steps = len(recording.time)
-    starts = bin_starts(steps, _COLUMNS)
-    time = step_edges(recording.time)[[*starts, steps]]
+    """Return a picture for each of `views` from one pass over the recording's signal blocks."""
     pictures: list[_Picture] = []
     done = 0
     for block in blocks:
         here = np.arange(done, done := done + len(block.spectrum))
-        if done > steps or block.spectrum.shape[1] != len(recording.scene.links):
+        if done > len(recording.time) or block.spectrum.shape[1] != len(recording.scene.links):
             raise InputError("the signal blocks do not have the recording's steps and links")
-        pictures = pictures or [_Picture(recording, block, link, len(starts)) for link in links]
-        columns = np.searchsorted(starts, here, side="right") - 1
-        for link, picture in zip(links, pictures, strict=True):
-            given = recording.available[here, link]
-            picture.add(block.spectrum[given, link], columns[given])
-    return [Waterfall(time, picture.distance, picture.magnitude.T) for picture in pictures]
+        pictures = pictures or [_Picture(recording, block, view) for view in views]
+        for (link, first, stop), picture in zip(views, pictures, strict=True):
+            wanted = recording.available[here, link] & (first <= here) & (here < stop)
+            picture.add(block.spectrum[wanted, link], here[wanted])
+    return [Waterfall(each.time, each.distance, each.magnitude.T) for each in pictures]
 
 
 class _Picture:
-    """Gathers one link's snapshots."""
+    """Gathers the snapshots of one view."""
 
-    def __init__(self, recording: Recording, block: Signals, link: int, columns: int) -> None:
+    def __init__(self, recording: Recording, block: Signals, view: View) -> None:
+        link, first, stop = view
+        self._columns = first + bin_starts(stop - first, _COLUMNS)
+        self.time = step_edges(recording.time)[[*self._columns, stop]]
         pulse = np.broadcast_to(block.pulse, block.spectrum.shape[1:])[link]
         start, count = block.start_distance[link], len(block.frequency)
         self._link = Signals(
@@ -83,10 +90,11 @@ class _Picture:
         samples = range(self._oversampling * count)[self._samples]
         self._rows = np.arange(0, len(samples), math.ceil(len(samples) / _ROWS))
         self.distance = start + (samples[0] + np.append(self._rows, len(samples)) - 0.5) * spacing
-        self.magnitude = np.full((columns, len(self._rows)), np.nan, np.float32)
+        self.magnitude = np.full((len(self._columns), len(self._rows)), np.nan, np.float32)
 
-    def add(self, spectrum: np.ndarray, columns: np.ndarray) -> None:
-        """Take in snapshots (K, F) that belong to `columns` (K,)."""
+    def add(self, spectrum: Complexes, steps: Integers) -> None:
+        """Take in the snapshots (K, F) of `steps` (K,)."""
+        columns = np.searchsorted(self._columns, steps, side="right") - 1
         for part in self._parts(len(spectrum)):
             snapshots = replace(self._link, spectrum=spectrum[part, None])
             with np.errstate(invalid="ignore"):

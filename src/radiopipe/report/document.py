@@ -2,20 +2,22 @@
 
 import json
 import platform
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
+from itertools import zip_longest
 from os import PathLike
 from typing import cast
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from channel import Signals
 from radiopipe import plots
-from radiopipe.plots.responses import blocks_of, draw_link
-from radiopipe.plots.series import known, subject_of
+from radiopipe.plots.responses import blocks_of, draw_view, view_of
+from radiopipe.plots.series import LONG_WALK, known, subject_of
 from radiopipe.plots.timeline import EXTENTS
-from radiopipe.plots.waterfall import reduce_signals
+from radiopipe.plots.waterfall import View, reduce_signals
 from radiopipe.recording import Recording
 from radiopipe.report.diagnostics import Finding, examine
 from radiopipe.report.echoes import Echo
@@ -48,7 +50,8 @@ def write_report(
     )
     _result(page, recording, findings, echoes)
     _walk(page, recording, animate)
-    _links(page, recording, echoes, blocks_of(recording, signal_blocks))
+    _links(page, recording, blocks_of(recording, signal_blocks))
+    _link_table(page, recording, echoes)
     if recording.track is not None:
         _accuracy(page, recording)
         _body(page, recording)
@@ -84,42 +87,61 @@ def _walk(page: Page, recording: Recording, animate: bool) -> None:
     drawn = known(subject.estimate) or known(subject.truth)
     caption = f"Lines follow the {subject.name}." if drawn else ""
     if recording.track is not None:
-        caption += " Outlines and ellipses are drawn at a few of the steps."
+        caption += " Outlines and ellipses mark a few steps."
+        caption += " Only the last minute is in full." if np.ptp(recording.time) > LONG_WALK else ""
     _show(page, plots.plot_floor_plan(recording), "The room from above", caption)
     if animate:
         page.markup(playback(recording))
 
 
-def _links(
-    page: Page, recording: Recording, echoes: Sequence[Echo], blocks: Iterable[Signals]
-) -> None:
-    scene, links = recording.scene, range(len(recording.scene.links))
-    pictures = reduce_signals(recording, blocks, links)
+def _links(page: Page, recording: Recording, blocks: Iterable[Signals]) -> None:
+    views = _views(recording)
+    pictures = reduce_signals(recording, blocks, views)
     page.heading("Links")
-    sentences = [
-        "Grey shows each link's impulse responses over time." if pictures else "",
-        "Sand marks steps without a snapshot."
-        if pictures and not recording.available.all()
-        else "",
+    if not (pictures or recording.detections or recording.track or recording.truth):
+        return
+    page.paragraph(" ".join(_how_to_read_links(recording, bool(pictures))))
+    for view, picture in zip_longest(views, pictures):
+        kind = "active" if recording.scene.active[view.link] else "passive"
+        part = "" if view.stop - view.first == len(recording.time) else ": one minute of it"
+        title = f"{recording.scene.link_names[view.link]} ({kind}){part}"
+        _show(page, draw_view(recording, view, picture), title)
+
+
+def _views(recording: Recording) -> list[View]:
+    """Return each link whole and, where that is too long to make out, a minute from its middle."""
+    time = recording.time
+    spans = [(time[0], time[-1])]
+    if np.ptp(time) > LONG_WALK:
+        spans.append((time[len(time) // 2] - 30, time[len(time) // 2] + 30))
+    return [
+        view_of(recording, link, span)
+        for link in range(len(recording.scene.links))
+        for span in spans
     ]
-    if recording.track is not None or recording.truth is not None:
-        if scene.active.any():
-            sentences.append("On an active link, the lines give the device's direct path.")
-        if not scene.active.all():
-            sentences.append(
-                "On a passive link, the lines give the path over the body's centre. The echo comes "
-                "from its surface, so it begins up to a body's width below them."
-            )
-    page.paragraph(" ".join(filter(None, sentences)))
-    if pictures or recording.detections or recording.track or recording.truth:
-        for link in links:
-            ax = draw_link(recording, link, pictures[link] if pictures else None)
-            kind = "active" if scene.active[link] else "passive"
-            _show(page, ax, f"{scene.link_names[link]} ({kind})")
+
+
+def _how_to_read_links(recording: Recording, signals: bool) -> Iterator[str]:
+    if signals:
+        yield "Grey shows each link's impulse responses over time."
+    if signals and not recording.available.all():
+        yield "Pale yellow marks steps without a snapshot."
+    if recording.detections:
+        yield "Dots are the paths that were detected."
+    if (recording.track or recording.truth) and recording.scene.active.any():
+        yield "On an active link, the lines give the device's direct path."
+    if (recording.track or recording.truth) and not recording.scene.active.all():
+        yield (
+            "On a passive link, the lines give the path over the body's centre. The echo comes "
+            "from its surface, so it begins up to a body's width below them."
+        )
+
+
+def _link_table(page: Page, recording: Recording, echoes: Sequence[Echo]) -> None:
     page.table(*link_table(recording, echoes))
     if references := sorted({echo.reference for echo in echoes if echo.heard and echo.reference}):
         page.paragraph(
-            "The steady residual is how much longer the person's first path is than the "
+            "The residual is the steady excess of the person's first path over what the "
             f"{' or the '.join(references)} predicts. A right offset leaves it near zero."
             + (" So can a wrong one that the tracker absorbs." if "track" in references else "")
         )

@@ -53,10 +53,7 @@ class Page:
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Add a table. Columns of numbers are aligned to the right."""
         cells = [[str(cell) for cell in row] for row in rows]
-        kinds = [
-            ' class="number"' if all(_NUMBER.fullmatch(row[column]) for row in cells) else ""
-            for column in range(len(header))
-        ]
+        kinds = [_column_kind([row[column] for row in cells]) for column in range(len(header))]
 
         def line(tag: str, row: Sequence[str]) -> str:
             pairs = zip(kinds, row, strict=True)
@@ -107,6 +104,12 @@ class Page:
     def write(self, path: str | PathLike[str]) -> None:
         """Write the page to `path`."""
         Path(path).write_text(self.html(), encoding="utf-8", errors="replace")
+
+
+def _column_kind(cells: Sequence[str]) -> str:
+    if all(_NUMBER.fullmatch(cell) for cell in cells):
+        return ' class="number"'
+    return ' class="short"' if all(len(cell) <= 28 for cell in cells) else ""
 
 
 def asset(name: str) -> str:

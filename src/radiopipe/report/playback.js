@@ -7,6 +7,11 @@
   const time = frames.time, last = time.length - 1;
   let request = null;
 
+  function trace(path, points = []) {
+    const moves = points.map((point, i) => (point ? (points[i - 1] ? "L" : "M") + point : ""));
+    path.setAttribute("d", moves.join(""));
+  }
+
   function show(step) {
     for (const shape of player.querySelectorAll("[data-shape]")) {
       const row = frames[shape.dataset.shape]?.[step];
@@ -18,9 +23,7 @@
     }
     const first = time.findIndex((t) => t >= time[step] - TRAIL_SECONDS);
     for (const trail of player.querySelectorAll("[data-trail]")) {
-      const points = frames[trail.dataset.trail]?.slice(first, step + 1) ?? [];
-      const moves = points.map((point, i) => (point ? (points[i - 1] ? "L" : "M") + point : ""));
-      trail.setAttribute("d", moves.join(""));
+      trace(trail, frames[trail.dataset.trail]?.slice(first, step + 1));
     }
     slider.value = step;
     clock.value = `${time[step].toFixed(1)} s`;
@@ -47,5 +50,6 @@
 
   button.onclick = () => (request === null ? play() : pause());
   slider.oninput = () => { pause(); show(+slider.value); };
+  trace(player.querySelector("[data-whole]"), frames.estimate);
   show(0);
 })();

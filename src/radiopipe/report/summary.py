@@ -41,7 +41,8 @@ def describe_size(recording: Recording) -> str:
     scene = recording.scene
     kinds = {"active link": int(scene.active.sum()), "passive link": int((~scene.active).sum())}
     counts = {"step": len(recording.time), "anchor": len(scene.anchors), **kinds}
-    return " · ".join(counted(count, noun) for noun, count in counts.items() if count)
+    parts = [counted(count, noun) for noun, count in counts.items() if count]
+    return " · ".join(part.replace(" ", "\u00a0") for part in parts)
 
 
 def link_table(
@@ -51,7 +52,7 @@ def link_table(
     available, track = recording.available, recording.track
     columns = {
         "Link": list(recording.scene.link_names),
-        "Snapshots": [str(count) for count in available.sum(axis=0)],
+        "Steps": [str(count) for count in available.sum(axis=0)],
     }
 
     def add(title: str, values: Floats, form: str) -> None:
@@ -63,10 +64,10 @@ def link_table(
             return np.asarray(np.sum(values, axis=0, where=available) / available.sum(axis=0))
 
     if recording.detections is not None:
-        add("Paths per snapshot", mean_per_snapshot(recording.detections.count), "{:.1f}")
+        add("Paths per step", mean_per_snapshot(recording.detections.count), "{:.1f}")
     if track is not None and track.blockage is not None:
         add("Blocked (%)", 100 * mean_per_snapshot(track.blockage), "{:.0f}")
-    add("Steady residual (m)", np.array([echo.residual for echo in echoes]), "{:+z.2f}")
+    add("Residual (m)", np.array([echo.residual for echo in echoes]), "{:+z.2f}")
     return list(columns), list(zip(*columns.values(), strict=True))
 
 
