@@ -1,6 +1,8 @@
-"""Sparse-Bayesian estimation of the paths in a spectrum, with their number and the noise unknown."""
+"""Sparse-Bayesian estimation of the paths in a spectrum, their number and the noise unknown."""
 
+from ceda.calibration import measure_pulse
 from ceda.detection import detect
+from ceda.estimation import Estimate, estimate
 from ceda.settings import Settings, threshold_for
 
-__all__ = ["Settings", "detect", "threshold_for"]
+__all__ = ["Estimate", "Settings", "detect", "estimate", "measure_pulse", "threshold_for"]

@@ -50,7 +50,7 @@ def make_band(weight: Floats) -> Band:
 def _make_band(weight_bytes: bytes) -> Band:
     weight = np.frombuffer(weight_bytes).copy()
     index = np.arange(len(weight))
-    center = weight @ index
+    center = float(weight @ index)
     offset = index - round(center)  # whole numbers keep everything periodic in the delay
     omega = 2 * np.pi * offset
     size = 1 << math.ceil(math.log2(_OVERSAMPLING * len(weight)))

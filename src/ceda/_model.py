@@ -17,15 +17,11 @@ class Rules(NamedTuple):
         min_snr: the square of the threshold.
         ghost_level: the share of a path's energy that a wrong pulse may leave behind.
         max_paths: no more paths than this are fitted.
-        superfast_from: the number of paths from which the superfast solver is used.
-        min_noise: the least noise that the solvers can tell from rounding errors.
     """
 
     min_snr: float
     ghost_level: float
     max_paths: int
-    superfast_from: int
-    min_noise: float
 
 
 class Products(NamedTuple):
@@ -52,6 +48,7 @@ class Fit(NamedTuple):
         variance: (K,), of the amplitudes' prior.
         mean: (K,), of the amplitudes' posterior.
         snr: (K,), each taken with that path left out of the covariance.
+        noise: the level that the fit assumes.
         products: at these delays and variances.
     """
 
@@ -59,4 +56,5 @@ class Fit(NamedTuple):
     variance: Floats
     mean: Complexes
     snr: Floats
+    noise: float
     products: Products

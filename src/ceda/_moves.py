@@ -10,113 +10,147 @@ import numpy as np
 from ceda._band import Band
 from ceda._fourier import squared, wrapped
 from ceda._model import Fit, Rules
-from ceda._refine import refine
-from ceda._residual import node, without_paths
-from ceda._semifast import semifast
-from channel.arrays import Floats
+from ceda._refine import evaluate, refine
+from ceda._residual import Residual, node, without_paths
+from channel.arrays import Booleans, Floats
 from channel.jit import inline, kernel
 
 _NEIGHBOURHOOD = 2.5  # cells
 _SPLIT_OFFSET = 0.25  # cells to either side
 _MERGE_DISTANCE = 1.0  # cells
+_RETRY = 1.3  # how much the hint at a split must grow before it is tried again
+
+
+@kernel
+def make_moves(
+    band: Band,
+    rules: Rules,
+    crossover: int | None,
+    spectra: Floats,
+    fit: Fit,
+    residual: Residual,
+    tried: Floats,
+) -> tuple[bool, Floats, Floats]:
+    """Return whether any move pays, and the delays and variances after all that do.
+
+    Splits compete with the residual's peaks, and merges wait until there are none. `tried` (2, M)
+    remembers both.
+    """
+    delay, variance, count = np.empty(rules.max_paths), np.empty(rules.max_paths), 0
+    room, moved = rules.max_paths - len(fit.delay), False
+    cells_to_move = np.full(len(fit.delay), np.inf)
+    while True:
+        free = cells_to_move > 2 * _NEIGHBOURHOOD
+        path = partner = _next_split(band, rules, fit, residual, free, tried[0]) if room else -1
+        if path < 0 and not len(residual.snr):
+            path, partner = _next_merge(band, fit, free, tried[1])
+        if path < 0:
+            break
+        local, near, near_variance = _isolate(band, spectra, fit, path, partner)
+        before = evaluate(band, crossover, local, near, near_variance, fit.noise).products.cost
+        start, start_variance = _start(band, near, near_variance, path == partner)
+        after = refine(band, rules, crossover, local, start, start_variance, fit.noise)
+        added = len(after.delay) - len(near)
+        price = added * _worth(rules, residual, fit.delay[path]) if added else 0.1
+        if after.products.cost + price < before:
+            room, moved = room - max(added, 0), True
+            for k in range(len(after.delay)):
+                delay[count], variance[count], count = after.delay[k], after.variance[k], count + 1
+            for k in range(len(fit.delay)):
+                cells_to_move[k] = min(cells_to_move[k], _cells(band, fit, k, path))
+    for k in range(len(fit.delay)):
+        if cells_to_move[k] > _NEIGHBOURHOOD:
+            delay[count], variance[count], count = fit.delay[k], fit.variance[k], count + 1
+    return moved, delay[:count], variance[:count]
 
 
 @inline
-def worth(rules: Rules, snr: float) -> float:
-    """Return by how much a second path beside one of `snr` must lower the cost.
+def _cells(band: Band, fit: Fit, first: int, second: int) -> float:
+    return abs(wrapped(fit.delay[first] - fit.delay[second])) / band.cell
 
-    That is as much as a lone path does which just passes the test.
-    """
-    needed = max(rules.min_snr, rules.ghost_level * snr)
+
+@inline
+def _worth(rules: Rules, residual: Residual, delay: float) -> float:
+    """Return by how much one more path must lower the cost: as a lone one does that just passes."""
+    ghost = residual.ghosts[node(delay, len(residual.ghosts))] / residual.noise
+    needed = max(rules.min_snr, float(ghost))
     return needed - 1 - math.log(needed)
 
 
 @kernel
-def best_split(
-    band: Band, rules: Rules, fit: Fit, gain: Floats, tried: Floats, noise: float
-) -> tuple[int, float]:
-    """Return the untried path that looks most like two, or -1, and the SNR that hints at it.
-
-    Two close paths fitted as one leave the pulse's first two derivatives in the residual.
-    """
-    best, highest, data = -1, 0.0, fit.products.data
+def _next_split(
+    band: Band, rules: Rules, fit: Fit, residual: Residual, free: Booleans, tried: Floats
+) -> int:
+    """Two close paths fitted as one leave the pulse's first two derivatives in the residual."""
+    best, highest = -1, residual.snr[0] / 2 if len(residual.snr) else 0.0
+    data = fit.products.data
     for k in range(len(fit.delay)):
-        at = node(fit.delay[k], len(gain))
+        if not free[k] or fit.snr[k] < 3 * rules.min_snr:
+            continue
+        at = node(fit.delay[k], len(tried))
         slope = squared(data[1, k]) / band.moment2
         bend = squared(data[2, k] + band.moment2 * data[0, k]) / (band.moment4 - band.moment2**2)
-        hint = (slope + bend) * noise / gain[at]
-        needed = 0.4 * (worth(rules, fit.snr[k]) + math.log(fit.snr[k]))
-        if fit.snr[k] > 3 * rules.min_snr and hint > max(highest, needed, tried[at]):
+        hint = (slope + bend) * fit.noise**2 / (residual.noise * residual.gain[at])
+        needed = 0.4 * (_worth(rules, residual, fit.delay[k]) + math.log(fit.snr[k]))
+        if hint > max(highest, needed, tried[at]):
             best, highest = k, hint
-    return best, highest
+    if best >= 0:
+        tried[node(fit.delay[best], len(tried))] = _RETRY * highest
+    return best
 
 
 @kernel
-def next_merge(band: Band, fit: Fit, tried: Floats) -> tuple[int, int]:
-    """Return the closest untried pair of paths, the stronger first; -1 if there is none."""
-    first, second, closest = -1, -1, _MERGE_DISTANCE * band.cell
+def _next_merge(band: Band, fit: Fit, free: Booleans, tried: Floats) -> tuple[int, int]:
+    first, second, middle, closest = -1, -1, 0, _MERGE_DISTANCE * band.cell
     for k in range(len(fit.delay)):
-        for j in range(len(fit.delay)):
+        for j in range(k):
             lag = wrapped(fit.delay[j] - fit.delay[k])
-            if (
-                fit.variance[j] < fit.variance[k]
-                and abs(lag) < closest
-                and not tried[node(fit.delay[k] + lag / 2, len(tried))]
-            ):
-                first, second, closest = k, j, abs(lag)
+            if abs(lag) < closest and free[k]:
+                at = node(fit.delay[k] + lag / 2, len(tried))
+                if not tried[at]:
+                    first, second, middle, closest = k, j, at, abs(lag)
     if first >= 0:
-        middle = fit.delay[first] + wrapped(fit.delay[second] - fit.delay[first]) / 2
-        tried[node(middle, len(tried))] = 1.0
+        tried[middle] = 1.0
     return first, second
 
 
 @kernel
-def try_move(
-    band: Band, rules: Rules, spectra: Floats, fit: Fit, noise: float, path: int, partner: int
-) -> tuple[bool, Floats, Floats]:
-    """Merge `path` with `partner`, or split it if that is -1.
-
-    Returns whether the move pays, and all delays and variances after it.
-    """
+def _isolate(
+    band: Band, spectra: Floats, fit: Fit, path: int, partner: int
+) -> tuple[Floats, Floats, Floats]:
+    """Return the spectra without the far paths, and the near ones, ending with the two given."""
     count = len(fit.delay)
-    order, near = np.empty(count, np.int64), 0  # the far paths, then the near, ending with `path`
-    far = 0
+    delay, variance, mean = np.empty(count), np.empty(count), np.empty(count, np.complex128)
+    far, near = 0, count - (1 if path == partner else 2)
     for k in range(count):
-        if abs(wrapped(fit.delay[k] - fit.delay[path])) > _NEIGHBOURHOOD * band.cell:
-            order[far], far = k, far + 1
-        elif k != path and k != partner:
-            order[count - 2 - (partner >= 0) - near], near = k, near + 1
-    order[count - 2 if partner >= 0 else count - 1], order[count - 1] = partner, path
-    delay, variance = np.empty(count + 1), np.empty(count + 1)
-    mean = np.empty(far, np.complex128)
-    for k in range(count):
-        delay[k], variance[k] = fit.delay[order[k]], fit.variance[order[k]]
-    for k in range(far):
-        mean[k] = fit.mean[order[k]]
-    local, rest = spectra.copy(), without_paths(band, spectra, delay[:far], mean)
+        if k == path:
+            place = count - 1
+        elif k == partner:
+            place = count - 2
+        elif _cells(band, fit, k, path) > _NEIGHBOURHOOD:
+            place, far = far, far + 1
+        else:
+            place = near = near - 1
+        delay[place], variance[place], mean[place] = fit.delay[k], fit.variance[k], fit.mean[k]
+    local, rest = spectra.copy(), without_paths(band, spectra, delay[:far], mean[:far])
     for n in range(rest.shape[1]):
         local[0, 0, n], local[0, 1, n] = rest[0, n], rest[1, n]
-    before = semifast(band, local, delay[far:count], variance[far:count], noise).cost
+    return local, delay[far:], variance[far:]
 
-    last = count - 1
-    if partner >= 0:
-        share = variance[last] / (variance[last] + variance[last - 1])
-        delay[last - 1] += share * wrapped(delay[last] - delay[last - 1])
-        variance[last - 1] += variance[last]
-        stop = last
+
+@kernel
+def _start(band: Band, delay: Floats, variance: Floats, split: bool) -> tuple[Floats, Floats]:
+    """Return the paths with the last one split, or else with the last two merged."""
+    count, last = len(delay) + (1 if split else -1), len(delay) - 1
+    new_delay, new_variance = np.empty(count), np.empty(count)
+    for k in range(last):
+        new_delay[k], new_variance[k] = delay[k], variance[k]
+    if split:
+        new_delay[last] = delay[last] - _SPLIT_OFFSET * band.cell
+        new_delay[last + 1] = delay[last] + _SPLIT_OFFSET * band.cell
+        new_variance[last] = new_variance[last + 1] = variance[last] / 2
     else:
-        delay[count] = delay[last] + _SPLIT_OFFSET * band.cell
-        delay[last] -= _SPLIT_OFFSET * band.cell
-        variance[last] = variance[count] = variance[last] / 2
-        stop = count + 1
-    after = refine(band, rules, local, delay[far:stop], variance[far:stop], noise)
-    stop, snr = far + len(after.delay), 0.0
-    for k in range(far, stop):
-        delay[k], variance[k] = after.delay[k - far], after.variance[k - far]
-        snr = max(snr, after.snr[k - far])
-    price = (stop - count) * worth(rules, snr if partner >= 0 else fit.snr[path])
-    return (
-        after.products.cost + price < before - 0.1 * (stop == count),
-        delay[:stop],
-        variance[:stop],
-    )
+        new_variance[last - 1] += variance[last]
+        share = variance[last] / new_variance[last - 1]
+        new_delay[last - 1] += share * wrapped(delay[last] - delay[last - 1])
+    return new_delay, new_variance

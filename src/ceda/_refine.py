@@ -9,6 +9,7 @@ from ceda._fourier import squared, wrapped
 from ceda._linear import factorise, solve_lower
 from ceda._model import Fit, Products, Rules
 from ceda._semifast import semifast
+from ceda._superfast import MIN_NOISE, superfast
 from channel.arrays import Floats
 from channel.jit import inline, kernel
 
@@ -21,28 +22,35 @@ _GHOST_REACH = 2.0  # cells
 
 @kernel
 def refine(
-    band: Band, rules: Rules, spectra: Floats, delay: Floats, variance: Floats, noise: float
+    band: Band,
+    rules: Rules,
+    crossover: int | None,
+    spectra: Floats,
+    delay: Floats,
+    variance: Floats,
+    noise: float,
 ) -> Fit:
     """Return the nearest minimum of the cost at which every path passes the threshold."""
-    fit = _evaluate(band, rules, spectra, delay, variance, noise)
+    fit = evaluate(band, crossover, spectra, delay, variance, noise)
     damping, steps = 0.0, 0
+    tolerance = _TOLERANCE * max(1, (len(delay) / 12) ** 2)
     while len(fit.delay):
         steps += 1
         settled = steps > _MAX_STEPS or fit.products.cost == math.inf
         delay, variance = _survivors(band, rules, fit, settled)
         if len(delay) == len(fit.delay) and not settled:
             delay, variance, damping, gain = _newton_step(band, fit, damping)
-            if gain > _TOLERANCE:
-                trial = _evaluate(band, rules, spectra, delay, variance, noise)
+            if gain > tolerance:
+                trial = evaluate(band, crossover, spectra, delay, variance, noise)
                 if trial.products.cost < fit.products.cost:
                     fit, damping = trial, damping / 6
                 else:
                     damping = max(5 * damping, 0.05)
                 continue
-            delay, variance = _survivors(band, rules, fit, gain <= _TOLERANCE)
+            delay, variance = _survivors(band, rules, fit, gain <= tolerance)
         if len(delay) == len(fit.delay):
             break
-        fit = _evaluate(band, rules, spectra, delay, variance, noise)
+        fit = evaluate(band, crossover, spectra, delay, variance, noise)
         damping, steps = 0.0, min(steps, _MAX_STEPS - 5)
     return fit
 
@@ -54,17 +62,28 @@ def ghost_share(cells: float) -> float:
 
 
 @kernel
-def _evaluate(
-    band: Band, rules: Rules, spectra: Floats, delay: Floats, variance: Floats, noise: float
+def evaluate(
+    band: Band,
+    crossover: int | None,
+    spectra: Floats,
+    delay: Floats,
+    variance: Floats,
+    noise: float,
 ) -> Fit:
-    products = semifast(band, spectra, delay, variance, noise)
+    """Solve, by the superfast solver from `crossover` paths on. None spares compiling that one."""
+    if crossover is None:
+        products = semifast(band, spectra, delay, variance, noise)
+    elif len(delay) >= crossover and noise > MIN_NOISE:
+        products = superfast(band, spectra, delay, variance, noise)
+    else:
+        products = semifast(band, spectra, delay, variance, noise)
     mean, snr = np.empty(len(delay), np.complex128), np.zeros(len(delay))
     for k in range(len(delay)):
         mean[k] = variance[k] * products.data[0, k]
         gain = products.atoms[0, k, k].real
         if gain > 0:
             snr[k] = squared(products.data[0, k]) / (gain * max(1 - variance[k] * gain, 1e-14))
-    return Fit(delay, variance, mean, snr, products)
+    return Fit(delay, variance, mean, snr, noise, products)
 
 
 @kernel

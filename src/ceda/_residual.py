@@ -1,54 +1,103 @@
-"""What the fitted paths leave unexplained: the noise level, and candidates for further paths."""
+"""What the fitted paths leave unexplained: the noise level, and peaks that may be further paths."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ceda._band import Band
-from ceda._fourier import squared, subtract_paths, transform, wrapped
+from ceda._fourier import project, subtract_paths, transform, wrapped
 from ceda._model import Fit, Rules
 from ceda._refine import ghost_share
-from channel.arrays import Floats
+from ceda._semifast import MIN_NOISE
+from channel.arrays import Complexes, Floats
 from channel.jit import inline, kernel
 
-_PATH_DENSITY = 0.01  # weak real paths expected per unit of SNR, to weigh against false alarms
+_PATH_DENSITY = 0.03  # weak real paths expected per unit of SNR, to weigh against false alarms
 _PATH_FREEDOM = 1.5  # complex degrees of freedom that a path takes from the noise
 _SIDELOBE_LEVEL = 0.07  # a peak below this share of the highest waits for a later round
 _NEAR_MISS = 0.93  # a peak this close to the threshold may pass once it is refined
-RETRY = 1.15
-"""How much the evidence for a move must grow before it is tried again."""
+_UNEVEN = 0.7  # the geometric mean's noise level over the arithmetic mean's
+_BOLD_SNR = 4.0
+_SURE = 0.02  # false alarms per snapshot
+_RETRY = 1.15  # how much a peak must grow before it is tried again
+
+
+class Residual(NamedTuple):
+    """What a fit leaves.
+
+    Attributes:
+        noise: the level to go on with.
+        delay, snr: (P,), of the untried peaks, the highest first.
+        gain: (M,), `a^H B^-1 a` on the grid.
+        ghosts: (M,), the power up to which a peak may be the trace of a wrong pulse.
+    """
+
+    noise: float
+    delay: Floats
+    snr: Floats
+    gain: Floats
+    ghosts: Floats
 
 
 @kernel
-def without_paths(band: Band, spectra: Floats, delay: Floats, mean: Floats) -> Floats:
-    """Return the first of `spectra` (1 + R, 2, N) with the given paths taken out."""
-    rest = subtract_paths(spectra[0], band.weight, band.omega, delay, mean)
-    return rest
-
-
-@kernel
-def residual_power(band: Band, spectra: Floats, fit: Fit, gain: Floats) -> Floats:
-    """Return the matched filter's power (M,) on the residual. `gain` (M,) is `a^H B^-1 a`."""
+def examine(
+    band: Band, rules: Rules, spectra: Floats, gain: Floats, fit: Fit, tried: Floats, early: bool
+) -> Residual:
+    """Run the matched filter over what `fit` leaves. A peak's SNR must exceed `tried` (M,)."""
     output = transform(band.plan, without_paths(band, spectra, fit.delay, fit.mean))
     power = np.empty(len(gain))
     for m in range(len(power)):
         power[m] = (output[0, m] ** 2 + output[1, m] ** 2) / gain[m]
-    return power
+    ghosts = _ghost_power(band, rules, fit, gain)
+    false = _false_shares(band, rules, fit.snr)
+    noise = max(_noise_level(band, fit, false, power, ghosts), MIN_NOISE)
+    if len(fit.delay) == rules.max_paths:
+        return Residual(noise, power[:0], power[:0], gain, ghosts)
+    # Early on, before the search is down to the noise, many unfitted paths could pass for it and
+    # hide each other. So a residual that is more uneven than noise is searched boldly.
+    free = 1 - _PATH_FREEDOM * len(fit.delay) / band.bins
+    floor = _noise_floor(power) / free**2
+    if early and floor < _UNEVEN * noise and false.sum() < 0.5:
+        bold = max(floor * min(1, _BOLD_SNR / rules.min_snr), MIN_NOISE)
+        delay, snr = _peaks(rules, power, ghosts, tried, bold)
+        if len(snr) and noise_peaks(band, snr[0]) < _SURE:
+            return Residual(bold, delay, snr, gain, ghosts)
+    delay, snr = _peaks(rules, power, ghosts, tried, noise)
+    return Residual(noise, delay, snr, gain, ghosts)
 
 
 @kernel
-def ghost_power(band: Band, rules: Rules, fit: Fit, noise: float) -> Floats:
-    """Return the power (M,) up to which a peak may be the trace of a wrong pulse."""
-    size = len(band.plan.order)
-    ghosts = np.zeros(size)
-    for k in range(len(fit.delay)):
-        level = rules.ghost_level * fit.snr[k]
-        if level > rules.min_snr:
-            delay = fit.delay[k]
-            for m in range(size):
-                ghost = level * noise * ghost_share(wrapped(m / size - delay) / band.cell)
-                ghosts[m] = max(ghosts[m], ghost)
-    return ghosts
+def add_peaks(rules: Rules, fit: Fit, residual: Residual, tried: Floats) -> tuple[Floats, Floats]:
+    """Return the delays and variances of `fit` and of the best peaks, noting those in `tried`."""
+    old = len(fit.delay)
+    count = min(old + len(residual.delay), rules.max_paths)
+    delay, variance = np.empty(count), np.empty(count)
+    for k in range(old):
+        delay[k], variance[k] = fit.delay[k], fit.variance[k]
+    for k in range(old, count):
+        delay[k], snr = residual.delay[k - old], residual.snr[k - old]
+        at = node(delay[k], len(tried))
+        variance[k] = (snr - 1) * residual.noise / residual.gain[at]
+        tried[at - 1] = tried[at] = tried[(at + 1) % len(tried)] = _RETRY * snr
+    return delay, variance
+
+
+@kernel
+def without_paths(band: Band, spectra: Floats, delay: Floats, mean: Complexes) -> Floats:
+    """Return the first of `spectra` (1 + R, 2, N) with the given paths taken out of y."""
+    rest = subtract_paths(spectra[0], band.weight, band.omega, delay, mean)
+    if len(spectra) > 1:
+        seen = project(band.omega, spectra, delay)
+        for r in range(1, len(spectra)):
+            share = 0j
+            for k in range(len(delay)):
+                share += seen[0, k, r].conjugate() * mean[k]
+            for n in range(rest.shape[1]):
+                re, im = spectra[r, 0, n], spectra[r, 1, n]
+                rest[0, n] += share.real * re - share.imag * im
+                rest[1, n] += share.real * im + share.imag * re
+    return rest
 
 
 @inline
@@ -57,15 +106,49 @@ def noise_peaks(band: Band, snr: float) -> float:
     return math.sqrt(math.pi / 3 * snr) / band.cell * math.exp(-snr)
 
 
+@inline
+def node(delay: float, size: int) -> int:
+    """Return the nearest point of the grid."""
+    return int(np.rint(delay * size)) % size
+
+
 @kernel
-def noise_level(band: Band, fit: Fit, power: Floats, ghosts: Floats, noise: float) -> float:
-    """Return the noise at the matched filter's output, given the last estimate `noise`.
+def _ghost_power(band: Band, rules: Rules, fit: Fit, gain: Floats) -> Floats:
+    size = len(gain)
+    ghosts = np.zeros(size)
+    for k in range(len(fit.delay)):
+        delay = fit.delay[k]
+        level = rules.ghost_level * fit.variance[k] * gain[node(delay, size)]
+        if level > rules.min_snr * fit.noise:
+            for m in range(size):
+                ghost = level * ghost_share(wrapped(m / size - delay) / band.cell)
+                ghosts[m] = max(ghosts[m], ghost)
+    return ghosts
+
+
+@kernel
+def _false_shares(band: Band, rules: Rules, snr: Floats) -> Floats:
+    """Return how likely each path is a false alarm; in sum, no more than the threshold admits."""
+    false = np.empty(len(snr))
+    for k in range(len(snr)):
+        density = noise_peaks(band, snr[k])
+        false[k] = density / (density + _PATH_DENSITY)
+    expected = noise_peaks(band, rules.min_snr)
+    excess = max(false.sum() / (expected + math.sqrt(expected) + 1), 1.0)
+    for k in range(len(snr)):
+        false[k] /= excess
+    return false
+
+
+@kernel
+def _noise_level(band: Band, fit: Fit, false: Floats, power: Floats, ghosts: Floats) -> float:
+    """Return the noise at the matched filter's output.
 
     The residual alone would give too little, as it lacks the noise peaks that were fitted. So each
-    path gives its energy back as far as it is likely to be a false alarm. Where ghosts may hide,
-    the residual counts less.
+    path gives its energy back as far as it is `false`. Where ghosts may hide, the residual counts
+    less.
     """
-    size, clear = len(power), 8 * noise
+    size, clear = len(power), 8 * fit.noise
     energy = bins = 0.0
     for m in range(size):
         trust = (clear / max(ghosts[m], clear)) ** 2
@@ -75,16 +158,14 @@ def noise_level(band: Band, fit: Fit, power: Floats, ghosts: Floats, noise: floa
     free = bins
     for k in range(len(fit.delay)):
         trust = (clear / max(ghosts[node(fit.delay[k], size)], clear)) ** 2
-        false_density = noise_peaks(band, fit.snr[k])
-        false = false_density / (false_density + _PATH_DENSITY)
-        energy += trust * noise * (false * fit.snr[k] - 1 / fit.snr[k])
-        free -= trust * (1 - false) * _PATH_FREEDOM
+        energy += trust * fit.noise * (false[k] * fit.snr[k] - 1 / fit.snr[k])
+        free -= trust * (1 - false[k]) * _PATH_FREEDOM
     return max(energy, 0.0) / max(free, bins / 4)
 
 
 @kernel
-def noise_floor(power: Floats) -> float:
-    """Return the noise level from the geometric mean, which paths not yet fitted barely raise."""
+def _noise_floor(power: Floats) -> float:
+    """Return the noise level from the geometric mean, which a few peaks barely raise."""
     stride = max(len(power) // 256, 2)
     total = 0.0
     for m in range(0, len(power), stride):
@@ -93,61 +174,28 @@ def noise_floor(power: Floats) -> float:
 
 
 @kernel
-def highest_peak(power: Floats, ghosts: Floats, tried: Floats, noise: float) -> float:
-    """Return the highest power that is neither a ghost nor already tried; 0 if there is none."""
-    highest = 0.0
-    for m in range(1, len(power) + 1):
-        at = m & (len(power) - 1)
-        if power[at] > highest and power[at] > max(ghosts[at], tried[at] * noise):
-            highest = power[at] if _is_peak(power, at) else highest
-    return highest
-
-
-@kernel
-def add_peaks(
-    rules: Rules,
-    fit: Fit,
-    power: Floats,
-    gain: Floats,
-    ghosts: Floats,
-    tried: Floats,
-    highest: float,
-    noise: float,
+def _peaks(
+    rules: Rules, power: Floats, ghosts: Floats, tried: Floats, noise: float
 ) -> tuple[Floats, Floats]:
-    """Return the delays and variances of `fit` and the best new peaks, noting those in `tried`."""
-    size, old = len(power), len(fit.delay)
-    delay, variance = np.empty(rules.max_paths), np.empty(rules.max_paths)
-    for k in range(old):
-        delay[k], variance[k] = fit.delay[k], fit.variance[k]
-    needed = max(_NEAR_MISS * rules.min_snr * noise, 1.05 * noise, _SIDELOBE_LEVEL * highest)
-    while True:
-        count = old
-        for m in range(size):
-            if power[m] < 0.85 * needed or not _is_peak(power, m):
-                continue
-            before, after = power[m - 1], power[(m + 1) % size]
-            shift = (after - before) / (4 * power[m] - 2 * (before + after))
-            height = power[m] + shift * (after - before) / 4
-            if height > needed and power[m] > max(ghosts[m], tried[m] * noise):
-                if count < rules.max_paths:
-                    delay[count], variance[count] = (m + shift) / size, (height - noise) / gain[m]
-                count += 1
-        if count <= rules.max_paths:
-            break
-        needed *= 1.1
-    for k in range(old, count):
-        at = node(delay[k], size)
-        for m in range(at - 1, at + 2):
-            tried[m % size] = RETRY * power[at] / noise
-    return delay[:count], variance[:count]
-
-
-@inline
-def node(delay: float, size: int) -> int:
-    """Return the nearest point of the grid."""
-    return int(np.rint(delay * size)) % size
-
-
-@inline
-def _is_peak(power: Floats, m: int) -> bool:
-    return bool(power[m] > power[m - 1] and power[m] >= power[(m + 1) & (len(power) - 1)])
+    """Return the delays and SNRs of the peaks worth a try, each placed by a parabola."""
+    size, count = len(power), 0
+    delay, snr = np.empty(rules.max_paths + 1), np.empty(rules.max_paths + 1)
+    needed = max(_NEAR_MISS * rules.min_snr, 1.05) * noise
+    for m in range(size):
+        if power[m] < 0.85 * needed:
+            continue
+        before, after = power[m - 1], power[(m + 1) & (size - 1)]
+        if power[m] <= max(before, ghosts[m]) or power[m] < after:
+            continue
+        shift = (after - before) / (4 * power[m] - 2 * (before + after))
+        height = power[m] + shift * (after - before) / 4
+        if height > max(needed, tried[m] * noise):
+            needed = max(needed, _SIDELOBE_LEVEL * height)
+            place = count
+            while place > 0 and snr[place - 1] < height / noise:
+                delay[place], snr[place], place = delay[place - 1], snr[place - 1], place - 1
+            delay[place], snr[place] = (m + shift) / size, height / noise
+            count = min(count + 1, rules.max_paths)
+    while count > 1 and snr[count - 1] * noise < needed:
+        count -= 1
+    return delay[:count], snr[:count]

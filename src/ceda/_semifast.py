@@ -14,6 +14,9 @@ from ceda._model import Products
 from channel.arrays import Complexes, Floats
 from channel.jit import kernel
 
+MIN_NOISE = 1e-10
+"""Of the snapshot's energy. Below it, rounding errors would pass for paths."""
+
 
 @kernel
 def semifast(

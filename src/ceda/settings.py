@@ -9,7 +9,6 @@ from scipy.special import lambertw
 from channel import InputError, expected_false_alarms, settings
 
 Solver = Literal["auto", "semifast", "superfast"]
-DEFAULT_THRESHOLD = 2.0
 DEFAULT_PULSE_ERROR = 0.05
 
 
@@ -17,13 +16,14 @@ class Settings(settings.Settings):
     """How paths are found.
 
     Attributes:
-        threshold: the normalised amplitude that a path must reach (gamma); 2 by default.
+        threshold: the normalised amplitude that a path must reach (gamma).
         false_alarms: the expected count per snapshot, as another way to give the threshold.
         solver: "semifast" suits any spectrum, "superfast" a flat one with many paths.
         dense_multipath: whether to fit a decaying diffuse tail along with the paths.
         pulse_error: the relative error that the pulse may have. What an error of that size can
             explain, close to a strong path, is not reported. 0 trusts the pulse.
         max_paths: the most paths per snapshot; by default 100 more than twice the false alarms.
+            A third of the frequencies is the limit in any case.
     """
 
     threshold: Annotated[float, Field(ge=1, le=1e6)] | None = None
@@ -34,9 +34,11 @@ class Settings(settings.Settings):
     max_paths: Annotated[int, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
-    def _one_threshold(self) -> Self:
+    def _consistent(self) -> Self:
         if self.threshold is not None and self.false_alarms is not None:
             raise InputError("give either threshold or false_alarms, not both")
+        if self.dense_multipath and self.solver == "superfast":
+            raise InputError("dense_multipath needs solver 'auto' or 'semifast'")
         return self
 
 

@@ -1,0 +1,146 @@
+"""From the spectra of one link to the kernels' units, and back."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ceda._band import Band, make_band
+from ceda._fourier import squared
+from ceda._model import Rules
+from ceda._search import search
+from ceda._superfast import measured_crossover
+from ceda._tail import search_with_tail
+from ceda.settings import Settings, Solver
+from channel import SPEED_OF_LIGHT, InputError, expected_false_alarms
+from channel.arrays import Complexes, Floats
+from channel.jit import kernel
+
+_NEGLIGIBLE = 1e-14  # of the whitened pulse's highest energy
+_MAX_PATHS = 100  # beside the false alarms
+_FLAT = 1e-5  # relative ripple, as from rounding to single precision
+
+
+class Found(NamedTuple):
+    """The paths of B snapshots, each (B, K), sorted by delay and padded with NaN.
+
+    Delays and their deviations are fractions of the window, and the amplitudes' phases hold at
+    the link's first frequency. `noise` is (B,). `tail` is (B, 3): onset, decay and energy.
+    """
+
+    delay: Floats
+    amplitude: Complexes
+    snr: Floats
+    deviation: Floats
+    noise: Floats
+    tail: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A pulse in its noise.
+
+    Attributes:
+        band: of the whitened pulse.
+        used: the frequencies from the first that carries the pulse to the last.
+        matched: the filter that whitens and matches these, and moves the window's start to 0.
+        energy: of the whitened pulse.
+        start: of the window, as a fraction of its length.
+        flat: whether the whitened pulse has the same energy at all used frequencies.
+    """
+
+    band: Band
+    used: slice
+    matched: Complexes
+    energy: float
+    start: float
+    flat: bool
+
+    @classmethod
+    def build(cls, pulse: Complexes, noise_shape: Floats | None, start: float) -> Self:
+        """Frequencies (F,) where `pulse` or `noise_shape` is zero count as missing."""
+        whitener: Floats | float = 1.0
+        if noise_shape is not None:
+            whitener = 1 / np.where(noise_shape > 0, noise_shape, np.inf)
+        pulse = pulse * whitener
+        weight = pulse.real**2 + pulse.imag**2
+        highest = weight.max()
+        present = weight > _NEGLIGIBLE * highest
+        index = np.flatnonzero(present)
+        if len(index) < 2:
+            raise InputError(
+                "pulse and noise_shape must both be non-zero at two frequencies or more"
+            )
+        used, energy = slice(index[0], index[-1] + 1), float(weight.sum())
+        weight = weight[used]
+        flat = weight.min() > (1 - _FLAT) * highest
+        band = make_band(np.full(len(weight), 1 / len(weight)) if flat else weight / energy)
+        matched = (pulse.conj() * (present * whitener / math.sqrt(energy)))[used]
+        if start:
+            matched *= np.exp(1j * start * band.omega)
+        return cls(band, used, matched, energy, start, bool(flat))
+
+    @property
+    def rms_bins(self) -> float:
+        """The whitened pulse's RMS bandwidth over the frequency spacing."""
+        return 1 / (math.sqrt(12) * self.band.cell)
+
+    def find(self, spectra: Complexes, settings: Settings, threshold: float) -> Found:
+        """Return the paths of `spectra` (B, F)."""
+        band, rules = self.band, self._rules(settings, threshold)
+        batch, scale = _prepare(np.array(spectra[:, self.used], complex, order="C"), self.matched)
+        noise, tail = np.empty(len(batch)), np.full((len(batch), 3), np.nan)
+        paths = np.full((len(batch), 5, rules.max_paths), np.nan)
+        if settings.dense_multipath:
+            search_with_tail(band, rules, batch, noise, paths, tail)
+        else:
+            crossover = self._crossover(settings.solver, rules.max_paths)
+            search(band, rules, crossover, batch, np.ones(len(band.plan.order)), noise, paths)
+        delay, real, imaginary, snr, deviation = paths.transpose(1, 0, 2)
+        delay = delay + self.start
+        first_omega = band.omega[0] - 2 * math.pi * self.used.start
+        size = scale[:, None] / math.sqrt(self.energy)
+        amplitude = (real + 1j * imaginary) * size * np.exp(-1j * first_omega * delay)
+        tail[:, 0] += self.start
+        tail[:, 2:] *= size**2
+        return Found(delay, amplitude, snr, deviation, noise * scale**2, tail)
+
+    def _rules(self, settings: Settings, threshold: float) -> Rules:
+        clutter = expected_false_alarms(threshold, self.rms_bins, SPEED_OF_LIGHT)
+        wanted = settings.max_paths or _MAX_PATHS + int(2 * clutter)
+        most = min(wanted, max(int(self.band.bins / 3 + 1e-9), 1))
+        return Rules(threshold**2, settings.pulse_error**2, most)
+
+    def _crossover(self, solver: Solver, max_paths: int) -> int | None:
+        """Return from how many paths on the superfast solver is used, if ever."""
+        if solver == "superfast":
+            if not self.flat:
+                raise InputError(
+                    "the superfast solver needs a flat spectrum, but pulse over noise_shape "
+                    "varies or has gaps: use solver 'auto' or 'semifast'"
+                )
+            return 0
+        crossover = measured_crossover(len(self.band.weight))
+        return crossover if solver == "auto" and self.flat and crossover <= max_paths else None
+
+
+@kernel
+def _prepare(spectra: Complexes, matched: Complexes) -> tuple[Floats, Floats]:
+    """Return the matched spectra, split (B, 1, 2, N), over the scales (B,) that give energy 1.
+
+    A snapshot that is zero has the scale 0, and one that is not finite NaN. Both become zeros.
+    """
+    count, size = spectra.shape
+    batch, scale = np.zeros((count, 1, 2, size)), np.zeros(count)
+    for index in range(count):
+        row, energy = spectra[index], 0.0
+        for n in range(size):
+            row[n] = row[n] * matched[n] if matched[n] else 0j
+            energy += squared(row[n])
+        scale[index] = math.sqrt(energy * size) if math.isfinite(energy) else math.nan
+        if scale[index] > 0:
+            for n in range(size):
+                batch[index, 0, 0, n] = row[n].real / scale[index]
+                batch[index, 0, 1, n] = row[n].imag / scale[index]
+    return batch, scale
