@@ -1,8 +1,9 @@
 """The campaign file. docs/campaign.md explains each key."""
 
-from typing import Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import (
+    AfterValidator,
     Field,
     PositiveFloat,
     PositiveInt,
@@ -12,7 +13,7 @@ from pydantic import (
 )
 
 from channel.errors import suggest
-from channel.scenario import Point, Position, RoomSettings
+from channel.scenario import Position, RoomSettings
 from channel.settings import Hertz, Settings
 from measurements.mocap.truth import Names, TruthSettings
 from measurements.sounders.settings import Channel, SourceSettings
@@ -21,13 +22,16 @@ DEVICE_NAME = "device"
 _MAX_LINKS = 4096
 
 Background = Literal["median", "running", "none"]
-Steps = tuple[PositiveInt, PositiveInt]
 
 
-def _check_order(name: str, *ranges: tuple[float, float] | None) -> None:
-    for first, last in filter(None, ranges):
-        if first > last:
-            raise ValueError(f"`{name}` has [{first:g}, {last:g}]; put the smaller number first")
+def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"in [{pair[0]:g}, {pair[1]:g}], put the smaller number first")
+    return pair
+
+
+Steps = Annotated[tuple[PositiveInt, PositiveInt], AfterValidator(_ordered)]
+Lengths = Annotated[tuple[float, float], AfterValidator(_ordered)]
 
 
 class BandSettings(Settings):
@@ -49,22 +53,12 @@ class Recording(Settings):
     channel: Channel | None = None
     snapshots: Steps | None = None
 
-    @model_validator(mode="after")
-    def _check_snapshots(self) -> Self:
-        _check_order("snapshots", self.snapshots)
-        return self
-
 
 class Reference(Recording):
     """Where to find a static path, and how long it really is."""
 
     distance: float | None = Field(None, ge=0)
-    search: Point | None = None
-
-    @model_validator(mode="after")
-    def _check_search(self) -> Self:
-        _check_order("search", self.search)
-        return self
+    search: Lengths | None = None
 
 
 class Calibration(Reference):
@@ -107,8 +101,7 @@ class LinkSettings(Settings):
         return value if info.field_name == "offset" else {"path": value}
 
     @model_validator(mode="after")
-    def _check_ranges(self) -> Self:
-        _check_order("blocked", *self.blocked)
+    def _check_offset(self) -> Self:
         if self.active and isinstance(self.offset, Reference) and self.offset.distance is None:
             raise ValueError(
                 "the device has no fixed direct path; give `offset` in metres, or with the "

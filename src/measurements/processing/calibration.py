@@ -76,6 +76,7 @@ def equaliser(response: Complexes, passband: Floats) -> Complexes:
 def _peaks(profiles: Floats) -> Floats:
     """Return the fractional index of each row's maximum, by a parabola through three points."""
     peak = profiles[:, 1:-1].argmax(axis=1) + 1
+    profiles = profiles.astype(float)
     before, at, after = (profiles[np.arange(len(peak)), peak + side] for side in (-1, 0, 1))
     curvature = np.minimum(before - 2 * at + after, -1e-30)
     return np.asarray(peak + np.clip((before - after) / curvature / 2, -1, 1))

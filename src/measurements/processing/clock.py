@@ -124,14 +124,16 @@ class StaticPaths:
             noise = np.median(misfit, axis=1, keepdims=True) + floor
             weight = 1 / np.maximum(ndimage.uniform_filter1d(misfit, 7), 2 * noise)
             gain = np.where(fitted[:, 0] == 0, 1e-30, fitted[:, 0])
-            step = np.clip((fitted[:, 1] / gain).real, -self._cell, self._cell)
+            step = np.clip((fitted[:, 1] / gain).real, -self._max_step, self._max_step)
             shift, gain = shift + step, gain * np.exp(mean_wavenumber * step)
         before = np.abs(fft.ifft(weighted) - self.response)[:, self.cells] ** 2
         return shift, gain, (weight * (before - misfit)).sum(axis=1)
 
     @property
-    def _cell(self) -> float:
-        return float(SPEED_OF_LIGHT / np.ptp(self.frequency[self.window > 0]) / 2)
+    def _max_step(self) -> float:
+        """Half the resolution in metres, beyond which a linear fit does not hold."""
+        bandwidth = np.count_nonzero(self.window) * (self.frequency[1] - self.frequency[0])
+        return float(SPEED_OF_LIGHT / bandwidth / 2)
 
     def _coarse_shift(self, cross_spectra: Complexes) -> Floats:
         count = fft.next_fast_len(2 * len(self.frequency))

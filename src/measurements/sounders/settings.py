@@ -15,6 +15,10 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _as_order(value: Any) -> Any:
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
 class SourceSettings(Settings):
     """One `[sources.NAME]` section. docs/campaign.md explains each key."""
 
@@ -27,7 +31,9 @@ class SourceSettings(Settings):
     first_delay: float | None = None
     frequency: str | tuple[_SignedHertz, _SignedHertz] | None = None
     periodic: bool | None = None
-    sequence: Literal[9, 12, 15] | str | tuple[float, ...] = "auto"
+    sequence: Annotated[
+        Literal[9, 12, 15] | str | tuple[float, ...], BeforeValidator(_as_order)
+    ] = "auto"
     interval: PositiveFloat | None = None
     time: str | None = None
     time_unit: Literal["s", "ms", "us", "ns"] | None = None

@@ -223,3 +223,11 @@ def test_the_scale_of_the_samples_does_not_matter(tmp_path, scale):
     cir = baseband([(DIRECT + JITTER, 10), (WALK + JITTER, 1)], deviation=0.01)
     plain, scaled = (load(tmp_path, cir * factor, [PASSIVE])[1] for factor in (1, scale))
     assert scaled.spectrum / scale == pytest.approx(plain.spectrum, abs=1e-3)
+
+
+def test_the_direct_path_can_calibrate_its_own_link(tmp_path):
+    paths = [(DIRECT + 1.5 + JITTER, 10), (WALK + 2.5 + JITTER, 1)]
+    cir = baseband(paths, response=response(), deviation=1e-3)
+    link = PASSIVE | {"offset": "direct", "calibration": "direct"}
+    _, signals = load(tmp_path, cir, [link])
+    assert misfit(signals, WALK + 1).max() < 0.01
