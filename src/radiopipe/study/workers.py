@@ -1,9 +1,12 @@
 """Running tasks on this machine's cores or on a cluster, and outliving a worker's death."""
 
+import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection, Pipe
 from typing import TypeVar
 
 from joblib.externals import loky
@@ -14,7 +17,6 @@ Name = TypeVar("Name")
 Result = TypeVar("Result")
 
 _ATTEMPTS = 3  # in a row without a result
-_IDLE_SECONDS = 60  # after which a worker leaves, also if the study was killed
 _ONE_THREAD = {
     f"{library}_THREADS": "1"
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
@@ -51,19 +53,24 @@ def run_tasks(
 @contextmanager
 def _local(jobs: int) -> Iterator[Executor]:
     """Even one job gets a worker: the sums of a threaded BLAS could round differently."""
+
+    def begin(lifeline: Connection) -> None:
+        def leave_when_cut() -> None:
+            with suppress(EOFError, OSError):
+                lifeline.recv_bytes()
+            os._exit(1)
+
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the study answers Ctrl-C for all
+        threading.Thread(target=leave_when_cut, daemon=True).start()
+
+    # The pipe closes when the study stops early, even if it is killed, and no worker stays behind.
+    theirs, ours = Pipe(duplex=False)
     executor = loky.ProcessPoolExecutor(
-        jobs,
-        timeout=_IDLE_SECONDS,
-        env=_ONE_THREAD,
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
+        jobs, initializer=begin, initargs=(theirs,), env=_ONE_THREAD
     )
-    try:
+    with theirs, executor, ours:
         yield executor
-    except BaseException:
-        executor.shutdown(kill_workers=True)
-        raise
-    executor.shutdown()
+        executor.shutdown()
 
 
 @contextmanager

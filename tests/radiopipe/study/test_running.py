@@ -68,13 +68,16 @@ def test_a_killed_worker(study_file, tmp_path, same_as_reference):
     same_as_reference(tmp_path)
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 def test_an_interrupted_study_resumes_also_with_more_runs(study_file, tmp_path, same_as_reference):
     def interrupt(done, total):
         if done == 3:
             raise KeyboardInterrupt
 
+    others = set(multiprocessing.active_children())
     with pytest.raises(KeyboardInterrupt):
         run_study(study_file, tmp_path, runs=2, jobs=1, progress=interrupt)
+    assert set(multiprocessing.active_children()) <= others
     kept = stored(tmp_path)
     assert len(kept) == 3
     assert not (tmp_path / "summary.csv").exists()
