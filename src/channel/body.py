@@ -68,15 +68,18 @@ class Body:
         """Return the arc that `anchor` (2,) sees."""
         return Sector.seen_from(*np.moveaxis(self.to_unit_frame(anchor), -1, 0))
 
+    def point(self, angle: Floats, radius: Floats | float = 1.0) -> Floats:
+        """Return the room positions (..., 2) of polar coordinates in the unit frame."""
+        along = self.half_length * radius * np.cos(angle)
+        across = self.half_width * radius * np.sin(angle)
+        return self.center + rotate(np.stack([along, across], axis=-1), self.heading)
+
     def scatter_points(self, sector: Sector, count: int, rng: np.random.Generator) -> Floats:
         """Return points (count, ..., 2), uniform over the area of the shell within `sector`."""
         shape = (count, *np.shape(sector.bearing))
         depth = self.shell / self.half_length
         radius = np.sqrt(rng.uniform((1 - depth) ** 2, (1 + depth) ** 2, shape))
-        angle = sector.bearing + sector.half_angle * rng.uniform(-1, 1, shape)
-        along = self.half_length * radius * np.cos(angle)
-        across = self.half_width * radius * np.sin(angle)
-        return self.center + rotate(np.stack([along, across], axis=-1), self.heading)
+        return self.point(sector.bearing + sector.half_angle * rng.uniform(-1, 1, shape), radius)
 
     def hides(self, device: Floats, anchor: Floats) -> Booleans:
         """Tell (...) whether the line from `device` to `anchor` runs into the body."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy import float32 as f32
+from numpy.typing import NDArray
 
 from channel.jit import inline
 
@@ -39,3 +40,14 @@ def cos_sin(angle: f32) -> tuple[f32, f32]:
 def length(x: f32, y: f32, rise_squared: f32) -> f32:
     """Return the length of a line that runs (x, y) and climbs the root of `rise_squared`."""
     return f32(np.sqrt(x * x + y * y + rise_squared))
+
+
+@inline
+def extremes(values: NDArray[f32]) -> tuple[f32, f32]:
+    """Return the least and the greatest of contiguous values that are not negative."""
+    # Such floats sort like their bits, and only a minimum of integers vectorises.
+    bits = values.view(np.int32)
+    low = high = bits[0]
+    for index in range(len(bits)):
+        low, high = min(low, bits[index]), max(high, bits[index])
+    return np.int32(low).view(f32), np.int32(high).view(f32)

@@ -11,11 +11,10 @@ from channel.arrays import Booleans, Floats, checked
 from tracker.initiation import Search, Start
 from tracker.methods import DEFAULT_METHOD, build_model
 from tracker.models import Particles, Scan
-from tracker.resampling import select, systematic
+from tracker.resampling import normalised, select
 from tracker.results import DEVICE, Estimate
+from tracker.scouts import Scouts
 from tracker.settings import Settings
-
-_JUMP_RATE = 1e-9  # per second, of the person being somewhere else than the filter believes
 
 
 class Tracker:
@@ -42,7 +41,7 @@ class Tracker:
         self._model = build_model(method, scene, self._settings)
         self._rng = np.random.default_rng(seed)
         self._search = Search(scene)
-        self._scouts = int(self._model.scout_share * self._settings.particles)
+        self._scouts = Scouts(int(self._model.scout_share * self._settings.particles))
         self._has_device = bool(scene.active.any())
         self._time: float | None = None
         self._searching = start is None
@@ -56,7 +55,7 @@ class Tracker:
         """Take in the `detections` of one step at `time` s, from the `available` links (L,)."""
         motion, sensing = self._model.motion, self._model.sensing
         scan = self._scan(time, detections, available)
-        if self._searching or self._scouts:
+        if self._searching or self._scouts.fresh:
             self._search.observe(scan)
         if self._searching:
             self._begin(self._search.propose(self._settings.particles, self._rng), None)
@@ -65,12 +64,15 @@ class Tracker:
             motion.predict(self._particles, scan.interval, self._rng)
             self._send_scouts(scan.interval)
 
-        self._log_weights += sensing.weigh(self._particles, scan, self._rng)
-        weights = np.exp(self._log_weights - self._log_weights.max())
-        weights /= weights.sum()
+        log_likelihood = sensing.weigh(self._particles, scan, self._rng)
+        self._log_weights += log_likelihood
+        weights = normalised(self._log_weights)
         belief = motion.summarise(self._particles, weights)
         review = sensing.review(self._particles, weights, scan)
-        self._resample(weights)
+        self._scouts.note_support(float(weights @ log_likelihood), scan.interval)
+        parents, self._log_weights = self._scouts.resample(weights, self._log_weights, self._rng)
+        select(self._particles, parents, self._spare)
+        self._particles, self._spare = self._spare, self._particles
 
         mean, covariance = belief.mean, belief.covariance
         mean[:2] += self._origin
@@ -110,34 +112,10 @@ class Tracker:
         self._log_weights[:] = -math.log(len(self._log_weights))
 
     def _send_scouts(self, interval: float) -> None:
-        """Fill the slots that resampling left free with fresh guesses, at a jump's prior weight."""
-        if fresh := self._scouts // 2:
+        if fresh := self._scouts.fresh:
             center = self._search.propose(fresh, self._rng)
             self._particles[:, -fresh:] = self._model.motion.draw(center, None, self._rng)
-            self._log_weights[-fresh:] = math.log(_JUMP_RATE * interval / fresh)
-
-    def _resample(self, weights: Floats) -> None:
-        """Resample the holders of the track and the scouts apart, each keeping its total weight.
-
-        Faint as they are, scouts can so gather evidence over many steps. Once they outweigh the
-        holders, they take their places.
-        """
-        holders, scouts = len(weights) - self._scouts, self._scouts - self._scouts // 2
-        scout_weight = weights[holders:].sum()
-        takeover = scout_weight > 0.5
-        parents = systematic(
-            weights if takeover else weights[:holders], holders, self._rng.random()
-        )
-        if scouts:
-            relative = np.exp(self._log_weights[holders:] - self._log_weights[holders:].max())
-            chosen = holders + systematic(relative, scouts, self._rng.random())
-            parents = np.concatenate([parents, chosen])
-            scout_weight = 1e-300 if takeover else max(scout_weight, 1e-300)
-            self._log_weights[holders:] = math.log(scout_weight / scouts)
-        self._log_weights[:holders] = math.log((1 - scout_weight) / holders)
-        select(self._particles, parents, self._spare)
-        self._particles, self._spare = self._spare, self._particles
-        self._particles[:, len(parents) :] = self._particles[:, :1]
+            self._log_weights[-fresh:] = self._scouts.log_prior(interval)
 
 
 def _moved(scene: Scene, shift: Floats) -> Scene:

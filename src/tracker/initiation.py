@@ -111,7 +111,7 @@ def _add_log_odds(
             for at in range(max(int(distance[index] - 16 * spread), 0), last):
                 late = (distance[index] - at - 0.5) / spread
                 density = 0.6 * np.exp(-0.5 * late**2) if late < 3 else 0.0
-                density += 0.05 * (1 - late / 16) if late > 0 else 0.0
+                density += 0.05 * (1 - late / 16) if 0 < late < 16 else 0.0
                 score[at] += np.log(1 + odds[index] * density)
         score = np.maximum(score, -0.5)  # the link may be blocked
         for cell in range(len(log_odds)):

@@ -6,11 +6,15 @@ from functools import partial
 import numpy as np
 
 from channel import InputError, Scene
+from channel.arrays import Booleans
 from channel.errors import suggest
 from tracker.models import Model
 from tracker.paper.association import MultipleAssociation, SingleAssociation
 from tracker.paper.bodies import BodyModel, FacingEllipse, FilledEllipse, VisibleSector
 from tracker.paper.motion import BodyMotion, PointMotion
+from tracker.robust.gait import Gait
+from tracker.robust.sensing import LearningSensing
+from tracker.robust.state import StateSpace
 from tracker.settings import Settings
 
 
@@ -27,7 +31,13 @@ def _extended(
     return Model(BodyMotion(settings, shape.extent_priors), sensing, _every_link(scene))
 
 
-def _every_link(scene: Scene) -> np.ndarray:
+def _robust(scene: Scene, settings: Settings) -> Model:
+    space = StateSpace(scene, settings)
+    sensing = LearningSensing(scene, settings, space)
+    return Model(Gait(settings, space), sensing, _every_link(scene), settings.scout_share)
+
+
+def _every_link(scene: Scene) -> Booleans:
     return np.ones(len(scene.links), bool)
 
 
@@ -42,9 +52,10 @@ _METHODS: dict[str, Callable[[Scene, Settings], Model]] = {
     "ap-prop-smp": partial(_extended, body=FacingEllipse),
     "a-prop": partial(_extended, body=VisibleSector),
     "ap-prop": partial(_extended, body=VisibleSector),
+    "robust": _robust,
 }
 METHODS = tuple(_METHODS)
-DEFAULT_METHOD = "ap-prop-smp"
+DEFAULT_METHOD = "robust"
 
 
 def build_model(method: str, scene: Scene, settings: Settings) -> Model:

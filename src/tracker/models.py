@@ -23,6 +23,7 @@ class Scan:
         interval: s since the step before; 0 at the first.
         available: (L,), the links that gave a snapshot and that the method uses.
         first: (L + 1,), where each link's detections begin.
+        link: (M,), each detection's.
         deviation: (M,), m, the bound on each one's range noise.
     """
 
@@ -30,6 +31,7 @@ class Scan:
     interval: float
     available: Booleans
     first: Integers
+    link: Integers
     deviation: Floats
 
     @staticmethod
@@ -40,7 +42,8 @@ class Scan:
         known = detections.amplitude
         amplitude = np.where(np.isnan(known), _TYPICAL_AMPLITUDE, known)
         deviation = range_deviation(amplitude, detections.rms_bandwidth)
-        return Scan(detections, interval, available, first, deviation)
+        link = np.repeat(np.arange(len(available)), detections.count[0])
+        return Scan(detections, interval, available, first, link, deviation)
 
     def on(self, link: int) -> slice:
         """Return where a link's detections lie."""

@@ -1,10 +1,17 @@
-"""Systematic resampling."""
+"""Weights, and systematic resampling."""
 
 import numpy as np
 
 from channel.arrays import Floats, Integers
 from channel.jit import kernel
 from tracker.models import Particles
+
+
+def normalised(log_weights: Floats) -> Floats:
+    """Return weights that add up to 1."""
+    # The cut keeps float32 copies clear of subnormal numbers, which are slow.
+    weights = np.exp(np.maximum(log_weights - log_weights.max(), -60.0))
+    return np.asarray(weights / weights.sum())
 
 
 def systematic(weights: Floats, count: int, phase: float) -> Integers:

@@ -28,6 +28,13 @@ class Settings(settings.Settings):
     max_offset: NonNegativeFloat = 0.7
     body_radius: Range = (0.1, 0.35)
 
+    # `robust`: its parts, which a study can switch off to show what each is worth.
+    use_amplitudes: bool = True
+    infer_blockage: bool = True
+    later_echoes: bool = True
+    switch_motion: bool = True
+    scout_share: float = Field(0.1, ge=0, le=0.5)
+
     # The paper's methods: motion (sigma_a, sigma_phi, kappa_rho, and the kappa of each extent).
     acceleration_deviation: NonNegativeFloat = 2.0
     offset_angle_deviation: NonNegativeFloat = 0.5

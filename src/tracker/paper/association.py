@@ -4,9 +4,9 @@ import numpy as np
 from numpy import float32 as f32
 
 from channel import DEVICE, Scene
-from channel.arrays import Floats
+from channel.arrays import Booleans, Floats
 from channel.jit import kernel
-from tracker._simd import INV_SQRT_2PI, bell
+from tracker._simd import INV_SQRT_2PI, bell, extremes
 from tracker.models import Particles, Review, Scan
 from tracker.paper.bodies import BodyModel, Scatter
 from tracker.paper.motion import CENTER, pose_of
@@ -50,7 +50,7 @@ class SingleAssociation(_Association):
         detected = self._settings.detection_probability
         gain = detected / self._clutter_density(scan)
         log_likelihood = np.zeros(particles.shape[1])
-        for link in np.flatnonzero(scan.available):
+        for link in np.flatnonzero(scan.available).tolist():
             sender, receiver = self._scene.links[link]
             height = self._device_height if sender == DEVICE else self._body_height
             path = self._distance(particles[CENTER], height, receiver)
@@ -73,7 +73,7 @@ class MultipleAssociation(_Association):
         direct_gain = gain * self._settings.direct_share
         pose = pose_of(particles)
         log_likelihood = np.zeros(particles.shape[1])
-        for link in np.flatnonzero(scan.available & (scan.detections.count[0] > 0)):
+        for link in np.flatnonzero(scan.available & (scan.detections.count[0] > 0)).tolist():
             sender, receiver = self._scene.links[link]
             scatter = self._body.scatter(particles, pose, link, rng)
             terms = [(gain, scatter)]
@@ -101,18 +101,10 @@ def _ratios(scan: Scan, link: int, terms: list[tuple[float, Scatter]]) -> Partic
 @kernel
 def _within_gate(
     distance: Floats, deviation: Floats, mean: Particles, variance: Particles
-) -> Floats:
-    # Positive floats sort like their bits, and only a minimum of integers vectorises.
-    bits, variance_bits = mean.reshape(-1).view(np.int32), variance.view(np.int32)
-    low, high, widest = bits[0], bits[0], variance_bits[0]
-    for index in range(len(bits)):
-        low, high = min(low, bits[index]), max(high, bits[index])
-    for index in range(len(variance_bits)):
-        widest = max(widest, variance_bits[index])
-    reach = _GATE * np.sqrt(deviation**2 + np.int32(widest).view(f32))
-    return (distance + reach > np.int32(low).view(f32)) & (
-        distance - reach < np.int32(high).view(f32)
-    )
+) -> Booleans:
+    (low, high), (_, widest) = extremes(mean.reshape(-1)), extremes(variance)
+    reach = _GATE * np.sqrt(deviation**2 + widest)
+    return (distance + reach > low) & (distance - reach < high)
 
 
 @kernel
