@@ -1,10 +1,11 @@
 """The estimator on its own: spectra in, paths out."""
 
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ceda._grid import Grid
 from ceda._link import Link
@@ -108,11 +109,8 @@ def estimate(
     (found,) = find_all([link], [spectra], settings, threshold, jobs)
 
     longest = np.count_nonzero(~np.isnan(found.delay).all(axis=0))
-
-    def trimmed(values: NDArray[Any]) -> NDArray[Any]:
-        return values[:, :longest].reshape(*shape, longest)
-
-    delay, amplitude, snr, deviation = map(trimmed, found[:4])
+    tables: list[Any] = [values[:, :longest].reshape(*shape, longest) for values in found[:4]]
+    delay, amplitude, snr, deviation = tables
     onset, decay, power = found.tail.T.reshape(3, *shape)
     return Estimate(
         delay=delay / grid.spacing,
@@ -130,6 +128,8 @@ def estimate(
 
 def _link(grid: Grid, pulse: ArrayLike | None, noise_shape: ArrayLike | None, start: float) -> Link:
     size = grid.index.shape
+    if pulse is None and noise_shape is None and start == 0 and grid.complete:
+        return _flat_link(*size)
     response = np.ones(size, complex) if pulse is None else checked("pulse", pulse, complex, size)
     deviation = None
     if noise_shape is not None:
@@ -138,3 +138,8 @@ def _link(grid: Grid, pulse: ArrayLike | None, noise_shape: ArrayLike | None, st
             raise InputError("noise_shape must not be negative")
     start = float(checked("start_delay", start, float, ()))
     return Link.build(grid.spread(response), deviation, start * grid.spacing)
+
+
+@lru_cache(maxsize=8)
+def _flat_link(size: int) -> Link:
+    return Link.build(np.ones(size, complex), None, 0.0)

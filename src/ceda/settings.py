@@ -1,6 +1,7 @@
 """The estimator's settings."""
 
 import math
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -53,6 +54,7 @@ def checked_settings(**values: Any) -> Settings:
         raise InputError(f"{fault['loc'][0]} is {fault['input']!r}: {fault['msg']}") from error
 
 
+@lru_cache
 def threshold_for(false_alarms: float, rms_bandwidth: float, window: float) -> float:
     """Return the threshold that `false_alarms` noise peaks pass in `window` metres of path.
 

@@ -1,0 +1,123 @@
+"""The channel estimator beside ESPRIT, and its two solvers beside each other.
+
+python -m benchmarks.estimator [speed | accuracy | crossover]
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
+
+import argparse
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+from benchmarks.esprit import esprit
+from tests import line_spectra
+
+import ceda
+import channel
+from ceda._band import make_band
+from ceda._refine import evaluate
+from ceda._superfast import measured_crossover
+from radiopipe.inputs import load_scenario
+
+Row = tuple[str, float, str, float]
+
+
+def measure() -> list[Row]:
+    """Return `(label, our seconds, peer, its seconds)` per snapshot, each in a call of its own."""
+    rng, rows = np.random.default_rng(0), []
+    for size, problems in ((128, 200), (512, 40), (2048, 4)):
+        spectra = line_spectra.six_lines(rng, problems, size).spectrum
+        ours, peer = _seconds_each(ceda.estimate, spectra), _seconds_each(esprit, spectra)
+        rows.append((f"estimate, N = {size}", ours, "ESPRIT", peer))
+    small, large = (
+        _seconds_each(ceda.estimate, line_spectra.six_lines(rng, 20, size).spectrum)
+        for size in (2048, 20480)
+    )
+    return [*rows, ("estimate, N = 2048", small, "itself at N = 20480", large)]
+
+
+def detect_seconds() -> float:
+    """Return the time for the six snapshots of a step of `paper` at 3 GHz, none of them blocked."""
+    simulation = channel.simulate(load_scenario("paper"))
+    seconds = _seconds_each(partial(ceda.detect, simulation.signals()), [simulation.available])
+    return seconds * len(simulation.scene.links) / simulation.available.sum()
+
+
+def _seconds_each(function: Callable[..., object], inputs: Iterable[object]) -> float:
+    """Return the best of three passes, of which the first also warms up."""
+    items, passes = list(inputs), []
+    for _ in range(3):
+        started = time.process_time()
+        for item in items:
+            function(item)
+        passes.append((time.process_time() - started) / len(items))
+    return min(passes)
+
+
+def print_speed() -> None:
+    for label, ours, peer, theirs in measure():
+        print(f"{label}: {1e3 * ours:.3f} ms; {peer} takes {theirs / ours:.1f} times as long")
+    print(f"detect, a step of paper at 3 GHz: {1e3 * detect_seconds():.2f} ms")
+
+
+def print_crossover() -> None:
+    """Print from how many paths on the superfast solver evaluates the cost sooner."""
+    rng = np.random.default_rng(0)
+    for size in (32, 128, 512, 2048, 8192):
+        band, spectra = make_band(np.full(size, 1 / size)), rng.normal(size=(1, 2, size))
+        for count in np.unique(np.geomspace(4, size, 80).astype(int)):
+            paths = np.arange(count) / count, np.full(count, 100.0)
+            semifast, superfast = (
+                _seconds_each(partial(evaluate, band, crossover, spectra, *paths), [1.0] * 3)
+                for crossover in (size + 1, 0)
+            )
+            if superfast < semifast:
+                break
+        print(f"N = {size}: {count} paths; the estimator assumes {measured_crossover(size)}")
+
+
+def print_accuracy() -> None:
+    rng = np.random.default_rng(0)
+    problems = {
+        f"six lines, N = {size}": line_spectra.six_lines(rng, 1000, size)
+        for size in (64, 128, 512, 2048)
+    }
+    problems["two lines 0.5 / N apart"] = line_spectra.close_pairs(rng, 1000)
+    for label, lines in problems.items():
+        scores = {"ceda": lines.score(ceda.estimate(lines.spectrum).delay)}
+        if len(lines.pulse) <= 512:
+            scores["ESPRIT"] = lines.score(map(esprit, lines.spectrum))
+        for name, (right, error) in scores.items():
+            print(f"{label}, {name}: order right in {right:.1%}, RMSE {error:.2f} of the bound")
+    for bandwidth in (500e6, 3e9):
+        _print_shaped_pulse(rng, channel.Pulse(bandwidth))
+    lines = line_spectra.diffuse_tail(rng, 200, np.ones(256))
+    for dense in (False, True):
+        found = ceda.estimate(lines.spectrum, dense_multipath=dense)
+        kept = (np.abs(found.delay - lines.delay) < 0.5 / 256).any(axis=1)
+        spurious = np.mean(found.count - kept)
+        print(f"tail, {dense=}: {spurious:.2f} spurious paths, first path in {kept.mean():.1%}")
+
+
+def _print_shaped_pulse(rng: np.random.Generator, pulse: channel.Pulse) -> None:
+    spectrum = pulse.spectrum(pulse.frequencies(30.0))
+    estimate = partial(ceda.estimate, pulse=spectrum, threshold=2)
+    empty = estimate(line_spectra.noise(rng, 4000, len(spectrum)))
+    lines = line_spectra.Lines.draw(rng, rng.uniform(0.1, 0.9, (4000, 1)), 25, spectrum)
+    error = np.nanmin(np.abs(estimate(lines.spectrum).delay - lines.delay), axis=1)
+    print(
+        f"{pulse.bandwidth / 1e6:.0f} MHz: {empty.count.mean():.2f} false alarms for "
+        f"{empty.false_alarms:.2f}, noise {empty.noise_variance.mean():.3f} of the truth, "
+        f"RMSE {np.sqrt(np.mean(error**2)) / lines.bound(0)[0]:.2f} of the bound"
+    )
+
+
+if __name__ == "__main__":
+    parts = {"speed": print_speed, "accuracy": print_accuracy, "crossover": print_crossover}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=parts, default="speed")
+    parts[parser.parse_args().part]()
