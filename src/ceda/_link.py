@@ -23,7 +23,7 @@ _FLAT = 1e-5  # relative ripple, as from rounding to single precision
 
 
 class Found(NamedTuple):
-    """The paths of B snapshots, each (B, K), sorted by delay and padded with NaN.
+    """The paths of B snapshots, each (B, max_paths), sorted by delay and padded with NaN.
 
     Delays and their deviations are fractions of the window, and the amplitudes' phases hold at
     the link's first frequency. `noise` is (B,). `tail` is (B, 3): onset, decay and energy.

@@ -33,6 +33,7 @@ def refine(
     """Return the nearest minimum of the cost at which every path passes the threshold."""
     fit = evaluate(band, crossover, spectra, delay, variance, noise)
     damping, steps = 0.0, 0
+    # A crowd of paths converges slowly and its steps are dear, so each gets more slack.
     tolerance = _TOLERANCE * max(1, (len(delay) / 12) ** 2)
     while len(fit.delay):
         steps += 1
@@ -47,6 +48,7 @@ def refine(
                 else:
                     damping = max(5 * damping, 0.05)
                 continue
+            # Settled; a literal True would make numba compile the callee a second time.
             delay, variance = _survivors(band, rules, fit, gain <= tolerance)
         if len(delay) == len(fit.delay):
             break

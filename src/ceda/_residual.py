@@ -18,7 +18,7 @@ _PATH_FREEDOM = 1.5  # complex degrees of freedom that a path takes from the noi
 _SIDELOBE_LEVEL = 0.07  # a peak below this share of the highest waits for a later round
 _NEAR_MISS = 0.93  # a peak this close to the threshold may pass once it is refined
 _UNEVEN = 0.7  # the geometric mean's noise level over the arithmetic mean's
-_BOLD_SNR = 4.0
+_BOLD_SNR = 4.0  # a bold round admits peaks this far above the geometric mean's level
 _SURE = 0.02  # false alarms per snapshot
 _RETRY = 1.15  # how much a peak must grow before it is tried again
 
