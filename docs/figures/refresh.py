@@ -105,7 +105,7 @@ STUDIES = {
 
 def shrink(source, target):
     with Image.open(source) as image:
-        image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
+        image.convert("RGB").quantize(256).save(target, optimize=True)
 
 
 def put(name, text):
