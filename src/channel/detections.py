@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -70,12 +71,15 @@ class Detections:
         """Return the steps from `start` up to, but without, `stop`."""
         stop = min(stop, len(self.count))
         paths = slice(self._first_of_step[start], self._first_of_step[stop])
-        return replace(
-            self,
+        # A part of checked detections needs no checks, which would slow a filter's every step.
+        part = copy(self)
+        vars(part).pop("_first_of_step")
+        vars(part).update(
             count=self.count[start:stop],
             distance=self.distance[paths],
             amplitude=self.amplitude[paths],
         )
+        return part
 
     @staticmethod
     def join(blocks: Iterable["Detections"]) -> "Detections":

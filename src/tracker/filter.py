@@ -70,7 +70,9 @@ class Tracker:
         belief = motion.summarise(self._particles, weights)
         review = sensing.review(self._particles, weights, scan)
         self._scouts.note_support(float(weights @ log_likelihood), scan.interval)
-        parents, self._log_weights = self._scouts.resample(weights, self._log_weights, self._rng)
+        parents, self._log_weights = self._scouts.resample(
+            self._log_weights, log_likelihood, weights, self._rng
+        )
         select(self._particles, parents, self._spare)
         self._particles, self._spare = self._spare, self._particles
 

@@ -9,7 +9,7 @@ from tracker.resampling import normalised, systematic
 
 _JUMP_RATE = 1e-9  # per second, of the person being somewhere else than the holders believe
 _TRUST = 0.5  # s of the track's usual evidence that scouts must outdo besides
-_TRUST_RISE, _TRUST_FALL = 10.0, 2.0  # s
+_MEMORIES = np.array([10.0, 0.3])  # s; trust is slow to earn and quick to lose
 
 
 class Scouts:
@@ -21,15 +21,13 @@ class Scouts:
 
     def __init__(self, count: int) -> None:
         self._count, self.fresh = count, count // 2
-        self._support = 0.0  # log-likelihood per second
+        self._support = np.zeros(2)  # log-likelihood per second, over each memory
 
     def note_support(self, log_likelihood: float, interval: float) -> None:
         """Take note of how well the track explained a scan."""
         if interval:
             change = max(log_likelihood, 0) / interval - self._support
-            self._support -= change * math.expm1(
-                -interval / (_TRUST_RISE if change > 0 else _TRUST_FALL)
-            )
+            self._support -= change * np.expm1(-interval / _MEMORIES)
 
     def log_prior(self, interval: float) -> float:
         """Return a fresh scout's log-weight.
@@ -37,32 +35,32 @@ class Scouts:
         Real ghosts last for many scans that the likelihood takes for independent, so a track
         that has long been well supported is harder to unseat than a jump's odds alone imply.
         """
-        return math.log(_JUMP_RATE * interval / self.fresh) - _TRUST * self._support
+        return math.log(_JUMP_RATE * interval / self.fresh) - _TRUST * float(self._support.min())
 
     def resample(
-        self, weights: Floats, log_weights: Floats, rng: np.random.Generator
+        self, log_weights: Floats, log_likelihood: Floats, weights: Floats, rng: np.random.Generator
     ) -> tuple[Integers, Floats]:
-        """Return each new particle's parent and log-weight. The fresh scouts' slots get none."""
-        holders = len(weights) - self._count
+        """Return each new particle's parent and log-weight. The fresh scouts' slots get none.
+
+        Scouts are chosen by the last scan alone, so that a fresh one can displace an old one,
+        and their weights make up for that.
+        """
+        holders, survivors = len(weights) - self._count, self._count - self.fresh
         takeover = weights[holders:].sum() > 0.5
-        parents = np.zeros(len(weights), np.int64)
+        parents, renewed = np.zeros(len(weights), np.int64), np.full(len(weights), -np.inf)
         parents[:holders] = systematic(
             weights if takeover else weights[:holders], holders, rng.random()
         )
-        renewed = np.full(len(weights), -np.inf)
         renewed[:holders] = -math.log(holders)
-        if self._count:
-            kept = slice(holders, len(weights) - self.fresh)
-            survivors = self._count - self.fresh
-            parents[kept] = holders + systematic(
-                normalised(log_weights[holders:]), survivors, rng.random()
-            )
+        if survivors:
+            merit = normalised(log_likelihood[holders:])
+            chosen = systematic(merit, survivors, rng.random())
+            kept = slice(holders, holders + survivors)
+            parents[kept] = holders + chosen
             if not takeover:
-                odds = _log_total(log_weights[holders:]) - _log_total(log_weights[:holders])
-                renewed[kept] = odds - math.log(survivors)
+                best = weights[:holders].argmax()
+                log_total = log_weights[best] - math.log(weights[best] / weights[:holders].sum())
+                renewed[kept] = (
+                    log_weights[parents[kept]] - log_total - np.log(merit[chosen] * survivors)
+                )
         return parents, renewed
-
-
-def _log_total(log_weights: Floats) -> float:
-    best = log_weights.max()
-    return float(best + np.log(np.exp(log_weights - best).sum()))

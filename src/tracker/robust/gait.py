@@ -7,6 +7,7 @@ import numpy as np
 from numpy import float32 as f32
 
 from channel.arrays import Floats
+from channel.jit import kernel
 from tracker.models import Belief, Particles
 from tracker.resampling import systematic
 from tracker.robust.state import (
@@ -97,7 +98,16 @@ class Gait:
             particles[SPEED], particles[HEADING] = np.hypot(x, y), np.arctan2(y, x)
             self._space.variance(particles, SPEED)[:] = 0.1**2
         for row, level in _LEVELS.items():
-            particles[row] = self._draw_level(level, rng.random(count))
+            if self._settings.switch_motion:
+                _redraw(
+                    particles[row],
+                    rng.random(count, f32),
+                    1.0,
+                    tuple(level.values),
+                    tuple(level.odds),
+                )
+            else:
+                particles[row] = math.sqrt(np.square(level.values) @ level.odds)
         if self._settings.switch_motion:
             particles[STILL] = rng.random(count) < _STOP_RATE / (_STOP_RATE + _GO_RATE)
         return particles
@@ -153,19 +163,17 @@ class Gait:
         }
         return Belief(mean.astype(float), between + within.mean(axis=0), parameters)
 
-    def _draw_level(self, level: _Level, uniform: Floats) -> Floats:
-        values = np.array(level.values)
-        if not self._settings.switch_motion:
-            return np.full(len(uniform), np.sqrt(values**2 @ level.odds))
-        return values[np.searchsorted(np.cumsum(level.odds)[:-1], uniform)]
-
     def _switch(self, particles: Particles, interval: float, rng: np.random.Generator) -> None:
         """Draw which particles change a noise level, stop, or set off."""
         uniform = rng.random((len(_LEVELS) + 1, particles.shape[1]), f32)
         for (row, level), draws in zip(_LEVELS.items(), uniform, strict=False):
-            chance = -math.expm1(-level.rate * interval)
-            chosen = np.flatnonzero(draws < chance)
-            particles[row, chosen] = self._draw_level(level, draws[chosen] / chance)
+            _redraw(
+                particles[row],
+                draws,
+                -math.expm1(-level.rate * interval),
+                tuple(level.values),
+                tuple(level.odds),
+            )
         still = particles[STILL]
         flips = uniform[-1] < interval * (_STOP_RATE + still * (_GO_RATE - _STOP_RATE))
         still[:] = (still > 0) ^ flips
@@ -221,3 +229,20 @@ class Gait:
     def _decay(self, particles: Particles, variable: int, kept: Particles) -> None:
         particles[variable] *= kept
         self._space.mix(particles, variable, variable, kept)
+
+
+@kernel
+def _redraw(
+    levels: Particles,
+    uniform: Particles,
+    chance: float,
+    values: tuple[float, ...],
+    odds: tuple[float, ...],
+) -> None:
+    """Give each particle, with that `chance`, one of `values` by their `odds`."""
+    below = chance
+    for index in range(len(values)):
+        limit, value = f32(below), f32(values[index])
+        for n in range(len(levels)):
+            levels[n] = value if uniform[n] < limit else levels[n]
+        below -= chance * odds[index]

@@ -18,7 +18,7 @@ class LinkScan(NamedTuple):
 
     Attributes:
         distance, blur: (K,), m and m^2, the path length and its variance as scatter.
-        odds: (K, 5), as in `Odds`.
+        odds: (K, 5), as in `Sources.odds`.
         profile: (parts, 2), as in `Geometry.profiles`.
         decay: m, as in `Sources`.
     """

@@ -14,7 +14,7 @@ from tracker.robust.geometry import Geometry, MainPath
 from tracker.robust.links import LinkScan
 from tracker.robust.mixtures import as_gaussians, choose
 from tracker.robust.sources import DIRECT, SCATTER, Sources
-from tracker.robust.state import SPEED, STILL, StateSpace
+from tracker.robust.state import STILL, StateSpace
 from tracker.settings import Settings
 
 # Per second, of a link going dark and coming back. A person who stands fades into the background.
@@ -69,14 +69,14 @@ class LearningSensing:
             link_scan = LinkScan(
                 scan.detections.distance[on],
                 blur[on],
-                odds.by_source[on],
+                odds[on],
                 self._profiles[link],
                 self._sources.decay[link],
             )
             path = self._geometry.main_path(particles, link)
             # The likelihood of a visible link is in units of the chance that it stays silent.
             missed = 1 - _DIRECT_DETECTION * self._active[link]
-            silence = odds.silence[link] * missed
+            silence = self._sources.silence(link) * missed
             visible = particles[self._space.visible][link]
             floor = (1 / visible.astype(float) - 1) / silence + 1
             terms = _scatter_terms(link_scan, path, resolution, float(floor.min()))
@@ -90,8 +90,6 @@ class LearningSensing:
             length = path.mean + path.variance * choice.pull
             self._updates[link] = _Update(link_scan, length, choice.term, len(terms))
         self._space.confine(particles)
-        if 3.0:
-            log_likelihood -= (scan.interval * 3.0) * (particles[SPEED] < -0.03)
         return log_likelihood
 
     def review(self, particles: Particles, weights: Floats, scan: Scan) -> Review:

@@ -1,7 +1,6 @@
 """Where a link's detections come from, and how often and how strongly: learnt while tracking."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,20 +15,7 @@ CLUTTER, BODY = slice(NOISE, SCATTER), slice(SCATTER, DIRECT)
 ECHO_ONSET = 0.4  # m behind the main path, by which later echoes have fully set in
 
 _CLUTTER_MEMORY, _BODY_MEMORY, _POWER_MEMORY = 20.0, 2.0, 3.0  # s
-_RATE_SHAPE = 4.0  # of the Gamma law by which the body's rates vary from scan to scan
 _DIRECT_FADING = 0.7  # deviation of the direct path's log-power
-
-
-class Odds(NamedTuple):
-    """A scan's amplitudes, weighed.
-
-    Attributes:
-        by_source: (M, 5), m; rate times amplitude density, over that of clutter per metre.
-        silence: (L,), the chance that a visible body gives no detection.
-    """
-
-    by_source: Floats
-    silence: Floats
 
 
 class Sources:
@@ -49,23 +35,17 @@ class Sources:
         self._scans, self._sightings = np.zeros((2, links))
         self.decay = np.full(links, 2.0)
 
-    def odds(self, scan: Scan) -> Odds:
-        """Weigh the scan's amplitudes against each source."""
+    def odds(self, scan: Scan) -> Floats:
+        """Return rate times amplitude density (M, 5), over that of the clutter per metre."""
         if not self._scans.any():
             self._rate[:, NOISE] = max(scan.detections.clutter_mean, self._lowest_rate[NOISE])
-        link = scan.link
-        intensity = self._amplitude_density(scan) * self._rate[link]
-
-        # A Poisson count is too sure of itself, so the body's rates share a gain in each scan.
-        body = intensity[:, BODY].sum(axis=1)
-        count = np.bincount(link, body / intensity[:, :DIRECT].sum(axis=1), len(self._rate))
-        expected = self._rate[:, BODY].sum(axis=1)
-        gain = (_RATE_SHAPE + count) / (_RATE_SHAPE + expected)
-        silence = np.exp(_RATE_SHAPE * (np.log(gain) - gain + 1) - gain * expected)
-        intensity[:, BODY] *= gain[link, None]
-
+        intensity = self._amplitude_density(scan) * self._rate[scan.link]
         intensity[:, CLUTTER] /= scan.detections.max_distance
-        return Odds(intensity / intensity[:, CLUTTER].sum(axis=1, keepdims=True), silence)
+        return np.asarray(intensity / (intensity[:, NOISE] + intensity[:, STRAY])[:, None])
+
+    def silence(self, link: int) -> float:
+        """Return the chance that a visible body gives no detection."""
+        return math.exp(-min(self._rate[link, SCATTER] + self._rate[link, ECHO], 200))
 
     def learn(self, scan: Scan, origin: Floats, lateness: Floats, visible: Floats) -> None:
         """Learn from each detection's `origin` (M, 5), a probability per source.
@@ -129,7 +109,7 @@ class Sources:
         # Rayleigh fading about a power that is unsure, with a share that is just barely detected.
         shape = 1 + 2 * evidence[:, BODY] / (evidence[:, BODY] + 5)
         fading = _lomax(excess[:, None], 1.4 * shape * (1 + expected[:, BODY]), shape)
-        weak = 0.25
+        weak = 0.1
         density[:, BODY] = (1 - weak) * fading + weak * _lomax(excess, 3.0, 1.0)[:, None]
 
         variance = _DIRECT_FADING**2 + 9 / (1 + evidence[:, DIRECT]) ** 2
