@@ -19,6 +19,7 @@ from tracker.robust.state import (
     LEFT,
     MOUNT_NOISE,
     SHAPE_NOISE,
+    SIDESTEP,
     SPEED,
     SPEED_NOISE,
     STILL,
@@ -47,11 +48,12 @@ _LEVELS = {
     TURN_NOISE: _Level(0.8, (0.15, 0.7, 2.5), (0.3, 0.4, 0.3)),  # rad/s per root second
     SWING_SIZE: _Level(0.1, (0.003, 0.03, 0.1), (0.5, 0.25, 0.25)),  # m
     MOUNT_NOISE: _Level(1.0, (0.005, 0.4), (0.98, 0.02)),  # m per root second
-    SHAPE_NOISE: _Level(1.0, (0.002, 0.1), (0.98, 0.02)),  # m per root second
+    SHAPE_NOISE: _Level(1.0, (0.005, 0.1), (0.98, 0.02)),  # m per root second
+    SIDESTEP: _Level(0.2, (0.01, 0.1), (0.6, 0.4)),  # m per root second
 }
 _STOP_RATE, _GO_RATE = 0.1, 0.3  # per second
 _BRAKING_TIME, _TURN_TIME, _SWING_TIME = 0.3, 1.0, 0.25  # s
-_SIDESTEP = 0.015  # m per root second
+_STANDING_SWAY = 0.015  # m per root second
 _HEIGHT_NOISE = 0.005  # m per root second
 _HEADING_SPREAD = 0.35  # rad; a particle that grows less sure of its heading is split
 _LONGEST_STEP = 0.25  # s; longer intervals are predicted in parts
@@ -90,7 +92,9 @@ class Gait:
             particles[variable] = mean
             self._space.variance(particles, variable)[:] = deviation**2
         particles[[X, Y]] = center
-        particles[self._space.pair[HALF_LENGTH, HALF_WIDTH]] = 0.8 * self._prior[HALF_WIDTH][1] ** 2
+        particles[self._space.pair[HALF_LENGTH, HALF_WIDTH]] = (
+            0.85 * self._prior[HALF_WIDTH][1] ** 2
+        )
         particles[HEADING] = rng.uniform(-math.pi, math.pi, count)
         if velocity is not None:
             spread = self._settings.start_velocity_deviation
@@ -216,7 +220,8 @@ class Gait:
         kept = math.exp(-interval / _SWING_TIME)
         self._decay(particles, SWING, np.full(particles.shape[1], kept, f32))
         growth = {
-            (X, Y): interval * _SIDESTEP**2,
+            (X, Y): interval
+            * np.where(particles[STILL], f32(_STANDING_SWAY), particles[SIDESTEP]) ** 2,
             (AHEAD, LEFT): interval * particles[MOUNT_NOISE] ** 2,
             (SWING,): (1 - kept**2) * particles[SWING_SIZE] ** 2,
             (HALF_LENGTH, HALF_WIDTH): interval * particles[SHAPE_NOISE] ** 2,

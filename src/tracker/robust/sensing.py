@@ -46,7 +46,7 @@ class LearningSensing:
         self._active, self._space = scene.active, space
         self._infer_blockage = settings.infer_blockage
         self._geometry = Geometry(scene, space)
-        self._sources = Sources(len(scene.links), settings)
+        self._sources = Sources(scene.active, settings)
         self._profiles: Floats | None = None
         self._updates: dict[int, _Update] = {}
 

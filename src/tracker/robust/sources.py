@@ -6,6 +6,7 @@ import numpy as np
 
 from channel.arrays import Booleans, Floats
 from tracker.models import Scan
+from tracker.robust.ghosts import Ghosts
 from tracker.settings import Settings
 
 # Noise peaks, strong paths that are not the person's, the body's scatter, its later echoes off
@@ -25,7 +26,9 @@ class Sources:
         decay: (L,), m of extra path over which the later echoes thin out by 1/e.
     """
 
-    def __init__(self, links: int, settings: Settings) -> None:
+    def __init__(self, active: Booleans, settings: Settings) -> None:
+        links = len(active)
+        self._ghosts = Ghosts(~active)
         self._use_amplitudes = settings.use_amplitudes
         echoes = float(settings.later_echoes)
         self._rate = np.tile([np.nan, 0.5, 2.5, echoes, 1.0], (links, 1))  # per snapshot
@@ -39,8 +42,12 @@ class Sources:
         """Return rate times amplitude density (M, 5), over that of the clutter per metre."""
         if not self._scans.any():
             self._rate[:, NOISE] = max(scan.detections.clutter_mean, self._lowest_rate[NOISE])
-        intensity = self._amplitude_density(scan) * self._rate[scan.link]
-        intensity[:, CLUTTER] /= scan.detections.max_distance
+        rate = self._rate[scan.link]
+        rate[:, CLUTTER] /= scan.detections.max_distance
+        ghosts = self._ghosts.observe(scan)
+        self._even = rate[:, STRAY] / (rate[:, STRAY] + ghosts)
+        rate[:, STRAY] += ghosts
+        intensity = self._amplitude_density(scan) * rate
         return np.asarray(intensity / (intensity[:, NOISE] + intensity[:, STRAY])[:, None])
 
     def silence(self, link: int) -> float:
@@ -55,6 +62,7 @@ class Sources:
         """
         member = scan.link == np.arange(len(self._rate))[:, None]
         count = member @ origin
+        count[:, STRAY] = member @ (origin[:, STRAY] * self._even)
         seen = visible * scan.available
         self._scans += scan.available
         self._sightings += seen
@@ -85,7 +93,7 @@ class Sources:
         # Without these ties, a track that runs early would learn to call the body a later echo.
         self._rate = np.maximum(self._rate, self._lowest_rate)
         self._rate[:, SCATTER] = np.maximum(
-            self._rate[:, SCATTER], 0.5 * self._rate[:, ECHO] / self.decay
+            self._rate[:, SCATTER], 1.0 * self._rate[:, ECHO] / self.decay
         )
         self._log_power[:, SCATTER] = self._log_power[:, BODY].max(axis=1)
 
@@ -109,9 +117,11 @@ class Sources:
         # Rayleigh fading about a power that is unsure, with a share that is just barely detected.
         shape = 1 + 2 * evidence[:, BODY] / (evidence[:, BODY] + 5)
         fading = _lomax(excess[:, None], 1.4 * shape * (1 + expected[:, BODY]), shape)
-        weak = 0.1
+        weak = 0.2
         density[:, BODY] = (1 - weak) * fading + weak * _lomax(excess, 3.0, 1.0)[:, None]
 
+        if 1:
+            density[:, ECHO] = density[:, SCATTER]
         variance = _DIRECT_FADING**2 + 9 / (1 + evidence[:, DIRECT]) ** 2
         steady = np.exp(-(np.log(power / expected[:, DIRECT]) ** 2) / (2 * variance))
         steady /= np.sqrt(2 * np.pi * variance) * power

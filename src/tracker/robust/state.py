@@ -13,7 +13,7 @@ from tracker.settings import Settings
 X, Y, SPEED, HEADING, TURN, AHEAD, LEFT, SWING, HALF_LENGTH, HALF_WIDTH = range(10)
 DEVICE_HEIGHT, BODY_HEIGHT = 10, 11
 # The sampled variables are a particle's last rows: noise levels, and 1 if it stands still.
-SPEED_NOISE, TURN_NOISE, SWING_SIZE, MOUNT_NOISE, SHAPE_NOISE, STILL = range(-6, 0)
+SPEED_NOISE, TURN_NOISE, SWING_SIZE, MOUNT_NOISE, SHAPE_NOISE, SIDESTEP, STILL = range(-7, 0)
 
 _BACKWARDS = 0.15  # m/s
 
