@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import CubicSpline
 
 from channel.arrays import Floats
 from channel.body import rotate, wrap
@@ -63,6 +61,10 @@ def make_walk(settings: WalkSettings, area: Floats | None, rng: np.random.Genera
 
 def _along_spline(settings: WalkSettings, time: Floats, ticks: Floats) -> Walk:
     """Walk a natural cubic spline from end to end, at one speed outside the pauses."""
+    # Imported here because they are slow to load, and most commands simulate nothing.
+    from scipy.integrate import cumulative_trapezoid
+    from scipy.interpolate import CubicSpline
+
     points = np.array(settings.waypoints)
     knots = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))])
     spline = CubicSpline(knots, points, bc_type="natural")

@@ -1,4 +1,4 @@
-"""Float32 functions without branches or library calls, so that loops over them vectorise."""
+"""Float32 arithmetic without branches or library calls, so that loops over it vectorise."""
 
 import numpy as np
 from numpy import float32 as f32

@@ -8,6 +8,7 @@ import numpy as np
 
 from channel import Detections, InputError, Scene
 from channel.arrays import Booleans, Floats, checked
+from tracker._draws import generator
 from tracker.initiation import Search, Start
 from tracker.methods import DEFAULT_METHOD, build_model
 from tracker.models import Particles, Scan
@@ -39,13 +40,13 @@ class Tracker:
         scene = _moved(scene, -self._origin)
         self._settings = settings or Settings()
         self._model = build_model(method, scene, self._settings)
-        self._rng = np.random.default_rng(seed)
+        self._rng = generator(seed)
         self._search = Search(scene)
         self._scouts = Scouts(int(self._model.scout_share * self._settings.particles))
         self._has_device = bool(scene.active.any())
         self._time: float | None = None
         self._searching = start is None
-        self._log_weights = np.zeros(self._settings.particles)
+        self._log_weights: Floats = np.zeros(self._settings.particles)
         if start is not None:
             self._begin_at(start if isinstance(start, Start) else Start(np.asarray(start)))
 
@@ -73,8 +74,7 @@ class Tracker:
         parents, self._log_weights = self._scouts.resample(
             self._log_weights, log_likelihood, weights, self._rng
         )
-        select(self._particles, parents, self._spare)
-        self._particles, self._spare = self._spare, self._particles
+        select(self._particles, parents)
 
         mean, covariance = belief.mean, belief.covariance
         mean[:2] += self._origin
@@ -110,7 +110,6 @@ class Tracker:
 
     def _begin(self, center: Floats, velocity: Floats | None) -> None:
         self._particles: Particles = self._model.motion.draw(center, velocity, self._rng)
-        self._spare = np.empty_like(self._particles)
         self._log_weights[:] = -math.log(len(self._log_weights))
 
     def _send_scouts(self, interval: float) -> None:

@@ -68,6 +68,7 @@ class Search:
         _add_log_odds(
             self._log_odds,
             self._bins,
+            int(self._bins.max()) + 1,
             detections.distance / self._bin_size,
             odds / self._spread,
             scan.first,
@@ -85,7 +86,7 @@ class Search:
         """Return `count` likely positions (2, count), in metres."""
         best = self._log_odds.max()
         # The model is crude, so its certainty is capped.
-        odds = np.exp((self._log_odds - best) * min(1.0, 30 / max(best, 1e-9)))
+        odds = np.exp((self._log_odds - best) * min(1.0, 30 / max(best, 1e-9)), dtype=np.float32)
         cells = self._cells[systematic(odds, count, rng.random())]
         return np.asarray(cells + rng.uniform(-0.5, 0.5, (count, 2)) * self._cell_size).T
 
@@ -94,25 +95,31 @@ class Search:
 def _add_log_odds(
     log_odds: Floats,
     bins: Integers,
+    lengths: int,
     distance: Floats,
     odds: Floats,
     first: Integers,
     available: Booleans,
     spread: float,
 ) -> None:
-    """Score each cell's first path, `bins` (L, cells), against detections measured in bins.
+    """Score each cell's first path, `bins` (L, cells) below `lengths`, against distances in bins.
 
     A detection counts for the cells whose first path it is, and a little for nearer ones.
     """
-    for link in np.flatnonzero(available):
-        score = np.full(bins[link].max() + 1, -1.5)
+    shape = np.empty(int(19 * spread))  # from 3 spreads before a first path to 16 behind it
+    for at in range(len(shape)):
+        late = at / spread - 3
+        shape[at] = 0.6 * np.exp(-0.5 * late**2) + (0.05 * (1 - late / 16) if late > 0 else 0.0)
+    for link in range(len(bins)):
+        if not available[link]:
+            continue
+        own_bins, ratio = bins[link], np.ones(lengths)
         for index in range(first[link], first[link + 1]):
-            last = min(int(distance[index] + 3 * spread), len(score))
-            for at in range(max(int(distance[index] - 16 * spread), 0), last):
-                late = (distance[index] - at - 0.5) / spread
-                density = 0.6 * np.exp(-0.5 * late**2) if late < 3 else 0.0
-                density += 0.05 * (1 - late / 16) if 0 < late < 16 else 0.0
-                score[at] += np.log(1 + odds[index] * density)
-        score = np.maximum(score, -0.5)  # the link may be blocked
+            last = int(distance[index] + 3 * spread)
+            for at in range(max(last - len(shape) + 1, 0), min(last + 1, lengths)):
+                ratio[at] = min(ratio[at] * (1 + odds[index] * shape[last - at]), 1e100)
+        score = np.empty(lengths)
+        for at in range(lengths):  # a weak score may be that of a blocked link
+            score[at] = np.log(ratio[at]) - 1.5 if ratio[at] > np.e else -0.5
         for cell in range(len(log_odds)):
-            log_odds[cell] += score[bins[link, cell]]
+            log_odds[cell] += score[own_bins[cell]]

@@ -34,7 +34,7 @@ def _extended(
 def _robust(scene: Scene, settings: Settings) -> Model:
     space = StateSpace(scene, settings)
     sensing = LearningSensing(scene, settings, space)
-    return Model(Gait(settings, space), sensing, _every_link(scene), settings.scout_share)
+    return Model(Gait(scene, settings, space), sensing, _every_link(scene), settings.scout_share)
 
 
 def _every_link(scene: Scene) -> Booleans:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from channel import Detections, range_deviation
+from channel import SPEED_OF_LIGHT, Detections, range_deviation
 from channel.arrays import Booleans, Floats, Integers
 
 Particles = NDArray[np.float32]
@@ -23,7 +23,6 @@ class Scan:
         interval: s since the step before; 0 at the first.
         available: (L,), the links that gave a snapshot and that the method uses.
         first: (L + 1,), where each link's detections begin.
-        link: (M,), each detection's.
         deviation: (M,), m, the bound on each one's range noise.
     """
 
@@ -31,7 +30,6 @@ class Scan:
     interval: float
     available: Booleans
     first: Integers
-    link: Integers
     deviation: Floats
 
     @staticmethod
@@ -42,8 +40,12 @@ class Scan:
         known = detections.amplitude
         amplitude = np.where(np.isnan(known), _TYPICAL_AMPLITUDE, known)
         deviation = range_deviation(amplitude, detections.rms_bandwidth)
-        link = np.repeat(np.arange(len(available)), detections.count[0])
-        return Scan(detections, interval, available, first, link, deviation)
+        return Scan(detections, interval, available, first, deviation)
+
+    @property
+    def resolution(self) -> float:
+        """The speed of light over the RMS bandwidth, in metres."""
+        return SPEED_OF_LIGHT / self.detections.rms_bandwidth
 
     def on(self, link: int) -> slice:
         """Return where a link's detections lie."""

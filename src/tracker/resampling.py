@@ -1,4 +1,4 @@
-"""Weights, and systematic resampling."""
+"""Weighted particles: their moments, and systematic resampling."""
 
 import numpy as np
 
@@ -14,14 +14,32 @@ def normalised(log_weights: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
+def weighted_moments(rows: Particles, weights: Particles) -> tuple[Floats, Floats]:
+    """Return the mean and the covariance of `rows` under normalised `weights` (N,)."""
+    mean = rows @ weights
+    return mean.astype(float), _covariance(rows, mean, weights)
+
+
 def systematic(weights: Floats, count: int, phase: float) -> Integers:
     """Return `count` sorted indices, drawn in proportion to `weights` with a `phase` in [0, 1)."""
     return _systematic(np.ascontiguousarray(weights, float), count, phase)
 
 
-def select(particles: Particles, parents: Integers, out: Particles) -> None:
-    """Copy the columns `parents` of `particles` into `out`."""
-    _select(particles, parents.astype(np.uint32), out)
+def select(particles: Particles, parents: Integers) -> None:
+    """Replace the particles by copies of their `parents` (N,)."""
+    _select(particles, parents.astype(np.uint32))
+
+
+@kernel
+def _covariance(rows: Particles, mean: Particles, weights: Particles) -> Floats:
+    out = np.empty((len(rows), len(rows)))
+    for row in range(len(rows)):
+        for other in range(row + 1):
+            total = np.float32(0)
+            for n in range(len(weights)):
+                total += weights[n] * (rows[row, n] - mean[row]) * (rows[other, n] - mean[other])
+            out[row, other] = out[other, row] = total
+    return out
 
 
 @kernel
@@ -33,14 +51,18 @@ def _systematic(weights: Floats, count: int, phase: float) -> Integers:
     for index in range(len(weights) - 1):
         reached += weights[index] * scale
         ends[min(int(reached), count)] = index + 1
-    for child in range(1, count):
-        ends[child] = max(ends[child], ends[child - 1])
+    parent = 0
+    for child in range(count):
+        ends[child] = parent = max(parent, ends[child])
     return ends[:count]
 
 
 @kernel
-def _select(particles: Particles, parents: Integers, out: Particles) -> None:
+def _select(particles: Particles, parents: Integers) -> None:
+    before = np.empty(len(parents), np.float32)
     for row in range(len(particles)):
-        source, target = particles[row], out[row]
+        target = particles[row]
         for child in range(len(parents)):
-            target[child] = source[parents[child]]
+            before[child] = target[child]
+        for child in range(len(parents)):
+            target[child] = before[parents[child]]

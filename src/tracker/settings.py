@@ -32,6 +32,7 @@ class Settings(settings.Settings):
     use_amplitudes: bool = True
     infer_blockage: bool = True
     later_echoes: bool = True
+    map_ghosts: bool = True
     switch_motion: bool = True
     scout_share: float = Field(0.1, ge=0, le=0.5)
 

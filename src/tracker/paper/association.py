@@ -104,7 +104,7 @@ def _within_gate(
 ) -> Booleans:
     (low, high), (_, widest) = extremes(mean.reshape(-1)), extremes(variance)
     reach = _GATE * np.sqrt(deviation**2 + widest)
-    return (distance + reach > low) & (distance - reach < high)
+    return np.asarray((distance + reach > low) & (distance - reach < high))
 
 
 @kernel

@@ -15,6 +15,8 @@ from tracker.models import Particles
 from tracker.paper.motion import CENTER, EXTENT, Pose
 from tracker.settings import Settings
 
+_BLOCK = 512  # particles whose poses stay in the cache together
+
 
 class Scatter(NamedTuple):
     """For each particle, an even mixture of I Gaussians in path length.
@@ -180,16 +182,31 @@ def _sampled_lengths(
     """
     end = ends[0], ends[1], ends[2], ends[3]
     count = particles.shape[1]
-    for first in range(0, count, 512):
+    along, across = np.empty(_BLOCK, f32), np.empty(_BLOCK, f32)
+    for first in range(0, count, _BLOCK):
+        begin, size = np.uint64(first), np.uint64(min(_BLOCK, count - first))
         for sample in range(len(out)):
             turn, depth, lengths = per_sample[0, sample], per_sample[1, sample], out[sample]
-            for n in range(np.uint64(first), np.uint64(min(first + 512, count))):
-                u, v = turn + per_particle[0, n], depth + per_particle[1, n]
-                u, v = u - np.floor(u), v - np.floor(v)
-                cos, sin = cos_sin(region[0, n] + region[1, n] * (u + u - f32(1)))
-                radius = np.sqrt(region[2, n] + v * (region[3, n] - region[2, n]))
-                along = particles[EXTENT, n] * radius * cos
-                across = particles[EXTENT + 1, n] * radius * sin
-                x = particles[0, n] + heading[0, n] * along - heading[1, n] * across
-                y = particles[1, n] + heading[1, n] * along + heading[0, n] * across
+            # Three short loops overlap their iterations better than one long one does.
+            for at in range(size):
+                n = begin + at
+                share = _fraction(turn + per_particle[0, n])
+                along[at], across[at] = cos_sin(
+                    region[0, n] + region[1, n] * (share + share - f32(1))
+                )
+            for at in range(size):
+                n = begin + at
+                share = _fraction(depth + per_particle[1, n])
+                radius = np.sqrt(region[2, n] + share * (region[3, n] - region[2, n]))
+                along[at] *= radius * particles[EXTENT, n]
+                across[at] *= radius * particles[EXTENT + 1, n]
+            for at in range(size):
+                n = begin + at
+                x = particles[0, n] + heading[0, n] * along[at] - heading[1, n] * across[at]
+                y = particles[1, n] + heading[1, n] * along[at] + heading[0, n] * across[at]
                 lengths[n] = _path(x, y, source[0, n], source[1, n], end)
+
+
+@inline
+def _fraction(value: f32) -> f32:
+    return f32(value - np.floor(value))

@@ -9,8 +9,10 @@ from numpy import float32 as f32
 
 from channel.arrays import Floats
 from channel.jit import kernel
+from tracker._draws import normal, unit_gamma
 from tracker._simd import cos_sin
 from tracker.models import Belief, Particles
+from tracker.resampling import weighted_moments
 from tracker.settings import Settings
 
 CENTER, VELOCITY = slice(0, 2), slice(2, 4)
@@ -33,7 +35,7 @@ class PointMotion:
         return np.ascontiguousarray(np.vstack([center, velocities]), f32)
 
     def predict(self, particles: Particles, interval: float, rng: np.random.Generator) -> None:
-        kick = rng.standard_normal(particles[VELOCITY].shape, f32)
+        kick = normal(rng, 2, particles.shape[1])
         kick *= self._settings.acceleration_deviation * interval
         particles[CENTER] += (particles[VELOCITY] + kick / 2) * interval
         particles[VELOCITY] += kick
@@ -60,23 +62,23 @@ class BodyMotion(PointMotion):
 
     def predict(self, particles: Particles, interval: float, rng: np.random.Generator) -> None:
         super().predict(particles, interval, rng)
-        count = particles.shape[1]
+        turn, *noises = normal(rng, 1 + len(self._shapes), particles.shape[1])
         angle = particles[OFFSET_ANGLE]
-        angle += self._settings.offset_angle_deviation * rng.standard_normal(count, f32)
+        angle += self._settings.offset_angle_deviation * turn
         angle -= math.tau * np.rint(angle / math.tau)
-        for lengths, shape in zip(particles[OFFSET_DISTANCE:], self._shapes, strict=True):
-            lengths *= rng.standard_gamma(shape, count, f32) / shape
+        for row, (shape, noise) in enumerate(zip(self._shapes, noises, strict=True)):
+            particles[OFFSET_DISTANCE + row] *= unit_gamma(rng, shape, noise)
 
     def summarise(self, particles: Particles, weights: Floats) -> Belief:
-        weights = weights.astype(f32)
+        single = weights.astype(f32)
         pose = pose_of(particles)
-        lengths = (particles[OFFSET_DISTANCE:] @ weights).tolist()
+        lengths = (particles[OFFSET_DISTANCE:] @ single).tolist()
         parameters = {
-            "heading": math.atan2(*(pose.heading @ weights)[::-1]),
-            "offset_angle": math.atan2(*(pose.offset_direction @ weights)[::-1]),
+            "heading": math.atan2(*(pose.heading @ single)[::-1]),
+            "offset_angle": math.atan2(*(pose.offset_direction @ single)[::-1]),
             **dict(zip(self._lengths, lengths, strict=True)),
         }
-        return Belief(*_moments(particles, pose.device, weights), parameters)
+        return Belief(*_moments(particles, pose.device, single), parameters)
 
 
 class Pose(NamedTuple):
@@ -94,11 +96,8 @@ def pose_of(particles: Particles) -> Pose:
     return Pose(rows[:2], rows[2:4], rows[4:])
 
 
-def _moments(particles: Particles, device: Particles, weights: Floats) -> tuple[Floats, Floats]:
-    rows = np.concatenate([particles[:4], device])
-    mean = rows @ weights
-    rows -= mean[:, None]
-    return mean.astype(float), ((rows * weights) @ rows.T).astype(float)
+def _moments(particles: Particles, device: Particles, weights: Particles) -> tuple[Floats, Floats]:
+    return weighted_moments(np.concatenate([particles[:4], device]), weights)
 
 
 @kernel

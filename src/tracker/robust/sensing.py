@@ -1,42 +1,27 @@
-"""The measurement model of `robust`: each link updates each particle's Gaussian in turn."""
-
-import math
-from typing import NamedTuple
+"""The measurement model of `robust`."""
 
 import numpy as np
 from numpy import float32 as f32
 
-from channel import SPEED_OF_LIGHT, Scene
-from channel.arrays import Floats, Integers
+from channel import Scene
+from channel.arrays import Booleans, Floats, Integers
+from channel.jit import kernel
+from tracker._draws import roll
 from tracker.models import Particles, Review, Scan
 from tracker.resampling import systematic
-from tracker.robust.geometry import Geometry, MainPath
-from tracker.robust.links import LinkScan
-from tracker.robust.mixtures import as_gaussians, choose
+from tracker.robust._geometry import path_ranges, scatter_delays
+from tracker.robust._links import DIRECT_DETECTION, gaussian_terms, origins
+from tracker.robust._update import update
 from tracker.robust.sources import DIRECT, SCATTER, Sources
 from tracker.robust.state import STILL, StateSpace
 from tracker.settings import Settings
 
-# Per second, of a link going dark and coming back. A person who stands fades into the background.
-_ACTIVE_RATES = (0.5, 0.5)
-_WALKING_RATES, _STANDING_RATES = (0.3, 2.0), (0.5, 0.3)
-_DIRECT_DETECTION = 0.9  # the chance that a visible device's direct path is detected
-# Neighbouring paths push an estimate beyond its bound, by shares of c over the RMS bandwidth.
-_SCATTER_INTERFERENCE, _DIRECT_INTERFERENCE = 0.03, 0.015
-_BOUND_FACTOR = 1.5  # on the variance
-_DIRECT_FLOOR = 0.003  # m
-_OUTLIER_SHARE, _OUTLIER_FACTOR, _OUTLIER_FLOOR = 0.2, 9.0, 0.01  # -, on the variance, m
-_SAMPLE = 8  # particles that stand for the posterior when learning
-_LARGEST_TABLE = 4096
-
-
-class _Update(NamedTuple):
-    """What a link did to the particles: their updated main path and their `Choice.term`."""
-
-    scan: LinkScan
-    length: Particles
-    term: Integers
-    terms: int
+# Per second, of a link going dark and coming back: an active one, a passive one while the person
+# walks, and a passive one while they stand and may fade into the background.
+_VISIBILITY_RATES = np.array([[0.5, 0.5], [0.3, 2.0], [0.5, 0.3]])
+_SHELL_SPREAD = 0.03, 0.045  # m of path on active and on passive links, from the body's roughness
+_PROFILE_PARTS = 4
+_SAMPLE = 32  # particles that stand for the posterior when learning; a fourth give the profiles
 
 
 class LearningSensing:
@@ -44,111 +29,91 @@ class LearningSensing:
 
     def __init__(self, scene: Scene, settings: Settings, space: StateSpace) -> None:
         self._active, self._space = scene.active, space
+        anchors = np.column_stack([scene.anchors[:, :2], scene.heights[0]])
+        self._layout = np.ascontiguousarray(anchors, f32), np.ascontiguousarray(scene.links)
+        self._reach = max(settings.max_offset, settings.body_radius[1])
         self._infer_blockage = settings.infer_blockage
-        self._geometry = Geometry(scene, space)
         self._sources = Sources(scene.active, settings)
-        self._profiles: Floats | None = None
-        self._updates: dict[int, _Update] = {}
+        self._shell_variance = np.where(scene.active, *_SHELL_SPREAD)[:, None] ** 2
+        # The broad echoes go first, so that the sharp direct paths are linearised at their best.
+        self._order = np.argsort(scene.active, kind="stable")
+
+        shape = (len(scene.links), settings.particles)
+        self._likelihood, self._lengths = np.ones(shape), np.zeros(shape, f32)
+        self._drawn = np.zeros(shape, np.int32)
+        self._profiles: Floats = np.zeros(0)
+        self._found: Floats = np.zeros(0)
 
     def weigh(self, particles: Particles, scan: Scan, rng: np.random.Generator) -> Floats:
-        count = particles.shape[1]
-        if self._profiles is None:
-            self._profiles = self._geometry.profiles(_sample(particles, np.ones(count)))
-        self._predict_visibility(particles, scan.interval)
+        pair, visible = self._space.pair, particles[self._space.visible]
+        if not self._profiles.size:
+            self._profiles = self._profiles_of(particles[:, :: particles.shape[1] // 8][:, :8])
+        if self._infer_blockage:
+            _predict_visibility(visible, particles[STILL], self._active, scan.interval)
+        else:
+            visible[:] = 1
         odds = self._sources.odds(scan)
-        resolution = SPEED_OF_LIGHT / scan.detections.rms_bandwidth
-        bound = _BOUND_FACTOR * scan.deviation**2
-        blur = bound + (_SCATTER_INTERFERENCE * resolution) ** 2
-        direct_variance = bound + (_DIRECT_INTERFERENCE * resolution) ** 2 + _DIRECT_FLOOR**2
+        self._found = np.column_stack([odds, scan.detections.distance, scan.deviation**2])
+        ranges = path_ranges(particles, pair, *self._layout, self._reach)
+        terms, begins = gaussian_terms(*self._evidence(scan), ranges, scan.resolution)
 
-        log_likelihood = np.zeros(count)
-        self._updates = {}
-        # The broad echoes go first, so that the sharp direct paths are linearised at their best.
-        for link in sorted(np.flatnonzero(scan.available).tolist(), key=self._active.__getitem__):
-            on = scan.on(link)
-            link_scan = LinkScan(
-                scan.detections.distance[on],
-                blur[on],
-                odds[on],
-                self._profiles[link],
-                self._sources.decay[link],
-            )
-            path = self._geometry.main_path(particles, link)
-            # The likelihood of a visible link is in units of the chance that it stays silent.
-            missed = 1 - _DIRECT_DETECTION * self._active[link]
-            silence = self._sources.silence(link) * missed
-            visible = particles[self._space.visible][link]
-            floor = (1 / visible.astype(float) - 1) / silence + 1
-            terms = _scatter_terms(link_scan, path, resolution, float(floor.min()))
-            if self._active[link]:
-                terms = np.vstack([terms, _direct_terms(link_scan, direct_variance[on])])
-
-            choice = choose(path.mean, path.variance, terms, floor, rng.random(count, f32))
-            self._space.correct(particles, path.cross, choice.pull, choice.precision)
-            log_likelihood += np.log(choice.likelihood * visible) + math.log(silence)
-            np.maximum(choice.term >= 0, 1 / floor, out=visible, casting="same_kind")
-            length = path.mean + path.variance * choice.pull
-            self._updates[link] = _Update(link_scan, length, choice.term, len(terms))
+        self._likelihood[~scan.available], self._drawn[~scan.available] = 1, -1
+        order = self._order[scan.available[self._order]]
+        silence = self._sources.silence * (1 - DIRECT_DETECTION * self._active)
+        dice, results = roll(rng, *visible.shape), (self._likelihood, self._lengths, self._drawn)
+        update(
+            particles,
+            pair,
+            visible,
+            *self._layout,
+            order,
+            terms,
+            begins,
+            silence,
+            dice,
+            *results,
+        )
         self._space.confine(particles)
-        return log_likelihood
+        return np.asarray(np.log(self._likelihood, out=self._likelihood).sum(axis=0))
 
     def review(self, particles: Particles, weights: Floats, scan: Scan) -> Review:
-        picks = systematic(weights, _SAMPLE, 0.5)
-        origin, lateness = np.zeros((len(scan.link), 5)), np.zeros(len(scan.link))
-        for link, update in self._updates.items():
-            share = np.bincount(update.term + 1, weights, update.terms + 1)
-            distance = update.scan.distance
-            direct = np.zeros(len(distance))
-            if self._active[link]:
-                direct = share[len(share) - 2 * len(distance) :].reshape(2, -1).sum(axis=0)
-            lengths = update.length[picks].astype(float)
-            origin[scan.on(link)] = update.scan.origins(lengths, 1 - share[0], direct)
-            lateness[scan.on(link)] = np.maximum(distance - lengths.sum() / _SAMPLE, 0)
-        visible = (
-            np.minimum(particles[self._space.visible] @ weights.astype(f32), 1) * scan.available
+        sample = systematic(weights, _SAMPLE, 0.5)
+        explanations = self._lengths.take(sample, axis=1), self._drawn.take(sample, axis=1)
+        origin, lateness = origins(*self._evidence(scan), scan.resolution, *explanations)
+        visible = particles[self._space.visible] @ weights.astype(f32)
+        seen = np.minimum(visible, 1, dtype=float) * scan.available
+        self._sources.learn(scan, origin, lateness, seen)
+        self._profiles = self._profiles_of(particles.take(sample[2::4], axis=1))
+        own = np.minimum(origin[:, SCATTER] + origin[:, DIRECT], 1)
+        return Review(bool(np.prod(1 - seen) > 0.5), 1 - seen, own)
+
+    def _evidence(self, scan: Scan) -> tuple[Floats, Integers, Booleans, Floats, Floats]:
+        return self._found, scan.first, self._active, self._profiles, self._sources.decay
+
+    def _profiles_of(self, sample: Particles) -> Floats:
+        """Return each link's profile (L, parts, 2), as `_links` defines it."""
+        delays = scatter_delays(np.ascontiguousarray(sample), self._space.pair, *self._layout)
+        parts = np.sort(delays.reshape(len(delays), -1)).reshape(len(delays), _PROFILE_PARTS, -1)
+        mean = parts.sum(axis=-1) / parts.shape[-1]
+        variance = np.square(parts).sum(axis=-1) / parts.shape[-1] - mean**2
+        return np.stack([mean, variance + self._shell_variance], axis=-1)
+
+
+@kernel
+def _predict_visibility(
+    visible: Particles, still: Particles, active: Booleans, interval: float
+) -> None:
+    kept, returning = np.empty(3, f32), np.empty(3, f32)
+    for kind in range(3):
+        total = _VISIBILITY_RATES[kind, 0] + _VISIBILITY_RATES[kind, 1]
+        kept[kind] = np.exp(-total * interval)
+        returning[kind] = (1 - kept[kind]) * _VISIBILITY_RATES[kind, 1] / total
+    for link in range(len(active)):
+        walking, standing = (0, 0) if active[link] else (1, 2)
+        own, keep, back = (
+            visible[link],
+            (kept[walking], kept[standing]),
+            (returning[walking], returning[standing]),
         )
-        self._sources.learn(scan, origin, lateness, visible)
-        self._profiles = self._geometry.profiles(np.ascontiguousarray(particles[:, picks]))
-        blockage = 1 - visible.astype(float)
-        return Review(
-            bool(blockage.prod() > 0.5),
-            blockage,
-            np.minimum(origin[:, SCATTER] + origin[:, DIRECT], 1),
-        )
-
-    def _predict_visibility(self, particles: Particles, interval: float) -> None:
-        visible = particles[self._space.visible]
-        if not self._infer_blockage:
-            visible[:] = 1
-            return
-        rates = np.array([_ACTIVE_RATES, _WALKING_RATES, _STANDING_RATES])
-        kept = np.exp(-interval * rates.sum(axis=1))
-        returning = (1 - kept) * rates[:, 1] / rates.sum(axis=1) + 1e-6
-        passive = [
-            f32(each[1]) + f32(each[2] - each[1]) * particles[STILL] for each in (kept, returning)
-        ]
-        for row, active in zip(visible, self._active, strict=True):
-            row *= f32(kept[0]) if active else passive[0]
-            row += f32(returning[0]) if active else passive[1]
-
-
-def _sample(particles: Particles, weights: Floats) -> Particles:
-    return np.ascontiguousarray(particles[:, systematic(weights, _SAMPLE, 0.5)])
-
-
-def _scatter_terms(scan: LinkScan, path: MainPath, resolution: float, floor: float) -> Floats:
-    """Return the Gaussian terms (K, 3) in which no detection is the direct path."""
-    margin = 4 * math.sqrt(path.variance.max()) + 0.3
-    start = float(path.mean.min()) - margin
-    span = float(path.mean.max()) + margin - start
-    step = max(0.015, 0.015 * resolution, span / _LARGEST_TABLE)
-    table = scan.tabulate(start, step, int(span / step) + 1)
-    return as_gaussians(table, start, step, max(0.1 * floor, 1.0))
-
-
-def _direct_terms(scan: LinkScan, variance: Floats) -> Floats:
-    """Return two terms (2 K, 3) for each detection as the direct path: a sound one, an outlier."""
-    mass = scan.direct_odds() * _DIRECT_DETECTION / (1 - _DIRECT_DETECTION)
-    sound = mass * (1 - _OUTLIER_SHARE), scan.distance, variance
-    outlier = mass * _OUTLIER_SHARE, scan.distance, _OUTLIER_FACTOR * variance + _OUTLIER_FLOOR**2
-    return np.concatenate([np.array(sound), np.array(outlier)], axis=1).T
+        for n in range(len(own)):
+            own[n] = own[n] * keep[1] + back[1] if still[n] else own[n] * keep[0] + back[0]

@@ -1,135 +1,212 @@
 """Where a link's detections come from, and how often and how strongly: learnt while tracking."""
 
-import math
-
 import numpy as np
 
-from channel.arrays import Booleans, Floats
+from channel.arrays import Booleans, Floats, Integers
+from channel.jit import inline, kernel
 from tracker.models import Scan
 from tracker.robust.ghosts import Ghosts
 from tracker.settings import Settings
 
 # Noise peaks, strong paths that are not the person's, the body's scatter, its later echoes off
-# the room, and the device's direct path. The first two are clutter, spread evenly.
+# the room, and the device's direct path. The first two are the clutter.
 NOISE, STRAY, SCATTER, ECHO, DIRECT = range(5)
-CLUTTER, BODY = slice(NOISE, SCATTER), slice(SCATTER, DIRECT)
 ECHO_ONSET = 0.4  # m behind the main path, by which later echoes have fully set in
 
+# What is known of a link. Per source: its detections per snapshot, the logarithm of its SNR at
+# 1 m, and the recent detections behind that. For the link: the decay of its later echoes in m,
+# its snapshots so far, and those that showed the person.
+_LINK = np.dtype(
+    [(name, float, 5) for name in ("rate", "log_power", "evidence")]
+    + [(name, float) for name in ("decay", "scans", "sightings")]
+)
 _CLUTTER_MEMORY, _BODY_MEMORY, _POWER_MEMORY = 20.0, 2.0, 3.0  # s
-_DIRECT_FADING = 0.7  # deviation of the direct path's log-power
+_DIRECT_FADING = 0.7  # the deviation of the direct path's log-power
 
 
 class Sources:
-    """Each link's rates and powers, by online expectation maximisation.
-
-    Attributes:
-        decay: (L,), m of extra path over which the later echoes thin out by 1/e.
-    """
+    """Each link's rates and powers, by online expectation maximisation."""
 
     def __init__(self, active: Booleans, settings: Settings) -> None:
-        links = len(active)
-        self._ghosts = Ghosts(~active)
         self._use_amplitudes = settings.use_amplitudes
-        echoes = float(settings.later_echoes)
-        self._rate = np.tile([np.nan, 0.5, 2.5, echoes, 1.0], (links, 1))  # per snapshot
-        self._lowest_rate = np.array([0.01, 0.1, 0.8, 0.1 * echoes, 1.0])
-        self._log_power = np.tile([0.0, 0.0, 5.0, 5.0, 6.0], (links, 1))  # of the SNR at 1 m
-        self._evidence = np.zeros((links, 5))  # the recent detections behind each power
-        self._scans, self._sightings = np.zeros((2, links))
-        self.decay = np.full(links, 2.0)
+        self._ghosts = Ghosts(~active & settings.map_ghosts)
+        self._lowest_rate = np.array([0.01, 0.1, 0.8, 0.1 * settings.later_echoes])
+        self._links = np.zeros(len(active), _LINK)
+        self._links["rate"] = np.nan, 0.5, 2.5, settings.later_echoes, 1.0
+        self._links["log_power"] = 0.0, 0.0, 5.0, 0.0, 6.0
+        self._links["decay"] = 2.0
+        self._ghost_density: Floats = np.zeros(0)
+
+    @property
+    def decay(self) -> Floats:
+        """(L,), m of extra path over which the later echoes thin out by 1/e."""
+        return self._links["decay"].copy()
+
+    @property
+    def silence(self) -> Floats:
+        """(L,), the chance that a visible body gives no detection."""
+        rate = self._links["rate"]
+        return np.asarray(np.exp(-np.minimum(rate[:, SCATTER] + rate[:, ECHO], 100)))
 
     def odds(self, scan: Scan) -> Floats:
         """Return rate times amplitude density (M, 5), over that of the clutter per metre."""
-        if not self._scans.any():
-            self._rate[:, NOISE] = max(scan.detections.clutter_mean, self._lowest_rate[NOISE])
-        rate = self._rate[scan.link]
-        rate[:, CLUTTER] /= scan.detections.max_distance
-        ghosts = self._ghosts.observe(scan)
-        self._even = rate[:, STRAY] / (rate[:, STRAY] + ghosts)
-        rate[:, STRAY] += ghosts
-        intensity = self._amplitude_density(scan) * rate
-        return np.asarray(intensity / (intensity[:, NOISE] + intensity[:, STRAY])[:, None])
+        if np.isnan(self._links["rate"][0, NOISE]):
+            self._links["rate"][:, NOISE] = max(scan.detections.clutter_mean, 0.01)
+        self._ghost_density = self._ghosts.observe(scan)
+        return _odds(self._links, *self._readings(scan))
 
-    def silence(self, link: int) -> float:
-        """Return the chance that a visible body gives no detection."""
-        return math.exp(-min(self._rate[link, SCATTER] + self._rate[link, ECHO], 200))
-
-    def learn(self, scan: Scan, origin: Floats, lateness: Floats, visible: Floats) -> None:
+    def learn(self, scan: Scan, origin: Floats, lateness: Floats, seen: Floats) -> None:
         """Learn from each detection's `origin` (M, 5), a probability per source.
 
-        `lateness` (M,) is its distance behind the main path, and `visible` (L,) each link's
-        chance to have seen the person.
+        `lateness` (M,) is its distance behind the main path, and `seen` (L,) each link's chance
+        to have shown the person.
         """
-        member = scan.link == np.arange(len(self._rate))[:, None]
-        count = member @ origin
-        count[:, STRAY] = member @ (origin[:, STRAY] * self._even)
-        seen = visible * scan.available
-        self._scans += scan.available
-        self._sightings += seen
-        pace = np.maximum(1 / (self._scans + 30), -math.expm1(-scan.interval / _CLUTTER_MEMORY))
-        self._rate[:, CLUTTER] += (pace * scan.available)[:, None] * (count - self._rate)[
-            :, CLUTTER
-        ]
-        pace = np.maximum(1 / (self._sightings + 3), -math.expm1(-scan.interval / _BODY_MEMORY))
-        self._rate[:, BODY] += pace[:, None] * (count - seen[:, None] * self._rate)[:, BODY]
-
-        power, excess, spreading, known = self._powers(scan)
-        sample = np.repeat(
-            np.log(1.35 * np.maximum(excess - 0.5, 0.3) * spreading)[:, None], 5, axis=1
-        )
-        sample[:, DIRECT] = np.log(power * spreading)
-        weight = origin * known[:, None]
-        self._evidence *= np.exp(-seen * scan.interval / _POWER_MEMORY)[:, None]
-        self._evidence += member @ weight
-        self._log_power += (
-            member @ (weight * (sample - self._log_power[scan.link])) / (self._evidence + 0.3)
+        _learn(
+            self._links,
+            *self._readings(scan),
+            origin,
+            lateness,
+            seen,
+            scan.available,
+            scan.interval,
+            self._lowest_rate,
         )
 
-        surprise = member @ (origin[:, ECHO] * lateness) - count[:, ECHO] * (
-            self.decay + ECHO_ONSET / 2
+    def _readings(self, scan: Scan) -> tuple[Integers, Floats, Floats, Floats, float, float]:
+        found = scan.detections
+        amplitude = found.amplitude if self._use_amplitudes else found.amplitude * np.nan
+        return (
+            scan.first,
+            found.distance,
+            amplitude,
+            self._ghost_density,
+            float(found.threshold),
+            float(found.max_distance),
         )
-        self.decay = np.clip(self.decay + surprise / (self._evidence[:, ECHO] + 20), 0.5, 6.0)
-
-        # Without these ties, a track that runs early would learn to call the body a later echo.
-        self._rate = np.maximum(self._rate, self._lowest_rate)
-        self._rate[:, SCATTER] = np.maximum(
-            self._rate[:, SCATTER], 1.0 * self._rate[:, ECHO] / self.decay
-        )
-        self._log_power[:, SCATTER] = self._log_power[:, BODY].max(axis=1)
-
-    def _powers(self, scan: Scan) -> tuple[Floats, Floats, Floats, Booleans]:
-        """Return each detection's power, its excess over the threshold, its path loss, and if known."""
-        detections = scan.detections
-        known = np.isfinite(detections.amplitude) & self._use_amplitudes
-        power = np.where(known, detections.amplitude, 1.0) ** 2
-        excess = np.maximum(power - detections.threshold**2, 0)
-        return power, excess, np.maximum(detections.distance, 0.5) ** 2, known
-
-    def _amplitude_density(self, scan: Scan) -> Floats:
-        """Return the density (M, 5) of each detection's power under each source."""
-        power, excess, spreading, known = self._powers(scan)
-        evidence = self._evidence[scan.link]
-        expected = np.exp(self._log_power[scan.link]) / spreading[:, None]
-        density = np.empty((len(power), 5))
-        density[:, NOISE] = np.exp(-excess / 1.2) / 1.2
-        density[:, STRAY] = _lomax(excess, 4.0, 0.5)
-
-        # Rayleigh fading about a power that is unsure, with a share that is just barely detected.
-        shape = 1 + 2 * evidence[:, BODY] / (evidence[:, BODY] + 5)
-        fading = _lomax(excess[:, None], 1.4 * shape * (1 + expected[:, BODY]), shape)
-        weak = 0.2
-        density[:, BODY] = (1 - weak) * fading + weak * _lomax(excess, 3.0, 1.0)[:, None]
-
-        if 1:
-            density[:, ECHO] = density[:, SCATTER]
-        variance = _DIRECT_FADING**2 + 9 / (1 + evidence[:, DIRECT]) ** 2
-        steady = np.exp(-(np.log(power / expected[:, DIRECT]) ** 2) / (2 * variance))
-        steady /= np.sqrt(2 * np.pi * variance) * power
-        density[:, DIRECT] = 0.8 * steady + 0.2 * _lomax(excess, 1 + expected[:, DIRECT], 1.0)
-        density[~known] = 1
-        return density
 
 
-def _lomax(excess: Floats, scale: Floats | float, shape: Floats | float) -> Floats:
+@kernel
+def _odds(
+    links: np.ndarray,
+    first: Integers,
+    distance: Floats,
+    amplitude: Floats,
+    ghosts: Floats,
+    threshold: float,
+    window: float,
+) -> Floats:
+    out = np.ones((len(distance), 5))
+    for link in range(len(links)):
+        known = links[link]
+        for index in range(first[link], first[link + 1]):
+            odds = out[index]
+            if not np.isnan(amplitude[index]):
+                _power_densities(
+                    known["log_power"],
+                    known["evidence"],
+                    distance[index],
+                    amplitude[index] ** 2,
+                    threshold,
+                    odds,
+                )
+            odds[NOISE] *= known["rate"][NOISE] / window
+            odds[STRAY] *= known["rate"][STRAY] / window + ghosts[index]
+            odds[SCATTER] *= known["rate"][SCATTER]
+            odds[ECHO] *= known["rate"][ECHO]
+            clutter = odds[NOISE] + odds[STRAY]
+            for source in range(5):
+                odds[source] /= clutter
+    return out
+
+
+@inline
+def _power_densities(
+    log_power: Floats,
+    evidence: Floats,
+    distance: float,
+    power: float,
+    threshold: float,
+    out: Floats,
+) -> None:
+    """Fill `out` (5,) with the density of a detection's `power` under each source."""
+    excess, spreading = max(power - threshold**2, 0.0), _spreading(distance)
+    out[NOISE], out[STRAY] = np.exp(-excess / 1.2) / 1.2, _lomax(excess, 4.0, 0.5)
+
+    # Rayleigh fading about a power that is unsure, with a share that is just barely detected.
+    # Later echoes follow the same law: on real bodies they are often the stronger, and a law of
+    # their own would draw the track off the leading edge.
+    shape = 1 + 2 * evidence[SCATTER] / (evidence[SCATTER] + 5)
+    fading = _lomax(excess, 1.4 * shape * (1 + np.exp(log_power[SCATTER]) / spreading), shape)
+    out[SCATTER] = out[ECHO] = 0.8 * fading + 0.2 * _lomax(excess, 3.0, 1.0)
+
+    expected = np.exp(log_power[DIRECT]) / spreading
+    variance = _DIRECT_FADING**2 + 9 / (1 + evidence[DIRECT]) ** 2
+    steady = np.exp(-(np.log(power / expected) ** 2) / (2 * variance)) / np.sqrt(
+        2 * np.pi * variance
+    )
+    out[DIRECT] = 0.8 * steady / power + 0.2 * _lomax(excess, 1 + expected, 1.0)
+
+
+@kernel
+def _learn(
+    links: np.ndarray,
+    first: Integers,
+    distance: Floats,
+    amplitude: Floats,
+    ghosts: Floats,
+    threshold: float,
+    window: float,
+    origin: Floats,
+    lateness: Floats,
+    seen: Floats,
+    available: Booleans,
+    interval: float,
+    lowest_rate: Floats,
+) -> None:
+    for link in range(len(links)):
+        if not available[link]:
+            continue
+        known, count, surprise = links[link], np.zeros(5), 0.0
+        rate, log_power, evidence = known["rate"], known["log_power"], known["evidence"]
+        for source in range(SCATTER, 5):
+            evidence[source] *= np.exp(-seen[link] * interval / _POWER_MEMORY)
+        for index in range(first[link], first[link + 1]):
+            chance, power = origin[index], amplitude[index] ** 2
+            count[NOISE] += chance[NOISE]
+            count[STRAY] += chance[STRAY] * rate[STRAY] / (rate[STRAY] + ghosts[index] * window)
+            count[SCATTER] += chance[SCATTER]
+            count[ECHO] += chance[ECHO]
+            surprise += chance[ECHO] * (lateness[index] - known["decay"] - ECHO_ONSET / 2)
+            if not np.isnan(power):
+                # The factor offsets the low mean that an exponential's logarithm has.
+                faded = 1.35 * max(power - threshold**2 - 0.5, 0.3)
+                for source, sample in ((SCATTER, faded), (DIRECT, power)):
+                    evidence[source] += chance[source]
+                    miss = np.log(sample * _spreading(distance[index])) - log_power[source]
+                    log_power[source] += chance[source] * miss / (evidence[source] + 0.3)
+        evidence[ECHO] += count[ECHO]
+        known["decay"] = min(max(known["decay"] + surprise / (evidence[ECHO] + 20), 0.5), 6.0)
+
+        known["scans"] += 1
+        known["sightings"] += seen[link]
+        slow = max(1 / (known["scans"] + 30), -np.expm1(-interval / _CLUTTER_MEMORY))
+        fast = max(1 / (known["sightings"] + 3), -np.expm1(-interval / _BODY_MEMORY))
+        for source in range(DIRECT):
+            pace, exposure = (slow, 1.0) if source < SCATTER else (fast, seen[link])
+            rate[source] = max(
+                rate[source] + pace * (count[source] - exposure * rate[source]), lowest_rate[source]
+            )
+        # Without this tie, a track that runs early would learn to call the body a later echo.
+        rate[SCATTER] = max(rate[SCATTER], rate[ECHO] / known["decay"])
+
+
+@inline
+def _spreading(distance: float) -> float:
+    """Return the loss of power over a path, relative to 1 m."""
+    return max(distance, 0.5) ** 2
+
+
+@inline
+def _lomax(excess: float, scale: float, shape: float) -> float:
     """Return the density of an exponential law whose rate is Gamma distributed."""
-    return np.asarray(shape / scale * (1 + excess / scale) ** (-shape - 1))
+    return float(shape / scale * (1 + excess / scale) ** (-shape - 1))

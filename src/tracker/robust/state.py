@@ -4,8 +4,10 @@ import numpy as np
 from numpy import float32 as f32
 
 from channel import Scene
+from channel.arrays import Floats, Integers
+from channel.jit import inline, kernel
+from tracker._simd import cos_sin
 from tracker.models import Particles
-from tracker.robust.gaussians import Gaussians
 from tracker.settings import Settings
 
 # The Gaussian's variables, in m, s and rad. The device sits AHEAD and LEFT of the centre, and
@@ -15,43 +17,69 @@ DEVICE_HEIGHT, BODY_HEIGHT = 10, 11
 # The sampled variables are a particle's last rows: noise levels, and 1 if it stands still.
 SPEED_NOISE, TURN_NOISE, SWING_SIZE, MOUNT_NOISE, SHAPE_NOISE, SIDESTEP, STILL = range(-7, 0)
 
-_BACKWARDS = 0.15  # m/s
+_BACKWARDS = 0.15  # m/s, from which a particle is turned round
+_REVERSED = (SPEED, AHEAD, LEFT, SWING)
 
 
-class StateSpace(Gaussians):
-    """A particle's rows: a Gaussian, each link's chance to be `visible`, and the sampled variables."""
+class StateSpace:
+    """The rows of a particle: means, covariances, links, and the sampled variables.
+
+    Attributes:
+        spatial: whether heights count.
+        pair: (D, D), the row of each covariance.
+        visible: the rows that hold each link's chance to see the person.
+    """
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self.spatial = bool(scene.anchors[:, 2:].any())  # a column of zeros only pads a plane
-        self.given_heights = {DEVICE_HEIGHT: scene.device_height, BODY_HEIGHT: scene.body_height}
-        super().__init__((BODY_HEIGHT if self.spatial else HALF_WIDTH) + 1)
-        self.visible = slice(self.rows, SPEED_NOISE)
-        self.all_rows = self.rows + len(scene.links) - SPEED_NOISE
+        size = (BODY_HEIGHT if self.spatial else HALF_WIDTH) + 1
+        upper = np.triu_indices(size)
+        gaussian_rows = size + len(upper[0])
+        self.pair = np.zeros((size, size), np.int64)
+        self.pair[upper] = self.pair[upper[::-1]] = np.arange(size, gaussian_rows)
+        self.visible = slice(gaussian_rows, gaussian_rows + len(scene.links))
+        self.rows = self.visible.stop - SPEED_NOISE
+
         self._max_offset = settings.max_offset
-        self._limits = {
-            SPEED: (-settings.max_speed, settings.max_speed),
-            HALF_LENGTH: settings.body_radius,
-            HALF_WIDTH: settings.body_radius,
-        }
+        self._limits = np.tile(np.array([-np.inf, np.inf], f32), (size, 1))
+        self._limits[SPEED] = -settings.max_speed, settings.max_speed
+        self._limits[[HALF_LENGTH, HALF_WIDTH]] = settings.body_radius
         if scene.area is not None:
-            self._limits |= {X: tuple(scene.area[:, 0]), Y: tuple(scene.area[:, 1])}
+            self._limits[[X, Y]] = scene.area.T
 
     def confine(self, particles: Particles) -> None:
         """Bring the means within the physical limits, and make the heading point forwards."""
-        for variable, (low, high) in self._limits.items():
-            row = particles[variable]
-            np.minimum(np.maximum(row, f32(low), out=row), f32(high), out=row)
-        reach = np.sqrt(particles[AHEAD] ** 2 + particles[LEFT] ** 2)
-        particles[AHEAD : LEFT + 1] *= np.minimum(self._max_offset / (reach + 1e-9), 1)
-        # Walking backwards is walking forwards with the device on the other side.
-        if len(backwards := np.flatnonzero(particles[SPEED] < -_BACKWARDS)):
-            self.negate(particles, [SPEED, AHEAD, LEFT, SWING], backwards)
-            particles[HEADING, backwards] += np.pi
-        particles[HEADING] -= f32(2 * np.pi) * np.rint(particles[HEADING] / f32(2 * np.pi))
+        _confine(particles, self.pair, self._limits, f32(self._max_offset))
 
 
-def device_of(particles: Particles) -> tuple[Particles, Particles, Particles, Particles]:
-    """Return the device's x and y from the centre, and the heading's cosine and sine."""
-    cos, sin = np.cos(particles[HEADING]), np.sin(particles[HEADING])
-    ahead, left = particles[AHEAD] + particles[SWING], particles[LEFT]
+@inline
+def device_of(particles: Particles, n: int) -> tuple[f32, f32, f32, f32]:
+    """Return a particle's device as x and y from the centre, and its heading's cosine and sine."""
+    cos, sin = cos_sin(particles[HEADING, n])
+    ahead, left = particles[AHEAD, n] + particles[SWING, n], particles[LEFT, n]
     return cos * ahead - sin * left, sin * ahead + cos * left, cos, sin
+
+
+@kernel
+def _confine(particles: Particles, pair: Integers, limits: Floats, max_offset: f32) -> None:
+    count = particles.shape[1]
+    for variable in range(len(limits)):
+        low, high, row = limits[variable, 0], limits[variable, 1], particles[variable]
+        if high < np.inf:
+            for n in range(count):
+                row[n] = min(max(row[n], low), high)
+    for n in range(count):
+        reach = np.sqrt(particles[AHEAD, n] ** 2 + particles[LEFT, n] ** 2) + f32(1e-9)
+        kept = min(max_offset / reach, f32(1))
+        particles[AHEAD, n] *= kept
+        particles[LEFT, n] *= kept
+        particles[HEADING, n] -= f32(2 * np.pi) * np.rint(particles[HEADING, n] * f32(0.5 / np.pi))
+    # Walking backwards is walking forwards with the device on the other side.
+    for n in range(count):
+        if particles[SPEED, n] < -_BACKWARDS:
+            particles[HEADING, n] += np.pi
+            for variable in _REVERSED:
+                particles[variable, n] *= -1
+                for other in range(len(pair)):
+                    if other != variable:
+                        particles[pair[variable, other], n] *= -1
