@@ -7,7 +7,8 @@ import numpy as np
 from channel.arrays import Floats
 from tracker.results import CENTER, DEVICE, Estimate
 
-_FLOOR = 1e-3**2 * np.eye(6)  # keeps collapsed particles from claiming certainty
+_FLOOR = 1e-3  # m and m/s; keeps collapsed particles from claiming certainty
+_PRECISION = 1e-5  # of a variance that was summed in float32
 _REVERSAL = np.array([1.0, 1.0, -1.0, -1.0, 1.0, 1.0])
 
 
@@ -26,5 +27,6 @@ def fuse(forward: Sequence[Estimate], backward: Sequence[Estimate]) -> tuple[Flo
 
 
 def _moments(estimates: Sequence[Estimate]) -> tuple[Floats, Floats]:
-    covariance = np.nan_to_num([estimate.covariance for estimate in estimates]) + _FLOOR
+    covariance = np.nan_to_num([estimate.covariance for estimate in estimates])
+    covariance += np.eye(6) * (_FLOOR**2 + _PRECISION * covariance)
     return np.array([estimate.mean for estimate in estimates]), covariance

@@ -80,11 +80,11 @@ def _prior_particle(scene: Scene, settings: Settings, space: StateSpace) -> Part
     smallest, largest = settings.body_radius
     radius = ((smallest + largest) / 2, (largest - smallest) / 4)
     offset = (0.0, 0.4 * settings.max_offset)
-    priors = {  # mean and deviation
+    priors: dict[int, tuple[float, float]] = {  # mean and deviation
         state.X: (0.0, 0.2),
         state.Y: (0.0, 0.2),
         SPEED: (0.25 * settings.max_speed, 0.2 * settings.max_speed),
-        HEADING: (0.0, HEADING_SPREAD),
+        HEADING: (0.0, float(HEADING_SPREAD)),
         state.TURN: (0.0, 0.5),
         state.AHEAD: offset,
         state.LEFT: offset,

@@ -30,7 +30,7 @@ class LearningSensing:
     def __init__(self, scene: Scene, settings: Settings, space: StateSpace) -> None:
         self._active, self._space = scene.active, space
         anchors = np.column_stack([scene.anchors[:, :2], scene.heights[0]])
-        self._layout = np.ascontiguousarray(anchors, f32), np.ascontiguousarray(scene.links)
+        self._anchors, self._links = anchors.astype(f32, order="C"), scene.links.copy()
         self._reach = max(settings.max_offset, settings.body_radius[1])
         self._infer_blockage = settings.infer_blockage
         self._sources = Sources(scene.active, settings)
@@ -54,24 +54,26 @@ class LearningSensing:
             visible[:] = 1
         odds = self._sources.odds(scan)
         self._found = np.column_stack([odds, scan.detections.distance, scan.deviation**2])
-        ranges = path_ranges(particles, pair, *self._layout, self._reach)
+        ranges = path_ranges(particles, pair, self._anchors, self._links, self._reach)
         terms, begins = gaussian_terms(*self._evidence(scan), ranges, scan.resolution)
 
         self._likelihood[~scan.available], self._drawn[~scan.available] = 1, -1
         order = self._order[scan.available[self._order]]
         silence = self._sources.silence * (1 - DIRECT_DETECTION * self._active)
-        dice, results = roll(rng, *visible.shape), (self._likelihood, self._lengths, self._drawn)
         update(
             particles,
             pair,
             visible,
-            *self._layout,
+            self._anchors,
+            self._links,
             order,
             terms,
             begins,
             silence,
-            dice,
-            *results,
+            roll(rng, len(visible), particles.shape[1]),
+            self._likelihood,
+            self._lengths,
+            self._drawn,
         )
         self._space.confine(particles)
         return np.asarray(np.log(self._likelihood, out=self._likelihood).sum(axis=0))
@@ -92,7 +94,9 @@ class LearningSensing:
 
     def _profiles_of(self, sample: Particles) -> Floats:
         """Return each link's profile (L, parts, 2), as `_links` defines it."""
-        delays = scatter_delays(np.ascontiguousarray(sample), self._space.pair, *self._layout)
+        delays = scatter_delays(
+            np.ascontiguousarray(sample), self._space.pair, self._anchors, self._links
+        )
         parts = np.sort(delays.reshape(len(delays), -1)).reshape(len(delays), _PROFILE_PARTS, -1)
         mean = parts.sum(axis=-1) / parts.shape[-1]
         variance = np.square(parts).sum(axis=-1) / parts.shape[-1] - mean**2
