@@ -10,7 +10,7 @@ from ceda._band import Band, make_band
 from ceda._fourier import squared
 from ceda._model import Rules
 from ceda._search import search
-from ceda._superfast import measured_crossover
+from ceda._superfast import NEVER, measured_crossover
 from ceda._tail import search_with_tail
 from ceda.settings import Settings, Solver
 from channel import SPEED_OF_LIGHT, InputError, expected_false_alarms
@@ -95,7 +95,7 @@ class Link:
         if settings.dense_multipath:
             search_with_tail(band, rules, batch, noise, paths, tail)
         else:
-            crossover = self._crossover(settings.solver, rules.max_paths)
+            crossover = self._crossover(settings.solver)
             search(band, rules, crossover, batch, np.ones(len(band.plan.order)), noise, paths)
         delay, real, imaginary, snr, deviation = paths.transpose(1, 0, 2)
         delay = delay + self.start
@@ -112,8 +112,8 @@ class Link:
         most = min(wanted, max(int(self.band.bins / 3 + 1e-9), 1))
         return Rules(threshold**2, settings.pulse_error**2, most)
 
-    def _crossover(self, solver: Solver, max_paths: int) -> int | None:
-        """Return from how many paths on the superfast solver is used, if ever."""
+    def _crossover(self, solver: Solver) -> int:
+        """Return from how many paths on the superfast solver is used."""
         if solver == "superfast":
             if not self.flat:
                 raise InputError(
@@ -121,8 +121,8 @@ class Link:
                     "varies or has gaps: use solver 'auto' or 'semifast'"
                 )
             return 0
-        crossover = measured_crossover(len(self.band.weight))
-        return crossover if solver == "auto" and self.flat and crossover <= max_paths else None
+        size = len(self.band.weight)
+        return measured_crossover(size) if solver == "auto" and self.flat else NEVER
 
 
 @kernel

@@ -25,7 +25,7 @@ _RETRY = 1.3  # how much the hint at a split must grow before it is tried again
 def make_moves(
     band: Band,
     rules: Rules,
-    crossover: int | None,
+    crossover: int,
     spectra: Floats,
     fit: Fit,
     residual: Residual,

@@ -24,7 +24,7 @@ _GHOST_REACH = 2.0  # cells
 def refine(
     band: Band,
     rules: Rules,
-    crossover: int | None,
+    crossover: int,
     spectra: Floats,
     delay: Floats,
     variance: Floats,
@@ -66,16 +66,14 @@ def ghost_share(cells: float) -> float:
 @kernel
 def evaluate(
     band: Band,
-    crossover: int | None,
+    crossover: int,
     spectra: Floats,
     delay: Floats,
     variance: Floats,
     noise: float,
 ) -> Fit:
-    """Solve, by the superfast solver from `crossover` paths on. None spares compiling that one."""
-    if crossover is None:
-        products = semifast(band, spectra, delay, variance, noise)
-    elif len(delay) >= crossover and noise > MIN_NOISE:
+    """Solve, by the superfast solver from `crossover` paths on."""
+    if len(delay) >= crossover and noise > MIN_NOISE:
         products = superfast(band, spectra, delay, variance, noise)
     else:
         products = semifast(band, spectra, delay, variance, noise)

@@ -24,7 +24,7 @@ _VAGUE = 1e3
 def search(
     band: Band,
     rules: Rules,
-    crossover: int | None,
+    crossover: int,
     batch: Floats,
     gain: Floats,
     noise: Floats,

@@ -18,6 +18,8 @@ from channel.jit import kernel
 
 MIN_NOISE = 1e-6
 """Of the snapshot's energy. Below it, the SNRs lose precision, and the semifast solver steps in."""
+NEVER = 2**62
+"""A crossover that no number of paths reaches. None would compile the whole search twice."""
 
 
 def measured_crossover(size: int) -> int:

@@ -15,6 +15,7 @@ from ceda._fourier import subtract_paths, transform
 from ceda._model import Rules
 from ceda._search import search
 from ceda._semifast import semifast
+from ceda._superfast import NEVER
 from channel.arrays import Complexes, Floats
 from channel.jit import kernel
 
@@ -98,7 +99,7 @@ def _choose_background(
 
 def _search(band: Band, rules: Rules, background: _Background) -> _Paths:
     noise, paths = np.empty(1), np.full((1, 5, rules.max_paths), np.nan)
-    search(band, rules, None, background.spectra[None], background.gain, noise, paths)
+    search(band, rules, NEVER, background.spectra[None], background.gain, noise, paths)
     return _Paths(noise[0], paths[0][:, ~np.isnan(paths[0, 0])])
 
 

@@ -8,7 +8,7 @@ from ceda._fourier import make_plan, project, subtract_paths, transform
 from ceda._linear import factorise, solve_lower
 from ceda._refine import derivatives, evaluate
 from ceda._residual import without_paths
-from ceda._superfast import _gohberg_semencul, _levinson
+from ceda._superfast import NEVER, _gohberg_semencul, _levinson
 from ceda._tail import _Tail, _whiten, _whittle
 
 NOISE = 0.7
@@ -73,7 +73,7 @@ def test_cost_snr_and_derivatives_match_dense_algebra(case, size):
     problem = Problem(size, flat="flat" in case)
     if "tail" in case:
         problem.add_tail()
-    crossover = 0 if "superfast" in case else None
+    crossover = 0 if "superfast" in case else NEVER
 
     def solve(point):
         delay, variance = point[:6].copy(), np.exp(point[6:])
