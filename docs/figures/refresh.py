@@ -1,4 +1,4 @@
-"""Run the paper's studies, and put their tables and figures into the manual.
+"""Run the built-in studies, and put their tables and figures into the manual.
 
     python docs/figures/refresh.py FOLDER [--runs N] [--jobs N] [--overwrite]
 
@@ -17,7 +17,7 @@ from PIL import Image
 from radiopipe import metrics, run_study
 
 HERE = Path(__file__).parent
-PAGES = (HERE.parent / "paper-results.md", HERE.parent / "bandwidth.md")
+PAGES = [HERE.parent / f"{name}.md" for name in ("paper-results", "bandwidth", "robust")]
 PHASES = {"Before": slice(0, 30), "During": slice(30, 130), "After": slice(130, 180)}
 PAPER = {  # RMSE in m, and ms per step
     "ap-prop (10)": ("0.428", "414"),
@@ -85,6 +85,34 @@ def by_bandwidth(study):
     return table(["Bandwidth", *(f"`{label}`" for label in study.cases[0].methods)], rows)
 
 
+def with_coverage(study):
+    rows = [
+        [
+            row.case.removeprefix("bandwidth = "),
+            row.method,
+            error(row),
+            str(row.lost_runs),
+            "" if "smoothed" in row.method else f"{100 * row.coverage:.1f} %",
+        ]
+        for row in study.summary
+    ]
+    return table(["Case", "Method", "RMSE (m)", "Lost runs", "Inside the 95 % ellipse"], rows)
+
+
+def rooms_won(study):
+    rows = [
+        [
+            f"`{row.method}`",
+            error(row),
+            str(row.lost_runs),
+            str(row.best_runs),
+            f"{100 * row.coverage:.1f} %",
+        ]
+        for row in study.summary
+    ]
+    return table(["Method", "RMSE (m)", "Lost runs", "Rooms won", "Inside the 95 % ellipse"], rows)
+
+
 # Each study's table, and the names that its figures get here.
 STUDIES = {
     "signals-3ghz": (by_phase, {"case-1-rmse": "rmse", "case-1-distribution": "distribution"}),
@@ -100,6 +128,10 @@ STUDIES = {
     ),
     "static-extent": (biases, {"bias-1": "bias", "bias-2": "bias-told"}),
     "bandwidth": (by_bandwidth, {"sweep-1": "rmse"}),
+    "robust-paper": (with_coverage, {}),
+    "robust-lab": (with_coverage, {}),
+    "robust-rooms": (rooms_won, {}),
+    "ablation": (with_coverage, {}),
 }
 
 
@@ -118,7 +150,7 @@ def put(name, text):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--runs", type=int, help="fewer than a study states, for a first look")
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--overwrite", action="store_true", help="after any change to the code")
     parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES)
@@ -127,8 +159,7 @@ def main():
     for name in names:
         tabulate, figures = STUDIES[name]
         study = run_study(name, folder / name, **options)
-        caption = f"Simulated, {options['runs']} runs."
-        put(name, f"{'PROVISIONAL. ' * (options['runs'] < 100)}{caption}\n\n{tabulate(study)}")
+        put(name, f"Simulated, {study.summary[0].runs} runs.\n\n{tabulate(study)}")
         for plate, kind in figures.items():
             shrink(folder / name / "figures" / f"{plate}.png", HERE / f"{name}-{kind}.png")
         print(f"Refreshed {name}", flush=True)

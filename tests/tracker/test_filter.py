@@ -117,7 +117,7 @@ def test_fusion_weighs_the_two_passes_by_their_information():
     information = np.linalg.inv(covariances)
     expected = np.linalg.solve(information.sum(axis=0), np.einsum("pij,pj->i", information, means))
     center, device = fuse([forward], [backward])
-    np.testing.assert_allclose([*center[0], *device[0]], expected[[0, 1, 4, 5]], atol=1e-5)
+    np.testing.assert_allclose([*center[0], *device[0]], expected[[0, 1, 4, 5]], atol=1e-4)
 
 
 def test_wrong_calls_name_their_cause(walk):

@@ -103,7 +103,8 @@ def as_gaussians(table: Floats, start: float, step: float, out: Floats) -> int:
     """Fill `out` with Gaussians that add up to `table` above 1, and return how many they are.
 
     The table is cut into layers and each layer into its separate bumps. The low, wide ones give
-    the sum the heavy tails that a single Gaussian per peak would lack.
+    the sum the heavy tails that a single Gaussian per peak would lack. They are cut once more
+    under each peak, or the long side of the later echoes would blur the sharp leading edge.
     """
     count, top = 0, 1.0
     for value in table:
@@ -117,7 +118,7 @@ def as_gaussians(table: Floats, start: float, step: float, out: Floats) -> int:
                 mass += height
                 first += height * index
                 second += height * index * index
-            if mass > 0 and (height <= 0 or index == len(table) - 1):
+            if mass > 0 and (height <= 0 or index == len(table) - 1 or _crests(table, index, top)):
                 if count < len(out):
                     mean = first / mass
                     out[count, 0], out[count, 1] = mass * step, start + mean * step
@@ -163,6 +164,12 @@ def origins(
                     clutter += share
             out[index, NOISE], out[index, STRAY] = clutter * own[NOISE], clutter * own[STRAY]
     return out, lateness
+
+
+@inline
+def _crests(table: Floats, index: int, level: float) -> bool:
+    """Tell whether the table has a peak at `index` that stands above `level`."""
+    return bool(table[max(index - 1, 0)] < table[index] >= max(table[index + 1], 1.01 * level))
 
 
 @inline

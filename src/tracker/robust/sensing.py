@@ -21,6 +21,9 @@ from tracker.settings import Settings
 _VISIBILITY_RATES = np.array([[0.5, 0.5], [0.3, 2.0], [0.5, 0.3]])
 _SHELL_SPREAD = 0.03, 0.045  # m of path on active and on passive links, from the body's roughness
 _PROFILE_PARTS = 4
+# A real body's echoes persist for about this many seconds. Faster scans weigh the particles by
+# less, or a few of them would settle the body's shape and heading for good.
+_COHERENCE = 0.1
 _SAMPLE = 32  # particles that stand for the posterior when learning; a fourth give the profiles
 
 
@@ -76,7 +79,8 @@ class LearningSensing:
             self._drawn,
         )
         self._space.confine(particles)
-        return np.asarray(np.log(self._likelihood, out=self._likelihood).sum(axis=0))
+        novelty = min(scan.interval / _COHERENCE, 1.0) or 1.0
+        return np.asarray(novelty * np.log(self._likelihood, out=self._likelihood).sum(axis=0))
 
     def review(self, particles: Particles, weights: Floats, scan: Scan) -> Review:
         sample = systematic(weights, _SAMPLE, 0.5)
