@@ -1,11 +1,7 @@
 """The channel estimator beside ESPRIT, and its two solvers beside each other.
 
-python -m benchmarks.estimator [speed | accuracy | crossover]
+python -m benchmarks.estimator accuracy | crossover
 """
-
-import os
-
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
 
 import argparse
 import time
@@ -13,38 +9,30 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
-from benchmarks.esprit import esprit
 from tests import line_spectra
 
 import ceda
 import channel
+from benchmarks.esprit import esprit
 from ceda._band import make_band
 from ceda._refine import evaluate
 from ceda._superfast import measured_crossover
-from radiopipe.inputs import load_scenario
 
 Row = tuple[str, float, str, float]
 
 
 def measure() -> list[Row]:
-    """Return `(label, our seconds, peer, its seconds)` per snapshot, each in a call of its own."""
+    """Return `(label, our milliseconds, peer, its milliseconds)` per snapshot, each in a call of its own."""
     rng, rows = np.random.default_rng(0), []
     for size, problems in ((128, 200), (512, 40), (2048, 4)):
         spectra = line_spectra.six_lines(rng, problems, size).spectrum
         ours, peer = _seconds_each(ceda.estimate, spectra), _seconds_each(esprit, spectra)
-        rows.append((f"estimate, N = {size}", ours, "ESPRIT", peer))
+        rows.append((f"estimate, N = {size} (ms)", 1e3 * ours, "ESPRIT", 1e3 * peer))
     small, large = (
         _seconds_each(ceda.estimate, line_spectra.six_lines(rng, 20, size).spectrum)
         for size in (2048, 20480)
     )
-    return [*rows, ("estimate, N = 2048", small, "itself at N = 20480", large)]
-
-
-def detect_seconds() -> float:
-    """Return the time for the six snapshots of a step of `paper` at 3 GHz, none of them blocked."""
-    simulation = channel.simulate(load_scenario("paper"))
-    seconds = _seconds_each(partial(ceda.detect, simulation.signals()), [simulation.available])
-    return seconds * len(simulation.scene.links) / simulation.available.sum()
+    return [*rows, ("estimate, N = 20480 (ms)", 1e3 * large, "N = 2048", 1e3 * small)]
 
 
 def _seconds_each(function: Callable[..., object], inputs: Iterable[object]) -> float:
@@ -56,12 +44,6 @@ def _seconds_each(function: Callable[..., object], inputs: Iterable[object]) -> 
             function(item)
         passes.append((time.process_time() - started) / len(items))
     return min(passes)
-
-
-def print_speed() -> None:
-    for label, ours, peer, theirs in measure():
-        print(f"{label}: {1e3 * ours:.3f} ms; {peer} takes {theirs / ours:.1f} times as long")
-    print(f"detect, a step of paper at 3 GHz: {1e3 * detect_seconds():.2f} ms")
 
 
 def print_crossover() -> None:
@@ -117,7 +99,7 @@ def _print_shaped_pulse(rng: np.random.Generator, pulse: channel.Pulse) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"speed": print_speed, "accuracy": print_accuracy, "crossover": print_crossover}
+    parts = {"accuracy": print_accuracy, "crossover": print_crossover}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=parts, default="speed")
+    parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()

@@ -1,7 +1,6 @@
 """How the commands scale with steps and workers, and what compiling costs.
 
-Run `python -m benchmarks.scaling` on an idle machine with two cores or more. Every figure is that
-of a whole process, start-up included.
+It needs two idle cores. Every figure is that of a whole process, start-up included.
 """
 
 import json
@@ -82,9 +81,3 @@ def _study_workers(folder: Path, runs: int) -> Row:
     cost(folder, *command, 1, "--jobs", 1)  # Compiles what the demo did not need.
     one, two = (runs / cost(folder, *command, runs, "--jobs", jobs).seconds for jobs in (1, 2))
     return "study, two workers (runs/s)", two, "one worker", one
-
-
-if __name__ == "__main__":
-    for label, value, baseline_label, baseline in measure():
-        ratio = value / baseline
-        print(f"{label:40}{value:9.4g}   {baseline_label:16}{baseline:9.4g}   x {ratio:.2f}")

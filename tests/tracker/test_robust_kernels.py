@@ -186,7 +186,9 @@ def test_the_table_is_the_product_over_detections_and_its_gaussians_keep_mass_an
     approximation = 1 + stats.norm.pdf(lengths[:, None], mean, np.sqrt(variance)) @ mass
     assert np.ptp(np.log(table)) > 12
     assert np.abs(np.log(approximation / table)).max() < 4  # one layer, even far down the tails
-    assert np.abs(approximation - table).sum() < 0.15 * table.sum()
+    spread = np.sqrt(np.cov(lengths, aweights=table - 1, ddof=0))
+    single = 1 + mass.sum() * stats.norm.pdf(lengths, mass @ mean / mass.sum(), spread)
+    assert np.abs(approximation - table).sum() < np.abs(single - table).sum()
 
 
 def test_direct_terms_and_origins_follow_from_the_same_ratios():
