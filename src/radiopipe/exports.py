@@ -15,6 +15,7 @@ from scipy.io import savemat
 from channel import InputError, Truth
 from channel.errors import suggest
 from measurements.files import PathLike
+from radiopipe.file.layout import GROUPS
 from radiopipe.metrics import position_error
 from radiopipe.output import writing
 from radiopipe.recording import Recording
@@ -160,7 +161,7 @@ def _write_mat(recording: Recording, path: Path) -> None:
         "notes": np.array(recording.notes, object),
         "provenance": json.dumps(dict(recording.provenance)),
     }
-    for name in ("scene", "signals", "detections", "track", "truth"):
+    for name in GROUPS:
         if (value := getattr(recording, name)) is not None:
             variables[name] = _struct({f.name: getattr(value, f.name) for f in fields(value)})
     if recording.detections is not None:

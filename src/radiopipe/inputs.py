@@ -1,6 +1,7 @@
-"""Finding scenarios, and telling the kinds of input apart by their content."""
+"""Finding what is built in, and telling the kinds of input apart by their content."""
 
 import os
+import re
 import warnings
 from pathlib import Path
 from typing import Literal
@@ -11,11 +12,11 @@ from measurements.files import PathLike, check_file, head
 from measurements.toml import read_toml, validate
 from radiopipe.file.reader import is_recording
 
-__all__ = ["Kind", "builtin_scenarios", "expect", "kind_of", "load_scenario", "locate"]
+__all__ = ["Kind", "builtins", "expect", "kind_of", "load_scenario", "locate"]
 
 Kind = Literal["scenario", "campaign", "study", "recording", "other"]
 
-_SCENARIOS = Path(__file__).parent / "builtin" / "scenarios"
+_BUILTIN_FOLDERS = {"scenario": "builtin/scenarios", "study": "builtin/studies"}
 _STUDY_KEYS = {"methods", "runs", "sweep", "cases", "scenario", "campaign", "recording"}
 _TAKEN_BY = {
     "scenario": "'radiopipe simulate' or 'radiopipe run'",
@@ -25,31 +26,32 @@ _TAKEN_BY = {
 }
 
 
-def builtin_scenarios() -> tuple[str, ...]:
-    """Return the names of the scenarios that come with the package."""
-    return tuple(sorted(file.stem for file in _SCENARIOS.glob("*.toml")))
+def builtins(*kinds: Kind) -> dict[str, Path]:
+    """Return the scenarios or studies that come with the package, by name."""
+    folders = (Path(__file__).parent / _BUILTIN_FOLDERS[kind] for kind in kinds)
+    return {file.stem: file for folder in folders for file in sorted(folder.glob("*.toml"))}
 
 
 def builtin_scenario(name: str) -> Path:
     """Return the file of a scenario that comes with the package."""
-    return _SCENARIOS / f"{name}.toml"
+    return builtins("scenario")[name]
 
 
-def locate(name_or_path: PathLike) -> Path:
-    """Return the file meant: the user's own if there is one, or else a built-in scenario's."""
+def locate(name_or_path: PathLike, *kinds: Kind) -> Path:
+    """Return the file meant: the user's own if there is one, or else a built-in one of `kinds`."""
     name = os.fspath(name_or_path)
     if not os.path.isfile(name):  # noqa: PTH113 (never raises)
-        if name.lower() in builtin_scenarios():
-            return builtin_scenario(name.lower())
-        if name.replace("-", "_").isidentifier() and not os.path.lexists(name):
-            hint = suggest(name, builtin_scenarios())
-            raise InputError(f"{name}: there is no such file or built-in scenario; {hint}")
+        if name.lower() in (known := builtins(*kinds)):
+            return known[name.lower()]
+        if re.fullmatch(r"[\w-]+", name) and not os.path.lexists(name):
+            what, hint = " or ".join(kinds), suggest(name, known)
+            raise InputError(f"{name}: there is no such file or built-in {what}; {hint}")
     return check_file(name)
 
 
 def load_scenario(name_or_path: PathLike) -> Scenario:
     """Return the scenario in a TOML file, or the built-in one of that name."""
-    path = locate(name_or_path)
+    path = locate(name_or_path, "scenario")
     expect(path, "scenario")
     with naming(path):
         return validate(Scenario, read_toml(path))

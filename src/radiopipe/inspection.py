@@ -12,7 +12,7 @@ from channel.errors import naming
 from measurements.campaign.settings import Campaign
 from measurements.files import PathLike
 from radiopipe import file, metrics
-from radiopipe.inputs import builtin_scenarios, kind_of, load_scenario, locate
+from radiopipe.inputs import builtins, kind_of, load_scenario, locate
 from radiopipe.recording import Recording
 
 __all__ = ["inspect"]
@@ -24,8 +24,8 @@ def inspect(path: PathLike) -> dict[str, Any]:
     Their `kind` is "recording", "scenario", "campaign", "study", "sounder", "qualisys" or
     "detections". The last three also have `campaign`, the section that would read the file.
     """
-    if os.path.isfile(path) or str(path).lower() in builtin_scenarios():  # noqa: PTH113
-        path = locate(path)
+    if os.path.isfile(path) or str(path).lower() in builtins("scenario", "study"):  # noqa: PTH113
+        path = locate(path, "scenario", "study")
         if (kind := kind_of(path)) != "other":
             with naming(path):
                 return {"kind": kind, **_DESCRIBERS[kind](path)}

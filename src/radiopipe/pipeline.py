@@ -122,10 +122,10 @@ def report(
 ) -> None:
     """Write the report of a recording whose signals, if it has any, come in `blocks`."""
     # Only this stage pays for importing matplotlib.
-    from radiopipe.report import write_report
+    from radiopipe.report.document import build_report
 
     with progress("Report", 1) as advance:
-        write_report(recording, path, signal_blocks=blocks, animate=animate)
+        build_report(recording, signal_blocks=blocks, animate=animate).write(path)
         advance(1)
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import chain
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args
 
 import channel
 import measurements
@@ -20,7 +20,10 @@ from radiopipe.file.reader import has_signals
 from radiopipe.inputs import expect, load_scenario, locate
 from radiopipe.recording import Recording
 
-LEVELS = ("signals", "detections")
+Level = Literal["signals", "detections"]
+LEVELS: tuple[Level, ...] = get_args(Level)
+
+_NARROWEST = 1e6  # Hz; a smaller bandwidth is one in MHz or GHz that lacks its unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,8 @@ def from_scenario(
         raise InputError(f"unknown level {level!r}; {suggest(level, LEVELS)}")
     name, inputs = "the scenario", list[Path]()
     if not isinstance(scenario, Scenario):
-        name, inputs, scenario = str(scenario), [locate(scenario)], load_scenario(scenario)
+        name, inputs = str(scenario), [locate(scenario, "scenario")]
+        scenario = load_scenario(scenario)
     with naming(name):
         if hertz is not None:
             table = scenario.model_dump()
@@ -127,7 +131,7 @@ def from_any(
     data: PathLike | None = None,
 ) -> Source:
     """Open a scenario, a campaign or a recording. An option that it has no use for is refused."""
-    kind = expect(locate(name_or_path), "scenario", "campaign", "recording")
+    kind = expect(locate(name_or_path, "scenario"), "scenario", "campaign", "recording")
     for option, value, kinds in (
         ("bandwidth", bandwidth, ("scenario", "campaign")),
         ("level", level, ("scenario",)),
@@ -161,6 +165,6 @@ def _checked_bandwidth(bandwidth: float | str | None) -> float | None:
     if bandwidth is None:
         return None
     with naming("bandwidth"):
-        if (hertz := parse_hertz(bandwidth)) < 1e3:
+        if (hertz := parse_hertz(bandwidth)) < _NARROWEST:
             raise InputError(f"{bandwidth!r} is too narrow; give it with its unit, as in 500MHz")
     return hertz

@@ -114,10 +114,7 @@ class Detecting:
 
     @staticmethod
     def of(jobs: int | None = None, **settings: Any) -> "Detecting":
-        if jobs is not None and jobs < 1 and jobs != -1:
-            raise InputError(f"jobs is {jobs}; give 1 or more, or leave it out to use every core")
-        threads = joblib.cpu_count() if jobs in (None, -1) else jobs
-        return Detecting(validate(ceda.Settings, given(settings)), threads)
+        return Detecting(validate(ceda.Settings, given(settings)), checked_jobs(jobs))
 
     def apply(
         self, recording: Recording, blocks: Iterable[Signals], progress: Advance | None
@@ -157,8 +154,7 @@ class Tracking:
         settings: tracker.Settings | Mapping[str, Any] | None = None,
         **changes: Any,
     ) -> "Tracking":
-        if (name := method.lower().replace("_", "-")) not in tracker.METHODS:
-            raise InputError(f"unknown method {method!r}; {suggest(method, tracker.METHODS)}")
+        name = checked_method(method)
         if start is not None and not isinstance(start, tracker.Start):
             start = tracker.Start(checked("start", start, float, (2,)))
         if not isinstance(settings, tracker.Settings):
@@ -194,6 +190,22 @@ class Tracking:
                 record[f"start_{name}"] = value.tolist()
         before = recording.without_track()
         return replace(before, track=result, provenance={**before.provenance, "track": record})
+
+
+def checked_method(method: str) -> str:
+    """Return a method's name as `METHODS` spells it."""
+    if (name := str(method).lower().replace("_", "-")) not in tracker.METHODS:
+        raise InputError(f"unknown method {method!r}; {suggest(name, tracker.METHODS)}")
+    return name
+
+
+def checked_jobs(jobs: int | None) -> int:
+    """Return the number of workers; None and -1 ask for one per core."""
+    if jobs is None or jobs == -1:
+        return int(joblib.cpu_count())
+    if jobs < 1:
+        raise InputError(f"jobs is {jobs}; give 1 or more, or leave it out to use every core")
+    return jobs
 
 
 def given(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,8 @@ import pytest
 import radiopipe as rp
 from radiopipe import pipeline
 from radiopipe.file import layout
+from radiopipe.report import document
+from radiopipe.report.page import Page
 
 QUICK = ("--particles", 200)
 
@@ -130,7 +132,7 @@ def test_report_works_on_signals_alone(cli, version_1):
 @pytest.mark.parametrize("command", ["report", "run", "demo"])
 def test_animate_reaches_the_report(cli, walk, monkeypatch, command):
     asked = []
-    monkeypatch.setattr("radiopipe.report.write_report", lambda *_, **how: asked.append(how))
+    monkeypatch.setattr(document, "build_report", lambda _, **how: asked.append(how) or Page(""))
     monkeypatch.setattr("radiopipe.inputs.builtin_scenario", lambda name: walk)
     cli(command, *[walk] * (command != "demo"), "-o", "out", "--animate")
     assert [how["animate"] for how in asked] == [True]
@@ -158,6 +160,7 @@ def test_inspect_the_other_kinds(cli, campaign):
         "paper": "scenario",
         "ranges.csv": "detections",
         "s.toml": "study",
+        "ablation": "study",
     }
     for name, kind in kinds.items():
         assert json.loads(cli("inspect", name, "--json").out)["kind"] == kind

@@ -181,3 +181,15 @@ def test_an_empty_room_has_no_track_and_no_echoes():
     setting = scenario(radio={"snr_db": -60}, walk={"steps": 80})
     recording = blind(tracked(rp.simulate(setting, level="detections")))
     assert found(recording) == [("lost-track", ()), ("no-echo", (3, 4, 5)), ("no-echo", (0, 1, 2))]
+
+
+@pytest.mark.parametrize("steps", [22, 28])
+def test_a_clear_path_on_a_short_walk_is_heard(steps):
+    scene = rp.Scene([[0, 2.5], [-3, 0.5], [3, 0.5]], [[-1, 0], [-1, 1], [-1, 2]])
+    device = np.outer(np.linspace(0, 1, steps) ** 5, [0, -1.6])  # slow to set off
+    distance = scene.path_lengths(device, device)
+    distance += np.random.default_rng(0).normal(0, 0.01, distance.shape)
+    count = np.ones(distance.shape, int)
+    paths = rp.Detections(count, distance.ravel(), 10.0 * count.ravel(), 2.0, 30.0, 3e8)
+    truth = rp.Truth(device, device)
+    assert diagnose(rp.Recording(np.arange(steps), scene, detections=paths, truth=truth)) == []

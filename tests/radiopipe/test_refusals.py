@@ -6,6 +6,8 @@ import shutil
 import signal
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 
 import radiopipe as rp
@@ -45,6 +47,9 @@ def test_missing_empty_truncated_and_foreign_files(refused, walk, command):
         ("run ranges.csv", "'radiopipe inspect'"),
         ("simulate paper --bandwidth wide", "'500 MHz'"),
         ("simulate paper --bandwidth 500", "with its unit"),
+        ("simulate paper --bandwidth 3000", "with its unit"),
+        ("study signals-3ghz --runs 0", "Error: runs must be"),
+        ("study robust-room", "built-in study; did you mean 'robust-rooms'"),
         ("simulate paper --seed -1", "seed is -1"),
         ("simulate paper --level detection", "did you mean 'detections'"),
         ("import campaign.toml --data nowhere", "nowhere: there is no such folder"),
@@ -70,6 +75,26 @@ def test_missing_empty_truncated_and_foreign_files(refused, walk, command):
 def test_bad_options_name_their_cure(refused, walk, campaign, version_1, arguments, words):
     version_1()
     assert words in refused(*arguments.split(), "-o", "new/out")
+
+
+@pytest.mark.parametrize(
+    ("frequency", "words"),
+    [
+        (np.arange(-32, 32) * 0.02, "write it in Hz"),
+        (np.arange(-32, 32) * 20.0, "write it in Hz"),
+        (np.fft.fftfreq(64, 1 / 1.28e9), "fftshift"),
+        (np.arange(32, -32, -1) * 20e6, "sort it"),
+    ],
+)
+def test_frequencies_in_another_unit_or_order(refused, version_1, frequency, words):
+    message = refused("run", version_1({"signals/frequency": frequency}), "-o", "out")
+    assert "mine.h5" in message and "/signals/frequency" in message and words in message
+
+
+def test_a_bandwidth_of_detections_in_another_unit(refused, walk):
+    with h5py.File(walk, "r+") as file:
+        file["detections"].attrs["rms_bandwidth"] = 317
+    assert "rms_bandwidth of /detections is only 317 Hz" in refused("track", walk, "-o", "a.h5")
 
 
 def test_faults_in_a_scenario_name_file_and_key(refused, scenario_file):

@@ -8,6 +8,9 @@ import pytest
 
 import radiopipe as rp
 from made_up import made_up
+from radiopipe.plots import plot_floor_plan
+from radiopipe.plots.heights import with_heights
+from radiopipe.report import diagnose
 from radiopipe.report import page as page_module
 from radiopipe.report.page import Page
 from radiopipe.report.playback import playback
@@ -40,8 +43,8 @@ def report(tmp_path, monkeypatch):
     monkeypatch.setattr(page_module, "_DPI", 40)
 
     def write(recording, **options):
-        rp.write_report(recording, tmp_path / "report.html", **options)
-        return Parsed((tmp_path / "report.html").read_text(encoding="utf-8"))
+        rp.write_report(recording, tmp_path / "new/report.html", **options)
+        return Parsed((tmp_path / "new/report.html").read_text(encoding="utf-8"))
 
     return write
 
@@ -114,6 +117,19 @@ def test_a_single_step_with_heights(report):
     assert "over a single step, with a mean error of 5.0 cm" in page.text
 
 
+def test_heights_that_the_scene_lacks_are_fitted_and_give_no_warning(report):
+    anchors = {"A1": (0, 2.5, 2.6), "A2": (-3, 0.5, 2.4), "A3": (3, 0.5, 2.5)}
+    heights = {"device_height": 0.9, "body_height": 1.3}
+    stated = made_up(anchors=anchors, blockage={}, scene=heights)
+    recording = replace(stated, scene=replace(stated.scene, **dict.fromkeys(heights)), signals=None)
+    assert with_heights(stated) is stated
+    for each in (recording, recording.without_track(), replace(recording, truth=None)):
+        assert with_heights(each).scene.heights[1:] == pytest.approx((0.9, 1.3), abs=0.15)
+        assert diagnose(each) == []
+    page = report(recording)
+    assert "puts the device at 0.9 m" in page.text and "nothing amiss" in page.text
+
+
 def test_gaps_and_a_track_with_only_the_required_fields(report):
     recording = made_up(**TWO_LINKS)
     track, device = recording.track, recording.truth.device.copy()
@@ -149,6 +165,21 @@ def test_the_summary_measures_the_walk():
     walked = np.linalg.norm(np.diff(recording.truth.device, axis=0), axis=1).sum()
     (value, _), *_ = summarise(replace(recording, truth=None)).numbers
     assert float(value.split()[0]) == pytest.approx(walked, rel=0.03)
+
+
+def test_a_false_start_is_no_part_of_the_walk():
+    recording = replace(made_up(180), truth=None)
+    track = replace(recording.track, smoothed_center=None, smoothed_device=None)
+    sound = summarise(replace(recording, track=track))
+    track.center[:2] += 3
+    track.device[:2] += 3
+    recording = replace(recording, track=track)
+    lengths = [float(each.numbers[0][0].split()[0]) for each in (sound, summarise(recording))]
+    assert lengths[1] == pytest.approx(lengths[0], abs=0.21)
+    lines = {line.get_label(): line.get_xydata() for line in plot_floor_plan(recording).lines}
+    assert np.array_equal(lines["settling"], track.device[:3])
+    assert np.array_equal(lines["robust"], track.device[2:])
+    assert np.array_equal(lines["start"], track.device[2:3])
 
 
 def test_the_playback_is_to_scale_and_bounded():

@@ -35,10 +35,14 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Show each warning once, without the line of code that gave it."""
+    """Show each warning once, as one line and without the line of code that gave it."""
     note_once = cache(note)
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        note_once(" ".join(["Warning:", *str(message).splitlines()]))
+
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: note_once(f"Warning: {message}")
+        warnings.showwarning = show
         yield
 
 

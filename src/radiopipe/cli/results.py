@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from radiopipe.cli.console import say
+from radiopipe.words import counted
 
 if TYPE_CHECKING:
     from radiopipe.recording import Recording
@@ -22,9 +23,9 @@ def say_result(recording: "Recording", *written: Path, notes: bool = False) -> N
         say(f"Note: {note}")
     steps, links = recording.available.shape
     kind = "simulated step" if recording.simulated else "step"
-    line = f"{_count(steps, kind)} of {_count(links, 'link')}"
+    line = f"{counted(steps, kind)} of {counted(links, 'link')}"
     if recording.detections:
-        line += f", {_count(len(recording.detections.distance), 'detection')}"
+        line += f", {counted(len(recording.detections.distance), 'detection')}"
     if recording.track:
         method = recording.provenance.get("track", {}).get("method")
         line += f", tracked with {method}" if method else ", tracked"
@@ -47,10 +48,6 @@ def say_facts(file: str, facts: Mapping[str, Any]) -> None:
     say("\n".join([file, *(f"  {key:<{width}}  {text}" for key, text in rows.items())]))
     if section := facts.get("campaign"):
         say(f"\n# For the campaign file:\n{str(section).rstrip()}")
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def _spell(key: str, value: Any) -> str:

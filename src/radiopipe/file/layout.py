@@ -59,6 +59,8 @@ LIMITS = {
     "M": ("detections", 500_000_000),
 }
 MAX_SNAPSHOTS = 500_000_000
+MIN_BANDWIDTH = 1e5
+"""Hz. Less resolves no room, and comes from numbers in another unit."""
 
 _BLOCK_VALUES = 2**19
 

@@ -206,8 +206,23 @@ def _read_available(file: h5py.File, arrays: Arrays) -> Any:
     return available.real
 
 
+def _read_frequency(group: h5py.Group, arrays: Arrays) -> Any:
+    frequency = checked("/signals/frequency", arrays.read(group, "frequency"), float, ("F",))
+    if (np.diff(frequency) < 0).any():
+        raise InputError(
+            "/signals/frequency must hold increasing, evenly spaced values; sort it, and the last "
+            "axis of spectrum, pulse and noise_shape with it (after an FFT, use fftshift)"
+        )
+    return frequency
+
+
+def _check_hertz(what: str, bandwidth: float) -> None:
+    if 0 < bandwidth < layout.MIN_BANDWIDTH:
+        raise InputError(f"{what} is only {bandwidth:g} Hz; write it in Hz, not in MHz or GHz")
+
+
 def _read_signals(group: h5py.Group, arrays: Arrays, steps: slice) -> Signals:
-    frequency = arrays.read(group, "frequency")
+    frequency = _read_frequency(group, arrays)
     shape = arrays.shape(group, "spectrum")
     if steps.stop is None:
         spectrum = arrays.read(group, "spectrum")
@@ -215,6 +230,7 @@ def _read_signals(group: h5py.Group, arrays: Arrays, steps: slice) -> Signals:
         check_size("a step of /signals/spectrum", shape[1:], 16)
         spectrum = arrays.read_steps(group["spectrum"], shape, steps)
     signals: Signals = _read_value(group, Signals, arrays, frequency=frequency, spectrum=spectrum)
+    _check_hertz("the span of /signals/frequency", np.ptp(frequency))
     return signals
 
 
@@ -225,6 +241,7 @@ def _read_result(group: h5py.Group, name: str, arrays: Arrays) -> Any:
         if count.min() < 0 or count.max() > layout.LIMITS["M"][1] or (count % 1).any():
             raise InputError("/detections/count must count detections: whole numbers from 0 up")
         given["count"], arrays.sizes["M"] = count, int(count.sum())
+        _check_hertz("rms_bandwidth of /detections", number(group, "rms_bandwidth") or 0)
     if name == "truth":
         unmeasured = [key for key in ("center", "device") if key not in group]
         if len(unmeasured) == 2:

@@ -76,7 +76,7 @@ def _write_group(file: h5py.File, name: str, value: object, recording: Recording
     group = file.create_group(name)
     for field in fields(layout.GROUPS[name]):
         key, content = field.name, getattr(value, field.name)
-        if content is None or key == "spectrum":
+        if content is None or key == "spectrum" or (key == "parameters" and not content):
             continue
         if key == "names":
             group[key] = np.array([n.replace("\0", "") for n in content], h5py.string_dtype())

@@ -2,17 +2,18 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from channel import rms_bandwidth
 from channel.arrays import Booleans, Floats
 from radiopipe.metrics import empirical_distribution
+from radiopipe.plots.heights import with_heights
 from radiopipe.plots.series import known, method_of, required, spaced, subject_of
 from radiopipe.plots.style import (
     INK,
     MUTED,
     add_legend,
     axes_or_new,
+    label_logarithmic,
     method_color,
     plain,
     shade_blockage,
@@ -80,7 +81,7 @@ def _bound(recording: Recording) -> Floats | None:
         bandwidth = rms_bandwidth(signals.frequency, np.atleast_2d(signals.pulse)[0])
     else:
         return None
-    scene, truth = recording.scene, required(recording.truth, "a truth")
+    scene, truth = with_heights(recording).scene, required(recording.truth, "a truth")
     return position_bounds(
         scene, recording.time, truth, bandwidth, recording.available, detections=detections
     ).pcrlb
@@ -102,9 +103,6 @@ def _finish(ax: Axes, recording: Recording, label: str) -> Axes:
         low, high = ax.get_ylim()
         low = max(low, min(1e-3, high / 10))  # a lucky step should not stretch the axis
         ax.set_ylim(low, high)
-        narrow = high < 300 * low
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        ax.yaxis.set_minor_formatter(NullFormatter())
+        label_logarithmic(ax.yaxis, high / low)
     shade_blockage(ax, recording.time, _blocked(recording))
     return finish_timeline(ax, recording.time, label)

@@ -10,6 +10,7 @@ from radiopipe.plots.series import (
     LONG_WALK,
     Subject,
     body_axes,
+    first_found,
     known,
     method_of,
     spaced,
@@ -34,17 +35,21 @@ def plot_floor_plan(recording: Recording, ax: Axes | None = None) -> Axes:
         ax.add_patch(
             Rectangle(tuple(corner), across, up, fill=False, ec=MUTED, ls=":", label="area")
         )
-    first = _recent(recording.time) if known(subject.estimate) else 0
-    _draw_path(ax, subject.estimate[:first], "earlier", color=color, lw=0.4, alpha=0.3)
+    found, recent = first_found(recording), _recent(recording.time) * known(subject.estimate)
+    if found:
+        _draw_path(ax, subject.estimate[: found + 1], "settling", color=color, lw=0.8, ls=":")
+    _draw_path(ax, subject.estimate[found:recent], "earlier", color=color, lw=0.4, alpha=0.3)
+    first, truth = max(found, recent), subject.truth[recent:]
     subject = Subject(subject.name, *(values[first:] for values in subject[1:]))
     smoothed = known(subject.smoothed)
     _draw_path(ax, subject.estimate, plain(method), color=color, lw=0.8 if smoothed else 1.5)
     _draw_path(ax, subject.smoothed, "smoothed", color=color, lw=3, alpha=0.5)
-    _draw_path(ax, subject.truth, "truth", color=INK, lw=0.9, ls="--")
+    _draw_path(ax, truth, "truth", color=INK, lw=0.9, ls="--")
     _draw_uncertainty(ax, subject, color)
     _draw_bodies(ax, recording, first)
     _draw_anchors(ax, recording.scene, limits)
     ax.set(xlabel="x (m)", ylabel="y (m)", xlim=limits[:, 0], ylim=limits[:, 1], aspect="equal")
+    ax.ticklabel_format(style="plain", useOffset=False)  # an offset would run into the legend
     add_legend(ax, columns=4)
     return ax
 
@@ -121,7 +126,8 @@ def _draw_bodies(ax: Axes, recording: Recording, first: int) -> None:
     walk, subject = recording.track or recording.truth, subject_of(recording)
     if walk is None:
         return
-    usable = np.isfinite(walk.center).all(axis=1)
+    steps = np.arange(len(recording.time))
+    usable = np.isfinite(walk.center).all(axis=1) & (steps >= first_found(recording))
     if recording.track and recording.track.lost is not None and not recording.track.lost.all():
         usable &= ~recording.track.lost
     position = subject.estimate if recording.track else subject.truth
@@ -129,7 +135,7 @@ def _draw_bodies(ax: Axes, recording: Recording, first: int) -> None:
         ax.plot(*start, "o", mfc="white", mec=INK, ms=6, label="start", zorder=3)
     if (axes := body_axes(walk)) is None:
         return
-    usable &= np.isfinite(axes).all(axis=0) & (np.arange(len(position)) >= first)
+    usable &= np.isfinite(axes).all(axis=0) & (steps >= first)
     for count, step in enumerate(_well_apart(walk.center, np.flatnonzero(usable))):
         length, width, heading = (float(values[step]) for values in axes)
         outline = Ellipse(tuple(walk.center[step]), 2 * length, 2 * width, fc="#66707d18", ec=MUTED)

@@ -9,6 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patheffects import withStroke
 
 from channel import Detections, InputError, Signals
+from radiopipe.plots.heights import with_heights
 from radiopipe.plots.series import link_index, main_path, method_of, paths_on, spaced
 from radiopipe.plots.style import (
     ACCENT,
@@ -44,6 +45,7 @@ def plot_responses(
         span: the first and the last time to show, in s.
         signal_blocks: the signals, for a recording that was loaded without them.
     """
+    recording = with_heights(recording)
     view = view_of(recording, link_index(recording.scene, link), span)
     pictures = reduce_signals(recording, blocks_of(recording, signal_blocks), [view])
     return draw_view(recording, view, pictures[0] if pictures else None, ax)

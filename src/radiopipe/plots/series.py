@@ -14,6 +14,10 @@ from tracker import Track
 Part = TypeVar("Part")
 LONG_WALK = 180.0
 """s, beyond which a picture of a whole walk no longer shows its details."""
+SETTLING_TIME = 2.0
+"""s that a tracker may take to find the person."""
+
+_LEAP = 0.2  # m in one step, beyond what the velocity explains
 
 
 class Subject(NamedTuple):
@@ -63,6 +67,17 @@ def subject_of(recording: Recording) -> Subject:
         read(track, f"{point}_covariance", 2, 2),
         read(truth, point, 2),
     )
+
+
+def first_found(recording: Recording) -> int:
+    """Return the step at which the track's last leap within the settling time ends, or else 0."""
+    if (track := recording.track) is None:
+        return 0
+    time = recording.time[recording.time <= recording.time[0] + SETTLING_TIME]
+    before, after = slice(len(time) - 1), slice(1, len(time))
+    expected = track.center[before] + track.velocity[before] * np.diff(time)[:, None]
+    leaps = np.flatnonzero(position_error(track.center[after], expected) > _LEAP)
+    return int(leaps.max(initial=-1)) + 1
 
 
 def known(values: Floats | None) -> bool:

@@ -1,13 +1,16 @@
 """The look that all figures share. Nothing here touches pyplot or matplotlib's global settings."""
 
-from typing import Any
+import warnings
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from channel.arrays import Booleans, Floats, Integers
 
@@ -70,9 +73,24 @@ def new_figure(
     return figure, axes
 
 
+def save_figure(figure: Figure, target: Path | IO[bytes], kind: str, dpi: int) -> None:
+    """Write a "png" or a "pdf" whose bytes depend on the figure alone."""
+    stamp = "CreationDate" if kind == "pdf" else "Software"
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # names come in any script
+        figure.savefig(target, format=kind, dpi=dpi, metadata={stamp: None})
+
+
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.0, 3.3)) -> Axes:
     """Return the user's axes, or else those of a new figure."""
     return ax if ax is not None else new_figure(size=size)[0].axes[0]
+
+
+def label_logarithmic(axis: Axis, ratio: float) -> None:
+    """Put plain numbers on a logarithmic axis whose ends differ by the factor `ratio`."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def add_legend(ax: Axes, columns: int = 3, *, markerscale: float = 1.0) -> None:

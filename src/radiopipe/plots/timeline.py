@@ -24,8 +24,8 @@ from radiopipe.recording import Recording
 EXTENTS = {
     "half_length": ("half-length", "-"),
     "half_width": ("half-width", "-."),
-    "radius": ("radius", "-"),
     "shell": ("shell", ":"),
+    "radius": ("radius", "-"),
     "scatter_width": ("scatter width", ":"),
 }
 """The label and the dashes of each parameter that `plot_extent` shows."""

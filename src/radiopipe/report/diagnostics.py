@@ -10,15 +10,22 @@ from scipy.ndimage import uniform_filter1d
 from channel import DEVICE
 from channel.arrays import Booleans, Floats
 from radiopipe.metrics import LOST_RMSE, position_error
-from radiopipe.plots.series import clear_of_noise, main_path, method_of, paths_on, subject_of
+from radiopipe.plots.heights import with_heights
+from radiopipe.plots.series import (
+    SETTLING_TIME,
+    clear_of_noise,
+    main_path,
+    method_of,
+    paths_on,
+    subject_of,
+)
 from radiopipe.plots.style import runs_of, step_edges
 from radiopipe.recording import Recording
 from radiopipe.report.consistency import odd_link_out, pinned_steps
 from radiopipe.report.echoes import Echo, find_echo
+from radiopipe.words import listed
 from tracker import Settings
 
-SETTLING_TIME = 2.0
-"""s that a tracker may take to find the person."""
 _SHORTEST_LOSS = 1.5  # s
 _VAGUE = 1.0  # m of expected error, beyond which a position says nothing
 _THIN = 0.5  # m; anchors within so narrow a strip hardly tell its two sides apart
@@ -48,7 +55,7 @@ class Finding:
 
 def diagnose(recording: Recording) -> list[Finding]:
     """Return the warnings that a recording at any stage gives cause for; none if it looks sound."""
-    return examine(recording)[0]
+    return examine(with_heights(recording))[0]
 
 
 def examine(recording: Recording) -> tuple[list[Finding], list[Echo]]:
@@ -176,7 +183,7 @@ def _lost_track(recording: Recording, lost: Booleans) -> Iterator[Finding]:
     yield Finding(
         "lost-track",
         "The track is lost",
-        f"In {max(100 * lost.mean(), 1):.0f} % of the steps, {_listed(spans, 4)}, {evidence}. "
+        f"In {max(100 * lost.mean(), 1):.0f} % of the steps, {listed(spans, 4)}, {evidence}. "
         "Do not rely on it there. Look at the links at those times, and check the anchors' "
         "positions and the area.",
     )
@@ -211,7 +218,7 @@ def _silent_links(recording: Recording, echoes: Sequence[Echo]) -> Iterator[Find
     for kind, chosen, title, text in groups:
         if links := tuple(np.flatnonzero(chosen).tolist()):
             names = [recording.scene.link_names[link] for link in links]
-            yield Finding(kind, f"{title} on {_listed(names, 6)}", text, links)
+            yield Finding(kind, f"{title} on {listed(names, 6)}", text, links)
 
 
 def _offsets(recording: Recording, echoes: Sequence[Echo], trusted: Booleans) -> Iterator[Finding]:
@@ -274,8 +281,3 @@ def _overreach(
             "reach. Check each link's offset and the anchors' positions. If the device is really "
             "carried so far out, raise the tracker's max_offset.",
         )
-
-
-def _listed(items: Sequence[str], most: int) -> str:
-    shown = [*items[:most], f"{len(items) - most} more"] if len(items) > most else items
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

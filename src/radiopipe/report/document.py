@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from itertools import zip_longest
 from os import PathLike
@@ -14,6 +15,9 @@ from matplotlib.figure import Figure
 
 from channel import Signals
 from radiopipe import plots
+from radiopipe.file.layout import STAGES
+from radiopipe.output import writing
+from radiopipe.plots.heights import with_heights
 from radiopipe.plots.responses import blocks_of, draw_view, view_of
 from radiopipe.plots.series import LONG_WALK, known, subject_of
 from radiopipe.plots.timeline import EXTENTS
@@ -24,9 +28,9 @@ from radiopipe.report.echoes import Echo
 from radiopipe.report.page import Page
 from radiopipe.report.playback import playback
 from radiopipe.report.summary import describe_size, link_table, summarise
+from radiopipe.words import listed
 
 _LIBRARIES = ("radiopipe", "numpy", "scipy", "numba", "h5py", "matplotlib")
-_STAGES = ("simulate", "import", "detect", "track")
 
 
 def write_report(
@@ -42,6 +46,15 @@ def write_report(
         signal_blocks: the signals, which are read once, in place of `recording.signals`.
         animate: add a playback of the walk.
     """
+    with writing(path, overwrite=True) as temporary:
+        build_report(recording, signal_blocks=signal_blocks, animate=animate).write(temporary)
+
+
+def build_report(
+    recording: Recording, *, signal_blocks: Iterable[Signals] | None, animate: bool
+) -> Page:
+    """Return the page that `write_report` writes."""
+    recording = _noting_heights(recording)
     findings, echoes = examine(recording)
     page = Page(
         "Tracking report" if recording.track else "Recording report",
@@ -56,7 +69,21 @@ def write_report(
         _accuracy(page, recording)
         _body(page, recording)
     _settings(page, recording)
-    page.write(path)
+    return page
+
+
+def _noting_heights(recording: Recording) -> Recording:
+    fitted = with_heights(recording)
+    heights = {"device": fitted.scene.device_height, "body's echo": fitted.scene.body_height}
+    found = [f"the {name} at {z:.1f} m" for name, z in heights.items() if z is not None]
+    if fitted is recording or not found:
+        return recording
+    note = (
+        f"The anchors have heights, but the person has none. This report puts {listed(found, 2)}, "
+        "which suits the detections best. The paper's methods assume the anchors' mean height, "
+        "unless the scene has a device_height or a body_height."
+    )
+    return replace(fitted, notes=(*recording.notes, note))
 
 
 def _show(page: Page, ax: Axes, title: str, caption: str = "") -> None:
@@ -192,7 +219,7 @@ def _settings(page: Page, recording: Recording) -> None:
     page.heading("Settings and versions")
     if not recording.provenance:
         page.paragraph("The recording does not say how it was made.")
-    for stage in dict.fromkeys([*_STAGES, *recording.provenance]):
+    for stage in dict.fromkeys([*STAGES, *recording.provenance]):
         if (record := recording.provenance.get(stage)) is not None:
             main = [
                 f"{key} {record[key]}" for key in ("method", "seed", "version") if key in record

@@ -17,6 +17,7 @@ _FEWEST_STEPS = 20
 _BIN = 0.01  # m
 _MOST_BINS = 100_000
 _BODY_DEPTH = 0.4  # m of path, over which most of a body's echo spreads
+_SHARP_DEPTH = 0.1  # m, the same for a direct path or a small body
 _TYPICAL_RADIUS = 0.2  # m
 
 
@@ -109,13 +110,17 @@ def _steady_residual(
         shifts = np.arange(1, 10) * len(expected) // 10
         return np.asarray(np.mean([histogram(np.roll(expected, n), weights) for n in shifts], 0))
 
-    excess, width = histogram(expected, weight) - by_chance(weight), round(_BODY_DEPTH / _BIN)
-    gathered = width * uniform_filter1d(excess, width)
-    best = int(gathered.argmax())
-    variance = width * uniform_filter1d(by_chance(weight**2), width)[best] + np.mean(weight**2)
-    if gathered[best] < max(5.5 * math.sqrt(max(variance, 0)), 0.1 * weight.mean() * len(expected)):
-        return math.nan
-    return float(low + _BIN * (_onset(excess, best, width, direct) + 0.5))
+    excess, spread = histogram(expected, weight) - by_chance(weight), by_chance(weight**2)
+    # On a short walk, other steps' paths lie within a body's depth too, and hide the pile. A sharp
+    # one still shows in a narrower window, where it must be strong to stand out from noise.
+    for depth, per_step in ((_BODY_DEPTH, 0.1 * weight.mean()), (_SHARP_DEPTH, 0.4 * weight.max())):
+        width, least = round(depth / _BIN), per_step * len(expected)
+        gathered = width * uniform_filter1d(excess, width)
+        best = int(gathered.argmax())
+        variance = width * uniform_filter1d(spread, width)[best] + np.mean(weight**2)
+        if gathered[best] >= max(5.5 * math.sqrt(max(variance, 0)), least):
+            return float(low + _BIN * (_onset(excess, best, width, direct) + 0.5))
+    return math.nan
 
 
 def _onset(excess: Floats, best: int, width: int, direct: bool) -> int:

@@ -3,7 +3,6 @@
 import base64
 import io
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
@@ -12,6 +11,8 @@ from os import PathLike
 from pathlib import Path
 
 from matplotlib.figure import Figure
+
+from radiopipe.plots.style import save_figure
 
 _DPI = 170
 _HALF_ROW = 6.0  # inches; a wider figure gets a row of its own
@@ -71,9 +72,7 @@ class Page:
     def figure(self, figure: Figure, caption: str = "", *, title: str = "") -> None:
         """Add a picture of `figure` as it is now; the page keeps no reference to it."""
         picture = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # names come in any script
-            figure.savefig(picture, format="png", dpi=_DPI, metadata={"Software": None})
+        save_figure(figure, picture, "png", _DPI)
         source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
         width = figure.get_figwidth()
         kind = f' class="wide" style="--inches: {width:g}"' if width > _HALF_ROW else ""

@@ -7,12 +7,10 @@ import numpy as np
 
 from channel.arrays import Floats
 from radiopipe.metrics import coverage, rmse
-from radiopipe.plots.series import Subject, known, method_of, subject_of
+from radiopipe.plots.series import SETTLING_TIME, Subject, first_found, known, method_of, subject_of
 from radiopipe.recording import Recording
-from radiopipe.report.diagnostics import SETTLING_TIME
 from radiopipe.report.echoes import Echo
-
-_UNKNOWN = "\u2013"
+from radiopipe.words import UNKNOWN, counted
 
 
 class Summary(NamedTuple):
@@ -57,7 +55,7 @@ def link_table(
 
     def add(title: str, values: Floats, form: str) -> None:
         if known(values):
-            columns[title] = [form.format(v) if np.isfinite(v) else _UNKNOWN for v in values]
+            columns[title] = [form.format(v) if np.isfinite(v) else UNKNOWN for v in values]
 
     def mean_per_snapshot(values: np.ndarray) -> Floats:
         with np.errstate(invalid="ignore"):
@@ -69,11 +67,6 @@ def link_table(
         add("Blocked (%)", 100 * mean_per_snapshot(track.blockage), "{:.0f}")
     add("Residual (m)", np.array([echo.residual for echo in echoes]), "{:+z.2f}")
     return list(columns), list(zip(*columns.values(), strict=True))
-
-
-def counted(count: int, noun: str) -> str:
-    """Return "1 step" or "1,200 steps"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _length(value: SupportsFloat) -> str:
@@ -116,7 +109,7 @@ def _against_truth(recording: Recording, subject: Subject, opening: str) -> Summ
 def _without_truth(recording: Recording, subject: Subject, opening: str) -> Summary:
     text, numbers = f"{opening}.", []
     position = subject.smoothed if known(subject.smoothed) else subject.estimate
-    found = np.isfinite(position).all(axis=1)
+    found = np.isfinite(position).all(axis=1) & (np.arange(len(position)) >= first_found(recording))
     if recording.track is not None and recording.track.lost is not None:
         seen = ~recording.track.lost
         numbers.append((f"{100 * seen.mean():.0f}\u00a0%", "of steps show the person"))

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import NullLocator
 
 from channel import InputError
 from channel.arrays import Floats
@@ -22,11 +22,13 @@ from radiopipe.plots.style import (
     INK,
     MUTED,
     PALETTE,
+    label_logarithmic,
     method_style,
     new_figure,
     plain,
     shade_blockage,
 )
+from radiopipe.plots.timeline import EXTENTS
 from radiopipe.study.results import ANGLES, CaseResult, Summary
 
 Lines = Mapping[str, Mapping[str, Any]]
@@ -35,11 +37,7 @@ Lines = Mapping[str, Mapping[str, Any]]
 PARAMETERS = {
     "offset_distance": "Offset",
     "offset_angle": "Offset angle",
-    "half_length": "Half-length",
-    "half_width": "Half-width",
-    "shell": "Shell",
-    "radius": "Radius",
-    "scatter_width": "Scatter width",
+    **{name: label.capitalize() for name, (label, _) in EXTENTS.items()},
 }
 _BOUNDS = {
     "crlb": {"label": "CRLB", "color": MUTED, "ls": "-", "lw": 0.7},
@@ -208,10 +206,7 @@ def _over_time(ax: Axes, case: CaseResult, label: str) -> None:
 
 def _logarithmic(ax: Axes, axis: Axis) -> None:
     (ax.set_xscale if axis is ax.xaxis else ax.set_yscale)("log")
-    narrow = axis.get_data_interval()[1] < 100 * axis.get_minpos()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5) if narrow else (1,)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    label_logarithmic(axis, axis.get_data_interval()[1] / axis.get_minpos())
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:

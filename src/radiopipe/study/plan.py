@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -11,21 +10,20 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import tracker
 from channel import InputError
 from channel.errors import naming, suggest
 from channel.settings import format_hertz, parse_hertz
 from measurements import read_toml, validate
 from measurements.files import PathLike
 from radiopipe import __version__
-from radiopipe.inputs import expect, kind_of
+from radiopipe.inputs import builtins, expect, kind_of, locate
 from radiopipe.recording import Recording
+from radiopipe.stages import checked_method
 from radiopipe.study.changes import Change, Key, applied, changes_in
 from radiopipe.study.settings import MAX_CASES, Frame, MethodEntry, Setup
 from radiopipe.study.sources import Recorded, Seeds, Source, open_recorded, open_simulated
 from radiopipe.study.trial import Method, rehearse
 
-_STUDIES = Path(__file__).parents[1] / "builtin" / "studies"
 _SOURCE_KEYS = {"scenario", "recording", "campaign", "data", "bandwidth", "level", "estimator"}
 _FREQUENCIES = ("bandwidth", "carrier")
 
@@ -79,12 +77,13 @@ class Plan:
 
 def builtin_studies() -> tuple[str, ...]:
     """Return the names of the studies that come with the package."""
-    return tuple(sorted(file.stem for file in _STUDIES.glob("*.toml")))
+    return tuple(builtins("study"))
 
 
 def load_plan(study: PathLike, runs: int | None = None, jobs: int = 1) -> Plan:
     """Read a study file or a built-in study; `runs` replaces its own number."""
-    path = _locate(study)
+    path = locate(study, "study")
+    asked = None if runs is None else validate(Frame, {"runs": runs}).runs
     with naming(path):
         if kind_of(path) in ("recording", "other"):
             expect(path, "study")
@@ -93,21 +92,10 @@ def load_plan(study: PathLike, runs: int | None = None, jobs: int = 1) -> Plan:
         frame = validate(Frame, own)
         if {"anchors", "sources"} & table.keys() and "methods" not in table:
             expect(path, "study")
-        runs = frame.runs if runs is None else validate(Frame, {"runs": runs}).runs
-        plan = Plan(path, frame.description, runs, frame.seed, _cases(frame, table, path, jobs))
+        cases = _cases(frame, table, path, jobs)
+        plan = Plan(path, frame.description, asked or frame.runs, frame.seed, cases)
         _rehearse(plan)
         return plan
-
-
-def _locate(study: PathLike) -> Path:
-    name = os.fspath(study)
-    if not os.path.isfile(name):  # noqa: PTH113 (never raises)
-        if name.lower() in builtin_studies():
-            return _STUDIES / f"{name.lower()}.toml"
-        if name.replace("-", "").isalnum():
-            hint = suggest(name, builtin_studies())
-            raise InputError(f"{name}: there is no such file or built-in study; {hint}")
-    return Path(name)
 
 
 def _cases(frame: Frame, table: dict[str, Any], path: Path, jobs: int) -> tuple[Case, ...]:
@@ -175,14 +163,12 @@ def _methods(setup: Setup) -> tuple[Method, ...]:
     methods = []
     for number, listed in enumerate(setup.methods, 1):
         entry = validate(MethodEntry, {"name": listed}) if isinstance(listed, str) else listed
-        if (name := entry.name.lower().replace("_", "-")) not in tracker.METHODS:
-            hint = suggest(name, tracker.METHODS)
-            raise InputError(f"methods[{number}]: unknown method {entry.name!r}; {hint}")
         chosen = setup.model_dump(include={"smooth", "given_start", "given_blockage"})
         chosen |= entry.model_dump(exclude_none=True)
         stated = setup.tracker.model_dump() | entry.tracker.model_dump(exclude_unset=True)
-        chosen |= {"name": name, "label": entry.label or name, "tracker": stated}
         with naming(f"methods[{number}]"):
+            name = checked_method(entry.name)
+            chosen |= {"name": name, "label": entry.label or name, "tracker": stated}
             methods.append(validate(Method, chosen))
     if twice := _repeated(method.label for method in methods):
         raise InputError(f"methods: {twice!r} comes twice; give each a label of its own")

@@ -2,22 +2,22 @@
 
 import json
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from radiopipe.metrics import LOST_RMSE
+from radiopipe.plots.style import save_figure
 from radiopipe.report.page import Page
 from radiopipe.study import figures
 from radiopipe.study.figures import Lines
 from radiopipe.study.results import ANGLES, CaseResult, StudyResult, Summary
 from radiopipe.study.store import FIGURES, REPORT, Store
+from radiopipe.words import UNKNOWN, counted
 
 _MOST_CASES = 12  # whose own figures are drawn
 _MOST_LINES = 8  # cases in one figure: the palette's size
-_UNKNOWN = "\N{EN DASH}"
 
 
 class _Plate(NamedTuple):
@@ -56,7 +56,7 @@ def _add_summary(page: Page, result: StudyResult) -> None:
     rows, several = result.summary, len(result.cases) > 1
     best = min(rows, key=lambda row: math.inf if math.isnan(row.rmse) else row.rmse)
     page.paragraph(
-        f"Over {best.runs} run{'s' * (best.runs != 1)}, the lowest average error is "
+        f"Over {counted(best.runs, 'run')}, the lowest average error is "
         f"{_metres(best.rmse)} m, with {best.method}{f' at {best.case}' * several}.",
         lead=True,
     )
@@ -87,16 +87,16 @@ def _cells(row: Summary) -> list[str]:
         row.case,
         row.method,
         _metres(row.rmse),
-        _UNKNOWN if math.isnan(row.rmse_low) else interval,
+        UNKNOWN if math.isnan(row.rmse_low) else interval,
         f"{row.lost_runs} of {row.runs}",
         _metres(row.median_error),
-        _UNKNOWN if math.isnan(row.coverage) else f"{100 * row.coverage:.0f}",
+        UNKNOWN if math.isnan(row.coverage) else f"{100 * row.coverage:.0f}",
         f"{1e3 * row.seconds_per_step:.2f}",
     ]
 
 
 def _metres(value: float) -> str:
-    return _UNKNOWN if math.isnan(value) else f"{value:.3f}"
+    return UNKNOWN if math.isnan(value) else f"{value:.3f}"
 
 
 def _across_cases(result: StudyResult, lines: Lines) -> Iterator[_Plate]:
@@ -153,10 +153,9 @@ def _add_plates(page: Page, store: Store, plates: Iterator[_Plate]) -> None:
             continue
         page.figure(figure, caption, title=title)
         figure.set_layout_engine("none")  # the page has laid it out, which is most of the work
-        for suffix, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
-            with store.writing(f"{FIGURES}/{name}.{suffix}") as path, warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Glyph .* missing")
-                figure.savefig(path, dpi=150, metadata=metadata)
+        for kind in ("png", "pdf"):
+            with store.writing(f"{FIGURES}/{name}.{kind}") as path:
+                save_figure(figure, path, kind, dpi=150)
 
 
 def _add_biases(page: Page, case: CaseResult) -> None:

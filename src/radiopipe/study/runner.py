@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from measurements.files import PathLike
-from radiopipe.stages import Detecting
+from radiopipe.stages import checked_jobs
 from radiopipe.study.plan import Plan, load_plan
 from radiopipe.study.results import StudyResult, collect
 from radiopipe.study.sources import Recorded, Seeds, Source
@@ -40,7 +40,7 @@ def run_study(
         report: whether to draw the figures and write the report.
         progress: is called with the runs that are stored and the runs in all, over all cases.
     """
-    jobs = Detecting.of(jobs).jobs
+    jobs = checked_jobs(jobs)
     plan = load_plan(study, runs, jobs)
     store = Store(Path(output), plan, overwrite=overwrite)
     result = _result(plan, _complete(plan, store, jobs, scheduler, progress or (lambda *_: None)))

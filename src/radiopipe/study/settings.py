@@ -1,6 +1,6 @@
 """The study file. docs/studies.md explains each key."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
@@ -8,11 +8,11 @@ import ceda
 import tracker
 from channel import InputError
 from channel.settings import Hertz, Settings
+from radiopipe.sources import Level
 
 MAX_RUNS = 100_000
 MAX_CASES = 1000
 
-Level = Literal["signals", "detections"]
 Name = Annotated[str, Field(min_length=1)]
 
 
