@@ -22,7 +22,7 @@ Row = tuple[str, float, str, float]
 
 
 def measure() -> list[Row]:
-    """Return `(label, our milliseconds, peer, its milliseconds)` per snapshot, each in a call of its own."""
+    """Return rows of (label, ms per snapshot, peer, its ms), with a call for each snapshot."""
     rng, rows = np.random.default_rng(0), []
     for size, problems in ((128, 200), (512, 40), (2048, 4)):
         spectra = line_spectra.six_lines(rng, problems, size).spectrum

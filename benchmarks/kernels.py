@@ -71,7 +71,7 @@ def _milliseconds(function, arguments):
 
 
 def _vector_width(kernel, arguments):
-    """Compile the kernel afresh, since a cached one keeps no listing, and read its widest product."""
+    """Read the widest product off a fresh compilation, since a cached one keeps no listing."""
     fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
     fresh(*arguments)
     widths = re.findall(r"fmul [a-z ]*<(\d+) x float>", fresh.inspect_llvm(fresh.signatures[0]))

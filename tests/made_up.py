@@ -5,16 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 import radiopipe as rp
+from scenarios import scenario
 
 ERROR = np.array([0.03, 0.04])
-
-
-def scenario(name="paper", **tables):
-    """A built-in scenario; `anchors` and `blockage` replace their tables, the rest update them."""
-    given = rp.load_scenario(name).model_dump()
-    for table, keys in tables.items():
-        given[table] = keys if table in ("anchors", "blockage") else given[table] | keys
-    return rp.Scenario.model_validate(given)
 
 
 def made_up(steps=40, **tables):

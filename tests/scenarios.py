@@ -4,7 +4,9 @@ from channel import Scenario
 from radiopipe import load_scenario
 
 
-def scenario(name, **tables):
-    """Return a built-in scenario, with the given keys of each table replaced."""
+def scenario(name="paper", **tables):
+    """Return a built-in scenario; `anchors` replaces its table, and the others update theirs."""
     settings = load_scenario(name).model_dump()
-    return Scenario(**settings | {table: settings[table] | keys for table, keys in tables.items()})
+    for table, keys in tables.items():
+        settings[table] = keys if table == "anchors" else settings[table] | keys
+    return Scenario(**settings)

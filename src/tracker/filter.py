@@ -102,10 +102,11 @@ class Tracker:
         return Scan.of(detections, interval, links)
 
     def _begin_at(self, start: Start) -> None:
-        at_device = self._model.follows_device and start.device is not None
-        position = np.reshape(start.device if at_device else start.center, (2, 1))  # type: ignore[arg-type]
+        position = start.center
+        if self._model.follows_device and start.device is not None:
+            position = start.device
         size = (2, self._settings.particles)
-        local = position - self._origin[:, None]
+        local = (position - self._origin)[:, None]
         self._begin(self._rng.normal(local, self._settings.start_deviation, size), start.velocity)
 
     def _begin(self, center: Floats, velocity: Floats | None) -> None:

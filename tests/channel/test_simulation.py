@@ -134,7 +134,7 @@ def test_random_rooms_differ_and_carry_the_device_outside_the_body():
         ({"walk": {"waypoints": [(0, 0), (0, 0)]}}, "follows itself"),
         ({"blockage": {"steps": {"A1": [(9, 3)]}}}, "low to high"),
         ({"radio": {"bandwidth": 500}}, "unit"),
-        ({"anchors": {"A1": (0, 0, 1)}}, "height"),
+        ({"anchors": {"A1": (0, 0, 1), "A2": (1, 0), "A3": (0, 1)}}, "height"),
     ],
 )
 def test_a_bad_scenario_is_refused(changes, cause):

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import radiopipe as rp
-from made_up import made_up, scenario
+from made_up import made_up
 from radiopipe.report import diagnose
+from scenarios import scenario
 
 ROW = [[-3, 2], [0, 2], [3, 2]]
 RADARS = [[0, 0], [1, 1], [2, 2]]
@@ -68,7 +69,7 @@ def test_the_real_walk_gives_no_warning(real_data, bandwidth):
 
 
 def test_the_papers_filter_gives_no_warning_where_it_works():
-    setting = scenario(blockage={})
+    setting = scenario(blockage={"steps": {}})
     recording = rp.simulate(setting, level="detections")
     recording = rp.track(recording, "ap-prop-smp", start=recording.truth.center[0])
     assert diagnose(recording) == diagnose(blind(recording)) == []
@@ -125,7 +126,7 @@ def test_detections_without_amplitudes_show_an_offset_too():
 
 
 def test_a_person_who_stands_still_gives_no_warning():
-    setting = scenario(walk={"waypoints": [(0.3, 0.2)], "steps": 60}, blockage={})
+    setting = scenario(walk={"waypoints": [(0.3, 0.2)], "steps": 60}, blockage={"steps": {}})
     assert diagnose(rp.simulate(setting, level="detections")) == []
 
 

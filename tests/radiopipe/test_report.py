@@ -82,7 +82,7 @@ def test_names_stay_text(report):
 
 
 def test_without_truth_and_device_it_tells_of_the_body(report):
-    recording = made_up(links={"device": False, "receivers": ["A2"]}, blockage={})
+    recording = made_up(links={"device": False, "receivers": ["A2"]}, blockage={"steps": {}})
     page = report(replace(recording, truth=None, simulated=False))
     assert "tracked the body's centre" in page.text and "no truth" in page.text
     assert "Too few links" in page.text and "imulated data" not in page.text
@@ -113,14 +113,14 @@ def test_a_long_recording_gets_close_ups(report):
 
 def test_a_single_step_with_heights(report):
     anchors = {"A1": (0, 2.5, 2), "A2": (-3, 0.5, 1)}
-    page = report(made_up(1, anchors=anchors, blockage={}, **TWO_LINKS), animate=True)
+    page = report(made_up(1, anchors=anchors, blockage={"steps": {}}, **TWO_LINKS), animate=True)
     assert "over a single step, with a mean error of 5.0 cm" in page.text
 
 
 def test_heights_that_the_scene_lacks_are_fitted_and_give_no_warning(report):
     anchors = {"A1": (0, 2.5, 2.6), "A2": (-3, 0.5, 2.4), "A3": (3, 0.5, 2.5)}
     heights = {"device_height": 0.9, "body_height": 1.3}
-    stated = made_up(anchors=anchors, blockage={}, scene=heights)
+    stated = made_up(anchors=anchors, blockage={"steps": {}}, scene=heights)
     recording = replace(stated, scene=replace(stated.scene, **dict.fromkeys(heights)), signals=None)
     assert with_heights(stated) is stated
     for each in (recording, recording.without_track(), replace(recording, truth=None)):

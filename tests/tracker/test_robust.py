@@ -113,10 +113,14 @@ def test_one_set_of_defaults_follows_many_people(tables):
     assert errors(simulation, follow(simulation, detections).device).mean() < 0.1
 
 
-@pytest.mark.parametrize("given", [True, False])
-def test_it_accounts_for_heights(given):
-    anchors = {"A1": (0, 2.5, 2.6), "A2": (-3, 0.5, 2.4), "A3": (3, 0.5, 0.4)}
-    heights = {"device_height": 0.9, "body_height": 1.3}
+@pytest.mark.parametrize(("given", "floor"), [(True, 0), (False, 0), (False, 350), (False, -2.6)])
+def test_it_accounts_for_heights(given, floor):
+    anchors = {
+        "A1": (0, 2.5, floor + 2.6),
+        "A2": (-3, 0.5, floor + 2.4),
+        "A3": (3, 0.5, floor + 0.4),
+    }
+    heights = {"device_height": floor + 0.9, "body_height": floor + 1.3}
     simulation, detections = observe(anchors=anchors, scene=heights)
     if not given:
         simulation = replace(simulation, scene=replace(simulation.scene, **dict.fromkeys(heights)))

@@ -30,7 +30,8 @@ _STOP_RATE, _GO_RATE = 0.1, 0.3  # 1/s
 _LONGEST_STEP = 0.25  # s; a longer interval is predicted in parts
 _LONGEST_GAP = 10.0  # s, after which the person may be anywhere, and scouts have to find them
 _ROUNDNESS = 0.85  # the prior correlation of the two semi-axes
-_UNKNOWN_HEIGHT = (1.15, 0.25)  # m, mean and deviation
+_ABOVE_FLOOR = (1.15, 0.25)  # m, mean and deviation of a height that is not given
+_HIGHEST_CEILING = 8.0  # m
 
 
 class Gait:
@@ -94,7 +95,10 @@ def _prior_particle(scene: Scene, settings: Settings, space: StateSpace) -> Part
     }
     if space.spatial:
         given = {state.DEVICE_HEIGHT: scene.device_height, state.BODY_HEIGHT: scene.body_height}
-        priors |= {key: _UNKNOWN_HEIGHT if at is None else (at, 0.005) for key, at in given.items()}
+        z = scene.anchors[:, 2]
+        from_floor = z.min() > -0.1 and z.min() < _HIGHEST_CEILING
+        unknown = _ABOVE_FLOOR if from_floor else (float(z.mean()), 1.0)
+        priors |= {key: unknown if at is None else (at, 0.005) for key, at in given.items()}
     particle = np.zeros(space.rows, f32)
     for variable, (mean, deviation) in priors.items():
         particle[variable], particle[space.pair[variable, variable]] = mean, deviation**2
