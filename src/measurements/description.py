@@ -19,6 +19,7 @@ from measurements.sounders.labels import UnknownTimeUnitError
 from measurements.sounders.sequence import recognise_order
 from measurements.sounders.series import expand
 from measurements.text import read_table
+from measurements.toml import quoted
 
 
 def describe(path: PathLike) -> tuple[dict[str, Any], str]:
@@ -95,14 +96,14 @@ def _section(path: Path, sounding: Sounding, others: list[str], order: int | Non
     """Return the keys that the file needs. Those that only the user knows are commented out."""
     name, lines = _name(path), []
     if sounding.variable and (others or sounding.kind not in ("CSV", "NumPy")):
-        comment = f"  # or {', '.join(map(_quoted, others))}" if others else ""
-        lines.append(f"variable = {_quoted(sounding.variable)}{comment}")
+        comment = f"  # or {', '.join(map(quoted, others))}" if others else ""
+        lines.append(f"variable = {quoted(sounding.variable)}{comment}")
     if sounding.axes and len(sounding.axes) > 1:
         comment = "  # a guess: check it" if sounding.doubt else ""
         lines.append(f"axes = {json.dumps(sounding.axes)}{comment}")
     if sounding.channel_names:
         names = sounding.channel_names
-        channel = _quoted("S21" if "S21" in names else names[0])
+        channel = quoted("S21" if "S21" in names else names[0])
         lines.append(f"variable = {channel}  # of {', '.join(names[:16])}")
     elif sounding.channels > 1:
         lines.append(f"channel = 1  # of {sounding.channels}")
@@ -110,8 +111,9 @@ def _section(path: Path, sounding: Sounding, others: list[str], order: int | Non
         lines.append(f"sequence = {order}  # these are raw periods of an M-sequence")
     if sounding.frequency is None and sounding.sample_rate is None:
         lines.append('# sample_rate = "6.95 GHz"  # needed; for spectra, `frequency` instead')
-    if sounding.frequency is None and sounding.is_complex and not sounding.center_frequency:
-        lines.append('# center_frequency = "6.95 GHz"  # needed: the samples are complex')
+    baseband = sounding.is_complex if sounding.frequency is None else sounding.frequency.min() < 0
+    if baseband and not sounding.center_frequency:
+        lines.append('# center_frequency = "6.95 GHz"  # needed: the samples are baseband')
     if sounding.time is None:
         lines.append("# interval = 0.2  # needed: seconds from one snapshot to the next")
     if sounding.snapshots == 1:
@@ -126,7 +128,7 @@ def _describe_detections(path: Path) -> tuple[dict[str, Any], str]:
 
 
 def _source_and_link(name: str, path: Path, lines: list[str]) -> str:
-    source = [f"[sources.{name}]", f"path = {_quoted(path.name)}", *lines]
+    source = [f"[sources.{name}]", f"path = {quoted(path.name)}", *lines]
     link = [
         "[[links]]",
         'from = "TX"  # an anchor, or "device"',
@@ -138,7 +140,3 @@ def _source_and_link(name: str, path: Path, lines: list[str]) -> str:
 
 def _name(path: Path) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "_", path.stem).strip("_") or "radio"
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)

@@ -1,5 +1,6 @@
 """TOML files as people type them, and their validation with errors that name the key."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,7 +15,7 @@ from measurements.cells import GROUPED
 from measurements.files import PathLike, check_file, reading
 from measurements.text import read_text
 
-__all__ = ["MAX_TOML_BYTES", "read_toml", "validate"]
+__all__ = ["MAX_TOML_BYTES", "quoted", "read_toml", "validate"]
 
 MAX_TOML_BYTES = 16 * 2**20
 
@@ -44,6 +45,11 @@ def read_toml(path: PathLike) -> dict[str, Any]:
                 return tomllib.loads("\n".join(lines))
             except tomllib.TOMLDecodeError as error:
                 _mend(lines, error)
+
+
+def quoted(text: str) -> str:
+    """Return `text` as a TOML string."""
+    return json.dumps(text, ensure_ascii=False)
 
 
 def _keep_backslashes(match: re.Match[str]) -> str:
@@ -77,7 +83,7 @@ def _mend(lines: list[str], error: tomllib.TOMLDecodeError) -> None:
     mended = _STRING_OR_COMMENT.sub(_keep_backslashes, line.translate(_TYPOGRAPHY))
     if line == line.translate(_TYPOGRAPHY):
         mended = _COMMA_VALUE.sub(lambda m: m[1] + _with_point(m[2]), line)
-        mended = re.sub(r"(?<=[\[;])[^\[\]\"']*\d;[^\[\]\"']*(?=\])", _with_commas, mended)
+        mended = re.sub(r"\[[^\[\]\"']*\]", _with_commas, mended)
         mended = re.sub(r"(?i)=\s*(true|false)\s*(?=$|#)", lambda m: m[0].lower(), mended)
     if mended != line:
         lines[number - 1] = mended
@@ -98,7 +104,7 @@ def _with_point(number: str) -> str:
 
 
 def _with_commas(match: re.Match[str]) -> str:
-    return match[0].replace(",", ".").replace(";", ",")
+    return match[0].replace(",", ".").replace(";", ",") if ";" in match[0] else match[0]
 
 
 def validate(model: type[Model], data: Mapping[str, Any]) -> Model:

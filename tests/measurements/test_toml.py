@@ -123,3 +123,9 @@ def test_errors_name_the_key(data, message):
     with pytest.raises(InputError) as caught:
         validate(Campaign, data)
     assert message in str(caught.value)
+
+
+def test_a_wide_table_with_semicolons_is_refused_without_a_long_search(tmp_path):
+    (tmp_path / "a.csv").write_text(";".join(["-0,00123"] * 20_000))
+    with pytest.raises(InputError, match="is not TOML"):
+        read_toml(tmp_path / "a.csv")

@@ -1,6 +1,5 @@
 """Any export of Qualisys Track Manager (QTM), told by its content."""
 
-import json
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +18,7 @@ from measurements.mocap.mat import is_mat, read_mat
 from measurements.mocap.tsv import read_tsv
 from measurements.mocap.tsv_header import is_tsv
 from measurements.text import peek_text, read_text
+from measurements.toml import quoted
 
 
 def read_qualisys(
@@ -80,10 +80,10 @@ def describe_capture(path: PathLike) -> tuple[dict[str, Any], str]:
         "missing_samples": sum(int(np.isnan(track[:, 0]).sum()) for track in tracks),
     }
     in_room = {name: positions[name] for name, b in capture.bodies.items() if b.origin == GLOBAL}
-    guess = _quoted(_most_mobile(in_room) or _most_mobile(capture.markers) or "")
+    guess = quoted(_most_mobile(in_room) or _most_mobile(capture.markers) or "")
     lines = [
         "[truth]",
-        f"path = {_quoted(Path(path).name)}",
+        f"path = {quoted(Path(path).name)}",
         f"device = {guess}  # a guess: name the marker or rigid body on the device",
         f"# center = [{guess}]  # the person's centre: one name, or several to average",
         'time_offset = 0.0  # mocap time of the first snapshot in seconds, or "auto"',
@@ -106,7 +106,3 @@ def _most_mobile(tracks: Mapping[str, Floats]) -> str | None:
     seen = {name: track[~np.isnan(track[:, 0])] for name, track in tracks.items()}
     scores = {name: len(xyz) * xyz.std(axis=0).sum() for name, xyz in seen.items() if len(xyz)}
     return max(scores, key=scores.__getitem__, default=None)
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
