@@ -125,7 +125,12 @@ def _with_clock(
     clock = static.clock(spectra)
     drift = float(np.ptp(np.quantile(clock.shift, [0.02, 0.98])))
     miss = (static.strongest - link.offset - link.direct + _DIRECT_TOLERANCE) % spectra.period
-    trusted = drift < (_MAX_DRIFT_OF_DIRECT_PATH if miss < 2 * _DIRECT_TOLERANCE else _MAX_DRIFT)
+    if miss < 2 * _DIRECT_TOLERANCE:
+        limit = _MAX_DRIFT_OF_DIRECT_PATH
+    else:  # Without a background to remove, the strongest path is probably the person.
+        limit = 0.0 if link.settings.background == "none" else _MAX_DRIFT
+    # Shifts count from the start, so a large and steady one is a failed fit.
+    trusted = clock.plausible and max(drift, abs(float(np.median(clock.shift)))) < limit
     if not (forced or (clock.significant and trusted)):
         return None
     notes.append(

@@ -18,6 +18,7 @@ from measurements.processing.clock import StaticPaths
 from measurements.sounders.sounding import spread
 
 _SAMPLED_SNAPSHOTS = 400
+_LOBE_SNAPSHOTS = 16
 _MIN_FOR_MEDIAN = 3
 _LEAD_CELLS = 2  # How far a pulse reaches ahead of its peak.
 
@@ -95,9 +96,11 @@ def convert(
     median = background.median_background(sample)
 
     moving, settings = sample - median, sources.campaign.band
-    measure_pulse = settings.pulse == "measured" and link.calibration is None
-    if measure_pulse and (shape := colour.pulse_colour(moving / pulse)) is not None:
-        pulse = pulse * shape
+    if settings.pulse == "measured" and link.calibration is None:
+        band_bins = round(layout.band.bandwidth / link.feed.spectra.spacing)
+        one_lobe = colour.is_one_lobe(link.feed.sample(_LOBE_SNAPSHOTS), band_bins)
+        if (shape := colour.pulse_colour(sample / pulse, moving / pulse, one_lobe)) is not None:
+            pulse = pulse * shape
     if (
         settings.noise == "measured"
         and (tint := colour.noise_colour(moving / noise_shape)) is not None

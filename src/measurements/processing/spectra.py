@@ -92,12 +92,9 @@ class Spectra:
         for samples in self.sounding.chunks(rows, self.channel):
             yield self._transform(samples)[:, self.bins] * shift
 
-    def sample(self, count: int, rows: Integers | None = None) -> Complexes:
-        """Return at most `count` spectra, spread over `rows` or else over all usable ones."""
-        rows = self.usable if rows is None else rows
-        if len(rows) == 0:
-            raise InputError("every snapshot is zero or holds NaN; check `variable` and `channel`")
-        return np.concatenate(list(self.chunks(spread(rows, count))))
+    def sample(self, count: int) -> Complexes:
+        """Return at most `count` spectra, spread over the usable ones."""
+        return np.concatenate(list(self.chunks(spread(self.usable, count))))
 
     def _transform(self, samples: Samples) -> Samples:
         if self.sounding.frequency is not None:

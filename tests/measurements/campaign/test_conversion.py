@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ceda
-from channel import InputError
+from channel import SPEED_OF_LIGHT, InputError, Pulse
 from sounder_bench import (
     CENTER,
     DIRECT,
@@ -97,6 +97,35 @@ def test_the_pulse_is_measured_from_moving_echoes(tmp_path):
     assert misfit(load(tmp_path, cir, band={"pulse": "flat"})[1], WALK).min() > 0.05
 
 
+@pytest.mark.parametrize("lengths", [WALK[:1], WALK[:20:7], np.full(40, 5.0), WALK])
+@pytest.mark.parametrize("deviation", [0, 1e-3])
+@pytest.mark.parametrize("shape", ["root-raised-cosine", "raised-cosine"])
+def test_a_band_limited_pulse_is_one_path_in_any_recording(tmp_path, lengths, deviation, shape):
+    response = Pulse(3e9, 0.6, shape).spectrum(radio() - CENTER)
+    _, signals = load(tmp_path, baseband([(lengths, 1)], deviation=deviation, response=response))
+    assert misfit(signals, lengths).max() < 0.005
+
+
+def test_a_short_scan_of_a_radar_is_one_path(tmp_path):
+    delay = np.arange(480) / 16.384e9 - WALK[:3, None] / SPEED_OF_LIGHT
+    scans = np.exp(-0.5 * (delay / 0.3e-9) ** 2) * np.cos(2 * np.pi * 4e9 * delay)
+    np.save(tmp_path / "rf.npy", scans + noise(scans.shape, 1e-3).real)
+    source = {"path": "rf.npy", "sample_rate": 16.384e9, "interval": 1}
+    _, signals = load(tmp_path, source, band={"carrier": 4e9, "bandwidth": 1e9})
+    assert misfit(signals, WALK[:3]).max() < 0.005
+
+
+@pytest.mark.parametrize("gap", [0.1, 0.15, 0.3])
+@pytest.mark.parametrize("bandwidth", [5e8, 3e9])
+@pytest.mark.parametrize("passband", [RATE, 4e9])
+def test_close_static_paths_are_not_taken_for_the_pulse(tmp_path, gap, bandwidth, passband):
+    nearly_in_phase = np.exp(2j * np.pi * CENTER * gap / SPEED_OF_LIGHT + 1j)
+    paths = [(np.full(3, 5.0), 1), (5 + gap, 0.8 * nearly_in_phase)]
+    cir = baseband(paths, response=np.abs(radio() - CENTER) < passband / 2)
+    _, signals = load(tmp_path, cir, band={"bandwidth": bandwidth})
+    assert np.abs(signals.pulse) == pytest.approx(signals.noise_shape)
+
+
 def test_two_paths_that_move_together_are_not_taken_for_the_pulse(tmp_path):
     _, signals = load(tmp_path, baseband([(WALK, 1), (WALK + 0.4, 0.6)]))
     assert np.abs(signals.pulse) == pytest.approx(signals.noise_shape)
@@ -161,6 +190,15 @@ def test_a_lone_moving_echo_is_not_mistaken_for_drift(tmp_path, reach):
     imported, signals = load(tmp_path, baseband([(walk, 1)]), [PASSIVE])
     assert peaks(signals)[:, 0] == pytest.approx(walk, abs=0.02)
     assert not imported.notes
+
+
+@pytest.mark.parametrize("steps", [3, 5, 12, 20])
+@pytest.mark.parametrize("pace", [0.01, 0.1, 0.2])
+def test_nor_is_it_in_a_short_recording(tmp_path, steps, pace):
+    walk = 5 + pace * np.arange(steps)
+    cir = baseband([(walk, 1)], deviation=1e-3)
+    _, signals = load(tmp_path, cir, [PASSIVE | {"background": "none"}])
+    assert peaks(signals)[:, 0] == pytest.approx(walk, abs=0.005)
 
 
 def test_a_steady_clock_is_left_alone(tmp_path):
