@@ -1,9 +1,14 @@
-"""The cells of text tables: how a line splits into them, and how numbers are spelled."""
+"""The cells of text tables: how a line splits into them, and how numbers and units read."""
 
 import csv
 import math
 import re
 from contextlib import suppress
+
+SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+"""The seconds in each unit of time that a title may name."""
+SECONDS |= {"seconds": 1.0, "milliseconds": 1e-3, "nanoseconds": 1e-9}
+SECONDS |= dict.fromkeys(("\u00b5s", "\u03bcs"), 1e-6)
 
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """A number whose one mark could be a decimal mark or separate thousands."""

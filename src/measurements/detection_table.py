@@ -12,7 +12,7 @@ from channel.arrays import Booleans, Floats, Integers
 from channel.detections import Detections
 from channel.errors import InputError, naming, suggest
 from channel.scene import SPEED_OF_LIGHT
-from measurements.cells import split_cells
+from measurements.cells import SECONDS, split_cells
 from measurements.files import PathLike, check_size
 from measurements.table import Table
 from measurements.table_layout import parse_table
@@ -21,12 +21,10 @@ from measurements.text import peek_text, read_table
 __all__ = ["is_detection_table", "read_detection_table"]
 
 _DEFAULT_THRESHOLD = 2.0
-_SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_SECONDS |= {"\u03bcs": 1e-6, "ps": 1e-12}
 _METRES = {"": 1.0, "m": 1.0, "meters": 1.0, "metres": 1.0, "cm": 1e-2, "mm": 1e-3}
-_DELAYS = {unit: SPEED_OF_LIGHT * seconds for unit, seconds in _SECONDS.items() if unit}
+_DELAYS = {unit: SPEED_OF_LIGHT * seconds for unit, seconds in SECONDS.items()}
 _LINEAR = ("", "-", "1", "linear")
-_UNITS = {*_SECONDS, *_METRES, *_LINEAR, "db"}
+_UNITS = {*SECONDS, *_METRES, *_LINEAR, "db"}
 _TITLES = {
     "time": ("time", "t", "timestamp"),
     "link": ("link", "link name", "link index", "link id"),
@@ -60,6 +58,7 @@ def read_detection_table(
     The columns are time, link, distance and, optionally, amplitude; by title, or else in this
     order. A link is an index from 0 into the (from, to) pairs of `link_names`, or a name such as
     "TX-RX1". Rows with one time are one step. A row without a distance is a step without a path.
+    Indices that are exactly 1 to L count from 1.
 
     Paths under `threshold` are left out. It defaults to the weakest amplitude, or to 2.
     """
@@ -68,7 +67,7 @@ def read_detection_table(
         columns = _required_columns(table)
         if "amplitude" in columns and columns["amplitude"][0] == table.width - 1:
             table = _with_last_column(table)
-        time = _values(table, columns["time"], _SECONDS)
+        time = _values(table, columns["time"], {"": 1.0} | SECONDS)
         delay = bool(table.header) and table.titles[columns["distance"][0]][0].startswith("delay")
         distance = _values(table, columns["distance"], _DELAYS if delay else _METRES | _DELAYS)
         amplitude = _amplitudes(table, columns.get("amplitude"))
@@ -183,7 +182,11 @@ def _links(
     cells = table.text(column)
     first_rows = {cell: row for row, cell in reversed(list(enumerate(cells)))}
     by_cell = {"": -1}
-    for cell in filter(None, dict.fromkeys(cells)):
+    # As MATLAB numbers them. Counted from 0, the last of these would not exist.
+    from_one = {str(index + 1): index for index in range(len(link_names))}
+    if first_rows.keys() - {""} == from_one.keys():
+        by_cell |= from_one
+    for cell in [cell for cell in dict.fromkeys(cells) if cell not in by_cell]:
         try:
             by_cell[cell] = _link(cell, link_names)
         except InputError as error:

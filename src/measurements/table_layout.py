@@ -12,7 +12,7 @@ __all__ = ["parse_table"]
 _CELL_LINES = 20
 _SAMPLE_ROWS = 12
 _SAMPLE_COLUMNS = 64
-_UNIT_CELL = re.compile(r"[\[(].*[\])]|[cmµunp]?[ms]|db|-?", re.IGNORECASE)
+_UNIT_CELL = re.compile(r"[\[(].*[\])]|[cmµunp]?[ms]|[kmg]?hz|dbm?|deg|rad|-?", re.IGNORECASE)
 
 
 def parse_table(
@@ -26,6 +26,8 @@ def parse_table(
         _join_quoted_lines(lines)
         filled = [index for index, line in enumerate(lines) if line.strip(FILLER)]
         kept = [index for index in filled if not is_comment(lines[index])]
+        if kept and lines[kept[-1]].strip(FILLER) == "END":  # Of network analysers.
+            kept.pop()
         if not kept:
             raise InputError("there are no rows, only comments and empty lines")
         later = kept[len(kept) // 2 :]

@@ -24,6 +24,7 @@ def read(path, text, **options):
     [
         "time,link,distance,amplitude\n0,1,4.5,10\n0,0,3,100\n0.5,1,6,10\n",
         "0,1,4.5,10\n0,0,3,100\n0.5,1,6,10\n",
+        "time,link,distance,amplitude\n0,2,4.5,10\n0,1,3,100\n0.5,2,6,10\n",
         "0,TX-RX-1,4.5,10\n0,device → RX-1,3,100\n0.5,tx->rx-1,6,10\n",
         "time,link,distance,amplitude\n0,0,3,100\n0,1.0,4.5,10\n0.5,1.000e+00,6,10\n",
         "Link;Time [MS];Distance (cm);SNR [dB]\n1;0;450;20\n1;500;600;20\n0;0;300,0;40\n",

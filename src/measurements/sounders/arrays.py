@@ -1,5 +1,6 @@
 """A sounding from a file of named arrays, whatever its format."""
 
+import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,8 @@ from measurements.sounders.sounding import Sounding, untie
 from measurements.sounders.variables import Variable
 
 MAX_AXIS_LENGTH = 10_000_000
+_CLEARLY = 3.0
+_MIN_SERIES = 8  # Fewer numbered vectors may be receivers.
 
 
 def array_sounding(
@@ -34,7 +37,27 @@ def array_sounding(
             f"{MAX_AXIS_LENGTH} along one axis; split or crop the file"
         )
     labels = _labels(variables, variable, settings)
-    rate = settings.sample_rate or _scalar(labels, "sample_rate")
+    sounding = _arranged(kind, path, variable, labels, settings, reach)
+    if sounding.is_complex and sounding.frequency is None and sounding.sample_rate is None:
+        ends = _scalar(labels, "first_frequency"), _scalar(labels, "last_frequency")
+        if all(ends):
+            as_sweep = settings.model_copy(update={"frequency": ends})
+            swept = _arranged(kind, path, variable, labels, as_sweep, reach)
+            sounding = sounding if _is_time_domain(swept, _CLEARLY) else swept
+    return _with_time(sounding, labels, settings)
+
+
+def _arranged(
+    kind: str,
+    path: Path,
+    variable: Variable,
+    labels: list[Label],
+    settings: SourceSettings,
+    reach: float,
+) -> Sounding:
+    """Return the samples along their axes, with their rate or their frequencies."""
+    from_step = filter(None, map(Label.rate, labels))
+    rate = settings.sample_rate or _scalar(labels, "sample_rate") or next(from_step, None)
     if settings.axes:
         axes, doubt = stated_axes(variable, settings.axes), None
     else:
@@ -65,7 +88,7 @@ def array_sounding(
         axes=tuple(name for name in axes if name),
         doubt=doubt,
     )
-    return _with_time(_with_sample_axis(sounding, labels, settings), labels, settings)
+    return _with_sample_axis(sounding, labels, settings)
 
 
 def _choose(variables: list[Variable], name: str | None) -> Variable:
@@ -79,6 +102,9 @@ def _choose(variables: list[Variable], name: str | None) -> Variable:
     # Small arrays beside the samples hold positions, settings and the like.
     arrays = [variable for variable in arrays if variable.size * 8 > largest]
     arrays = [variable for variable in arrays if not variable.is_vector] or arrays
+    patterns = {re.sub(r"\d+", "*", variable.name) for variable in arrays}
+    if len(arrays) >= _MIN_SERIES and len(patterns) == 1 and arrays[0].is_vector:
+        return find_variable(arrays, patterns.pop())
     if len(arrays) > 1:
         raise AmbiguousVariableError(sorted(arrays, key=lambda variable: -variable.size))
     return arrays[0]
@@ -99,6 +125,9 @@ class AmbiguousVariableError(InputError):
 def _labels(variables: list[Variable], samples: Variable, settings: SourceSettings) -> list[Label]:
     """Return the scalars and vectors with a role, those nearest to the samples first."""
     labels = [Label.of(v) for v in variables if v is not samples and v.is_vector and v.size]
+    if not any(label.role == "frequency" for label in labels):
+        fitting = (x for x in labels if not x.role and x.variable.size in samples.shape)
+        labels += [replace(label, role="frequency") for label in fitting if label.is_sweep][:1]
     labels.sort(key=lambda label: -_shared_prefix(label.variable.name, samples.name))
     for role, name in (("time", settings.time), ("frequency", settings.frequency)):
         if isinstance(name, str):
@@ -133,8 +162,8 @@ def _with_sample_axis(
             f"{sounding.samples} samples; check `frequency` and `axes`"
         )
     if frequency is not None and not settings.sample_rate:
-        may_be_time = not settings.frequency and (sounding.sample_rate or delays is not None)
-        if not (may_be_time and _is_sharper_than_its_transform(sounding)):
+        margin = 1.0 if sounding.sample_rate or delays is not None else _CLEARLY
+        if settings.frequency or not _is_time_domain(sounding, margin):
             return replace(sounding, frequency=frequency, sample_rate=None)
     if delays is None:
         return sounding
@@ -144,10 +173,10 @@ def _with_sample_axis(
     return replace(sounding, sample_rate=sounding.sample_rate or 1 / step, first_delay=delays[0])
 
 
-def _is_sharper_than_its_transform(sounding: Sounding) -> bool:
-    """Tell impulse responses from spectra, for a file that has the axes of both."""
+def _is_time_domain(sounding: Sounding, margin: float) -> bool:
+    """Tell impulse responses from spectra: they peak `margin` times higher than their transform."""
     snapshot = np.nan_to_num(sounding.read(0, 1))
-    return bool(np.abs(snapshot).max() > np.abs(np.fft.ifft(snapshot, norm="ortho")).max())
+    return bool(np.abs(snapshot).max() > margin * np.abs(np.fft.ifft(snapshot, norm="ortho")).max())
 
 
 def _with_time(sounding: Sounding, labels: list[Label], settings: SourceSettings) -> Sounding:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +17,15 @@ from measurements.sounders.variables import Variable
 from measurements.table import Table
 from measurements.text import read_table
 
-_POLAR = re.compile(r"(?<![a-z])(dbm?|deg|phase|mag|magnitude)(?![a-z])")
+_POLAR = re.compile(r"(?<![a-z])(dbm?|deg(?:rees)?|rad|phase|ang|mag|magnitude)(?![a-z])")
+_RADIANS = {"deg": np.pi / 180, "degrees": np.pi / 180, "rad": 1.0}
 
 
 def table_variables(path: Path, settings: SourceSettings) -> list[Variable]:
     """Return a table's axis columns, and its other columns as the matrix "samples".
 
-    Columns titled as real and imaginary parts are joined. `variable` may pick one by its title.
+    Columns titled as real and imaginary parts, or as decibels and phases, are joined.
+    `variable` may pick one by its title.
     """
     table = read_table(
         path, encoding=settings.encoding, delimiter=settings.delimiter, decimal=settings.decimal
@@ -34,23 +37,44 @@ def table_variables(path: Path, settings: SourceSettings) -> list[Variable]:
         variables.append(Variable.of(_axis_name(numbers[0].real), numbers[0].real))
         numbers = numbers[1:]
     titles = [table.titles[column] for column in columns] if table.titles else _untitled(numbers)
-    rest = []
+    rest, length = [], _rows_per_snapshot([name for name, _ in titles], numbers)
     for place, (name, unit) in enumerate(titles):
-        if name in named or (parse_name(name)[0] and _increases(numbers[:, place], name)):
-            variables.append(Variable.of(name, numbers[:, place].real, unit))
+        column = numbers[:, place]
+        if length:
+            column = column[:length] if _repeats(column, length) else column[::length]
+        if name in named or (parse_name(name)[0] and _increases(column, name)):
+            variables.append(Variable.of(name, column.real, unit))
         else:
             rest.append(place)
     written = [table.header[columns[place]].casefold() for place in rest if table.header]
-    if polar := next(filter(_POLAR.search, written), None):
-        raise InputError(
-            f"the column {polar!r} holds magnitudes or phases; "
-            "export real and imaginary parts, or a Touchstone file"
-        )
-    names, matrix = _joined(written, numbers[:, rest])
+    join = _from_polar if any(map(_POLAR.search, written)) else _from_parts
+    names, matrix = join(written, numbers[:, rest])
+    name = "samples"
     if settings.variable is not None and settings.variable.casefold() in names:
-        place = names.index(settings.variable.casefold())
-        return [*variables, Variable.of(settings.variable, matrix[:, place])]
-    return [*variables, Variable.of("samples", matrix)]
+        name, matrix = settings.variable, matrix[:, names.index(settings.variable.casefold())]
+    if length:
+        stacked = matrix.reshape(len(matrix) // length, length, -1)
+        return [*variables, replace(Variable.of(name, stacked), listed=True)]
+    return [*variables, Variable.of(name, matrix)]
+
+
+def _rows_per_snapshot(names: list[str], numbers: Samples) -> int | None:
+    """Tell a table with a row per sample: one axis repeats, and another steps each time."""
+    axes = [numbers[:, place].real for place, name in enumerate(names) if parse_name(name)[0]]
+    for slow in axes:
+        length = int(np.argmax(slow != slow[0]))
+        if length >= 8 and any(_repeats(fast, length) for fast in axes):
+            steps = slow[::length]
+            if (np.diff(steps) > 0).all() and np.array_equal(slow, np.repeat(steps, length)):
+                return length
+    return None
+
+
+def _repeats(column: Samples, length: int) -> bool:
+    """Tell whether a column is the same `length` different values over and over."""
+    period = column[:length]
+    tiled = np.tile(period, len(column) // length)
+    return len(set(period)) == length and np.array_equal(column, tiled)
 
 
 def _useful_columns(table: Table, named: set[str]) -> list[int]:
@@ -105,8 +129,23 @@ def _increases(column: Samples, name: str) -> bool:
     return parse_name(name)[0] != "index" or bool((np.diff(column.real) > 0).all())
 
 
-def _joined(names: list[str], matrix: Samples) -> tuple[list[str], Samples]:
+def _from_parts(names: list[str], matrix: Samples) -> tuple[list[str], Samples]:
     if not names or 2 * len(pairs := complex_pairs(names)) != len(names):
         return names, matrix
     joint, real, imaginary = map(list, zip(*pairs, strict=True))
     return [name.strip("()") for name in joint], matrix[:, real] + 1j * matrix[:, imaginary]
+
+
+def _from_polar(titles: list[str], matrix: Samples) -> tuple[list[str], Samples]:
+    """Join the columns of decibels with those of phases, in turn, if their units are stated."""
+    words = [set(_POLAR.findall(title)) for title in titles]
+    levels = [place for place, found in enumerate(words) if found & {"db", "dbm"}]
+    phases = {k: _RADIANS[unit] for k, found in enumerate(words) for unit in found & {*_RADIANS}}
+    if not len(titles) == 2 * len(levels) == 2 * len(phases):
+        raise InputError(
+            f"the column {next(filter(_POLAR.search, titles))!r} holds magnitudes or phases; "
+            "export real and imaginary parts, or title pairs of columns as S21 (dB), S21 (deg)"
+        )
+    names = [_POLAR.sub("", titles[place]).strip(" _:()[]") for place in levels]
+    angles = matrix[:, [*phases]] * [*phases.values()]
+    return names, 10 ** (matrix[:, levels] / 20) * np.exp(1j * angles)

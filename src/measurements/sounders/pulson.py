@@ -13,6 +13,7 @@ from measurements.sounders.sounding import Sounding, seconds_from_counter
 from measurements.text import read_text
 
 _BIN = 1e-9 / 524.288  # s; the radar states its sample spacing in these.
+_USUAL_SPACING = 32 * _BIN
 _SCAN_ROW = re.compile(r"(?im)^([^,\n]*),[^\S\n]*MrmFullScanInfo[^\S\n]*,(.*)$")
 _FIELD_OF_COLUMN = {
     "sourceid": "srcID",
@@ -94,7 +95,7 @@ def pulson_sounding(kind: str, path: Path, scans: Sequence[Scan]) -> Sounding:
                 )
         start, stacked = settings["Tstrt"][0] * 1e-12, np.stack(samples)[:, None]
         span = _field(scans, "Tstp")[0] * 1e-12 - start
-        spacing = settings["Nbin"][0] * _BIN or span / stacked.shape[2]
+        spacing = settings["Nbin"][0] * _BIN or max(span, 0) / stacked.shape[2] or _USUAL_SPACING
         return Sounding(
             kind=kind,
             files=(path,),
@@ -104,7 +105,7 @@ def pulson_sounding(kind: str, path: Path, scans: Sequence[Scan]) -> Sounding:
             is_complex=np.iscomplexobj(stacked),
             read=lambda first, stop: stacked[first:stop],
             time=_times(_field(scans, "T"), _field(scans, "Tstmp")),
-            sample_rate=1 / spacing if spacing > 0 else None,
+            sample_rate=1 / spacing,
             first_delay=start,
         )
 

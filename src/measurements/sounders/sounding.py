@@ -63,10 +63,12 @@ class Sounding:
             known = self.channel_names or map(str, range(1, self.channels + 1))
             raise InputError(f"there is no channel {channel!r}; {suggest(channel, known)}")
         if channel is None or not 1 <= int(channel) <= self.channels:
+            parts = self.channels == 2 and self.axes and not self.is_complex
             names = f" ({', '.join(self.channel_names)})" if self.channel_names else ""
             raise InputError(
                 f"there are {self.channels} channels{names}; "
                 f"set `channel` to a number from 1 to {self.channels}"
+                + (', or call that axis "iq" in `axes`' if parts else "")
             )
         return int(channel) - 1
 

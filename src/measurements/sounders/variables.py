@@ -1,6 +1,7 @@
 """The numeric arrays of MATLAB, HDF5 and NumPy files, by name, read only when asked for."""
 
 import math
+import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -15,6 +16,8 @@ from measurements.files import check_size, reading
 from measurements.sounders.sounding import Samples
 
 Index = tuple[slice, ...]
+_MAX_QUANTITY = 40  # Characters.
+_QUANTITY = re.compile(r"(\d+(?:\.\d*)?(?:e[-+]?\d+)?) ?([kmg]?hz|[mnp]?s)?")
 _NPY_HEADERS = {1: np.lib.format.read_array_header_1_0, 2: np.lib.format.read_array_header_2_0}
 
 
@@ -61,6 +64,8 @@ def matlab_variables(value: Any, name: str = "") -> Iterator[Variable]:
     """Yield the arrays in what `read_matlab` returned. Lists of equal arrays are stacked."""
     if isinstance(value, np.ndarray):
         yield Variable.of(name, value)
+    elif isinstance(value, str):
+        yield from _quantity(name, value)
     elif isinstance(value, Mapping):
         for key, member in value.items():
             yield from matlab_variables(member, f"{name}.{key}" if name else key)
@@ -73,22 +78,42 @@ def matlab_variables(value: Any, name: str = "") -> Iterator[Variable]:
 
 
 def hdf5_variables(path: Path, matlab: bool = False) -> list[Variable]:
-    """Return the datasets and numeric attributes. MATLAB's have their axes reversed."""
+    """Return the numeric datasets and attributes. MATLAB's have their axes reversed."""
     variables: list[Variable] = []
 
     def visit(name: str, node: h5py.Group | h5py.Dataset) -> None:
-        if name.startswith("#") or (matlab and not _is_matlab_number(node)):
+        if name.startswith("#"):
+            return
+        if matlab and _text(node.attrs.get("MATLAB_class")) == "char":
+            if node.size < _MAX_QUANTITY:
+                text = node[()].astype("<u2").tobytes().decode("utf-16-le", errors="replace")
+                variables.extend(_quantity(name.replace("/", "."), text))
+            return
+        if matlab and not _is_matlab_number(node):
             return
         if isinstance(node, h5py.Dataset) and node.size and _is_numeric(node.dtype):
             variables.append(_dataset(path, name, node, matlab))
         for key, value in ({} if matlab else node.attrs).items():
+            place = f"{name}/{key}".lstrip("/")
             if np.asarray(value).dtype.kind in "iuf" and np.size(value):
-                variables.append(Variable.of(f"{name}/{key}".lstrip("/"), np.asarray(value)))
+                variables.append(Variable.of(place, np.asarray(value)))
+            elif isinstance(value, str | bytes):
+                variables.extend(_quantity(place, _text(value)))
 
     with reading(path, "HDF5 file"), h5py.File(path, "r") as file:
         visit("", file)
         file.visititems(visit)
     return variables
+
+
+def _text(value: object) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _quantity(name: str, text: str) -> Iterator[Variable]:
+    """Yield text such as "6.95 GHz" as a number with its unit."""
+    if match := _QUANTITY.fullmatch(text.strip().lower()):
+        yield Variable.of(name, np.array(float(match[1])), match[2] or "")
 
 
 def _is_matlab_number(node: h5py.Group | h5py.Dataset) -> bool:
@@ -114,7 +139,7 @@ def _dataset(path: Path, name: str, node: h5py.Dataset, matlab: bool) -> Variabl
         node.shape[::-1] if matlab else node.shape,
         node.dtype.kind in "cV",
         read,
-        (unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)).lower(),
+        _text(unit).lower(),
         reversed_on_disk=matlab,
     )
 

@@ -182,8 +182,8 @@ def test_many_files_are_joined_in_natural_order(tmp_path):
         ({"h": CIR, "fs": RATE, "fc": CENTER}, {}, "`interval`"),
         ({"h": CIR, "fs": RATE}, {}, "`center_frequency`"),
         ({"h": CIR}, {}, "`sample_rate`"),
-        ({"h": CIR, "f": np.geomspace(3e9, 9e9, 400)}, {}, "evenly spaced"),
-        ({"h": abs(CIR), "f": SWEEP[:400]}, {}, "lack their phase"),
+        ({"h": np.fft.fft(CIR), "f": np.geomspace(3e9, 9e9, 400)}, {}, "evenly spaced"),
+        ({"h": abs(np.fft.fft(CIR)), "f": SWEEP[:400]}, {}, "lack their phase"),
         ({"h": 0 * CIR}, RATES, "holds a signal"),
         ({"h": np.stack([CIR, CIR])}, RATES, "2 channels"),
     ],
@@ -228,3 +228,79 @@ def test_a_truncated_file_is_refused(tmp_path_factory, save, share):
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(InputError, match=r"a\.bin"):
         describe(path)
+
+
+@pytest.mark.parametrize("save", [save_v5, save_hdf5])
+@pytest.mark.parametrize(
+    "rates",
+    [{"fs": "6.95 GHz", "fc": "6.95e9"}, {"dt": 1 / RATE, "fc": 6.95}, {"Ts_ns": 1e9 / RATE}],
+)
+def test_rates_may_be_text_or_a_step(tmp_path, save, rates):
+    save(tmp_path / "a", {"cir": CIR, "fc": CENTER} | rates)
+    sounding = opened(tmp_path / "a")
+    assert (sounding.sample_rate, sounding.center_frequency) == pytest.approx((RATE, CENTER))
+
+
+def test_text_in_version_7_3_is_not_taken_for_numbers(tmp_path):
+    save_v73(tmp_path / "a", {"cir": CIR, "fs": np.array([*b"6.95 GHz"], "u2")})
+    with h5py.File(tmp_path / "a", "r+") as file:
+        file["fs"].attrs["MATLAB_class"] = np.bytes_("char")
+    assert opened(tmp_path / "a").sample_rate == pytest.approx(RATE)
+
+
+@pytest.mark.parametrize(
+    ("start", "second"), [(739_000.5, 1 / 86_400), (739_000.5, 1), (1.7e12, 1e3), (1.7e18, 1e9)]
+)
+def test_dates_need_no_unit(tmp_path, start, second):
+    save_v5(tmp_path / "a", {"cir": CIR, "time": start + np.arange(12) * 0.25 * second})
+    assert np.diff(opened(tmp_path / "a").time) == pytest.approx(0.25, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "axis", [{"f": SWEEP}, {"Frequenz": SWEEP}, {"f_start": 4e9, "f_stop": 10e9}]
+)
+def test_frequencies_in_the_file_make_spectra_only_of_what_looks_like_them(tmp_path, axis):
+    sweeps = spectra([(WALK, 1)], SWEEP)
+    save_v5(tmp_path / "a", {"h": sweeps} | axis)
+    assert opened(tmp_path / "a").frequency == pytest.approx(SWEEP)
+    save_v5(tmp_path / "a", {"h": np.fft.ifft(sweeps)} | axis)
+    assert opened(tmp_path / "a").frequency is None
+
+
+def test_numbered_vectors_are_snapshots(tmp_path):
+    save_hdf5(tmp_path / "a", {f"run2/scan_{number}": one for number, one in enumerate(CIR)})
+    sounding = opened(tmp_path / "a")
+    assert everything(sounding)[:, 0] == pytest.approx(CIR)
+    assert everything(opened(tmp_path / "a", variable=sounding.variable))[:, 0] == pytest.approx(
+        CIR
+    )
+
+
+@pytest.mark.parametrize("titles", ["Freq(Hz),S21(DB),S21(DEG)", "Freq,S21,S21\nHz,dB,deg"])
+def test_a_network_analysers_table_of_decibels_and_degrees_is_read(tmp_path, titles):
+    sweep = spectra([(5, 0.1)], SWEEP)[0]
+    columns = np.column_stack([SWEEP, 20 * np.log10(np.abs(sweep)), np.angle(sweep, deg=True)])
+    header = f"!CSV A.01.01\n\nBEGIN CH1_DATA\n{titles}"
+    np.savetxt(tmp_path / "a", columns, delimiter=",", header=header, footer="END", comments="")
+    assert everything(opened(tmp_path / "a", variable="S21"))[0, 0] == pytest.approx(sweep)
+
+
+@pytest.mark.parametrize("axes", ["time,delay_ns", "snapshot,sample"])
+def test_a_table_may_have_a_row_per_sample(tmp_path, axes):
+    columns = np.column_stack(
+        [*np.indices(CIR.shape).reshape(2, -1), CIR.reshape(-1, 1).view(float)]
+    )
+    np.savetxt(tmp_path / "a", columns, delimiter=",", header=f"{axes},re,im", comments="")
+    sounding = opened(tmp_path / "a")
+    assert everything(sounding)[:, 0] == pytest.approx(CIR)
+    if axes.startswith("time"):
+        assert sounding.time == pytest.approx(np.arange(12))
+        assert sounding.sample_rate == pytest.approx(1e9)
+
+
+def test_a_bare_pulson_struct_has_the_radars_usual_spacing(tmp_path):
+    scans = np.empty((1, 3), [(name, object) for name in ("scn", "T", "Tstrt")])
+    for number in range(3):
+        scans[0, number] = (CIR[number].real, 33.0 * number, 17499.0)
+    save_v5(tmp_path / "a", {"scn": scans})
+    assert 1e12 / opened(tmp_path / "a").sample_rate == pytest.approx(61.035, abs=1e-3)
