@@ -58,8 +58,8 @@ class TimeOffset:
                 f"with a standard deviation of {self.deviation:.2g} s."
             )
         return (
-            f"The time offset of {self.seconds:.3f} s is unreliable, because {self.doubt}; "
-            "give truth.time_offset in seconds."
+            f"Warning: the time offset of {self.seconds:.3f} s is unreliable, and so is every "
+            f"error against the truth, because {self.doubt}; give truth.time_offset in seconds."
         )
 
 

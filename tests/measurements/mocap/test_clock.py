@@ -63,6 +63,7 @@ def test_an_ambiguous_walk_is_called_so(walk, cause):
     assert not result.reliable
     assert cause in result.describe()
     assert "ambiguous" in result.describe()
+    assert result.describe().startswith("Warning:")
 
 
 @pytest.mark.parametrize("seed", range(10))
