@@ -1,7 +1,5 @@
 import csv
 import runpy
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +7,7 @@ import pytest
 
 from channel import Signals
 from measurements import import_campaign
+from radiopipe.cli import main
 from sounder_bench import peaks
 
 SCRIPT = Path(__file__).parents[2] / "examples/twin.py"
@@ -41,8 +40,8 @@ def test_the_raw_files_give_back_the_simulation(twin):
 
 def test_one_study_gives_the_papers_table(twin):
     folder, _ = twin
-    command = ["study", str(folder / "study.toml"), "-o", str(folder / "results")]
-    subprocess.run([sys.executable, "-m", "radiopipe", *command], check=True, capture_output=True)
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(["study", str(folder / "study.toml"), "-o", str(folder / "results"), "--jobs", "1"])
     with (folder / "results/summary.csv").open(encoding="utf-8-sig") as stream:
         rows = list(csv.DictReader(stream))
     assert len(rows) == 2 * 5
