@@ -5,6 +5,9 @@ from collections.abc import Sequence
 UNKNOWN = "\N{EN DASH}"
 """A table's cell without a value."""
 
+WARNING = "Warning:"
+"""How a note of the import begins if it puts the result in doubt."""
+
 
 def counted(count: int, noun: str) -> str:
     """Return "1 step" or "1,200 steps"."""

@@ -207,3 +207,9 @@ def test_a_page_escapes_all_that_it_is_given():
     page.listing("<q>", "<q>")
     assert "<q>" not in page.html()
     assert page.html().count("&lt;q&gt;") == 14
+
+
+def test_an_import_s_doubt_is_a_warning(report):
+    page = report(replace(made_up(), notes=("Warning: The time offset is a guess.",)))
+    assert "From the import" in page.text and "The time offset is a guess." in page.text
+    assert "nothing amiss" not in page.text and "Notes on the data" not in page.text

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from radiopipe.cli.console import say
-from radiopipe.words import counted
+from radiopipe.words import WARNING, counted
 
 if TYPE_CHECKING:
     from radiopipe.recording import Recording
@@ -20,7 +20,7 @@ def say_result(recording: "Recording", *written: Path, notes: bool = False) -> N
     from radiopipe.inspection import mean_errors
 
     for note in recording.notes if notes else ():
-        say(f"Note: {note}")
+        say(note if note.startswith(WARNING) else f"Note: {note}")
     steps, links = recording.available.shape
     kind = "simulated step" if recording.simulated else "step"
     line = f"{counted(steps, kind)} of {counted(links, 'link')}"

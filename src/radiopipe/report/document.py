@@ -28,7 +28,7 @@ from radiopipe.report.echoes import Echo
 from radiopipe.report.page import Page
 from radiopipe.report.playback import playback
 from radiopipe.report.summary import describe_size, link_table, summarise
-from radiopipe.words import listed
+from radiopipe.words import WARNING, listed
 
 _LIBRARIES = ("radiopipe", "numpy", "scipy", "numba", "h5py", "matplotlib")
 
@@ -96,16 +96,19 @@ def _result(
     summary = summarise(recording)
     page.paragraph(summary.text, lead=True)
     page.numbers(summary.numbers)
-    if not findings and recording.track and any(echo.reference for echo in echoes):
-        page.paragraph("The checks of the geometry, the links and the track found nothing amiss.")
-    if findings:
+    doubts = [note for note in recording.notes if note.startswith(WARNING)]
+    if findings or doubts:
         page.heading("Warnings")
+    elif recording.track and any(echo.reference for echo in echoes):
+        page.paragraph("The checks of the geometry, the links and the track found nothing amiss.")
+    for doubt in doubts:
+        page.warning(doubt.removeprefix(WARNING).strip(), "From the import")
     for finding in findings:
         page.warning(finding.text, finding.title)
-    if recording.notes:
+    if notes := [note for note in recording.notes if note not in doubts]:
         page.heading("Notes on the data")
-    for note in recording.notes:
-        page.paragraph(note)
+        for note in notes:
+            page.paragraph(note)
 
 
 def _walk(page: Page, recording: Recording, animate: bool) -> None:
