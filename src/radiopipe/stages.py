@@ -1,15 +1,16 @@
 """The stages, each from a recording to a new one. None changes its input."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
-
-import joblib
 
 import ceda
 import tracker
 from channel import Detections, InputError, Scenario, Signals
-from channel.arrays import Floats, checked
+from channel.arrays import Booleans, Floats, checked
 from channel.errors import suggest
 from measurements import validate
 from measurements.files import PathLike
@@ -120,19 +121,39 @@ class Detecting:
         self, recording: Recording, blocks: Iterable[Signals], progress: Advance | None
     ) -> Recording:
         """Return the recording with the detections in `blocks`, its signals."""
-        settings, parts, done = self.settings.model_dump(), [], 0
-        for block in blocks:
-            steps = len(block.spectrum)
-            available = recording.available[done : done + steps]
-            parts.append(ceda.detect(block, available, **settings, jobs=self.jobs))
-            done += steps
+        settings, parts = self.settings.model_dump(), []
+        for part in self._detections(blocks, recording.available):
+            parts.append(part)
             if progress:
-                progress(steps)
+                progress(len(part.count))
         detections, before = Detections.join(parts), recording.without_detections()
         if self.settings.false_alarms is None:
             settings["threshold"] = float(detections.threshold)
         provenance = {**before.provenance, "detect": sources.record(**settings)}
         return replace(before, detections=detections, provenance=provenance)
+
+    def _detections(self, blocks: Iterable[Signals], available: Booleans) -> Iterator[Detections]:
+        """Yield each block's detections in order, reading a block ahead so that no thread idles."""
+        detect = partial(ceda.detect, **self.settings.model_dump())
+        running: deque[Future[Detections]] = deque()
+        done, pool = 0, ThreadPoolExecutor(self.jobs)
+        try:
+            for block in blocks:
+                steps = len(block.spectrum)
+                # Where blocks are too few to go round, the threads share each of them.
+                shared = not running and (self.jobs == 1 or len(available) < 4 * self.jobs * steps)
+                job = partial(detect, block, available[done : done + steps])
+                done += steps
+                if shared:
+                    yield job(jobs=self.jobs)
+                    continue
+                running.append(pool.submit(job))
+                if len(running) > self.jobs:
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 @dataclass(frozen=True)
@@ -202,7 +223,9 @@ def checked_method(method: str) -> str:
 def checked_jobs(jobs: int | None) -> int:
     """Return the number of workers; None and -1 ask for one per core."""
     if jobs is None or jobs == -1:
-        return int(joblib.cpu_count())
+        from joblib import cpu_count  # slow to import; it also knows a container's limit
+
+        return int(cpu_count())
     if jobs < 1:
         raise InputError(f"jobs is {jobs}; give 1 or more, or leave it out to use every core")
     return jobs

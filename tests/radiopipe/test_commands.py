@@ -216,3 +216,12 @@ def test_compiling_is_announced_once_and_not_when_cached(tmp_path, capsys):
     assert capsys.readouterr().err.count("Compiling") == 1
     command()
     assert capsys.readouterr().err == ""
+
+
+def test_threads_that_take_whole_blocks_find_the_same_paths(monkeypatch):
+    recording = rp.simulate("paper", bandwidth="500 MHz")
+    alone = rp.detect(recording, jobs=1).detections
+    monkeypatch.setattr("radiopipe.stages.steps_per_block", lambda *shape: 7)
+    together = rp.detect(recording, jobs=2).detections
+    np.testing.assert_array_equal(together.count, alone.count)
+    np.testing.assert_array_equal(together.distance, alone.distance)

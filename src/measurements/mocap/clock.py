@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+import scipy  # loads ndimage on first use, which most commands never reach
 
 from channel.arrays import Floats, checked, checked_time
 from channel.errors import InputError
@@ -150,7 +150,7 @@ def _density(ranges: Floats) -> Floats:
     width = _GRID_NOISE / 2
     span = np.median(found) + np.array([-150.0, 150.0])
     counts, edges = np.histogram(found, round(np.ptp(span) / width), tuple(span))
-    smooth = gaussian_filter1d(counts.astype(float), _GRID_NOISE / width)
+    smooth = scipy.ndimage.gaussian_filter1d(counts.astype(float), _GRID_NOISE / width)
     near = np.maximum(np.interp(ranges, edges[1:] - width / 2, smooth), 0.1)
     return np.asarray(near / len(found) / width)
 
@@ -191,7 +191,7 @@ def _candidates(problem: _Problem) -> Floats:
         scores.append(np.nansum(np.log(0.5 + 0.5 * ratio), axis=(0, 2)))
     score = np.concatenate(scores)
     window = 2 * round(_PEAK_DISTANCE / _GRID_STEP) + 1
-    peaks = np.flatnonzero(score == maximum_filter1d(score, window))
+    peaks = np.flatnonzero(score == scipy.ndimage.maximum_filter1d(score, window))
     return np.asarray(offsets[peaks[np.argsort(-score[peaks])[:_CANDIDATES]]])
 
 

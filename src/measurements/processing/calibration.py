@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy  # loads ndimage on first use, which most commands never reach
+from scipy import fft
 
 from channel.arrays import Complexes, Floats
 from channel.errors import InputError
@@ -40,7 +41,7 @@ class ReferencePath:
 
         reach = max(round(_WANDER / step), 2)
         lasting = np.quantile(
-            ndimage.maximum_filter1d(profile, 2 * reach + 1, mode="wrap"), 0.25, axis=0
+            scipy.ndimage.maximum_filter1d(profile, 2 * reach + 1, mode="wrap"), 0.25, axis=0
         )
         cell = int(lasting[: max(round((end - start) / step), 1)].argmax())
         if lasting[cell] <= _MIN_PEAK * np.median(profile):

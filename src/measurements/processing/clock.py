@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy  # loads ndimage on first use, which most commands never reach
+from scipy import fft
 
 from channel.arrays import Booleans, Complexes, Floats, Integers
 from channel.scene import SPEED_OF_LIGHT
@@ -122,7 +123,7 @@ class StaticPaths:
             fitted = (gram @ ((weight * seen) @ basis.conj())[..., None])[..., 0]
             misfit = np.abs(seen - fitted @ basis.T) ** 2
             noise = np.median(misfit, axis=1, keepdims=True) + floor
-            weight = 1 / np.maximum(ndimage.uniform_filter1d(misfit, 7), 2 * noise)
+            weight = 1 / np.maximum(scipy.ndimage.uniform_filter1d(misfit, 7), 2 * noise)
             gain = np.where(fitted[:, 0] == 0, 1e-30, fitted[:, 0])
             step = np.clip((fitted[:, 1] / gain).real, -self._max_step, self._max_step)
             shift, gain = shift + step, gain * np.exp(mean_wavenumber * step)

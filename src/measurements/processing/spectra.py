@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy  # loads ndimage on first use, which most commands never reach
+from scipy import fft
 
 from channel.arrays import Complexes, Floats, Integers
 from channel.errors import InputError
@@ -120,7 +121,7 @@ class Spectra:
         fade = 1.0 if self.periodic else taper(np.arange(count) + 0.5, (0, count), count / 20)
         chunks = self.sounding.chunks(spread(self.usable, 16), self.channel)
         power = sum((np.abs(self._transform(x * fade)) ** 2).sum(axis=0) for x in chunks)
-        smooth = ndimage.median_filter(np.asarray(power)[self.bins], len(self.bins) // 40 | 1)
+        smooth = scipy.ndimage.median_filter(np.asarray(power)[self.bins], len(self.bins) // 40 | 1)
         return np.asarray(smooth)
 
     def _stretch_above(self, level: float) -> Span:

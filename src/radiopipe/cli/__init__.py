@@ -3,6 +3,8 @@
 Nothing here imports the numerical libraries before a command runs, so that help is instant.
 """
 
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -60,6 +62,7 @@ for _command in (
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit with its status."""
+    atexit.register(gc.freeze)  # Collecting numba's objects on the way out is slow and of no use.
     # A scheduler's signal to stop then removes unfinished files, as Ctrl-C does.
     before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
