@@ -1,22 +1,11 @@
 """A real person, tracked from the raw files of four radars with no start given."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import radiopipe as rp
+from nominal_path import CAMPAIGN, CORNERS, distances_while_walking, drift_while_standing, walking
 from radiopipe.cli import main
-
-CAMPAIGN = Path(__file__).parents[2] / "examples" / "delft.toml"
-CORNERS = np.array([(1, -1), (1, 1), (-1, 1), (1, -1)], float)
-
-
-def distance_from_path(positions):
-    start, leg = CORNERS[:-1], np.diff(CORNERS, axis=0)
-    offset = positions[:, None] - start
-    share = np.clip(np.sum(offset * leg, axis=-1) / np.sum(leg**2, axis=-1), 0, 1)
-    return np.linalg.norm(offset - share[..., None] * leg, axis=-1).min(axis=1)
 
 
 @pytest.fixture(scope="module")
@@ -29,8 +18,8 @@ def walk(real_data, tmp_path_factory):
 
 
 def test_the_track_follows_the_nominal_path(walk):
-    positions = walk.track.center[(walk.time >= 2.5) & (walk.time <= 24.5)]
-    distance = distance_from_path(positions)
+    positions = walk.track.center[walking(walk.time)]
+    distance = distances_while_walking(walk.time, walk.track.center)
     assert np.median(distance) <= 0.045
     assert np.quantile(distance, 0.9) <= 0.11
 
@@ -41,5 +30,4 @@ def test_the_track_follows_the_nominal_path(walk):
 
 
 def test_the_track_rests_while_the_person_stands(walk):
-    standing = walk.track.center[walk.time >= 25]
-    assert np.linalg.norm(standing - standing[0], axis=1).max() < 0.3
+    assert drift_while_standing(walk.time, walk.track.center) < 0.3
