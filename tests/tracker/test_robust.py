@@ -133,6 +133,11 @@ def test_it_works_without_amplitudes(paper):
     assert errors(simulation, result.device).mean() < 0.06
 
 
+def test_it_follows_paths_that_have_next_to_no_noise():
+    simulation = simulate(scenario(radio={"snr_db": 120}))
+    assert errors(simulation, follow(simulation, simulation.detections()).device).mean() < 0.06
+
+
 def test_it_finds_a_person_again_who_is_suddenly_elsewhere():
     simulation, detections = observe(blockage={"steps": {}})
     result = follow(

@@ -21,6 +21,7 @@ _LINK = np.dtype(
     + [(name, float) for name in ("decay", "scans", "sightings")]
 )
 _CLUTTER_MEMORY, _BODY_MEMORY, _POWER_MEMORY = 20.0, 2.0, 3.0  # s
+_LOUDEST = 500.0  # amplitude; far beyond the priors, only the strays' law would ever claim a path
 _DIRECT_FADING = 0.7  # the deviation of the direct path's log-power
 
 
@@ -74,7 +75,7 @@ class Sources:
 
     def _readings(self, scan: Scan) -> tuple[Integers, Floats, Floats, Floats, float, float]:
         found = scan.detections
-        amplitude = found.amplitude if self._use_amplitudes else found.amplitude * np.nan
+        amplitude = np.minimum(found.amplitude, _LOUDEST if self._use_amplitudes else np.nan)
         return (
             scan.first,
             found.distance,
