@@ -9,7 +9,7 @@ from channel.jit import inline
 Dice = NDArray[np.uint16]
 """Random numbers that are fine enough for a choice and cost a quarter of a float; see `uniform`."""
 
-_NEARLY_NORMAL = 50  # the shape from which a Gamma's cube root is normal within 1e-4 in probability
+_NEARLY_NORMAL = 50  # the shape from which a Gamma's cube root is normal within 2e-4 in probability
 
 
 def generator(seed: int | np.random.Generator) -> np.random.Generator:

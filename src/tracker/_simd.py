@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from channel.jit import inline
 
+BLOCK = 512  # particles whose rows stay in the cache together
 INV_SQRT_2PI = f32(1 / np.sqrt(2 * np.pi))
 
 

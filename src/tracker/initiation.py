@@ -54,6 +54,7 @@ class Search:
         first_path = scene.path_lengths(self._cells, self._cells) - _BODY_DEPTH * ~scene.active
         self._bin_size = size / 2
         self._bins = np.ascontiguousarray(np.maximum(first_path.T, 0) / self._bin_size, np.uint32)
+        self._bin_count = int(self._bins.max()) + 1
         self._spread = 1.25 * size
         self._log_odds = np.zeros(len(self._cells))
 
@@ -68,7 +69,7 @@ class Search:
         _add_log_odds(
             self._log_odds,
             self._bins,
-            int(self._bins.max()) + 1,
+            self._bin_count,
             detections.distance / self._bin_size,
             odds / self._spread,
             scan.first,

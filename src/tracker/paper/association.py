@@ -6,14 +6,13 @@ from numpy import float32 as f32
 from channel import DEVICE, Scene
 from channel.arrays import Booleans, Floats
 from channel.jit import kernel
-from tracker._simd import INV_SQRT_2PI, bell, extremes
+from tracker._simd import BLOCK, INV_SQRT_2PI, bell, extremes
 from tracker.models import Particles, Review, Scan
 from tracker.paper.bodies import BodyModel, Scatter
 from tracker.paper.motion import CENTER, pose_of
 from tracker.settings import Settings
 
 _GATE = 7.0  # deviations beyond every particle, past which a detection changes no weight
-_BLOCK = 512  # particles whose mixtures stay in the cache together
 
 
 class _Association:
@@ -118,9 +117,9 @@ def _add_densities(
     out: Particles,
 ) -> None:
     """Add to `out` (K, N) each mixture's density at the K distances, times their `gain`."""
-    precision, total = np.empty(_BLOCK, f32), np.empty(_BLOCK, f32)
-    for first in range(0, len(seen), _BLOCK):
-        block = slice(first, first + _BLOCK)
+    precision, total = np.empty(BLOCK, f32), np.empty(BLOCK, f32)
+    for first in range(0, len(seen), BLOCK):
+        block = slice(first, first + BLOCK)
         own_variance, own_seen = variance[block], seen[block]
         for index in range(len(distance)):
             if gain[index] == 0:

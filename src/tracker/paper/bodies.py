@@ -10,12 +10,10 @@ from numpy import float32 as f32
 from channel import DEVICE, Scene, Sector
 from channel.arrays import Floats
 from channel.jit import inline, kernel
-from tracker._simd import cos_sin, length
+from tracker._simd import BLOCK, cos_sin, length
 from tracker.models import Particles
 from tracker.paper.motion import CENTER, EXTENT, Pose
 from tracker.settings import Settings
-
-_BLOCK = 512  # particles whose poses stay in the cache together
 
 
 class Scatter(NamedTuple):
@@ -182,9 +180,9 @@ def _sampled_lengths(
     """
     end = ends[0], ends[1], ends[2], ends[3]
     count = particles.shape[1]
-    along, across = np.empty(_BLOCK, f32), np.empty(_BLOCK, f32)
-    for first in range(0, count, _BLOCK):
-        begin, size = np.uint64(first), np.uint64(min(_BLOCK, count - first))
+    along, across = np.empty(BLOCK, f32), np.empty(BLOCK, f32)
+    for first in range(0, count, BLOCK):
+        begin, size = np.uint64(first), np.uint64(min(BLOCK, count - first))
         for sample in range(len(out)):
             turn, depth, lengths = per_sample[0, sample], per_sample[1, sample], out[sample]
             # Three short loops overlap their iterations better than one long one does.

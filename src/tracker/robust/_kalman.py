@@ -7,9 +7,8 @@ import numpy as np
 
 from channel.arrays import Integers
 from channel.jit import inline, kernel
+from tracker._simd import BLOCK
 from tracker.models import Particles
-
-BLOCK = 512  # particles whose rows stay in the cache together
 
 
 @kernel
@@ -101,7 +100,7 @@ def put_block(particles: Particles, first: int, block: Particles) -> None:
 
 @inline
 def copy(target: Particles, source: Particles) -> None:
-    """Fill `target` from the start of `source`; faster, compiled and run, than a slice is."""
+    """Fill `target` from the start of `source`."""
     for n in range(len(target)):
         target[n] = source[n]
 

@@ -7,11 +7,11 @@ from channel import DEVICE
 from channel.arrays import Floats, Integers
 from channel.jit import inline, kernel
 from tracker._draws import Dice, uniform
-from tracker._simd import INV_SQRT_2PI, bell, extremes
+from tracker._simd import BLOCK, INV_SQRT_2PI, bell, extremes
 from tracker.models import Particles
 from tracker.robust import _geometry
 from tracker.robust._geometry import LENGTH, SLOPES, VARIANCE
-from tracker.robust._kalman import BLOCK, correct, project, put_block, take_block
+from tracker.robust._kalman import correct, project, put_block, take_block
 from tracker.robust.state import DEVICE_HEIGHT
 
 _CUTOFF = f32(100)  # squared deviations; a term's mass can be so large that its tail must end

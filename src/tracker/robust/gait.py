@@ -16,14 +16,14 @@ from tracker.robust.state import HEADING, SPEED, STILL, StateSpace
 from tracker.robust.summary import summarise
 from tracker.settings import Settings
 
-# Each noise level is drawn anew at its rate (1/s), from three values by their odds.
+# Each noise level is drawn anew at its rate (1/s), from its values by their odds. Zeros pad a row.
 _LEVELS = {
     state.SPEED_NOISE: (0.6, (0.03, 0.2, 0.9), (0.4, 0.3, 0.3)),  # m/s per root second
     state.TURN_NOISE: (0.8, (0.15, 0.7, 2.5), (0.3, 0.4, 0.3)),  # rad/s per root second
     state.SWING_SIZE: (0.1, (0.003, 0.03, 0.1), (0.5, 0.25, 0.25)),  # m
-    state.MOUNT_NOISE: (1.0, (0.005, 0.1, 0.4), (0.98, 0.0, 0.02)),  # m per root second
-    state.SHAPE_NOISE: (1.0, (0.005, 0.03, 0.1), (0.98, 0.0, 0.02)),  # m per root second
-    state.SIDESTEP: (0.2, (0.01, 0.04, 0.1), (0.6, 0.0, 0.4)),  # m per root second
+    state.MOUNT_NOISE: (1.0, (0.005, 0.4, 0), (0.98, 0.02, 0)),  # m per root second
+    state.SHAPE_NOISE: (1.0, (0.005, 0.1, 0), (0.98, 0.02, 0)),  # m per root second
+    state.SIDESTEP: (0.2, (0.01, 0.1, 0), (0.6, 0.4, 0)),  # m per root second
 }
 _RATES, _VALUES, _ODDS = (np.array([row[at] for row in _LEVELS.values()], float) for at in range(3))
 _STOP_RATE, _GO_RATE = 0.1, 0.3  # 1/s
