@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
-from tests import line_spectra
 
 import ceda
 import channel
@@ -17,6 +16,7 @@ from benchmarks.esprit import esprit
 from ceda._band import make_band
 from ceda._refine import evaluate
 from ceda._superfast import measured_crossover
+from tests import line_spectra
 
 Row = tuple[str, float, str, float]
 

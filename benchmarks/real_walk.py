@@ -6,9 +6,9 @@ python -m benchmarks.real_walk FOLDER [CAMPAIGN]
 import argparse
 
 import numpy as np
-from tests.nominal_path import CAMPAIGN, distances_while_walking, drift_while_standing
 
 import radiopipe as rp
+from tests.nominal_path import CAMPAIGN, distances_while_walking, drift_while_standing
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("data", help="the folder with 101_P1.mat and the others")

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from channel.arrays import Floats, Integers, check_field
+from channel.arrays import Booleans, Floats, Integers, check_field
 from channel.errors import InputError
 from channel.pulse import expected_false_alarms
 
@@ -25,6 +25,7 @@ class Detections:
         max_distance: m, the length of the window that was searched.
         rms_bandwidth: Hz.
         false_alarms: the expected count per snapshot, where its source knows it.
+        ranging: (L,), true for links that report one range per measurement and no clutter.
     """
 
     count: Integers
@@ -34,11 +35,13 @@ class Detections:
     max_distance: float
     rms_bandwidth: float
     false_alarms: float | None = None
+    ranging: Booleans | None = None
 
     def __post_init__(self) -> None:
         check_field(self, "count", np.int64, ("T", "L"))
         if (self.count < 0).any():
             raise InputError("count must not be negative")
+        check_field(self, "ranging", bool, self.count.shape[1:])
         total = int(self.count.sum())
         check_field(self, "distance", float, (total,))
         check_field(self, "amplitude", float, (total,), finite=False)

@@ -23,6 +23,8 @@ class Scene:
         names: one per anchor; A1, A2, ... if not given.
         device_height: m; counts only where the anchors have heights.
         body_height: m, the height at which the body scatters; likewise.
+        anchor_deviation: m, the standard deviation of each of an anchor's x and y.
+        offset_deviation: m, that of each link's offset.
     """
 
     anchors: Floats
@@ -31,6 +33,8 @@ class Scene:
     names: tuple[str, ...] = ()
     device_height: float | None = None
     body_height: float | None = None
+    anchor_deviation: float = 0.0
+    offset_deviation: float = 0.0
 
     def __post_init__(self) -> None:
         check_field(self, "anchors", float, ("J", 2), ("J", 3))

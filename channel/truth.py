@@ -18,6 +18,9 @@ class Truth:
             blocked, would have had; 0 on passive links.
         parameters: (T,) each, named as in a track: `heading`, `offset_distance`,
             `offset_angle`, `half_length`, `half_width` and `shell`.
+        people: (T, P, 2), m, everyone's centre where there are several; NaN while one is absent.
+            The first is the person of `center`.
+        present: (T,), false while nobody is there; None if somebody always is, or unknown.
     """
 
     center: Floats
@@ -26,6 +29,8 @@ class Truth:
     blocked: Booleans | None = None
     direct_amplitude: Floats | None = None
     parameters: Mapping[str, Floats] = field(default_factory=dict)
+    people: Floats | None = None
+    present: Booleans | None = None
 
     def __post_init__(self) -> None:
         check_field(self, "center", float, ("T", 2), finite=False)
@@ -34,6 +39,8 @@ class Truth:
         check_field(self, "velocity", float, (steps, 2), finite=False)
         check_field(self, "blocked", bool, (steps, "L"))
         check_field(self, "direct_amplitude", float, (steps, "L"), finite=False)
+        check_field(self, "people", float, (steps, "P", 2), finite=False)
+        check_field(self, "present", bool, (steps,))
         parameters = {
             name: checked(name, values, float, (steps,), finite=False)
             for name, values in self.parameters.items()

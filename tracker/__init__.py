@@ -5,14 +5,16 @@ from tracker.bounds import Bounds, position_bounds
 from tracker.filter import Tracker
 from tracker.initiation import Start
 from tracker.methods import DEFAULT_METHOD, METHODS
-from tracker.results import Estimate, Track
+from tracker.results import Calibration, Estimate, People, Track
 from tracker.settings import Settings
 
 __all__ = [
     "DEFAULT_METHOD",
     "METHODS",
     "Bounds",
+    "Calibration",
     "Estimate",
+    "People",
     "Settings",
     "Start",
     "Track",

@@ -1,7 +1,6 @@
 """Tracking a whole recording."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from tracker.initiation import Start
 from tracker.methods import DEFAULT_METHOD
 from tracker.results import Estimate, Track
 from tracker.settings import Settings
-from tracker.smoothing import fuse
+from tracker.smoothing import smoothed
 
 
 def track(
@@ -59,9 +58,9 @@ def track(
     result = Track.from_estimates(forward)
     if not smooth:
         return result
-    end = Start(forward[-1].center, -forward[-1].velocity)
-    backward = run(
-        Tracker(scene, method, settings=settings, seed=rng, start=end), steps[::-1], -time
-    )
-    center, device = fuse(forward, backward)
-    return replace(result, smoothed_center=center, smoothed_device=device)
+
+    def backwards(end: Start | None) -> list[Estimate]:
+        tracker = Tracker(scene, method, settings=settings, seed=rng, start=end)
+        return run(tracker, steps[::-1], -time)
+
+    return smoothed(result, time, forward, backwards)

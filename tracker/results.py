@@ -17,6 +17,10 @@ class Estimate:
     Attributes:
         mean: (6,), the centre in m, its velocity in m/s and the device in m.
         covariance: (6, 6), of the same.
+        evidence: the log-likelihood of the step's detections, up to a constant. It lets the
+            smoother choose between its passes.
+        people: where several are tracked, each one's own estimate, by a number that stays
+            theirs. Its `present` is the probability that they exist.
     """
 
     mean: Floats
@@ -25,6 +29,10 @@ class Estimate:
     lost: bool
     blockage: Floats | None = None
     association: Floats | None = None
+    present: float | None = None
+    company: float | None = None
+    evidence: float | None = None
+    people: Mapping[int, "Estimate"] | None = None
 
     @property
     def center(self) -> Floats:
@@ -48,6 +56,52 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
+class People:
+    """Each of the P people who were ever tracked, at T steps; NaN while one is absent.
+
+    Attributes:
+        center, smoothed_center: (T, P, 2), m.
+        center_covariance, smoothed_center_covariance: (T, P, 2, 2), m^2.
+        existence: (T, P), the probability that the person is there.
+    """
+
+    center: Floats
+    center_covariance: Floats | None = None
+    existence: Floats | None = None
+    smoothed_center: Floats | None = None
+    smoothed_center_covariance: Floats | None = None
+
+    def __post_init__(self) -> None:
+        check_field(self, "center", float, ("T", "P", 2), finite=False)
+        shape = self.center.shape
+        check_field(self, "smoothed_center", float, shape, finite=False)
+        check_field(self, "existence", float, shape[:2])
+        for name in ("center_covariance", "smoothed_center_covariance"):
+            check_field(self, name, float, (*shape, 2), finite=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The anchors and the link offsets that a walk gave, and that its track was made with.
+
+    Attributes:
+        anchors, anchor_deviations: m, shaped as the scene's anchors.
+        offsets, offset_deviations: (L,), m, by how much each link's distances were too long.
+    """
+
+    anchors: Floats
+    offsets: Floats
+    anchor_deviations: Floats
+    offset_deviations: Floats
+
+    def __post_init__(self) -> None:
+        check_field(self, "anchors", float, ("J", 2), ("J", 3))
+        check_field(self, "anchor_deviations", float, self.anchors.shape)
+        check_field(self, "offsets", float, ("L",))
+        check_field(self, "offset_deviations", float, self.offsets.shape)
+
+
+@dataclass(frozen=True, eq=False)
 class Track:
     """The estimates of T steps, each from its own and earlier steps unless it is smoothed.
 
@@ -61,6 +115,12 @@ class Track:
         parameters: (T,) each, in m and rad; those of `heading`, `offset_distance`,
             `offset_angle`, `half_length`, `half_width`, `shell`, `radius` and `scatter_width`
             that the method estimates.
+        smoothed_center_covariance, smoothed_device_covariance: (T, 2, 2), m^2.
+        present: (T,), the probability that anyone is there. `lost` is true where nobody is.
+        company: (T,), the probability that somebody is there whom the track leaves out.
+        people: everyone, if several were asked for. `center` is then the device's carrier, or
+            else the person who was seen longest.
+        calibration: what was estimated from the walk, if that was asked for.
     """
 
     center: Floats
@@ -74,6 +134,12 @@ class Track:
     blockage: Floats | None = None
     association: Floats | None = None
     parameters: Mapping[str, Floats] = field(default_factory=dict)
+    smoothed_center_covariance: Floats | None = None
+    smoothed_device_covariance: Floats | None = None
+    present: Floats | None = None
+    company: Floats | None = None
+    people: People | None = None
+    calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
         check_field(self, "center", float, ("T", 2), finite=False)
@@ -82,6 +148,9 @@ class Track:
             check_field(self, name, float, (steps, 2), finite=False)
         for name in ("device_covariance", "center_covariance"):
             check_field(self, name, float, (steps, 2, 2), finite=False)
+            check_field(self, f"smoothed_{name}", float, (steps, 2, 2), finite=False)
+        for name in ("present", "company"):
+            check_field(self, name, float, (steps,))
         check_field(self, "lost", bool, (steps,))
         check_field(self, "blockage", float, (steps, "L"), finite=False)
         check_field(self, "association", float, ("M",), finite=False)

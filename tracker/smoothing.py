@@ -1,15 +1,31 @@
 """Two-filter smoothing: the fusion of a forward and a backward pass."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from channel.arrays import Floats
-from tracker.results import CENTER, DEVICE, Estimate
+from tracker.initiation import Start
+from tracker.results import CENTER, DEVICE, Estimate, Track
 
 _FLOOR = 1e-3  # m and m/s; keeps collapsed particles from claiming certainty
 _PRECISION = 1e-5  # of a variance that was summed in float32
 _REVERSAL = np.array([1.0, 1.0, -1.0, -1.0, 1.0, 1.0])
+
+
+def smoothed(
+    track: Track,
+    time: Floats,
+    forward: Sequence[Estimate],
+    backwards: Callable[[Start | None], Sequence[Estimate]],
+) -> Track:
+    """Return the `track` of the `forward` estimates with its smoothed fields.
+
+    `backwards` runs the same method from the last step to the first.
+    """
+    center, device = fuse(forward, backwards(Start(forward[-1].center, -forward[-1].velocity)))
+    return replace(track, smoothed_center=center, smoothed_device=device)
 
 
 def fuse(forward: Sequence[Estimate], backward: Sequence[Estimate]) -> tuple[Floats, Floats]:

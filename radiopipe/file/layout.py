@@ -40,14 +40,16 @@ SHAPES: dict[str, tuple[Shape, ...]] = {
     "area": ((2, 2),),
     "frequency": (("F",),),
     "spectrum": (("T", "L", "F"),),
-    "start_distance": (("L",),),
-    **dict.fromkeys(("time", "lost", "parameters"), (("T",),)),
+    "people": (("T", "P", 2),),
+    **dict.fromkeys(("start_distance", "ranging"), (("L",),)),
+    **dict.fromkeys(("time", "lost", "present", "company", "parameters"), (("T",),)),
     **dict.fromkeys(("pulse", "noise_shape"), _PER_FREQUENCY),
     **dict.fromkeys(("distance", "amplitude", "association"), (("M",),)),
     **dict.fromkeys(("available", "count", "blockage", "blocked", "direct_amplitude"), _PER_LINK),
     **dict.fromkeys(("center", "velocity", "device"), _POSITIONS),
     **dict.fromkeys(("smoothed_center", "smoothed_device"), _POSITIONS),
     **dict.fromkeys(("device_covariance", "center_covariance"), (("T", 2, 2),)),
+    **dict.fromkeys(("smoothed_device_covariance", "smoothed_center_covariance"), (("T", 2, 2),)),
 }
 """The shapes that each dataset may have. A field that is not listed is an attribute."""
 
@@ -55,6 +57,7 @@ LIMITS = {
     "T": ("steps", MAX_STEPS),
     "L": ("links", 10_000),
     "J": ("anchors", 10_000),
+    "P": ("people", 10_000),
     "F": ("frequencies", MAX_FREQUENCIES),
     "M": ("detections", 500_000_000),
 }
