@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from channel.arrays import Booleans, Floats, check_field, checked
 
@@ -33,6 +34,33 @@ class Estimate:
     company: float | None = None
     evidence: float | None = None
     people: Mapping[int, "Estimate"] | None = None
+
+    @staticmethod
+    def at(
+        center: ArrayLike,
+        covariance: ArrayLike | None = None,
+        *,
+        velocity: ArrayLike = (0.0, 0.0),
+        device: ArrayLike | None = None,
+        lost: bool = False,
+        parameters: Mapping[str, float] | None = None,
+    ) -> "Estimate":
+        """Return the estimate of a `center` (2,) in m, which is also the `device` by default.
+
+        `covariance` is that of the centre (2, 2), of centre and velocity (4, 4), or of these and
+        the device (6, 6). What it leaves out is NaN, except that the device shares the centre's.
+        """
+        parts = {"center": center, "velocity": velocity}
+        parts["device"] = center if device is None else device
+        mean = [checked(name, part, float, (2,), finite=False) for name, part in parts.items()]
+        full = np.full((6, 6), np.nan)
+        if covariance is not None:
+            given = checked("covariance", covariance, float, (2, 2), (4, 4), (6, 6), finite=False)
+            full[: len(given), : len(given)] = given
+            if len(given) < 6:
+                rows = [0, 1, 2, 3, 0, 1]
+                full = full[np.ix_(rows, rows)]
+        return Estimate(np.concatenate(mean), full, dict(parameters or {}), bool(lost))
 
     @property
     def center(self) -> Floats:
