@@ -2,9 +2,9 @@
 
 from measurements.campaign import Imported, import_campaign
 from measurements.description import describe
+from measurements.formats.toml import read_toml, validate
 from measurements.mocap import Capture, read_qualisys
 from measurements.sounders import m_sequence
-from measurements.toml import read_toml, validate
 
 __all__ = [
     "Capture",

@@ -10,7 +10,9 @@ import numpy as np
 
 from channel.errors import InputError, naming
 from measurements.detection_table import is_detection_table
-from measurements.files import PathLike
+from measurements.formats.files import PathLike
+from measurements.formats.text import read_table
+from measurements.formats.toml import quoted
 from measurements.mocap import describe_capture, is_qualisys
 from measurements.processing.spectra import Spectra
 from measurements.sounders import Sounding, SourceSettings, open_source
@@ -18,8 +20,6 @@ from measurements.sounders.arrays import AmbiguousVariableError
 from measurements.sounders.labels import UnknownTimeUnitError
 from measurements.sounders.sequence import recognise_order
 from measurements.sounders.series import expand
-from measurements.text import read_table
-from measurements.toml import quoted
 
 
 def describe(path: PathLike) -> tuple[dict[str, Any], str]:

@@ -12,11 +12,11 @@ from channel.arrays import Booleans, Floats, Integers
 from channel.detections import Detections
 from channel.errors import InputError, naming, suggest
 from channel.scene import SPEED_OF_LIGHT
-from measurements.cells import SECONDS, split_cells
-from measurements.files import PathLike, check_size
-from measurements.table import Table
-from measurements.table_layout import parse_table
-from measurements.text import peek_text, read_table
+from measurements.formats.cells import SECONDS, split_cells
+from measurements.formats.files import PathLike, check_size
+from measurements.formats.table import Table
+from measurements.formats.table_layout import parse_table
+from measurements.formats.text import peek_text, read_table
 
 __all__ = ["is_detection_table", "read_detection_table"]
 

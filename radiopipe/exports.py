@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 from channel import InputError, Truth
 from channel.errors import suggest
-from measurements.files import PathLike
+from measurements.formats.files import PathLike
 from radiopipe.file.layout import GROUPS
 from radiopipe.metrics import position_error
 from radiopipe.output import writing

@@ -8,8 +8,8 @@ from typing import Literal
 
 from channel import InputError, Scenario
 from channel.errors import naming, suggest
-from measurements.files import PathLike, check_file, head
-from measurements.toml import read_toml, validate
+from measurements.formats.files import PathLike, check_file, head
+from measurements.formats.toml import read_toml, validate
 from radiopipe.file.reader import is_recording
 
 __all__ = ["Kind", "builtins", "expect", "kind_of", "load_scenario", "locate"]

@@ -10,7 +10,7 @@ import measurements
 from channel import Scene
 from channel.errors import naming
 from measurements.campaign.settings import Campaign
-from measurements.files import PathLike
+from measurements.formats.files import PathLike
 from radiopipe import file, metrics
 from radiopipe.inputs import builtins, kind_of, load_scenario, locate
 from radiopipe.recording import Recording

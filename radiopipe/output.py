@@ -9,7 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from channel import InputError
-from measurements.files import PathLike
+from measurements.formats.files import PathLike
 
 __all__ = ["check_output", "writing"]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from channel import InputError, Signals
 from channel.errors import naming
-from measurements.files import PathLike
+from measurements.formats.files import PathLike
 from radiopipe import file, sources
 from radiopipe.file.writer import add_group, write_file
 from radiopipe.output import check_output, writing

@@ -13,7 +13,7 @@ import measurements
 from channel import InputError, Scenario, Signals
 from channel.errors import naming, suggest
 from channel.settings import parse_hertz
-from measurements.files import PathLike, check_file, check_size
+from measurements.formats.files import PathLike, check_file, check_size
 from radiopipe import __version__, file
 from radiopipe.file.layout import steps_per_block
 from radiopipe.file.reader import has_signals

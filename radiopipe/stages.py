@@ -13,7 +13,7 @@ from channel import Detections, InputError, Scenario, Signals
 from channel.arrays import Booleans, Floats, checked
 from channel.errors import suggest
 from measurements import validate
-from measurements.files import PathLike
+from measurements.formats.files import PathLike
 from radiopipe import sources
 from radiopipe.file.layout import steps_per_block
 from radiopipe.recording import Recording

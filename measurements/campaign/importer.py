@@ -20,8 +20,8 @@ from measurements.campaign.feeds import Sources
 from measurements.campaign.settings import Campaign
 from measurements.campaign.signals import open_stream
 from measurements.campaign.steps import MISSING
-from measurements.files import PathLike, resolve
-from measurements.toml import read_toml, validate
+from measurements.formats.files import PathLike, resolve
+from measurements.formats.toml import read_toml, validate
 
 Ranges = Callable[[], Floats]
 """Returns the strongest path (T, L) of each snapshot, at least on the active links."""

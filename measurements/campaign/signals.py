@@ -13,7 +13,7 @@ from measurements.campaign.alignment import aligned_links
 from measurements.campaign.conversion import Converted, Layout, convert, lay_out
 from measurements.campaign.feeds import Sources
 from measurements.campaign.steps import MISSING, common_steps, on_one_clock
-from measurements.files import check_size
+from measurements.formats.files import check_size
 
 _BLOCK_STEPS = 100
 _PEAK_OVER_NOISE = 4.5  # Times the median magnitude.

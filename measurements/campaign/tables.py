@@ -11,8 +11,8 @@ from channel.errors import InputError, naming
 from channel.pulse import Pulse
 from measurements.campaign.feeds import Sources
 from measurements.detection_table import is_detection_table, read_detection_table
+from measurements.formats.text import peek_text, read_table
 from measurements.sounders.series import expand
-from measurements.text import peek_text, read_table
 
 
 def find_table(sources: Sources) -> Path | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
-from measurements.files import check_size
+from measurements.formats.files import check_size
 from measurements.mocap.capture import (
     MILLIMETRE,
     Capture,

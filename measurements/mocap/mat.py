@@ -7,8 +7,8 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
-from measurements.files import PathLike, head
-from measurements.matlab import read_matlab, struct_fields
+from measurements.formats.files import PathLike, head
+from measurements.formats.matlab import read_matlab, struct_fields
 from measurements.mocap.capture import (
     GLOBAL,
     Capture,

@@ -9,16 +9,16 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
-from measurements.files import PathLike, head, reading
-from measurements.matlab import is_matlab
+from measurements.formats.files import PathLike, head, reading
+from measurements.formats.matlab import is_matlab
+from measurements.formats.text import peek_text, read_text
+from measurements.formats.toml import quoted
 from measurements.mocap.c3d import is_c3d, read_c3d
 from measurements.mocap.capture import GLOBAL, Capture, UnknownRateError, checked_rate
 from measurements.mocap.json import is_json, read_json
 from measurements.mocap.mat import is_mat, read_mat
 from measurements.mocap.tsv import read_tsv
 from measurements.mocap.tsv_header import is_tsv
-from measurements.text import peek_text, read_text
-from measurements.toml import quoted
 
 
 def read_qualisys(

@@ -12,7 +12,7 @@ from channel.arrays import Floats, checked_time
 from channel.errors import InputError, naming
 from channel.settings import Hertz, Settings
 from channel.truth import Truth
-from measurements.files import resolve
+from measurements.formats.files import resolve
 from measurements.mocap.capture import Capture
 from measurements.mocap.qualisys import read_qualisys
 

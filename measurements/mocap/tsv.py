@@ -7,7 +7,8 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
-from measurements.cells import is_comment, parse_number, split_cells
+from measurements.formats.cells import is_comment, parse_number, split_cells
+from measurements.formats.table import FILLER, Table
 from measurements.mocap.capture import (
     Capture,
     Event,
@@ -18,7 +19,6 @@ from measurements.mocap.capture import (
 )
 from measurements.mocap.tsv_header import MATRIX_COLUMN, Header, parse_header
 from measurements.mocap.tsv_layout import Layout, find_layout
-from measurements.table import FILLER, Table
 
 _SAMPLE_ROWS = 200
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from channel.errors import InputError
-from measurements.cells import is_number, parse_number, split_cells
+from measurements.formats.cells import is_number, parse_number, split_cells
 
 _KEY = re.compile(
     r'\s*"?(FILE_VERSION|NO_OF_[A-Z]+|FREQUENCY|DESCRIPTION|TIME_STAMP|DATA_INCLUDED|EVENT'

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel.errors import InputError
-from measurements.cells import parse_number
+from measurements.formats.cells import parse_number
 from measurements.mocap.tsv_header import MATRIX_COLUMN, Header
 
 _BODY_VALUES = MATRIX_COLUMN + 9

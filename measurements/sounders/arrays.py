@@ -9,7 +9,7 @@ import numpy as np
 
 from channel.errors import InputError
 from channel.scene import SPEED_OF_LIGHT
-from measurements.files import check_size
+from measurements.formats.files import check_size
 from measurements.sounders.axes import infer_axes, read_snapshots, stated_axes
 from measurements.sounders.labels import Label
 from measurements.sounders.lookup import find_variable, with_parts_joined

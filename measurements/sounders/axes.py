@@ -7,7 +7,7 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
-from measurements.files import check_size
+from measurements.formats.files import check_size
 from measurements.sounders.sequence import candidate_codes, correlate
 from measurements.sounders.sounding import SAMPLES_PER_READ, Samples
 from measurements.sounders.variables import Variable

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from channel.errors import InputError
-from measurements.cells import is_number, parse_number, split_cells
+from measurements.formats.cells import is_number, parse_number, split_cells
+from measurements.formats.table import Table
+from measurements.formats.text import read_table
 from measurements.sounders.labels import parse_name
 from measurements.sounders.lookup import complex_pairs
 from measurements.sounders.settings import SourceSettings
 from measurements.sounders.sounding import Samples
 from measurements.sounders.variables import Variable
-from measurements.table import Table
-from measurements.text import read_table
 
 _POLAR = re.compile(r"(?<![a-z])(dbm?|deg(?:rees)?|rad|phase|ang|mag|magnitude)(?![a-z])")
 _RADIANS = {"deg": np.pi / 180, "degrees": np.pi / 180, "rad": 1.0}

@@ -7,7 +7,7 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
-from measurements.cells import SECONDS
+from measurements.formats.cells import SECONDS
 from measurements.sounders.variables import Variable
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}

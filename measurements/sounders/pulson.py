@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from channel.errors import InputError
-from measurements.files import reading
+from measurements.formats.files import reading
+from measurements.formats.text import read_text
 from measurements.sounders.sounding import Sounding, seconds_from_counter
-from measurements.text import read_text
 
 _BIN = 1e-9 / 524.288  # s; the radar states its sample spacing in these.
 _USUAL_SPACING = 32 * _BIN

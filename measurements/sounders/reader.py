@@ -9,8 +9,9 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError, naming
-from measurements.files import head, resolve
-from measurements.matlab import matlab_version, read_matlab
+from measurements.formats.files import head, resolve
+from measurements.formats.matlab import matlab_version, read_matlab
+from measurements.formats.text import peek_text
 from measurements.mocap import is_qualisys
 from measurements.sounders import meodat, pulson, sequence, series, touchstone
 from measurements.sounders.arrays import array_sounding
@@ -24,7 +25,6 @@ from measurements.sounders.variables import (
     npy_variables,
     npz_variables,
 )
-from measurements.text import peek_text
 
 _FORMATS = "MATLAB, HDF5, NumPy, CSV, MEODAT, PulsON or Touchstone"
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from channel.errors import InputError, naming
-from measurements.files import check_file, resolve
+from measurements.formats.files import check_file, resolve
 from measurements.sounders.sounding import Samples, Sounding
 
 MAX_FILES = 1_000_000

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from channel.errors import InputError
-from measurements.files import check_size, reading
+from measurements.formats.files import check_size, reading
+from measurements.formats.text import read_text
 from measurements.sounders.sounding import Sounding
-from measurements.text import read_text
 
 _OPTION_LINE = re.compile(
     r"(?:[ \t]*(?:!.*)?\n)*[ \t]*(?:\[version\]|#(?:[ \t]*(?:[kmg]?hz|[syzgh]|db|ma|ri|r|[\d.,+]+)"

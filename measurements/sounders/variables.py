@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from channel.errors import InputError
-from measurements.files import check_size, reading
+from measurements.formats.files import check_size, reading
 from measurements.sounders.sounding import Samples
 
 Index = tuple[slice, ...]

@@ -12,7 +12,7 @@ import numpy as np
 from channel import InputError, Scene, Signals
 from channel.arrays import checked, checked_time
 from channel.errors import naming
-from measurements.files import PathLike, check_file, check_size, reading
+from measurements.formats.files import PathLike, check_file, check_size, reading
 from radiopipe.file import layout
 from radiopipe.file.extras import pack_extras
 from radiopipe.file.values import Arrays, missing, number, text

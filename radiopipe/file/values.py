@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from channel import InputError
 from channel.arrays import Shape
 from channel.errors import suggest
-from measurements.files import check_size
+from measurements.formats.files import check_size
 from radiopipe.file.layout import LIMITS, SHAPES
 
 _COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from channel import Signals
-from measurements.files import PathLike, reading
+from measurements.formats.files import PathLike, reading
 from radiopipe.file import layout
 from radiopipe.file.extras import copy_extras, unpack_extras
 from radiopipe.file.reader import opened

@@ -14,7 +14,7 @@ from channel import InputError
 from channel.errors import naming, suggest
 from channel.settings import format_hertz, parse_hertz
 from measurements import read_toml, validate
-from measurements.files import PathLike
+from measurements.formats.files import PathLike
 from radiopipe import __version__
 from radiopipe.inputs import builtins, expect, kind_of, locate
 from radiopipe.recording import Recording

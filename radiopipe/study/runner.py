@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from measurements.files import PathLike
+from measurements.formats.files import PathLike
 from radiopipe.stages import checked_jobs
 from radiopipe.study.plan import Plan, load_plan
 from radiopipe.study.results import StudyResult, collect

@@ -13,7 +13,7 @@ from channel import InputError, Scenario, random_scenario
 from channel.errors import naming
 from channel.settings import Settings
 from measurements import validate
-from measurements.files import resolve
+from measurements.formats.files import resolve
 from radiopipe import sources
 from radiopipe.inputs import load_scenario
 from radiopipe.recording import Recording

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from channel import InputError
+from measurements.formats.toml import validate
 from measurements.mocap import (
     TruthSettings,
     describe_capture,
@@ -14,7 +15,6 @@ from measurements.mocap import (
     load_capture,
     read_qualisys,
 )
-from measurements.toml import validate
 
 FILES = [
     "3d-2010-bare-nan.tsv",

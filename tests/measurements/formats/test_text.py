@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from channel import InputError
-from measurements.table_layout import parse_table
-from measurements.text import peek_text, read_table, read_text
+from measurements.formats.table_layout import parse_table
+from measurements.formats.text import peek_text, read_table, read_text
 
 NAN = np.nan
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel.errors import InputError
-from measurements.cells import (
+from measurements.formats.cells import (
     COMMA_DECIMAL,
     GROUPED,
     POINT_DECIMAL,
@@ -20,7 +20,7 @@ from measurements.cells import (
     parse_number,
     split_cells,
 )
-from measurements.files import check_size, reading
+from measurements.formats.files import check_size, reading
 
 __all__ = ["FILLER", "Table"]
 

@@ -1,7 +1,7 @@
 import pytest
 
 from channel import InputError
-from measurements.files import check_file, check_size, head, reading, resolve
+from measurements.formats.files import check_file, check_size, head, reading, resolve
 
 
 def test_a_missing_file_gets_its_nearest_neighbour(tmp_path):

@@ -5,9 +5,9 @@ import re
 import warnings
 
 from channel.errors import InputError
-from measurements.files import PathLike, check_file, head, reading
-from measurements.table import Table
-from measurements.table_layout import parse_table
+from measurements.formats.files import PathLike, check_file, head, reading
+from measurements.formats.table import Table
+from measurements.formats.table_layout import parse_table
 
 __all__ = ["MAX_TEXT_BYTES", "Table", "peek_text", "read_table", "read_text"]
 

@@ -3,9 +3,9 @@
 import re
 
 from channel.errors import InputError
-from measurements.cells import is_comment, is_number, parse_number, split_cells
-from measurements.files import reading
-from measurements.table import FILLER, Table
+from measurements.formats.cells import is_comment, is_number, parse_number, split_cells
+from measurements.formats.files import reading
+from measurements.formats.table import FILLER, Table
 
 __all__ = ["parse_table"]
 

@@ -14,7 +14,7 @@ from scipy.io import loadmat, whosmat
 from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
 from channel.errors import InputError
-from measurements.files import PathLike, check_size, head, reading
+from measurements.formats.files import PathLike, check_size, head, reading
 
 __all__ = ["is_matlab", "matlab_version", "read_matlab", "struct_fields"]
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from channel import InputError
 from channel.settings import Hertz, Settings
-from measurements.toml import read_toml, validate
+from measurements.formats.toml import read_toml, validate
 
 
 class Running(Settings):

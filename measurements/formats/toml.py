@@ -11,9 +11,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from channel.errors import InputError, suggest
-from measurements.cells import GROUPED
-from measurements.files import PathLike, check_file, reading
-from measurements.text import read_text
+from measurements.formats.cells import GROUPED
+from measurements.formats.files import PathLike, check_file, reading
+from measurements.formats.text import read_text
 
 __all__ = ["MAX_TOML_BYTES", "quoted", "read_toml", "validate"]
 

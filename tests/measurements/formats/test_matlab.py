@@ -7,7 +7,7 @@ import scipy.io
 import scipy.sparse
 
 from channel import InputError
-from measurements.matlab import is_matlab, read_matlab, struct_fields
+from measurements.formats.matlab import is_matlab, read_matlab, struct_fields
 
 CONTENT = {
     "cube": np.arange(6.0).reshape(1, 2, 3),
@@ -90,7 +90,7 @@ def test_a_file_cut_anywhere_within_a_variable_is_refused(tmp_path, version):
 @pytest.mark.parametrize("version", ["7", "7.3"])
 def test_the_unpacked_size_is_limited(tmp_path, monkeypatch, version):
     path = save(tmp_path / "a.mat", version, {"s": {"zeros": np.zeros((1000, 200))}})
-    monkeypatch.setattr("measurements.files.MAX_ARRAY_BYTES", 2**20)
+    monkeypatch.setattr("measurements.formats.files.MAX_ARRAY_BYTES", 2**20)
     with pytest.raises(InputError, match="beyond the limit of 1 MiB"):
         read_matlab(path)
 

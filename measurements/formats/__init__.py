@@ -1,0 +1,1 @@
+"""Files as such, whatever they record: text, tables, TOML and MAT."""
