@@ -11,15 +11,13 @@ from measurements.campaign.alignment import Link
 from measurements.campaign.feeds import Feed, Sources
 from measurements.campaign.settings import BandSettings, Recording
 from measurements.processing import background, colour
-from measurements.processing.background import Read
+from measurements.processing.background import MIN_FOR_MEDIAN, SAMPLED_SNAPSHOTS, Read
 from measurements.processing.band import Band, Selection, format_span
 from measurements.processing.calibration import equaliser
 from measurements.processing.clock import StaticPaths
 from measurements.sounders.sounding import spread
 
-_SAMPLED_SNAPSHOTS = 400
 _LOBE_SNAPSHOTS = 16
-_MIN_FOR_MEDIAN = 3
 _LEAD_CELLS = 2  # How far a pulse reaches ahead of its peak.
 
 
@@ -92,7 +90,7 @@ def convert(
     """Prepare a link whose paths begin at `start` metres. `time` is that of its snapshots."""
     selection, pulse, noise_shape = _selection(link, link.feed, start, layout)
     raw = _reader(link.feed, selection)
-    sample = raw(spread(link.feed.rows, _SAMPLED_SNAPSHOTS))
+    sample = raw(spread(link.feed.rows, SAMPLED_SNAPSHOTS))
     median = background.median_background(sample)
 
     moving, settings = sample - median, sources.campaign.band
@@ -107,7 +105,7 @@ def convert(
     ):
         noise_shape = noise_shape * tint
 
-    by_default = "none" if link.settings.active or len(sample) < _MIN_FOR_MEDIAN else "median"
+    by_default = "none" if link.settings.active or len(sample) < MIN_FOR_MEDIAN else "median"
     choice = link.settings.background or by_default
     if choice == "none":
         return Converted(raw, pulse, noise_shape)
@@ -116,7 +114,7 @@ def convert(
             static = _empty_room(link, choice, start, layout, sources)
     elif link.settings.active:
         static = _behind_device(link, raw, notes)
-    elif len(sample) < _MIN_FOR_MEDIAN:
+    elif len(sample) < MIN_FOR_MEDIAN:
         raise InputError(
             f"{link.key}.background: {link.feed.file} has too few snapshots for a median; "
             'set it to "none" or to an empty-room file'
@@ -165,7 +163,7 @@ def _reader(feed: Feed, selection: Selection) -> Read:
 
 def _behind_device(link: Link, raw: Read, notes: list[str]) -> Complexes:
     rows = link.feed.rows
-    places = spread(np.arange(len(rows) - 1), _SAMPLED_SNAPSHOTS)
+    places = spread(np.arange(len(rows) - 1), SAMPLED_SNAPSHOTS)
     if len(places):
         static = background.background_behind_device(raw(rows[places]), raw(rows[places + 1]))
         if static is not None:
@@ -195,7 +193,7 @@ def _empty_room(
             feed = replace(feed, clock=clock)
     feed = feed.part(recording.snapshots)
     read = _reader(feed, _selection(link, feed, start, layout)[0])
-    return np.asarray(read(spread(feed.rows, _SAMPLED_SNAPSHOTS)).mean(axis=0))
+    return np.asarray(read(spread(feed.rows, SAMPLED_SNAPSHOTS)).mean(axis=0))
 
 
 def _on_same_grid(one: Feed, other: Feed) -> bool:

@@ -1,17 +1,21 @@
 """The static background of a link: the direct path between anchors, walls and furniture."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
-from channel.arrays import Complexes, Floats, Integers
+from channel.arrays import Booleans, Complexes, Floats, Integers
+from channel.signals import Signals
 from measurements.sounders.sounding import spread
 
 Read = Callable[[Integers], Complexes]
 """Returns a link's spectra (n, F) for increasing snapshot numbers (n,)."""
 
+SAMPLED_SNAPSHOTS = 400
+MIN_FOR_MEDIAN = 3
 _RUNNING_SNAPSHOTS = 64
 _PEAK_OVER_NOISE = 30.0  # Noise does not reach this multiple of its median power.
 
@@ -27,6 +31,22 @@ def median_background(spectra: Complexes) -> Complexes:
     The median is taken at each delay, where a walker is present only now and then.
     """
     return np.asarray(fft.fft(complex_median(fft.ifft(spectra))))
+
+
+def without_background(
+    signals: Signals, links: Booleans, available: Booleans | None = None
+) -> Signals:
+    """Take a recording's default background off the chosen `links` (L,) of a whole run.
+
+    Only the snapshots that are `available` (T, L) count and change.
+    """
+    spectrum = signals.spectrum.copy()
+    for link in np.flatnonzero(links):
+        rows = np.arange(len(spectrum)) if available is None else np.flatnonzero(available[:, link])
+        if len(rows) >= MIN_FOR_MEDIAN:
+            sample = spectrum[spread(rows, SAMPLED_SNAPSHOTS), link]
+            spectrum[rows, link] -= median_background(sample)
+    return replace(signals, spectrum=spectrum)
 
 
 def background_behind_device(spectra: Complexes, following: Complexes) -> Complexes | None:

@@ -5,6 +5,7 @@ import pytest
 
 import ceda
 from channel import SPEED_OF_LIGHT, InputError, Pulse
+from measurements.processing.background import without_background
 from sounder_bench import (
     CENTER,
     DIRECT,
@@ -204,6 +205,15 @@ def test_nor_is_it_in_a_short_recording(tmp_path, steps, pace):
 def test_a_steady_clock_is_left_alone(tmp_path):
     imported, _ = load(tmp_path, baseband([(DIRECT, 1), (WALK, 0.2)], deviation=0.02), [PASSIVE])
     assert not imported.notes
+
+
+def test_simulated_signals_lose_the_same_background_as_a_recording(tmp_path):
+    cir = baseband([(DIRECT, 10), (7, 3), (WALK, 1)], deviation=0.01)
+    _, raw = load(tmp_path, cir, [PASSIVE | {"background": "none"}, {}])
+    _, clean = load(tmp_path, cir, [PASSIVE, {}])
+    removed = without_background(raw, np.array([True, False]))
+    assert removed.spectrum == pytest.approx(clean.spectrum, abs=1e-4)
+    assert misfit(removed, WALK).max() < 0.05
 
 
 def test_a_running_background_follows_a_room_that_changes(tmp_path):
