@@ -1,6 +1,8 @@
 """Where the anchors stand and which links join them."""
 
+import math
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
@@ -10,6 +12,15 @@ from channel.errors import InputError
 SPEED_OF_LIGHT = 299_792_458.0
 DEVICE = -1
 """The transmitter index of an active link."""
+BODY_RADIUS = 0.17
+"""m, of a typical torso."""
+ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE = 0.03, 0.5
+"""m that calibration allows for where no deviation is given: a tape measure, and unknown cables."""
+
+_DEVIATIONS = ("anchor_deviation", "offset_deviation", "anchor_allowance", "offset_allowance")
+_CHEST = (1.15, 0.25)  # m above the floor: the mean and deviation of a height that is not given
+_FLOOR_RANGE = (-0.1, 8.0)  # m, where the lowest anchor is if heights count from the floor
+_SITE_HEIGHT_DEVIATION = 1.0  # m about the anchors' mean, where they count from elsewhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +36,8 @@ class Scene:
         body_height: m, the height at which the body scatters; likewise.
         anchor_deviation: m, the standard deviation of each of an anchor's x and y.
         offset_deviation: m, that of each link's offset.
+        anchor_allowance, offset_allowance: m, the deviations that calibration starts from, if
+            they are not those above; see `allowances`.
     """
 
     anchors: Floats
@@ -35,6 +48,8 @@ class Scene:
     body_height: float | None = None
     anchor_deviation: float = 0.0
     offset_deviation: float = 0.0
+    anchor_allowance: float | None = None
+    offset_allowance: float | None = None
 
     def __post_init__(self) -> None:
         check_field(self, "anchors", float, ("J", 2), ("J", 3))
@@ -50,6 +65,15 @@ class Scene:
             )
         if self.area is not None and (self.area[0] >= self.area[1]).any():
             raise InputError("area must be [[xmin, ymin], [xmax, ymax]], each minimum the smaller")
+        for name in _DEVIATIONS:
+            if (value := getattr(self, name)) is None and name.endswith("allowance"):
+                continue
+            if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+                raise InputError(f"{name} must be a length of 0 m or more, not {value!r}")
+        for name in ("device_height", "body_height"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
+                raise InputError(f"{name} must be a height in metres, not {value!r}")
         names = tuple(self.names) or tuple(f"A{index + 1}" for index in range(count))
         if len(names) != count:
             raise InputError(f"there are {len(names)} names for {count} anchors")
@@ -67,17 +91,43 @@ class Scene:
         return tuple(f"{ends[sender]} → {ends[receiver]}" for sender, receiver in self.links)
 
     @property
+    def allowances(self) -> tuple[float, float]:
+        """The prior deviations of anchors and offsets in a calibration, in metres.
+
+        A deviation of 0 is the default, so it counts as not given. An allowance of 0 holds fast.
+        """
+        anchor, offset = self.anchor_allowance, self.offset_allowance
+        return (
+            (self.anchor_deviation or ANCHOR_ALLOWANCE) if anchor is None else anchor,
+            (self.offset_deviation or OFFSET_ALLOWANCE) if offset is None else offset,
+        )
+
+    @property
     def heights(self) -> tuple[Floats, float, float]:
         """The heights of the anchors (J,), the device and the body's echo, in metres.
 
-        The device's and the body's stand in for each other; with neither, both lie in the
-        anchors' mean plane.
+        The device's and the body's stand in for each other; with neither, both lie 1.15 m above
+        the floor, or in the anchors' mean plane if those evidently count from elsewhere.
         """
         if self.anchors.shape[1] == 2:
             return np.zeros(len(self.anchors)), 0.0, 0.0
         given = [h for h in (self.device_height, self.body_height) if h is not None]
-        given = given or [float(self.anchors[:, 2].mean())]
+        given = given or [self._usual_height[0]]
         return self.anchors[:, 2], given[0], given[-1]
+
+    @property
+    def height_deviations(self) -> tuple[float, float]:
+        """How well the device's and the echo's `heights` are known, in metres; 0 if stated."""
+        unknown = self._usual_height[1]
+        return unknown * (self.device_height is None), unknown * (self.body_height is None)
+
+    @property
+    def _usual_height(self) -> tuple[float, float]:
+        if not (heights := self.anchors[:, 2:]).any():
+            return 0.0, 0.0
+        if _FLOOR_RANGE[0] < heights.min() < _FLOOR_RANGE[1]:
+            return _CHEST
+        return float(heights.mean()), _SITE_HEIGHT_DEVIATION
 
     def path_lengths(self, device: Floats, scatterer: Floats) -> Floats:
         """Return each link's main path (..., L), in metres, for positions (..., 2).
@@ -95,3 +145,37 @@ class Scene:
         legs = to_anchors(scatterer, body_height)
         direct = to_anchors(device, device_height)[..., receiver]
         return np.where(self.active, direct, legs[..., sender] + legs[..., receiver])
+
+    def first_paths(
+        self, device: Floats, center: Floats, radius: float | Floats = BODY_RADIUS
+    ) -> Floats:
+        """Return each link's earliest path (..., L), in metres, for positions (..., 2).
+
+        That is the direct path from `device`, or the echo off the near side of a round body
+        about `center`. Its `radius` is one number, or broadcasts to (..., L).
+        """
+        return np.asarray(np.linalg.norm(self.legs(device, center, radius), axis=-1).sum(axis=-1))
+
+    def legs(self, device: Floats, center: Floats, radius: float | Floats = BODY_RADIUS) -> Floats:
+        """Return the `first_paths` as vectors (..., L, 2, 3) from both ends to the person.
+
+        The sender's is zero on an active link. Their directions are the path's slopes: by the
+        person's position their sum, and by an anchor's position the opposite of its own.
+        """
+        anchor_heights, device_height, body_height = self.heights
+        active = self.active[:, None]
+        level = np.where(active, np.asarray(device)[..., None, :], np.asarray(center)[..., None, :])
+        legs = np.empty((*level.shape[:-1], 2, 3))
+        legs[..., :2] = level[..., None, :] - self.anchors[self.links, :2]
+        legs[..., 2] = np.where(active, device_height, body_height) - anchor_heights[self.links]
+        # The echo comes from where the outline's normal halves the angle between the two anchors.
+        inward = directions(directions(legs)[..., :2].sum(axis=-2))
+        legs[..., :2] -= (inward * np.asarray(radius)[..., None] * ~active)[..., None, :]
+        legs[..., self.active, 0, :] = 0
+        return legs
+
+
+def directions(vectors: Floats) -> Floats:
+    """Return `vectors` (..., D) at unit length; a zero stays zero."""
+    lengths = np.sqrt(np.einsum("...i,...i", vectors, vectors))
+    return np.asarray(vectors / np.maximum(lengths, 1e-12)[..., None])
