@@ -1,6 +1,8 @@
 """Tracking a whole recording."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,12 +27,15 @@ def track(
     seed: int | np.random.Generator = 0,
     start: Start | Sequence[float] | Floats | None = None,
     smooth: bool = False,
+    calibrate: bool = False,
+    people: int | Literal["auto"] = 1,
     progress: Callable[[int], object] | None = None,
+    **options: Any,
 ) -> Track:
     """Run a `Tracker` over the steps at `time` (T,) s, using the `available` snapshots (T, L).
 
     With `smooth`, a second filter runs backwards and the two are fused. `progress` is called
-    with 1 after each step of either.
+    with 1 after each step of either. `people` and the `options` go to the `Tracker`.
     """
     time = checked_time(time)
     shape = (len(time), len(scene.links))
@@ -52,15 +57,19 @@ def track(
                 progress(1)
         return estimates
 
+    if calibrate:
+        raise InputError("calibration is not available yet")
+    if people != 1:
+        options["people"] = people
     rng = np.random.default_rng(seed)
+    begin = partial(Tracker, scene, method, settings=settings, seed=rng, **options)
     steps = range(len(time))
-    forward = run(Tracker(scene, method, settings=settings, seed=rng, start=start), steps, time)
+    forward = run(begin(start=start), steps, time)
     result = Track.from_estimates(forward)
     if not smooth:
         return result
 
     def backwards(end: Start | None) -> list[Estimate]:
-        tracker = Tracker(scene, method, settings=settings, seed=rng, start=end)
-        return run(tracker, steps[::-1], -time)
+        return run(begin(start=end), steps[::-1], -time)
 
     return smoothed(result, time, forward, backwards)
