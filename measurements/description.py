@@ -11,6 +11,7 @@ import numpy as np
 from channel.errors import InputError, naming
 from measurements.detection_table import is_detection_table
 from measurements.formats.files import PathLike
+from measurements.formats.notes import collecting_notes
 from measurements.formats.text import read_table
 from measurements.formats.toml import quoted
 from measurements.mocap import describe_capture, is_qualisys
@@ -26,8 +27,14 @@ def describe(path: PathLike) -> tuple[dict[str, Any], str]:
     """Return facts that are ready for JSON, and a campaign section to start from.
 
     The facts have a `kind`: "sounder", "qualisys" or "detections". A sounder's `path` may be a
-    pattern.
+    pattern. Where a reader had to assume something, the facts have `notes`.
     """
+    with collecting_notes() as notes:
+        facts, section = _describe(path)
+    return facts | ({"notes": notes} if notes else {}), section
+
+
+def _describe(path: PathLike) -> tuple[dict[str, Any], str]:
     first = expand(Path(), [str(path)])[0]
     if is_qualisys(first):
         return describe_capture(first)
@@ -118,7 +125,8 @@ def _section(path: Path, sounding: Sounding, others: list[str], order: int | Non
         lines.append("# interval = 0.2  # needed: seconds from one snapshot to the next")
     if sounding.snapshots == 1:
         lines.append('# For a file per snapshot, make `path` a pattern such as "sweep_*.s2p".')
-    return _source_and_link(name, path, lines) + "offset = 0.0  # metres of cable and hardware\n"
+    section = _source_and_link(name, path, lines, sounding.monostatic)
+    return section + "offset = 0.0  # metres of cable and hardware\n"
 
 
 def _describe_detections(path: Path) -> tuple[dict[str, Any], str]:
@@ -127,15 +135,12 @@ def _describe_detections(path: Path) -> tuple[dict[str, Any], str]:
     return facts, _source_and_link(_name(path), path, [])
 
 
-def _source_and_link(name: str, path: Path, lines: list[str]) -> str:
+def _source_and_link(name: str, path: Path, lines: list[str], radar: bool = False) -> str:
     source = [f"[sources.{name}]", f"path = {quoted(path.name)}", *lines]
-    link = [
-        "[[links]]",
-        'from = "TX"  # an anchor, or "device"',
-        'to = "RX1"',
-        f'source = "{name}"',
-    ]
-    return "\n".join([*source, "", *link, ""])
+    ends = ['from = "TX"  # an anchor, or "device"', 'to = "RX1"']
+    if radar:
+        ends = ['from = "R1"  # a radar: the same anchor sends and receives', 'to = "R1"']
+    return "\n".join([*source, "", "[[links]]", *ends, f'source = "{name}"', ""])
 
 
 def _name(path: Path) -> str:

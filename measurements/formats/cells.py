@@ -9,6 +9,7 @@ SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12
 """The seconds in each unit of time that a title may name."""
 SECONDS |= {"seconds": 1.0, "milliseconds": 1e-3, "nanoseconds": 1e-9}
 SECONDS |= dict.fromkeys(("\u00b5s", "\u03bcs"), 1e-6)
+METRES = {"m": 1.0, "meters": 1.0, "metres": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """A number whose one mark could be a decimal mark or separate thousands."""

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -23,6 +24,9 @@ PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 1024 * 2**30
 MAX_ARRAY_BYTES = 8 * 2**30
+
+# HDF5's words for a lock of the system, and for its own mark in a file that is being written.
+_LOCKED = re.compile(r"unable to lock file|file is already open", re.IGNORECASE)
 
 
 def resolve(folder: PathLike, path: PathLike) -> Path:
@@ -90,6 +94,11 @@ def reading(path: PathLike, kind: str) -> Iterator[None]:
         except MemoryError as error:
             raise InputError("the file does not fit in memory; split or crop it") from error
         except Exception as error:
+            if isinstance(error, OSError) and _LOCKED.search(str(error)):
+                raise InputError(
+                    "the file is open in another program, which has locked it; close it there, "
+                    "or read a copy"
+                ) from error
             cause = " ".join(str(error).split())[:200] or type(error).__name__
             raise InputError(
                 f"this is not a readable {kind} ({cause}); if it is damaged or truncated, "

@@ -2,10 +2,10 @@
 
 import codecs
 import re
-import warnings
 
 from channel.errors import InputError
 from measurements.formats.files import PathLike, check_file, head, reading
+from measurements.formats.notes import note
 from measurements.formats.table import Table
 from measurements.formats.table_layout import parse_table
 
@@ -30,7 +30,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     """Return a file's text, with "\\n" as the line end.
 
     Unicode is recognised by its byte-order mark or its bytes. Other text is read in the code
-    page `encoding`, or else as Windows-1252, with a warning that shows the first guessed word.
+    page `encoding`, or else as Windows-1252, with a note that shows the first guessed word.
     """
     file = check_file(path, MAX_TEXT_BYTES)
     with reading(path, "text file"):
@@ -45,10 +45,10 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
         line = _tidy(text[:guessed]).count("\n") + 1
         word = re.split(r"[\s,;\"=]", text[max(guessed - 20, 0) : guessed])[-1]
         word += re.split(r"[ \t\r\n,;\"=]", text[guessed : guessed + 20])[0]
-        warnings.warn(
-            f"{path}: line {line} is not UTF-8, and was read as Windows-1252: {word!r}. "
+        note(
+            path,
+            f"line {line} is not UTF-8, and was read as Windows-1252: {word!r}. "
             "If that is wrong, save the file as UTF-8 or set `encoding`.",
-            stacklevel=2,
         )
     return _tidy(text)
 

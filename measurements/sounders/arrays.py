@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from channel.arrays import Floats
 from channel.errors import InputError
 from channel.scene import SPEED_OF_LIGHT
+from measurements.formats.cells import METRES
 from measurements.formats.files import check_size
 from measurements.sounders.axes import infer_axes, read_snapshots, stated_axes
 from measurements.sounders.labels import Label
@@ -30,6 +32,11 @@ def array_sounding(
     `reach` is the path length, in metres, that the campaign expects a snapshot to cover.
     """
     variables = with_parts_joined(variables)
+    first_path, ranges = (
+        find_variable(variables, name) if name else None
+        for name in (settings.first_path, settings.range)
+    )
+    variables = [one for one in variables if one is not first_path and one is not ranges]
     variable = _choose(variables, settings.variable)
     if max(variable.shape, default=1) > MAX_AXIS_LENGTH:
         raise InputError(
@@ -44,7 +51,38 @@ def array_sounding(
             as_sweep = settings.model_copy(update={"frequency": ends})
             swept = _arranged(kind, path, variable, labels, as_sweep, reach)
             sounding = sounding if _is_time_domain(swept, _CLEARLY) else swept
-    return _with_time(sounding, labels, settings)
+    return replace(
+        _with_time(sounding, labels, settings),
+        first_path=first_path and _per_snapshot(first_path, sounding),
+        range=ranges and _per_snapshot(ranges, sounding) * _metres(ranges),
+    )
+
+
+def _per_snapshot(variable: Variable, sounding: Sounding) -> Floats:
+    """Return (T, C) from a value per snapshot, or from a matrix ordered like the samples."""
+    shape = (sounding.snapshots, sounding.channels)
+    lengths = tuple(length for length in variable.shape if length > 1)
+    if variable.is_complex:
+        raise InputError(f"{variable.name!r} must hold real numbers")
+    values = variable.values().astype(float)
+    if variable.is_vector and variable.size == sounding.snapshots:
+        return np.repeat(values[:, None], sounding.channels, axis=1)
+    if sorted(lengths) != sorted(length for length in shape if length > 1):
+        raise InputError(
+            f"{variable.name!r} has shape {variable.shape}, but must hold a value for each of the "
+            f"{sounding.snapshots} snapshots; check its name and `axes`"
+        )
+    order = [axis for axis in sounding.axes or () if axis in ("snapshot", "channel")]
+    channel_first = order[0] == "channel" if shape[0] == shape[1] else lengths[0] != shape[0]
+    return values.reshape(shape[::-1]).T if channel_first else values.reshape(shape)
+
+
+def _metres(variable: Variable) -> float:
+    """Return the metres in the unit that a variable states, or that ends its name."""
+    ending = re.split(r"[\W_]", variable.name.lower())[-1]
+    if variable.unit and variable.unit not in METRES:
+        raise InputError(f"{variable.name!r} is in {variable.unit!r}; give it in m, cm or mm")
+    return METRES.get(variable.unit or ending, 1.0)
 
 
 def _arranged(

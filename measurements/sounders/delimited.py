@@ -30,7 +30,8 @@ def table_variables(path: Path, settings: SourceSettings) -> list[Variable]:
     table = read_table(
         path, encoding=settings.encoding, delimiter=settings.delimiter, decimal=settings.decimal
     )
-    named = {str(name).casefold() for name in (settings.time, settings.frequency)}
+    keys = (settings.time, settings.frequency, settings.first_path, settings.range)
+    named = {name.casefold() for name in keys if isinstance(name, str)}
     columns = _useful_columns(table, named)
     numbers, variables = table.numbers(columns), []
     if len(numbers) > 1 and not table.titles and _is_axis(numbers[0]):

@@ -107,6 +107,7 @@ def pulson_sounding(kind: str, path: Path, scans: Sequence[Scan]) -> Sounding:
             time=_times(_field(scans, "T"), _field(scans, "Tstmp")),
             sample_rate=1 / spacing,
             first_delay=start,
+            monostatic=True,
         )
 
 

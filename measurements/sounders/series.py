@@ -7,11 +7,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from channel.errors import InputError, naming
 from measurements.formats.files import check_file, resolve
+from measurements.formats.notes import collecting_notes
 from measurements.sounders.sounding import Samples, Sounding
 
 MAX_FILES = 1_000_000
@@ -58,32 +60,38 @@ def joined(paths: list[Path], first: Sounding, open_file: Callable[[Path], Sound
         with naming(paths[index]):
             return _conforming(sounding, first)
 
-    counts, times, is_complex = [], [], False
+    counts, is_complex = [], False
+    stated: dict[str, list[Any]] = {"time": [], "first_path": [], "range": []}
     files: list[Path] = []
     for sounding in map(part, range(len(paths))):
         counts.append(sounding.snapshots)
-        times.append(sounding.time)
+        for name, values in stated.items():
+            values.append(getattr(sounding, name))
         files += sounding.files
         is_complex |= sounding.is_complex
     starts = np.cumsum([0, *counts])
 
     def read(start: int, stop: int) -> Samples:
         indices = range(np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop))
-        return np.concatenate(
-            [
-                part(i).read(max(start - starts[i], 0), min(stop - starts[i], counts[i]))
-                for i in indices
-            ]
-        )
+        with collecting_notes():  # They were given when the files were first opened.
+            return np.concatenate(
+                [
+                    part(i).read(max(start - starts[i], 0), min(stop - starts[i], counts[i]))
+                    for i in indices
+                ]
+            )
 
-    stated = [time for time in times if time is not None]
+    per_snapshot: dict[str, Any] = {
+        name: None if any(one is None for one in values) else np.concatenate(values)
+        for name, values in stated.items()
+    }
     return replace(
         first,
         files=tuple(files),
         snapshots=int(starts[-1]),
         is_complex=is_complex,
         read=read,
-        time=np.concatenate(stated) if len(stated) == len(times) else None,
+        **per_snapshot,
     )
 
 

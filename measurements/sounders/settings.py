@@ -38,6 +38,8 @@ class SourceSettings(Settings):
     time: str | None = None
     time_unit: Literal["s", "ms", "us", "ns"] | None = None
     start_time: float | None = None
+    first_path: str | None = None
+    range: str | None = None
     drift: bool | Literal["auto"] = "auto"
     threshold: PositiveFloat | None = None
     encoding: str | None = None

@@ -30,6 +30,9 @@ class Sounding:
         first_delay: s, of the first time-domain sample.
         frequency: (N,), Hz, of frequency-domain samples.
         periodic: whether paths beyond the last sample come in again at the first.
+        first_path: (T, C), where a packet radio saw the first path, in samples as the file counts.
+        range: (T, C), m, the range that a packet radio reported. Both are NaN where unknown.
+        monostatic: whether the format is that of a radar, which receives where it sends.
         variable, axes: where the samples were found, for formats that leave a choice.
         doubt: why the axes are only a guess. An import refuses such a sounding.
     """
@@ -47,6 +50,9 @@ class Sounding:
     first_delay: float = 0.0
     frequency: Floats | None = None
     periodic: bool = False
+    first_path: Floats | None = None
+    range: Floats | None = None
+    monostatic: bool = False
     channel_names: tuple[str, ...] = ()
     variable: str | None = None
     axes: tuple[str, ...] | None = None
