@@ -1,5 +1,7 @@
 """Array types, and the check that values apply to their fields when built."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -31,17 +33,58 @@ def checked(
         raise InputError(f"{name} has shape {array.shape}, but must have {expected}")
     if finite and not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, but holds NaN or infinity")
-    if kind == "i" and (array % 1 != 0).any():
+    if kind == "i" and array.dtype.kind in "uf" and ((array % 1 != 0) | (abs(array) > 2**53)).any():
         raise InputError(f"{name} must hold whole numbers")
     return array.astype(dtype, copy=False)
+
+
+def checked_number(
+    name: str, value: object, least: float = -math.inf, *, positive: bool = False
+) -> float:
+    """Return `value` as one finite float that is `least` or more, or raise `InputError`."""
+    try:
+        number = float(checked(name, value, float, ()))
+    except InputError:
+        raise InputError(f"{name} must be a finite number, not {repr(value)[:40]}") from None
+    if number < least or (positive and number <= 0):
+        wanted = "positive" if positive else f"{least:g} or more"
+        raise InputError(f"{name} must be {wanted}, not {number:g}")
+    return number
+
+
+def check_type(name: str, value: object, *kinds: type, optional: bool = False) -> None:
+    """Raise `InputError` unless `value` is of one of `kinds`, or is None and `optional`."""
+    if not (isinstance(value, kinds) or (optional and value is None)):
+        wanted = " or a ".join(kind.__name__ for kind in kinds)
+        raise InputError(f"{name} must be a {wanted}, not {type(value).__name__}")
 
 
 def check_field(
     owner: object, name: str, dtype: DTypeLike, *shapes: Shape, finite: bool = True
 ) -> None:
-    """Replace a frozen dataclass's field by its `checked` form. None stays None."""
-    if (value := getattr(owner, name)) is not None:
-        object.__setattr__(owner, name, checked(name, value, dtype, *shapes, finite=finite))
+    """Replace a frozen dataclass's field by its `checked` form. A default of None may stay."""
+    if not _left_out(owner, name):
+        value = checked(name, getattr(owner, name), dtype, *shapes, finite=finite)
+        object.__setattr__(owner, name, value)
+
+
+def check_number(
+    owner: object, name: str, least: float = -math.inf, *, positive: bool = False
+) -> None:
+    """Like `check_field`, for a field that holds one number."""
+    if not _left_out(owner, name):
+        number = checked_number(name, getattr(owner, name), least, positive=positive)
+        object.__setattr__(owner, name, number)
+
+
+def check_series(owner: object, name: str, steps: int) -> None:
+    """Like `check_field`, for a field that maps names to one number per step; NaN is allowed."""
+    check_type(name, table := getattr(owner, name), Mapping)
+    series = {
+        str(key): checked(str(key), values, float, (steps,), finite=False)
+        for key, values in table.items()
+    }
+    object.__setattr__(owner, name, series)
 
 
 def checked_time(time: object) -> Floats:
@@ -56,6 +99,19 @@ def checked_time(time: object) -> Floats:
             f"at step {step + 1}"
         )
     return seconds
+
+
+def checked_steps(start: int | None, stop: int | None, count: int) -> slice:
+    """Return `[start:stop]` of `count` steps with both ends from 0 to `count`, and in order."""
+    try:
+        first, last, _ = slice(start, stop).indices(count)
+    except TypeError:
+        raise InputError(f"steps are whole numbers, not {start!r} and {stop!r}") from None
+    return slice(first, max(first, last))
+
+
+def _left_out(owner: Any, name: str) -> bool:
+    return getattr(owner, name) is None and owner.__dataclass_fields__[name].default is None
 
 
 def _fits(actual: tuple[int, ...], wanted: Shape) -> bool:

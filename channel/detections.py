@@ -1,6 +1,5 @@
 """The paths found in the snapshots."""
 
-import math
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, replace
@@ -8,9 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from channel.arrays import Booleans, Floats, Integers, check_field
+from channel.arrays import (
+    Booleans,
+    Floats,
+    Integers,
+    check_field,
+    check_number,
+    check_type,
+    checked_steps,
+)
 from channel.errors import InputError
 from channel.pulse import expected_false_alarms
+from channel.reprs import brief
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +50,17 @@ class Detections:
         if (self.count < 0).any():
             raise InputError("count must not be negative")
         check_field(self, "ranging", bool, self.count.shape[1:])
-        total = int(self.count.sum())
+        total = int(self.count.sum(dtype=float))  # which cannot wrap around
         check_field(self, "distance", float, (total,))
         check_field(self, "amplitude", float, (total,), finite=False)
         if (self.amplitude <= 0).any() or np.isinf(self.amplitude).any():
             raise InputError("amplitude must be positive and finite, or NaN where unknown")
         for name in ("max_distance", "rms_bandwidth"):
-            if not 0 < getattr(self, name) < math.inf:
-                raise InputError(f"{name} must be positive, not {getattr(self, name)}")
-        if not 0 <= self.threshold < math.inf:
-            raise InputError(f"threshold must not be negative, but is {self.threshold}")
+            check_number(self, name, positive=True)
+        for name in ("threshold", "false_alarms"):
+            check_number(self, name, 0)
+
+    __repr__ = brief
 
     @property
     def clutter_mean(self) -> float:
@@ -70,10 +79,14 @@ class Detections:
     def _first_of_step(self) -> Integers:
         return np.concatenate([[0], np.cumsum(self.count.sum(axis=1))])
 
-    def steps(self, start: int, stop: int) -> "Detections":
-        """Return the steps from `start` up to, but without, `stop`."""
-        stop = min(stop, len(self.count))
-        paths = slice(self._first_of_step[start], self._first_of_step[stop])
+    def paths_of(self, start: int | None, stop: int | None) -> slice:
+        """Return where the paths of the steps `[start:stop]` stand among all M."""
+        steps = checked_steps(start, stop, len(self.count))
+        return slice(self._first_of_step[steps.start], self._first_of_step[steps.stop])
+
+    def steps(self, start: int | None = None, stop: int | None = None) -> "Detections":
+        """Return the steps `[start:stop]`, as Python slices a list."""
+        paths = self.paths_of(start, stop)
         # A part of checked detections needs no checks, which would slow a filter's every step.
         part = copy(self)
         vars(part).pop("_first_of_step")
@@ -87,7 +100,12 @@ class Detections:
     @staticmethod
     def join(blocks: Iterable["Detections"]) -> "Detections":
         """Return consecutive blocks as one."""
+        check_type("blocks", blocks, Iterable)
         parts = list(blocks)
+        for part in parts:
+            check_type("each block", part, Detections)
+        if len({part.count.shape[1] for part in parts}) != 1:
+            raise InputError("give one or more blocks, all with the same number of links")
         return replace(
             parts[0],
             count=np.concatenate([part.count for part in parts]),

@@ -2,9 +2,10 @@
 
 import math
 import re
-from typing import Annotated
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from channel.errors import InputError
 
@@ -12,10 +13,31 @@ _HERTZ_PER_UNIT = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _QUANTITY = re.compile(r"\s*([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*([kmg]?hz)?\s*", re.IGNORECASE)
 
 
+class SettingsError(ValidationError, InputError):  # type: ignore[misc]
+    """What the constructor of settings raises: pydantic's error, and bad input like any other."""
+
+
 class Settings(BaseModel):
     """Immutable settings that refuse unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    if not TYPE_CHECKING:  # A type checker is to see each field as an argument.
+
+        def __init__(self, /, **values):
+            try:
+                super().__init__(**values)
+            except ValidationError as failure:
+                raise SettingsError.from_exception_data(failure.title, failure.errors()) from None
+
+        # pydantic then bypasses it when it validates a table.
+        __init__.__pydantic_base_init__ = True
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """Show only what differs from the defaults."""
+        for name, field in type(self).model_fields.items():
+            if (value := getattr(self, name)) != field.get_default(call_default_factory=True):
+                yield name, value
 
 
 def parse_hertz(value: object) -> float:

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from channel.arrays import Booleans, Floats, check_field, checked
+from channel.arrays import Booleans, Floats, check_field, check_series
+from channel.reprs import brief
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,6 @@ class Truth:
         check_field(self, "direct_amplitude", float, (steps, "L"), finite=False)
         check_field(self, "people", float, (steps, "P", 2), finite=False)
         check_field(self, "present", bool, (steps,))
-        parameters = {
-            name: checked(name, values, float, (steps,), finite=False)
-            for name, values in self.parameters.items()
-        }
-        object.__setattr__(self, "parameters", parameters)
+        check_series(self, "parameters", steps)
+
+    __repr__ = brief

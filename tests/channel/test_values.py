@@ -77,3 +77,13 @@ def test_detections_split_into_steps_and_join_again():
     np.testing.assert_array_equal(joined.amplitude, whole.amplitude)
     with pytest.raises(InputError, match="distance has shape"):
         Detections([[2]], [1], [5], 2, 30, 1e9)
+
+
+@pytest.mark.parametrize("start", [None, -9, -2, -1, 0, 1, 3, 9])
+@pytest.mark.parametrize("stop", [None, -9, -1, 0, 2, 180])
+def test_detections_are_sliced_as_a_list_is(start, stop):
+    by_step = [[1], [], [2, 3, 4]]
+    whole = Detections([[1, 0], [0, 0], [2, 1]], [1, 2, 3, 4], [5, 6, 7, 8], 2, 30, 1e9)
+    part = whole.steps(start, stop)
+    assert part.distance.tolist() == [path for step in by_step[start:stop] for path in step]
+    assert part.count.sum(axis=1).tolist() == [len(step) for step in by_step[start:stop]]
