@@ -16,10 +16,10 @@ from channel.settings import format_hertz, parse_hertz
 from measurements import read_toml, validate
 from measurements.formats.files import PathLike
 from radiopipe import __version__
+from radiopipe.changes import Change, Key, applied, changes_in
 from radiopipe.inputs import builtins, expect, kind_of, locate
 from radiopipe.recording import Recording
 from radiopipe.stages import checked_method
-from radiopipe.study.changes import Change, Key, applied, changes_in
 from radiopipe.study.settings import MAX_CASES, Frame, MethodEntry, Setup
 from radiopipe.study.sources import Recorded, Seeds, Source, open_recorded, open_simulated
 from radiopipe.study.trial import Method, rehearse

@@ -15,10 +15,10 @@ from channel.settings import Settings
 from measurements import validate
 from measurements.formats.files import resolve
 from radiopipe import sources
+from radiopipe.changes import Change, applied
 from radiopipe.inputs import load_scenario
 from radiopipe.recording import Recording
 from radiopipe.stages import Detecting
-from radiopipe.study.changes import Change, applied
 from radiopipe.study.settings import Setup
 
 REHEARSAL_STEPS = 3
