@@ -1,10 +1,11 @@
-"""From detections to a track: one particle filter, and the models that plug into it."""
+"""From detections to a track: the methods, and what runs any of them."""
 
 from tracker.batch import track
 from tracker.bounds import Bounds, position_bounds
 from tracker.filter import Tracker
 from tracker.initiation import Start
-from tracker.methods import DEFAULT_METHOD, METHODS
+from tracker.method import Follower, Method
+from tracker.methods import DEFAULT_METHOD, METHODS, find_method
 from tracker.results import Calibration, Estimate, People, Track
 from tracker.settings import Settings
 
@@ -14,11 +15,14 @@ __all__ = [
     "Bounds",
     "Calibration",
     "Estimate",
+    "Follower",
+    "Method",
     "People",
     "Settings",
     "Start",
     "Track",
     "Tracker",
+    "find_method",
     "position_bounds",
     "track",
 ]

@@ -1,126 +1,166 @@
-"""The one particle filter."""
+"""The checked front of any method."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
 from channel import Detections, InputError, Scene
 from channel.arrays import Booleans, Floats, checked
-from tracker._draws import generator
-from tracker.initiation import Search, Start
-from tracker.methods import DEFAULT_METHOD, build_model
-from tracker.models import Particles, Scan
-from tracker.resampling import normalised, select
+from channel.settings import parse_hertz
+from tracker.initiation import Start
+from tracker.method import PeopleCount
+from tracker.methods import DEFAULT_METHOD, MethodLike, find_method
 from tracker.results import DEVICE, Estimate
-from tracker.scouts import Scouts
 from tracker.settings import Settings
+
+Distances = Sequence[float | Sequence[float] | Floats | None] | Floats
+"""Per link, in metres: a range, a list of path lengths, or None where nothing was measured."""
+
+# What plain distances do not say about themselves.
+_RMS_SHARE = 0.3168  # of the bandwidth, for the default pulse
+_THRESHOLD = 2.0
+_WINDOW = 30.0  # m, unless a distance is longer
 
 
 class Tracker:
-    """A particle filter that takes one step at a time, as in live use.
+    """Runs a method one step at a time, as in live use.
 
     Args:
-        method: one of `METHODS`.
-        start: a `Start` or a position (x, y). Without it the filter searches the scene's area.
+        method: a name, such as one of `METHODS`, or a method itself.
+        settings: a dict or a `Settings`.
+        start: a `Start` or a position (x, y). Without it the method has to search.
+        people: how many to follow, or "auto".
+        options: the method's own keywords, or fields of `Settings`; they overrule `settings`.
+
+    Attributes:
+        method: the `Method`, with its settings.
+        follower: the object that the method built.
     """
 
     def __init__(
         self,
         scene: Scene,
-        method: str = DEFAULT_METHOD,
+        method: MethodLike = DEFAULT_METHOD,
         *,
-        settings: Settings | None = None,
+        settings: Settings | Mapping[str, Any] | None = None,
         seed: int | np.random.Generator = 0,
         start: Start | Sequence[float] | Floats | None = None,
+        people: PeopleCount = 1,
+        **options: Any,
     ) -> None:
-        # Particles are float32, so they live near the origin whatever the site's coordinates.
-        self._origin = scene.anchors[:, :2].mean(axis=0)
-        scene = _moved(scene, -self._origin)
-        self._settings = settings or Settings()
-        self._model = build_model(method, scene, self._settings)
-        self._rng = generator(seed)
-        self._search = Search(scene)
-        self._scouts = Scouts(int(self._model.scout_share * self._settings.particles))
+        if not isinstance(scene, Scene):
+            raise InputError(f"scene must be a Scene, not {type(scene).__name__}")
+        if not (isinstance(seed, np.random.Generator) or _is_whole(seed, least=0)):
+            raise InputError(f"seed must be a whole number from 0 on, not {seed!r}")
+        if start is not None and not isinstance(start, Start):
+            start = Start(checked("start", start, float, (2,)))
+        self.method = find_method(method).using(settings, **options)
+        self.follower = self.method.begin(scene, seed, start, checked_people(people))
+        self._links = self.method.listens_to(scene)
         self._has_device = bool(scene.active.any())
-        self._time: float | None = None
-        self._searching = start is None
-        self._log_weights: Floats = np.zeros(self._settings.particles)
-        if start is not None:
-            self._begin_at(start if isinstance(start, Start) else Start(np.asarray(start)))
+        self._time = -math.inf
+
+    def __repr__(self) -> str:
+        when = "before its first step" if self._time == -math.inf else f"at {self._time:g} s"
+        return f"<Tracker: {self.method.name} on {self._links.sum()} links, {when}>"
 
     def step(
-        self, time: float, detections: Detections, available: Booleans | None = None
+        self,
+        time: float,
+        detections: Detections | Distances,
+        available: Booleans | None = None,
+        *,
+        bandwidth: float | str = 500e6,
     ) -> Estimate:
-        """Take in the `detections` of one step at `time` s, from the `available` links (L,)."""
-        motion, sensing = self._model.motion, self._model.sensing
-        scan = self._scan(time, detections, available)
-        if self._searching or self._scouts.fresh:
-            self._search.observe(scan)
-        if self._searching:
-            self._begin(self._search.propose(self._settings.particles, self._rng), None)
-            self._searching = not self._search.convinced
-        elif scan.interval:
-            motion.predict(self._particles, scan.interval, self._rng)
-            self._send_scouts(scan.interval)
+        """Take in one step at `time` s, from the `available` links (L,).
 
-        log_likelihood = sensing.weigh(self._particles, scan, self._rng)
-        self._log_weights += log_likelihood
-        weights = normalised(self._log_weights)
-        belief = motion.summarise(self._particles, weights)
-        review = sensing.review(self._particles, weights, scan)
-        self._scouts.note_support(float(weights @ log_likelihood), scan.interval)
-        parents, self._log_weights = self._scouts.resample(
-            self._log_weights, log_likelihood, weights, self._rng
-        )
-        select(self._particles, parents)
-
-        mean, covariance = belief.mean, belief.covariance
-        mean[:2] += self._origin
-        mean[DEVICE] += self._origin
-        if not self._has_device:
-            mean[DEVICE] = covariance[DEVICE] = covariance[:, DEVICE] = np.nan
-        lost = self._searching or review.lost
-        return Estimate(
-            mean, covariance, belief.parameters, lost, review.blockage, review.association
-        )
-
-    def _scan(self, time: float, detections: Detections, available: Booleans | None) -> Scan:
-        links = self._model.links
+        Args:
+            detections: those of one step, or an entry per link, in metres: a number is a range,
+                a list holds detected paths, clutter among them, and None or NaN is not measured.
+            bandwidth: Hz, or text such as "3 GHz"; says how precise such plain distances are.
+        """
+        links = self._links.copy()
+        if not isinstance(detections, Detections):
+            detections, measured = _from_distances(detections, len(links), parse_hertz(bandwidth))
+            links &= measured
         if detections.count.shape != (1, len(links)):
             raise InputError(
                 f"a step takes the detections of 1 step and {len(links)} links, "
                 f"but their count has shape {detections.count.shape}"
             )
-        if not math.isfinite(time) or (self._time is not None and time <= self._time):
+        if not isinstance(time, float) or not math.isfinite(time):
+            time = float(checked("time", time, float, ()))
+        if time <= self._time:
             raise InputError(f"time must increase, but goes from {self._time} s to {time} s")
         if available is not None:
-            links = links & checked("available", available, bool, links.shape, finite=False)
-        interval = 0.0 if self._time is None else float(time - self._time)
+            links &= checked("available", available, bool, links.shape, finite=False)
         self._time = time
-        return Scan.of(detections, interval, links)
+        return self._checked(self.follower.step(time, detections, links))
 
-    def _begin_at(self, start: Start) -> None:
-        position = start.center
-        if self._model.follows_device and start.device is not None:
-            position = start.device
-        size = (2, self._settings.particles)
-        local = (position - self._origin)[:, None]
-        self._begin(self._rng.normal(local, self._settings.start_deviation, size), start.velocity)
+    def _checked(self, estimate: object) -> Estimate:
+        if not isinstance(estimate, Estimate):
+            raise InputError(
+                f"the step of {self.method.name} returned {type(estimate).__name__}; "
+                "return an Estimate, such as Estimate.at([x, y])"
+            )
+        # Copies, because a method may go on changing the arrays that it returned.
+        mean, covariance = np.array(estimate.mean, float), np.array(estimate.covariance, float)
+        if mean.shape != (6,) or covariance.shape != (6, 6):
+            raise InputError(
+                f"the step of {self.method.name} must return a mean (6,) and a covariance (6, 6); "
+                "Estimate.at builds them from less"
+            )
+        if not self._has_device:
+            mean[DEVICE] = covariance[DEVICE] = covariance[:, DEVICE] = np.nan
+        return replace(
+            estimate, mean=mean, covariance=covariance, parameters=dict(estimate.parameters)
+        )
 
-    def _begin(self, center: Floats, velocity: Floats | None) -> None:
-        self._particles: Particles = self._model.motion.draw(center, velocity, self._rng)
-        self._log_weights[:] = -math.log(len(self._log_weights))
 
-    def _send_scouts(self, interval: float) -> None:
-        if fresh := self._scouts.fresh:
-            center = self._search.propose(fresh, self._rng)
-            self._particles[:, -fresh:] = self._model.motion.draw(center, None, self._rng)
-            self._log_weights[-fresh:] = self._scouts.log_prior(interval)
+def checked_people(people: object) -> PeopleCount:
+    """Return how many people to follow: a count from 1 on, also given as text, or "auto"."""
+    if isinstance(people, str) and people.strip().lower() == "auto":
+        return "auto"
+    count = int(people) if isinstance(people, str) and people.strip().isdecimal() else people
+    if not _is_whole(count, least=1):
+        raise InputError(f"people must be a whole number from 1 on, or 'auto', not {people!r}")
+    return int(str(count))
 
 
-def _moved(scene: Scene, shift: Floats) -> Scene:
-    anchors = scene.anchors.copy()
-    anchors[:, :2] += shift
-    return replace(scene, anchors=anchors, area=None if scene.area is None else scene.area + shift)
+def _is_whole(value: object, least: int) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
+def _from_distances(
+    entries: Distances, links: int, bandwidth: float
+) -> tuple[Detections, Booleans]:
+    """Return plain distances as the detections of a step, and the links (L,) that measured."""
+    listed = entries.tolist() if isinstance(entries, np.ndarray) else entries
+    if not isinstance(listed, Sequence) or isinstance(listed, str | bytes) or len(listed) != links:
+        raise InputError(
+            f"a step takes Detections, or a list with an entry for each of {links} links"
+        )
+    ranging = np.array([entry is None or isinstance(entry, Real) for entry in listed])
+    paths = []
+    for number, entry in enumerate(listed, 1):
+        name = f"the entry of link {number}"
+        given = checked(name, [] if entry is None else entry, float, (), ("K",), finite=False)
+        if np.isinf(given).any() or (given < 0).any():
+            raise InputError(f"{name} must hold distances that are finite and not negative")
+        paths.append(np.sort(given[~np.isnan(given)]))
+    count, distance = np.array([[len(each) for each in paths]]), np.concatenate(paths)
+    detections = Detections(
+        count,
+        distance,
+        np.full(len(distance), np.nan),
+        _THRESHOLD,
+        max(_WINDOW, distance.max(initial=0)),
+        _RMS_SHARE * bandwidth,
+        false_alarms=0.0 if ranging.all() else None,
+        ranging=ranging if ranging.any() else None,
+    )
+    return detections, ~ranging | (count[0] > 0)

@@ -1,70 +1,81 @@
-"""The tracking methods: each is a named combination of models."""
+"""The methods that have a name: the built-in ones, and those of installed packages."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from importlib.metadata import entry_points
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
 from channel import InputError, Scene
-from channel.arrays import Booleans
 from channel.errors import suggest
-from tracker.models import Model
-from tracker.paper.association import MultipleAssociation, SingleAssociation
-from tracker.paper.bodies import BodyModel, FacingEllipse, FilledEllipse, VisibleSector
-from tracker.paper.motion import BodyMotion, PointMotion
-from tracker.robust.gait import Gait
-from tracker.robust.sensing import LearningSensing
-from tracker.robust.state import StateSpace
+from tracker.initiation import Start
+from tracker.method import Follower, Links, Method
+from tracker.paper.association import SingleAssociation
+from tracker.paper.bodies import FacingEllipse, FilledEllipse, VisibleSector
+from tracker.paper.filter import ParticleFilter
+from tracker.paper.motion import PointMotion
+from tracker.scouting import Robust
 from tracker.settings import Settings
 
-
-def _point(scene: Scene, settings: Settings, *, widened: bool = False) -> Model:
-    sensing = SingleAssociation(scene, settings, settings.point_spread * widened)
-    return Model(PointMotion(settings), sensing, _every_link(scene), follows_device=True)
+MethodLike = str | Method | Callable[..., Follower]
+ENTRY_POINTS = "radiopipe.methods"
 
 
-def _extended(
-    scene: Scene, settings: Settings, *, body: Callable[[Scene, Settings], BodyModel]
-) -> Model:
-    shape = body(scene, settings)
-    sensing = MultipleAssociation(scene, settings, shape)
-    return Model(BodyMotion(settings, shape.extent_priors), sensing, _every_link(scene))
+def _filter(
+    parts: Mapping[str, Any],
+    scene: Scene,
+    *,
+    seed: int | np.random.Generator,
+    start: Start | None,
+    settings: Settings,
+) -> ParticleFilter:
+    return ParticleFilter(scene, seed=seed, start=start, settings=settings, **parts)
 
 
-def _robust(scene: Scene, settings: Settings) -> Model:
-    space = StateSpace(scene, settings)
-    sensing = LearningSensing(scene, settings, space)
-    return Model(Gait(scene, settings, space), sensing, _every_link(scene), settings.scout_share)
+def _paper(name: str, links: Links, color: str, **parts: Any) -> Method:
+    return Method(name, partial(_filter, parts), links, color)
 
 
-def _every_link(scene: Scene) -> Booleans:
-    return np.ones(len(scene.links), bool)
-
-
-# A name that starts with "a-" listens to the active links alone.
-_METHODS: dict[str, Callable[[Scene, Settings], Model]] = {
-    "a-pda": _point,
-    "ap-pda": _point,
-    "ap-pda2": partial(_point, widened=True),
-    "a-trad": partial(_extended, body=FilledEllipse),
-    "ap-trad": partial(_extended, body=FilledEllipse),
-    "a-prop-smp": partial(_extended, body=FacingEllipse),
-    "ap-prop-smp": partial(_extended, body=FacingEllipse),
-    "a-prop": partial(_extended, body=VisibleSector),
-    "ap-prop": partial(_extended, body=VisibleSector),
-    "robust": _robust,
-}
-METHODS = tuple(_METHODS)
+_point = partial(_paper, body=None, motion=PointMotion, association=SingleAssociation)
+_BUILT_IN = (
+    _point("a-pda", "active", "#DDCC77"),
+    _point("ap-pda", "all", "#D55E00"),
+    _point("ap-pda2", "all", "#E69F00", association=partial(SingleAssociation, widened=True)),
+    _paper("a-trad", "active", "#88CCEE", body=FilledEllipse),
+    _paper("ap-trad", "all", "#332288", body=FilledEllipse),
+    _paper("a-prop-smp", "active", "#CC6677", body=FacingEllipse),
+    _paper("ap-prop-smp", "all", "#882255", body=FacingEllipse),
+    _paper("a-prop", "active", "#44AA99", body=VisibleSector),
+    _paper("ap-prop", "all", "#117733", body=VisibleSector),
+    Method("robust", Robust, "all", "#0072B2"),
+)
+BUILT_IN: Mapping[str, Method] = MappingProxyType({each.name: each for each in _BUILT_IN})
+METHODS = tuple(BUILT_IN)
 DEFAULT_METHOD = "robust"
 
 
-def build_model(method: str, scene: Scene, settings: Settings) -> Model:
-    """Return the models of the method with this name."""
-    if method not in _METHODS:
-        raise InputError(f"unknown method {method!r}; {suggest(method, METHODS)}")
-    model = _METHODS[method](scene, settings)
-    if not method.startswith("a-"):
-        return model
-    if not scene.active.any():
-        raise InputError(f"{method} needs an active link, but all are passive; try robust")
-    return model._replace(links=scene.active)
+def find_method(method: MethodLike, plugins: Mapping[str, Method] | None = None) -> Method:
+    """Return a method that is given as a value, or by its name.
+
+    A name is looked up among the built-in methods, the `plugins` and the installed packages'
+    entry points, in this order. Letter case does not count, and "_" is "-".
+    """
+    if not isinstance(method, str):
+        return Method.of(method)
+    wanted, known = spelling(method), {**(plugins or {}), **BUILT_IN}
+    if found := {spelling(name): each for name, each in known.items()}.get(wanted):
+        return found
+    installed = entry_points(group=ENTRY_POINTS)
+    offers = {entry.value: entry for entry in installed if spelling(entry.name) == wanted}
+    if len(offers) > 1:
+        raise InputError(f"the method {method!r} is installed twice: as {' and '.join(offers)}")
+    for entry in offers.values():
+        return Method.of(entry.load(), entry.name)
+    raise InputError(f"unknown method {method!r}; {suggest(wanted, [*known, *installed.names])}")
+
+
+def spelling(name: str) -> str:
+    """Return a method's name in the form in which names are compared."""
+    return name.lower().replace("_", "-")

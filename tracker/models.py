@@ -1,7 +1,7 @@
 """What the filter asks of the models that are plugged into it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,42 +66,3 @@ class Review(NamedTuple):
     lost: bool = False
     blockage: Floats | None = None
     association: Floats | None = None
-
-
-class Motion(Protocol):
-    """The state, and how it evolves."""
-
-    def draw(self, center: Floats, velocity: Floats | None, rng: np.random.Generator) -> Particles:
-        """Return a particle from the prior near each `center` (2, N), with a `velocity` (2,)."""
-
-    def predict(self, particles: Particles, interval: float, rng: np.random.Generator) -> None:
-        """Move the particles `interval` seconds on."""
-
-    def summarise(self, particles: Particles, weights: Floats) -> Belief:
-        """Return the moments under normalised `weights` (N,)."""
-
-
-class Sensing(Protocol):
-    """How detections arise from a state."""
-
-    def weigh(self, particles: Particles, scan: Scan, rng: np.random.Generator) -> Floats:
-        """Return the scan's log-likelihood (N,). Particles that are Gaussians are updated too."""
-
-    def review(self, particles: Particles, weights: Floats, scan: Scan) -> Review:
-        """Explain the scan from the posterior, and learn from it."""
-
-
-class Model(NamedTuple):
-    """A tracking method, set up for a scene.
-
-    Attributes:
-        links: (L,), the links that it listens to.
-        scout_share: of the particles, that keep searching for the person elsewhere.
-        follows_device: its position is the device's and not the body's.
-    """
-
-    motion: Motion
-    sensing: Sensing
-    links: Booleans
-    scout_share: float = 0.0
-    follows_device: bool = False

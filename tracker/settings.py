@@ -1,9 +1,10 @@
 """The settings of all tracking methods."""
 
 import math
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, ValidationError
 
 from channel import InputError, settings
 from channel.settings import Probability
@@ -63,3 +64,14 @@ class Settings(settings.Settings):
     shell_prior: Range = (0.02, 0.1)
     radius_prior: Range = (0.15, 0.45)
     scatter_width_prior: Range = (0.05, 0.2)
+
+
+def checked_settings(values: Mapping[str, Any]) -> Settings:
+    """Return `values` as settings, or raise one `InputError` that names the key."""
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        key = str(error["loc"][0])
+        cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+        raise InputError(f"{key} is {values[key]!r}: {cause}") from None

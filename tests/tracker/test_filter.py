@@ -123,7 +123,7 @@ def test_fusion_weighs_the_two_passes_by_their_information():
 def test_wrong_calls_name_their_cause(walk):
     scene, time, detections, _ = walk
     with pytest.raises(InputError, match="did you mean 'ap-prop'"):
-        Tracker(scene, "ap_prop")
+        Tracker(scene, "ap-prob")
     with pytest.raises(InputError, match="needs an active link"):
         Tracker(replace(scene, links=scene.links[3:]), "a-pda")
     with pytest.raises(InputError, match="29 steps"):

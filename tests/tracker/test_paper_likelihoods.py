@@ -9,8 +9,7 @@ import pytest
 from scipy.stats import norm
 
 from channel import Detections, Scene
-from tracker import Settings
-from tracker.methods import build_model
+from tracker import Settings, Tracker
 from tracker.models import Scan
 
 ANCHORS = np.array([[0.0, 2.5], [-3.0, 0.5], [3.0, 0.5], [-0.6, -3.0]])
@@ -33,15 +32,17 @@ def weigh(method, links, distances, heights=None, **settings):
         anchors = np.column_stack([ANCHORS, np.full(4, heights[0])])
         stated = {"device_height": heights[1], "body_height": heights[2]}
     scene = Scene(anchors, links, **stated)
-    model = build_model(method, scene, Settings(particles=COPIES, **settings))
-    state = [*CENTER, 0.7 * np.cos(HEADING), 0.7 * np.sin(HEADING)]
+    live = Tracker(scene, method, settings=Settings(particles=COPIES, **settings))
+    state = [*(CENTER - ANCHORS.mean(axis=0)), 0.7 * np.cos(HEADING), 0.7 * np.sin(HEADING)]
     if "pda" not in method:
         state += [OFFSET_ANGLE, OFFSET, *EXTENTS[method.replace("a-", "ap-")]]
     particles = np.repeat(np.array(state, np.float32)[:, None], COPIES, axis=1)
     flat, count = np.concatenate(distances), [[len(each) for each in distances]]
     found = Detections(count, flat, np.full(len(flat), AMPLITUDE), 2, WINDOW, BANDWIDTH, CLUTTER)
-    scan = Scan.of(found, 0.1, model.links)
-    return np.exp(model.sensing.weigh(particles, scan, np.random.default_rng(len(flat))))
+    scan = Scan.of(found, 0.1, live.method.listens_to(scene))
+    return np.exp(
+        live.follower.association.weigh(particles, scan, np.random.default_rng(len(flat)))
+    )
 
 
 def densities(method, link, distances, **options):
@@ -118,8 +119,15 @@ def test_the_sampling_noise_is_that_of_independent_points(samples):
     expected = norm.pdf(paths.mean(), paths, NOISE).std() / np.sqrt(samples)
     # The copies of one call share draws, so each call gives one independent value.
     scene, rng = Scene(ANCHORS, [BISTATIC]), np.random.default_rng(0)
-    sensing = build_model("ap-prop", scene, Settings(particles=20, samples=samples)).sensing
-    state = [*CENTER, np.cos(HEADING), np.sin(HEADING), 0, OFFSET, *EXTENTS["ap-prop"]]
+    sensing = Tracker(scene, "ap-prop", particles=20, samples=samples).follower.association
+    state = [
+        *(CENTER - ANCHORS.mean(axis=0)),
+        np.cos(HEADING),
+        np.sin(HEADING),
+        0,
+        OFFSET,
+        *EXTENTS["ap-prop"],
+    ]
     particles = np.repeat(np.array(state, np.float32)[:, None], 20, axis=1)
     found = Detections([[1]], [paths.mean()], [AMPLITUDE], 2, WINDOW, BANDWIDTH, CLUTTER)
     scan = Scan.of(found, 0.1, np.array([True]))

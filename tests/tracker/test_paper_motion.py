@@ -20,7 +20,7 @@ def follows(values, distribution):
 @pytest.fixture(scope="module")
 def moved():
     particles = np.repeat(STATE[:, None], COUNT, axis=1)
-    BodyMotion(Settings(), EXTENTS).predict(particles, 0.2, np.random.default_rng(0))
+    BodyMotion(None, Settings(), EXTENTS).predict(particles, 0.2, np.random.default_rng(0))
     return particles
 
 
@@ -48,7 +48,7 @@ def test_the_transitions_are_independent(moved):
 
 
 def test_the_prior_is_uniform_within_its_ranges():
-    motion, rng = BodyMotion(Settings(), EXTENTS), np.random.default_rng(0)
+    motion, rng = BodyMotion(None, Settings(), EXTENTS), np.random.default_rng(0)
     particles = motion.draw(np.zeros((2, COUNT)), np.array([1.0, 0.0]), rng)
     ranges = [(-np.pi, np.pi), (0.1, 0.5), *EXTENTS.values()]
     for values, (low, high) in zip(particles[4:], ranges, strict=True):
@@ -58,7 +58,7 @@ def test_the_prior_is_uniform_within_its_ranges():
 def test_the_estimate_averages_devices_and_takes_circular_means():
     particles = np.repeat(STATE[:, None], 2, axis=1)
     particles[2:6] = [[1, 1], [0, 0], [2.5, -2.5], [0.4, 0.4]]
-    belief = BodyMotion(Settings(), EXTENTS).summarise(particles, np.array([0.5, 0.5]))
+    belief = BodyMotion(None, Settings(), EXTENTS).summarise(particles, np.array([0.5, 0.5]))
     np.testing.assert_allclose(belief.mean[4:], [1 + 0.4 * np.cos(2.5), -2], atol=1e-5)
     assert abs(belief.parameters["offset_angle"]) == pytest.approx(np.pi)
     assert belief.covariance[5, 5] == pytest.approx((0.4 * np.sin(2.5)) ** 2, rel=1e-4)

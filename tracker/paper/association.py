@@ -1,5 +1,7 @@
 """Probabilistic data association, for one detection of the person per link or for many."""
 
+from typing import Protocol
+
 import numpy as np
 from numpy import float32 as f32
 
@@ -7,12 +9,19 @@ from channel import DEVICE, Scene
 from channel.arrays import Booleans, Floats
 from channel.jit import kernel
 from tracker._simd import BLOCK, INV_SQRT_2PI, bell, extremes
-from tracker.models import Particles, Review, Scan
+from tracker.models import Particles, Scan
 from tracker.paper.bodies import BodyModel, Scatter
 from tracker.paper.motion import CENTER, pose_of
 from tracker.settings import Settings
 
 _GATE = 7.0  # deviations beyond every particle, past which a detection changes no weight
+
+
+class Association(Protocol):
+    """How detections arise from a state."""
+
+    def weigh(self, particles: Particles, scan: Scan, rng: np.random.Generator) -> Floats:
+        """Return the scan's log-likelihood (N,), up to a constant."""
 
 
 class _Association:
@@ -21,9 +30,6 @@ class _Association:
         self._anchors = scene.anchors[:, :2, None].astype(f32)
         self._anchor_heights, self._device_height, self._body_height = scene.heights
         self._everywhere = np.ones(settings.particles, f32)
-
-    def review(self, particles: Particles, weights: Floats, scan: Scan) -> Review:
-        return Review()
 
     def _clutter_density(self, scan: Scan) -> float:
         """Return the false alarms per metre."""
@@ -39,11 +45,16 @@ class _Association:
 
 
 class SingleAssociation(_Association):
-    """Classical PDA: a point gives at most one detection, with `spread` metres of extra noise."""
+    """Classical PDA: a point gives at most one detection, and the body's shape is ignored.
 
-    def __init__(self, scene: Scene, settings: Settings, spread: float) -> None:
+    `widened` adds `point_spread` to each detection's noise.
+    """
+
+    def __init__(
+        self, scene: Scene, settings: Settings, body: object, *, widened: bool = False
+    ) -> None:
         super().__init__(scene, settings)
-        self._variance = spread**2
+        self._variance = settings.point_spread**2 if widened else 0.0
 
     def weigh(self, particles: Particles, scan: Scan, rng: np.random.Generator) -> Floats:
         detected = self._settings.detection_probability

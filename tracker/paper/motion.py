@@ -7,13 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
+from channel import Scene
 from channel.arrays import Floats
 from channel.jit import kernel
 from tracker._draws import normal, unit_gamma
 from tracker._simd import cos_sin
+from tracker.initiation import Start
 from tracker.models import Belief, Particles
 from tracker.resampling import weighted_moments
 from tracker.settings import Settings
+
+Priors = Mapping[str, tuple[float, float]]
+"""The limits of each named length's uniform prior, in metres."""
 
 CENTER, VELOCITY = slice(0, 2), slice(2, 4)
 OFFSET_ANGLE, OFFSET_DISTANCE, EXTENT = 4, 5, 6
@@ -23,8 +28,12 @@ _UNKNOWN_SPEED = 0.5  # m/s, the deviation of each velocity component where no s
 class PointMotion:
     """A point with a nearly constant velocity."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, scene: Scene, settings: Settings, extent_priors: Priors) -> None:
         self._settings = settings
+
+    def position(self, start: Start) -> Floats:
+        """Return where the state's first two rows begin: the point is the device, if known."""
+        return start.center if start.device is None else start.device
 
     def draw(self, center: Floats, velocity: Floats | None, rng: np.random.Generator) -> Particles:
         if velocity is None:
@@ -50,10 +59,13 @@ class BodyMotion(PointMotion):
     The rows from `EXTENT` on hold the extents, in the order of `extent_priors`.
     """
 
-    def __init__(self, settings: Settings, extent_priors: Mapping[str, tuple[float, float]]):
-        super().__init__(settings)
+    def __init__(self, scene: Scene, settings: Settings, extent_priors: Priors) -> None:
+        super().__init__(scene, settings, extent_priors)
         self._lengths = {"offset_distance": settings.offset_prior, **extent_priors}
         self._shapes = [settings.offset_shape] + [settings.extent_shape] * len(extent_priors)
+
+    def position(self, start: Start) -> Floats:
+        return start.center
 
     def draw(self, center: Floats, velocity: Floats | None, rng: np.random.Generator) -> Particles:
         ranges = [(-math.pi, math.pi), *self._lengths.values()]
