@@ -1,8 +1,16 @@
 """Sparse-Bayesian estimation of the paths in a spectrum, their number and the noise unknown."""
 
 from ceda.calibration import measure_pulse
-from ceda.detection import detect
+from ceda.detection import detect, detect_blocks
 from ceda.estimation import Estimate, estimate
 from ceda.settings import Settings, threshold_for
 
-__all__ = ["Estimate", "Settings", "detect", "estimate", "measure_pulse", "threshold_for"]
+__all__ = [
+    "Estimate",
+    "Settings",
+    "detect",
+    "detect_blocks",
+    "estimate",
+    "measure_pulse",
+    "threshold_for",
+]

@@ -36,6 +36,10 @@ class Found(NamedTuple):
     noise: Floats
     tail: Floats
 
+    @staticmethod
+    def join(parts: "list[Found]") -> "Found":
+        return Found(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 @dataclass(frozen=True, eq=False)
 class Link:
@@ -92,7 +96,7 @@ class Link:
         batch, scale = _prepare(np.array(spectra[:, self.used], complex, order="C"), self.matched)
         noise, tail = np.empty(len(batch)), np.full((len(batch), 3), np.nan)
         paths = np.full((len(batch), 5, rules.max_paths), np.nan)
-        if settings.dense_multipath:
+        if settings.dense_multipath is True:
             search_with_tail(band, rules, batch, noise, paths, tail)
         else:
             crossover = self._crossover(settings.solver)

@@ -1,11 +1,22 @@
 """The pipeline's stage: signals in, detections out."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
-from ceda._link import Link
-from ceda._threads import find_all
-from ceda.settings import DEFAULT_PULSE_ERROR, Solver, checked_settings, threshold_for
-from channel import SPEED_OF_LIGHT, Detections, Signals, expected_false_alarms
+from ceda._link import Found, Link
+from ceda._stream import Batch, find_all
+from ceda.settings import (
+    DEFAULT_PULSE_ERROR,
+    Choice,
+    Settings,
+    Solver,
+    checked_settings,
+    threshold_for,
+)
+from channel import SPEED_OF_LIGHT, Detections, InputError, Signals, expected_false_alarms
 from channel.arrays import Booleans, checked
 from channel.errors import naming
 
@@ -19,7 +30,7 @@ def detect(
     threshold: float | None = None,
     false_alarms: float | None = None,
     solver: Solver = "auto",
-    dense_multipath: bool = False,
+    dense_multipath: Choice = "auto",
     pulse_error: float = DEFAULT_PULSE_ERROR,
     max_paths: int | None = None,
     jobs: int = 1,
@@ -30,45 +41,101 @@ def detect(
     on its own, so neither the split into blocks nor `jobs` (threads; -1 for one per core) changes
     the result. `Settings` describes the other arguments.
     """
-    settings = checked_settings(
+    (detections,) = detect_blocks(
+        [signals],
+        available,
         threshold=threshold,
         false_alarms=false_alarms,
         solver=solver,
         dense_multipath=dense_multipath,
         pulse_error=pulse_error,
         max_paths=max_paths,
+        jobs=jobs,
     )
-    shape = signals.spectrum.shape[:2]
-    wanted = (
-        np.ones(shape, bool) if available is None else checked("available", available, bool, shape)
-    )
-    links, window = _links(signals), signals.window
-    bandwidth = float(np.mean([link.rms_bins for link in links])) * SPEED_OF_LIGHT / window
-    if settings.false_alarms is None:
-        threshold = settings.threshold or DEFAULT_THRESHOLD
-    else:
-        threshold = threshold_for(settings.false_alarms, bandwidth, window)
-    spectra = [signals.spectrum[steps, index] for index, steps in enumerate(wanted.T)]
-    found = find_all(links, spectra, settings, threshold, jobs)
+    return detections
 
-    delay, snr = np.full((2, *shape, max(part.delay.shape[1] for part in found)), np.nan)
-    for index, part in enumerate(found):
-        place = wanted[:, index], index, slice(part.delay.shape[1])
-        delay[place], snr[place] = part.delay, part.snr
-    present = ~np.isnan(delay)
-    return Detections(
-        count=present.sum(axis=-1),
-        distance=delay[present] * window,
-        amplitude=np.sqrt(snr[present]),
-        threshold=threshold,
-        max_distance=window,
-        rms_bandwidth=bandwidth,
-        false_alarms=expected_false_alarms(threshold, bandwidth, window),
-    )
+
+def detect_blocks(
+    blocks: Iterable[Signals], available: Booleans | None = None, *, jobs: int = 1, **settings: Any
+) -> Iterator[Detections]:
+    """Return an iterator over the detections of consecutive blocks, as `detect` finds them.
+
+    Only the few blocks that keep `jobs` threads busy are read ahead, so memory stays flat.
+    `available` (T, L) covers the steps of all blocks, and `settings` are the fields of `Settings`.
+    """
+    chosen = checked_settings(**settings)
+    if not isinstance(blocks, Iterable):
+        raise InputError(f"blocks must be a sequence of Signals, not {type(blocks).__name__}")
+    if available is not None:
+        available = checked("available", available, bool, ("T", "L"))
+    results = find_all(_batches(blocks, available, chosen), chosen, jobs)
+    return (block.detections(found) for block, found in results)
+
+
+@dataclass(frozen=True, eq=False)
+class _Block(Batch):
+    """The `wanted` (T, L) snapshots of some signals; `window` is in m and `bandwidth` in Hz."""
+
+    wanted: Booleans
+    window: float
+    bandwidth: float
+
+    @staticmethod
+    def of(signals: Signals, wanted: Booleans, settings: Settings) -> "_Block":
+        links, window = _links(signals), signals.window
+        bandwidth = float(np.mean([link.rms_bins for link in links])) * SPEED_OF_LIGHT / window
+        if settings.false_alarms is None:
+            threshold = settings.threshold or DEFAULT_THRESHOLD
+        else:
+            threshold = threshold_for(settings.false_alarms, bandwidth, window)
+        spectra = [signals.spectrum[steps, index] for index, steps in enumerate(wanted.T)]
+        return _Block(links, spectra, threshold, wanted, window, bandwidth)
+
+    def detections(self, found: list[Found]) -> Detections:
+        most = max(part.delay.shape[1] for part in found)
+        delay, snr = np.full((2, *self.wanted.shape, most), np.nan)
+        for index, part in enumerate(found):
+            place = self.wanted[:, index], index, slice(part.delay.shape[1])
+            delay[place], snr[place] = part.delay, part.snr
+        present = ~np.isnan(delay)
+        return Detections(
+            count=present.sum(axis=-1),
+            distance=delay[present] * self.window,
+            amplitude=np.sqrt(snr[present]),
+            threshold=self.threshold,
+            max_distance=self.window,
+            rms_bandwidth=self.bandwidth,
+            false_alarms=expected_false_alarms(self.threshold, self.bandwidth, self.window),
+        )
+
+
+def _batches(
+    blocks: Iterable[Signals], available: Booleans | None, settings: Settings
+) -> Iterator[_Block]:
+    done = 0
+    for signals in blocks:
+        if not isinstance(signals, Signals):
+            raise InputError(
+                f"signals must be channel.Signals, not {type(signals).__name__}; "
+                "ceda.estimate takes plain arrays"
+            )
+        steps, links, _ = signals.spectrum.shape
+        wanted = np.ones((steps, links), bool) if available is None else available[done:][:steps]
+        done += steps
+        if wanted.shape != (steps, links):
+            raise InputError(
+                f"available has shape {np.shape(available)}, "
+                f"but the signals have {links} links and at least {done} steps"
+            )
+        yield _Block.of(signals, wanted, settings)
+    if available is not None and len(available) != done:
+        raise InputError(f"available has shape {available.shape}, but there are {done} steps")
 
 
 def _links(signals: Signals) -> list[Link]:
     shape = signals.spectrum.shape[1:]
+    if not shape[0]:
+        raise InputError("the signals have no links")
     pulses = np.broadcast_to(signals.pulse, shape)
     noise_shapes = np.broadcast_to(
         1.0 if signals.noise_shape is None else signals.noise_shape, shape

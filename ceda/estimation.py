@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ceda._grid import Grid
 from ceda._link import Link
-from ceda._threads import find_all
-from ceda.settings import DEFAULT_PULSE_ERROR, Solver, checked_settings, threshold_for
+from ceda._stream import Batch, find_all
+from ceda.settings import DEFAULT_PULSE_ERROR, Choice, Solver, checked_settings, threshold_for
 from channel import SPEED_OF_LIGHT, InputError, expected_false_alarms
 from channel.arrays import Complexes, Floats, Integers, checked
 
@@ -74,7 +74,7 @@ def estimate(
     threshold: float | None = None,
     false_alarms: float | None = None,
     solver: Solver = "auto",
-    dense_multipath: bool = False,
+    dense_multipath: Choice = "auto",
     pulse_error: float = DEFAULT_PULSE_ERROR,
     max_paths: int | None = None,
     jobs: int = 1,
@@ -106,7 +106,7 @@ def estimate(
     threshold = settings.threshold or threshold_for(
         settings.false_alarms or DEFAULT_FALSE_ALARMS, bandwidth, window
     )
-    (found,) = find_all([link], [spectra], settings, threshold, jobs)
+    ((_, (found,)),) = find_all([Batch([link], [spectra], threshold)], settings, jobs)
 
     longest = np.count_nonzero(~np.isnan(found.delay).all(axis=0))
     tables: list[Any] = [values[:, :longest].reshape(*shape, longest) for values in found[:4]]

@@ -10,6 +10,7 @@ from scipy.special import lambertw
 from channel import InputError, expected_false_alarms, settings
 
 Solver = Literal["auto", "semifast", "superfast"]
+Choice = bool | Literal["auto"]
 DEFAULT_PULSE_ERROR = 0.05
 
 
@@ -20,7 +21,8 @@ class Settings(settings.Settings):
         threshold: the normalised amplitude that a path must reach (gamma).
         false_alarms: the expected count per snapshot, as another way to give the threshold.
         solver: "semifast" suits any spectrum, "superfast" a flat one with many paths.
-        dense_multipath: whether to fit a decaying diffuse tail along with the paths.
+        dense_multipath: whether to fit a decaying diffuse tail along with the paths. "auto" does
+            so only where the paths are too crowded to be told apart.
         pulse_error: the relative error that the pulse may have. What an error of that size can
             explain, close to a strong path, is not reported. 0 trusts the pulse.
         max_paths: the most paths per snapshot; by default 100 more than twice the false alarms.
@@ -30,7 +32,7 @@ class Settings(settings.Settings):
     threshold: Annotated[float, Field(ge=1, le=1e6)] | None = None
     false_alarms: Annotated[float, Field(gt=0)] | None = None
     solver: Solver = "auto"
-    dense_multipath: bool = False
+    dense_multipath: Choice = "auto"
     pulse_error: Annotated[float, Field(ge=0, lt=1)] = DEFAULT_PULSE_ERROR
     max_paths: Annotated[int, Field(ge=1)] | None = None
 
@@ -38,7 +40,7 @@ class Settings(settings.Settings):
     def _consistent(self) -> Self:
         if self.threshold is not None and self.false_alarms is not None:
             raise InputError("give either threshold or false_alarms, not both")
-        if self.dense_multipath and self.solver == "superfast":
+        if self.dense_multipath is True and self.solver == "superfast":
             raise InputError("dense_multipath needs solver 'auto' or 'semifast'")
         return self
 

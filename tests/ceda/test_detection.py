@@ -77,3 +77,27 @@ def test_bad_input_is_named(signals):
         ceda.detect(signals, np.ones((2, 2), bool))
     with pytest.raises(InputError, match="link 2: pulse and noise_shape"):
         ceda.detect(replace(signals, noise_shape=signals.noise_shape * [[1], [0], [1]]))
+
+
+@pytest.mark.parametrize("jobs", [1, 2, 7])
+def test_a_stream_keeps_its_order_and_reads_little_ahead(signals, jobs):
+    available, read = np.random.default_rng(0).random((120, 3)) < 0.8, []
+
+    def blocks():
+        for part in np.split(signals.spectrum, 12):
+            read.append(part)
+            yield replace(signals, spectrum=part)
+
+    parts = []
+    for part in ceda.detect_blocks(blocks(), available, jobs=jobs, threshold=3):
+        parts.append(part)
+        assert len(read) <= len(parts) + 2
+    whole = ceda.detect(signals, available, threshold=3)
+    np.testing.assert_array_equal(Detections.join(parts).distance, whole.distance)
+    np.testing.assert_array_equal(Detections.join(parts).count > 0, available)
+
+
+@pytest.mark.parametrize("steps", [239, 241])
+def test_a_stream_refuses_a_mask_of_another_length(signals, steps):
+    with pytest.raises(InputError, match="available has shape"):
+        list(ceda.detect_blocks([signals, signals], np.zeros((steps, 3), bool)))
