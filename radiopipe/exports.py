@@ -4,7 +4,7 @@ import csv
 import json
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from radiopipe.file.layout import GROUPS
 from radiopipe.metrics import position_error
 from radiopipe.output import writing
 from radiopipe.recording import Recording
+from tracker import People
 
 __all__ = ["export"]
 
@@ -80,19 +81,34 @@ def _track_columns(recording: Recording) -> Columns:
     assert track is not None
     positions = ("center", "velocity", "device", "smoothed_center", "smoothed_device")
     columns = {"time": recording.time, **_xy({name: getattr(track, name) for name in positions})}
-    for name in ("device_covariance", "center_covariance"):
-        if (matrix := getattr(track, name)) is not None:
-            entries = {"xx": matrix[:, 0, 0], "xy": matrix[:, 0, 1], "yy": matrix[:, 1, 1]}
-            columns |= {f"{name}_{axes}": values for axes, values in entries.items()}
+    for smoothed in ("", "smoothed_"):
+        columns |= _covariances(track, f"{smoothed}device", f"{smoothed}center")
     if truth is not None:
-        columns |= _true_positions(truth)
+        columns |= _true_columns(truth)
         columns["center_error"] = position_error(track.center, truth.center)
         columns["device_error"] = position_error(track.device, truth.device)
-    if track.lost is not None:
-        columns["lost"] = track.lost
+    columns |= _known({name: getattr(track, name) for name in ("lost", "present", "company")})
     if track.blockage is not None:
         columns |= {f"blockage_{link}": row for link, row in enumerate(track.blockage.T)}
+    if track.people is not None:
+        columns |= _people_columns(track.people)
     return columns | {name: row for name, row in track.parameters.items() if name not in columns}
+
+
+def _people_columns(people: People) -> Columns:
+    everyone = _xy({"center": people.center, "smoothed_center": people.smoothed_center})
+    everyone |= _covariances(people, "center", "smoothed_center")
+    return _by_person("person", everyone | _known({"existence": people.existence}))
+
+
+def _by_person(prefix: str, everyone: Columns) -> Columns:
+    """Split columns (T, P) into those of each person, counted from 0."""
+    count = next(iter(everyone.values())).shape[1]
+    return {
+        f"{prefix}_{person}_{name}": values[:, person]
+        for person in range(count)
+        for name, values in everyone.items()
+    }
 
 
 def _detection_columns(recording: Recording) -> Columns:
@@ -115,18 +131,33 @@ def _detection_columns(recording: Recording) -> Columns:
 
 def _truth_columns(recording: Recording) -> Columns:
     assert recording.truth is not None
-    return {"time": recording.time, **_true_positions(recording.truth)}
+    return {"time": recording.time, **_true_columns(recording.truth)}
 
 
-def _true_positions(truth: Truth) -> Columns:
-    return _xy({"true_center": truth.center, "true_device": truth.device})
+def _true_columns(truth: Truth) -> Columns:
+    columns = _xy({"true_center": truth.center, "true_device": truth.device})
+    if truth.people is not None:
+        columns |= _by_person("true_person", _xy({"center": truth.people}))
+    return columns | _known({"true_present": truth.present})
+
+
+def _known(columns: Mapping[str, NDArray[Any] | None]) -> Columns:
+    return {name: values for name, values in columns.items() if values is not None}
+
+
+def _covariances(owner: object, *positions: str) -> Columns:
+    matrices = _known({name: getattr(owner, f"{name}_covariance") for name in positions})
+    return {
+        f"{name}_covariance_{axes}": matrix[..., row, column]
+        for name, matrix in matrices.items()
+        for axes, row, column in (("xx", 0, 0), ("xy", 0, 1), ("yy", 1, 1))
+    }
 
 
 def _xy(vectors: Mapping[str, NDArray[Any] | None]) -> Columns:
     return {
-        f"{name}_{axis}": values[:, index]
-        for name, values in vectors.items()
-        if values is not None
+        f"{name}_{axis}": values[..., index]
+        for name, values in _known(vectors).items()
         for index, axis in enumerate("xy")
     }
 
@@ -163,7 +194,7 @@ def _write_mat(recording: Recording, path: Path) -> None:
     }
     for name in GROUPS:
         if (value := getattr(recording, name)) is not None:
-            variables[name] = _struct({f.name: getattr(value, f.name) for f in fields(value)})
+            variables[name] = _struct(value)
     if recording.detections is not None:
         step, link = recording.detections.indices
         variables["detections"] |= {"step": step + 1, "link": link + 1}
@@ -171,12 +202,14 @@ def _write_mat(recording: Recording, path: Path) -> None:
         savemat(stream, variables, long_field_names=True, oned_as="column")
 
 
-def _struct(entries: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the entries that have a value, under names that MATLAB accepts."""
+def _struct(entries: Any) -> dict[str, Any]:
+    """Return the fields or entries that have a value, under names that MATLAB accepts."""
+    if is_dataclass(entries):
+        entries = {field.name: getattr(entries, field.name) for field in fields(entries)}
     struct = {}
     for name, value in entries.items():
         key = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", name, flags=re.ASCII))[:63]
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) or is_dataclass(value):
             value = _struct(value) or None
         if value is not None:
             struct[key] = np.array(value, object) if isinstance(value, tuple) else value

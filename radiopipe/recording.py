@@ -1,16 +1,28 @@
 """A walk at any stage of the pipeline."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from channel import Detections, InputError, Scene, Signals, Truth
-from channel.arrays import Booleans, Floats, checked, checked_time
+from channel.arrays import (
+    Booleans,
+    Floats,
+    check_type,
+    checked,
+    checked_number,
+    checked_steps,
+    checked_time,
+)
+from radiopipe.shapes import PARTS, arrays_in, cut
+from radiopipe.words import counted, listed
 from tracker import Track
 
 __all__ = ["Recording"]
+
+_ROUNDING = 1e-9  # s; 3 * 0.1 is to count as 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,34 +53,79 @@ class Recording:
     extras: Mapping[str, bytes] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
+        for name, kind in PARTS.items():
+            check_type(name, getattr(self, name), kind, optional=name != "scene")
+        for name, kind in (("provenance", Mapping), ("notes", Iterable), ("extras", Mapping)):
+            check_type(name, getattr(self, name), kind)
         object.__setattr__(self, "time", checked_time(self.time))
         shape = (len(self.time), len(self.scene.links))
         available = np.ones(shape, bool) if self.available is None else self.available
         object.__setattr__(self, "available", checked("available", available, bool, shape))
-        object.__setattr__(self, "notes", tuple(self.notes))
-        for name, array, leading in self._arrays_and_leading_axes(shape):
-            if array is not None and array.shape[: len(leading)] != leading:
-                raise InputError(
-                    f"{name} has shape {array.shape}, but with {shape[0]} steps and "
-                    f"{shape[1]} links it must begin with {leading}"
-                )
+        notes = [self.notes] if isinstance(self.notes, str) else self.notes
+        object.__setattr__(self, "notes", tuple(notes))
+        self._check_axes()
 
-    def _arrays_and_leading_axes(
-        self, snapshots: tuple[int, int]
-    ) -> Iterator[tuple[str, Any, tuple[int, ...]]]:
-        if self.signals:
-            yield "signals.spectrum", self.signals.spectrum, snapshots
+    def _check_axes(self) -> None:
+        steps, links = self.available.shape
+        sizes: dict[int | str, int] = {"T": steps, "L": links, "J": len(self.scene.anchors)}
         if self.detections:
-            yield "detections.count", self.detections.count, snapshots
-        if self.track:
-            yield "track.center", self.track.center, snapshots[:1]
-            yield "track.blockage", self.track.blockage, snapshots
-        if self.track and self.detections:
-            yield "track.association", self.track.association, self.detections.distance.shape
-        if self.truth:
-            yield "truth.center", self.truth.center, snapshots[:1]
-            yield "truth.blocked", self.truth.blocked, snapshots
-            yield "truth.direct_amplitude", self.truth.direct_amplitude, snapshots
+            sizes["M"] = len(self.detections.distance)
+        for name, part in self._parts().items():
+            for place, array, axes in arrays_in(part, name):
+                wanted = tuple(map(sizes.get, axes, array.shape))
+                if array.shape != wanted:
+                    raise InputError(
+                        f"{place} has shape {array.shape}, but with {steps} steps and {links} "
+                        f"links it must have {wanted}"
+                    )
+
+    def _parts(self) -> dict[str, Any]:
+        return {name: part for name in PARTS if (part := getattr(self, name)) is not None}
+
+    def __repr__(self) -> str:
+        steps, links = self.available.shape
+        rows = {
+            "time": f"{self.time[0]:.6g} s to {self.time[-1]:.6g} s",
+            "scene": f"anchors {listed(self.scene.names, 8)}; {counted(links, 'link')}, "
+            f"{self.scene.active.sum()} active",
+            "signals": self.signals and f"{len(self.signals.frequency):,} frequencies",
+            "detections": self.detections and counted(len(self.detections.distance), "path"),
+            "track": self.track and self._track_summary(self.track),
+            "truth": self.truth and _held(self.truth, "center device people"),
+            "notes": self.notes and len(self.notes),
+        }
+        title = f"Recording of {counted(steps, 'simulated step' if self.simulated else 'step')}"
+        return "\n".join([title, *(f"  {name:<11}{text}" for name, text in rows.items() if text)])
+
+    def _track_summary(self, track: Track) -> str:
+        held = _held(track, "center device smoothed_center smoothed_device people calibration")
+        method = self.provenance.get("track", {}).get("method")
+        return f"{held}; by {method}" if method else held
+
+    def steps(self, start: int | None = None, stop: int | None = None) -> "Recording":
+        """Return the steps `[start:stop]`, as Python slices a list, at the times that they have.
+
+        The arrays are views. `extras` are left out, since nothing tells which of them have steps.
+        """
+        steps = checked_steps(start, stop, len(self.time))
+        if steps.start == steps.stop:
+            raise InputError(f"there are no steps from {start} to {stop} among {len(self.time)}")
+        paths = self.detections and self.detections.paths_of(start, stop)
+        parts = {name: cut(part, {"T": steps, "M": paths}) for name, part in self._parts().items()}
+        time, available = self.time[steps], self.available[steps]
+        return replace(self, time=time, available=available, extras={}, **parts)
+
+    def between(self, start: float | None = None, stop: float | None = None) -> "Recording":
+        """Return the `steps` from the time `start` up to, but without, `stop`; both in seconds."""
+        begin = -np.inf if start is None else checked_number("start", start)
+        end = np.inf if stop is None else checked_number("stop", stop)
+        first, last = np.searchsorted(self.time + _ROUNDING, [begin, end]).tolist()
+        if first >= last:
+            raise InputError(
+                f"there are no steps from {begin:g} s to {end:g} s; the recording runs from "
+                f"{self.time[0]:g} s to {self.time[-1]:g} s"
+            )
+        return self.steps(first, last)
 
     def without_track(self) -> "Recording":
         """Return the recording as it was before tracking."""
@@ -85,3 +142,13 @@ class Recording:
             "extras": {name: kept for name, kept in self.extras.items() if name != group},
         }
         return replace(self, **changes)
+
+
+def _held(value: object, names: str) -> str:
+    """Name those of a value's fields that hold anything."""
+    entries = {name: getattr(value, name) for name in names.split()}
+    return ", ".join(
+        name
+        for name, entry in entries.items()
+        if entry is not None and not (isinstance(entry, np.ndarray) and np.isnan(entry).all())
+    )

@@ -3,12 +3,14 @@
 import io
 from collections.abc import Collection, Mapping
 from dataclasses import fields
+from typing import Any
 
 import h5py
 import numpy as np
 
 from radiopipe.file import layout
 from radiopipe.file.values import text
+from radiopipe.shapes import NESTED
 
 PARTS = ("/", *layout.GROUPS)
 
@@ -17,17 +19,21 @@ def copy_extras(source: h5py.File, target: h5py.File) -> None:
     """Copy what `source` holds beyond the layout, except within groups that `target` lacks."""
     for part in PARTS:
         if part in source and (part in target or part == "truth"):
-            _copy_part(source, target, part)
+            _copy_group(source[part], target.require_group(part), layout.GROUPS.get(part))
 
 
-def pack_extras(source: h5py.File) -> dict[str, bytes]:
-    """Return an HDF5 image of the extras in each part of `source` that has any."""
+def pack_extras(source: h5py.File, foreign: Collection[str]) -> dict[str, bytes]:
+    """Return an HDF5 image of the extras in each part of `source` that has any.
+
+    The paths in `foreign` are extras, although they bear the names of fields.
+    """
     images = {}
     for part in PARTS:
         if part in source:
             image = io.BytesIO()
             with h5py.File(image, "w", libver=layout.HDF5_VERSIONS) as target:
-                found = _copy_part(source, target, part, stand_ins=True)
+                copy = target.require_group(part)
+                found = _copy_group(source[part], copy, layout.GROUPS.get(part), foreign)
             if found:
                 images[part] = image.getvalue()
     return images
@@ -40,34 +46,51 @@ def unpack_extras(images: Mapping[str, bytes], target: h5py.File) -> None:
             copy_extras(source, target)
 
 
-def _copy_part(source: h5py.File, target: h5py.File, part: str, stand_ins: bool = False) -> bool:
-    """Copy the extras of one group, and tell whether there were any.
+def _copy_group(
+    origin: h5py.Group, copy: h5py.Group, kind: Any, foreign: Collection[str] | None = None
+) -> bool:
+    """Copy the extras of a group that holds a `kind` (None at the root); tell if there were any.
 
-    With `stand_ins`, an empty group takes the attributes of a dataset that `target` lacks.
+    With `foreign`, `copy` lies in an image, where empty groups stand in for the datasets.
     """
-    origin, copy = source[part], target.require_group(part)
-    if part == "/":
-        members, attributes = set(layout.ROOT_DATASETS), set(layout.ROOT_ATTRIBUTES)
-    else:
-        members = {field.name for field in fields(layout.GROUPS[part])}
-        attributes = set(members)
-        if text(origin.attrs.get("stage", "")) in layout.STAGES:
-            attributes |= {"stage", "settings", *layout.PLAIN_RECORD}
+    members, attributes = _ours(origin, copy, kind, foreign)
     found = _copy_attributes(origin, copy, attributes)
     for name in origin:
         link = origin.get(name, getlink=True)
-        if part == "/" and name in layout.GROUPS:
+        if kind is None and name in layout.GROUPS:
             continue
-        if name in members:
-            if name in origin and (name in copy or stand_ins):
-                bearer = copy[name] if name in copy else copy.create_group(name)
-                found |= _copy_attributes(origin[name], bearer, ())
-        elif isinstance(link, h5py.SoftLink):
-            copy[name], found = link, True
-        else:
-            origin.copy(name, copy)
+        if name not in members:
+            if isinstance(link, h5py.SoftLink):
+                copy[name] = link
+            else:
+                origin.copy(name, copy)
             found = True
+        elif name in origin and (name in copy or foreign is not None):
+            bearer = copy[name] if name in copy else copy.create_group(name)
+            inner = NESTED.get(kind, {}).get(name)
+            if inner and isinstance(origin[name], h5py.Group):
+                has_any = _copy_group(origin[name], bearer, inner, foreign)
+            else:
+                has_any = _copy_attributes(origin[name], bearer, ())
+            if foreign is not None and not has_any:
+                del copy[name]
+            found |= has_any
     return found
+
+
+def _ours(
+    origin: h5py.Group, copy: h5py.Group, kind: Any, foreign: Collection[str] | None
+) -> tuple[set[str], set[str]]:
+    """Return the members and the attributes of a group that belong to the layout."""
+    if kind is None:
+        return set(layout.ROOT_DATASETS), set(layout.ROOT_ATTRIBUTES)
+    names = {field.name for field in fields(kind)}
+    for name in layout.unreserved(kind):
+        unwritten = name not in copy and name not in copy.attrs
+        if unwritten if foreign is None else f"{origin.name}/{name}" in foreign:
+            names.remove(name)
+    recorded = text(origin.attrs.get("stage", "")) in layout.STAGES
+    return names, names | ({"stage", "settings", *layout.PLAIN_RECORD} if recorded else set())
 
 
 def _copy_attributes(origin: h5py.HLObject, copy: h5py.HLObject, ours: Collection[str]) -> bool:

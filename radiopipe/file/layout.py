@@ -1,14 +1,15 @@
 """Where each value stands in the file, and the limits of what is read.
 
 A group holds one value: its arrays as datasets, its numbers as attributes, and its `parameters`
-as a subgroup, all under the names of its fields.
+and the values within it as subgroups, all under the names of its fields.
 """
 
+from dataclasses import fields
 from typing import Any
 
 from channel import Detections, Scene, Signals, Truth
-from channel.arrays import Shape
 from channel.scenario import MAX_FREQUENCIES, MAX_STEPS
+from radiopipe.shapes import FRAME, PARTS
 from tracker import Track
 
 FORMAT = "radiopipe"
@@ -16,14 +17,8 @@ FORMAT_VERSION = 1
 HDF5_VERSIONS = ("v108", "latest")
 """HDF5 1.8 brought checksums on metadata and attributes of any size, and MATLAB reads it."""
 
-GROUPS: dict[str, Any] = {
-    "scene": Scene,
-    "signals": Signals,
-    "detections": Detections,
-    "track": Track,
-    "truth": Truth,
-}
-ROOT_DATASETS = ("time", "available")
+GROUPS: dict[str, Any] = PARTS
+ROOT_DATASETS = tuple(FRAME)
 NOTES = "radiopipe_notes"
 ROOT_ATTRIBUTES = ("format", "format_version", "simulated", NOTES)
 
@@ -31,33 +26,21 @@ STAGES = ("simulate", "import", "detect", "track")
 PLAIN_RECORD = ("version", "seed", "method")
 """What a stage's record keeps as attributes of their own; the rest is JSON in `settings`."""
 
-_POSITIONS: tuple[Shape, ...] = (("T", 2),)
-_PER_LINK: tuple[Shape, ...] = (("T", "L"),)
-_PER_FREQUENCY: tuple[Shape, ...] = (("F",), ("L", "F"))
-SHAPES: dict[str, tuple[Shape, ...]] = {
-    "anchors": (("J", 2), ("J", 3)),
-    "links": (("L", 2),),
-    "area": ((2, 2),),
-    "frequency": (("F",),),
-    "spectrum": (("T", "L", "F"),),
-    "people": (("T", "P", 2),),
-    **dict.fromkeys(("start_distance", "ranging"), (("L",),)),
-    **dict.fromkeys(("time", "lost", "present", "company", "parameters"), (("T",),)),
-    **dict.fromkeys(("pulse", "noise_shape"), _PER_FREQUENCY),
-    **dict.fromkeys(("distance", "amplitude", "association"), (("M",),)),
-    **dict.fromkeys(("available", "count", "blockage", "blocked", "direct_amplitude"), _PER_LINK),
-    **dict.fromkeys(("center", "velocity", "device"), _POSITIONS),
-    **dict.fromkeys(("smoothed_center", "smoothed_device"), _POSITIONS),
-    **dict.fromkeys(("device_covariance", "center_covariance"), (("T", 2, 2),)),
-    **dict.fromkeys(("smoothed_device_covariance", "smoothed_center_covariance"), (("T", 2, 2),)),
+_RESERVED = {
+    Scene: "anchors links area names device_height body_height",
+    Signals: "spectrum frequency pulse carrier_frequency noise_shape start_distance",
+    Detections: "count distance amplitude threshold max_distance rms_bandwidth false_alarms",
+    Track: "center velocity device device_covariance center_covariance smoothed_center "
+    "smoothed_device lost blockage association parameters",
+    Truth: "center device velocity blocked direct_amplitude parameters",
 }
-"""The shapes that each dataset may have. A field that is not listed is an attribute."""
 
 LIMITS = {
     "T": ("steps", MAX_STEPS),
     "L": ("links", 10_000),
     "J": ("anchors", 10_000),
     "P": ("people", 10_000),
+    "Q": ("people", 10_000),
     "F": ("frequencies", MAX_FREQUENCIES),
     "M": ("detections", 500_000_000),
 }
@@ -71,3 +54,9 @@ _BLOCK_VALUES = 2**19
 def steps_per_block(links: int, frequencies: int) -> int:
     """Return how many steps of signals travel together: a few megabytes."""
     return max(_BLOCK_VALUES // (links * frequencies), 1)
+
+
+def unreserved(kind: Any) -> set[str]:
+    """Return the fields under whose names a file of release 0.1.0 may hold a user's own data."""
+    names = {field.name for field in fields(kind)}
+    return names - set(_RESERVED[kind].split()) if kind in _RESERVED else set()

@@ -1,6 +1,7 @@
 """Reading a recording file."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import MISSING, fields, replace
@@ -9,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from channel import InputError, Scene, Signals
+from channel import Detections, InputError, Scene, Signals
 from channel.arrays import checked, checked_time
 from channel.errors import naming
 from measurements.formats.files import PathLike, check_file, check_size, reading
@@ -17,6 +18,7 @@ from radiopipe.file import layout
 from radiopipe.file.extras import pack_extras
 from radiopipe.file.values import Arrays, missing, number, text
 from radiopipe.recording import Recording
+from radiopipe.shapes import FRAME, NESTED, SHAPES
 
 _KIND = "recording file"
 
@@ -39,14 +41,20 @@ def load(path: PathLike, signals: bool = True) -> Recording:
         for name in ("detections", "track", "truth"):
             if name in file:
                 parts[name] = _read_result(_group(file, name), name, arrays)
-        return Recording(
+        recording = Recording(
             time,
             scene,
             **parts,
             provenance=_read_provenance(file),
             notes=tuple(json.loads(text(file.attrs.get(layout.NOTES, "[]")))),
             simulated=_is_simulated(file),
-            extras=pack_extras(file) if signals else {},
+        )
+        for place, fault in arrays.foreign.items():
+            warnings.warn(
+                f"{path}: {place} is kept as your own, and not used: {fault}", stacklevel=2
+            )
+        return (
+            replace(recording, extras=pack_extras(file, arrays.foreign)) if signals else recording
         )
 
 
@@ -141,7 +149,7 @@ def _group(parent: h5py.Group, name: str) -> h5py.Group:
 def _read_frame(file: h5py.File) -> tuple[Arrays, Any, Scene]:
     """Read the time and the scene, which fix the shapes of everything else."""
     arrays = Arrays()
-    seconds = arrays.read(file, "time")
+    seconds = arrays.read(file, "time", FRAME["time"])
     with naming("/time"):
         time = checked_time(seconds)
     arrays.reversed = _axes_are_reversed(file, len(time))
@@ -177,22 +185,33 @@ def _axes_are_reversed(file: h5py.File, steps: int) -> bool:
 
 def _read_value(group: h5py.Group, kind: Any, arrays: Arrays, **given: Any) -> Any:
     """Build the dataclass `kind` from `given` and from what `group` holds of its other fields."""
+    later = layout.unreserved(kind)
     for field in fields(kind):
         name = field.name
         required = field.default is MISSING and field.default_factory is MISSING
-        if name in given or (name == "names") or not (required or _holds(group, name)):
-            continue
-        if name == "parameters":
-            table, shapes = _group(group, name), layout.SHAPES[name]
-            given[name] = {key: arrays.read(table, key, shapes) for key in table}
-        elif name in layout.SHAPES:
-            given[name] = arrays.read(group, name)
-        elif (value := number(group, name)) is not None:
-            given[name] = value
-        else:
-            raise InputError(f"the attribute {name} of {group.name} is missing; add it")
+        if name not in {*given, *later, "names"} and (required or _holds(group, name)):
+            given[name] = _read_field(group, kind, name, arrays)
     with naming(group.name):
-        return kind(**given)
+        value = kind(**given)
+    for name in sorted(name for name in later if _holds(group, name)):
+        try:
+            value = replace(value, **{name: _read_field(group, kind, name, arrays)})
+        except InputError as fault:
+            arrays.foreign[f"{group.name}/{name}"] = str(fault)
+    return value
+
+
+def _read_field(group: h5py.Group, kind: Any, name: str, arrays: Arrays) -> Any:
+    if inner := NESTED.get(kind, {}).get(name):
+        return _read_value(_group(group, name), inner, arrays)
+    if name == "parameters":
+        table = _group(group, name)
+        return {key: arrays.read(table, key, SHAPES[kind][name]) for key in table}
+    if name in SHAPES[kind]:
+        return arrays.read(group, name, SHAPES[kind][name])
+    if (value := number(group, name)) is None:
+        raise InputError(f"the attribute {name} of {group.name} is missing; add it")
+    return value
 
 
 def _holds(group: h5py.Group, name: str) -> bool:
@@ -200,14 +219,15 @@ def _holds(group: h5py.Group, name: str) -> bool:
 
 
 def _read_available(file: h5py.File, arrays: Arrays) -> Any:
-    available = arrays.read(file, "available")
+    available = arrays.read(file, "available", FRAME["available"])
     if not np.isin(available, (0, 1)).all():
         raise InputError("/available holds other values than 0 and 1; write 1 for each snapshot")
     return available.real
 
 
 def _read_frequency(group: h5py.Group, arrays: Arrays) -> Any:
-    frequency = checked("/signals/frequency", arrays.read(group, "frequency"), float, ("F",))
+    stored = _read_field(group, Signals, "frequency", arrays)
+    frequency = checked("/signals/frequency", stored, float, ("F",))
     if (np.diff(frequency) < 0).any():
         raise InputError(
             "/signals/frequency must hold increasing, evenly spaced values; sort it, and the last "
@@ -223,9 +243,9 @@ def _check_hertz(what: str, bandwidth: float) -> None:
 
 def _read_signals(group: h5py.Group, arrays: Arrays, steps: slice) -> Signals:
     frequency = _read_frequency(group, arrays)
-    shape = arrays.shape(group, "spectrum")
+    shape = arrays.shape(group, "spectrum", SHAPES[Signals]["spectrum"])
     if steps.stop is None:
-        spectrum = arrays.read(group, "spectrum")
+        spectrum = _read_field(group, Signals, "spectrum", arrays)
     else:
         check_size("a step of /signals/spectrum", shape[1:], 16)
         spectrum = arrays.read_steps(group["spectrum"], shape, steps)
@@ -237,7 +257,8 @@ def _read_signals(group: h5py.Group, arrays: Arrays, steps: slice) -> Signals:
 def _read_result(group: h5py.Group, name: str, arrays: Arrays) -> Any:
     given: dict[str, Any] = {}
     if name == "detections":
-        count = checked("/detections/count", arrays.read(group, "count"), float, ("T", "L"))
+        stored = _read_field(group, Detections, "count", arrays)
+        count = checked("/detections/count", stored, float, ("T", "L"))
         if count.min() < 0 or count.max() > layout.LIMITS["M"][1] or (count % 1).any():
             raise InputError("/detections/count must count detections: whole numbers from 0 up")
         given["count"], arrays.sizes["M"] = count, int(count.sum())

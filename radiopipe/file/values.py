@@ -10,9 +10,11 @@ from channel import InputError
 from channel.arrays import Shape
 from channel.errors import suggest
 from measurements.formats.files import check_size
-from radiopipe.file.layout import LIMITS, SHAPES
+from radiopipe.file.layout import LIMITS
+from radiopipe.shapes import FRAME, SHAPES
 
 _COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_KNOWN_NAMES = set(FRAME).union(*SHAPES.values())
 
 
 def text(value: object) -> str:
@@ -46,7 +48,7 @@ def number(group: h5py.Group, name: str) -> float | None:
 
 def missing(group: h5py.Group, name: str) -> InputError:
     """Return the error for a required dataset or group that is absent."""
-    hint = suggest(name, (other for other in group if other not in SHAPES))
+    hint = suggest(name, (other for other in group if other not in _KNOWN_NAMES))
     near = f" (there is {hint.removeprefix('did you mean ')[:-1]})" if "did you" in hint else ""
     return InputError(f"{group.name.rstrip('/')}/{name} is missing{near}; add it under that name")
 
@@ -57,14 +59,16 @@ class Arrays:
     Attributes:
         sizes: the lengths of the named axes; the first dataset that has an axis fixes it.
         reversed: whether the axes are stored in the opposite order, as MATLAB does.
+        foreign: what bears the name of an optional field but is none, by its path, and why not.
     """
 
     def __init__(self) -> None:
         self.sizes: dict[str, int] = {}
         self.reversed = False
+        self.foreign: dict[str, str] = {}
 
-    def read(self, group: h5py.Group, name: str, shapes: tuple[Shape, ...] = ()) -> NDArray[Any]:
-        """Return a whole dataset, in one of `shapes` or else in the shape that its name asks."""
+    def read(self, group: h5py.Group, name: str, shapes: tuple[Shape, ...]) -> NDArray[Any]:
+        """Return a whole dataset, in one of `shapes`."""
         shape = self.shape(group, name, shapes)
         check_size(group[name].name, shape, max(group[name].dtype.itemsize, 8))
         if 0 in shape:
@@ -79,16 +83,13 @@ class Arrays:
         leading = (slice(None),) * long_axes[-1 if self.reversed else 0]
         return self._oriented(dataset[(*leading, steps)]).reshape(-1, *shape[1:])
 
-    def shape(
-        self, group: h5py.Group, name: str, shapes: tuple[Shape, ...] = ()
-    ) -> tuple[int, ...]:
+    def shape(self, group: h5py.Group, name: str, shapes: tuple[Shape, ...]) -> tuple[int, ...]:
         """Return the shape in which a dataset is to be read, or raise `InputError`."""
         if (dataset := group.get(name)) is None:
             raise missing(group, name)
         if not isinstance(dataset, h5py.Dataset) or not _holds_numbers(dataset.dtype):
             raise InputError(f"{dataset.name} must be a dataset of numbers; write it as an array")
         stored = (0,) if dataset.shape is None else tuple(dataset.shape)
-        shapes = shapes or SHAPES[name]
         for wanted in shapes:
             known = tuple(self.sizes.get(str(axis), axis) for axis in wanted)
             if (shape := _fit(stored[::-1] if self.reversed else stored, known)) is not None:

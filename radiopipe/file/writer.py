@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -18,6 +19,7 @@ from radiopipe.file.extras import copy_extras, unpack_extras
 from radiopipe.file.reader import opened
 from radiopipe.output import writing
 from radiopipe.recording import Recording
+from radiopipe.shapes import NESTED
 
 
 def save(recording: Recording, path: PathLike, *, overwrite: bool = True) -> None:
@@ -74,20 +76,26 @@ def _write_signals(file: h5py.File, recording: Recording, blocks: Iterable[Signa
 
 def _write_group(file: h5py.File, name: str, value: object, recording: Recording) -> h5py.Group:
     group = file.create_group(name)
-    for field in fields(layout.GROUPS[name]):
+    _write_value(group, value, layout.GROUPS[name])
+    _write_record(group, name, recording)
+    return group
+
+
+def _write_value(group: h5py.Group, value: object, kind: Any) -> None:
+    for field in fields(kind):
         key, content = field.name, getattr(value, field.name)
         if content is None or key == "spectrum" or (key == "parameters" and not content):
             continue
         if key == "names":
             group[key] = np.array([n.replace("\0", "") for n in content], h5py.string_dtype())
+        elif inner := NESTED.get(kind, {}).get(key):
+            _write_value(group.create_group(key), content, inner)
         elif isinstance(content, Mapping):
             group.create_group(key, track_order=True).update(content)
         elif isinstance(content, np.ndarray) and content.ndim:
             group[key] = content
-        else:
+        elif content != field.default:
             group.attrs[key] = content
-    _write_record(group, name, recording)
-    return group
 
 
 def _write_record(group: h5py.Group, name: str, recording: Recording) -> None:

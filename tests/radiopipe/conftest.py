@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import NamedTuple
 
 import h5py
@@ -6,6 +7,7 @@ import pytest
 
 import radiopipe as rp
 from radiopipe.cli import main
+from tracker import Calibration, People
 
 SCENARIO = """
 [anchors]
@@ -74,6 +76,43 @@ def scenario_file(tmp_path_factory):
 def tracked(scenario_file):
     """A simulated recording that has been through every stage."""
     return rp.track(rp.detect(rp.simulate(scenario_file)), particles=1000, smooth=True)
+
+
+@pytest.fixture(scope="session")
+def complete(tracked):
+    """That recording with made-up numbers in every optional field."""
+    draw = np.random.default_rng(0).random
+    steps, links = tracked.available.shape
+    everyone = draw((steps, 2, 2))
+    everyone[:7, 1] = np.nan
+    people = People(
+        everyone, draw((steps, 2, 2, 2)), draw((steps, 2)), everyone + 1, draw((steps, 2, 2, 2))
+    )
+    changes = {
+        "scene": {
+            "area": [[-3, -2], [3, 4]],
+            "names": ("Süd", "<b>", "=1"),
+            "device_height": 1.1,
+            "body_height": 1.3,
+            "anchor_deviation": 0.02,
+            "offset_deviation": 0.1,
+            "anchor_allowance": 0.0,
+            "offset_allowance": 0.4,
+        },
+        "signals": {"noise_shape": np.abs(tracked.signals.pulse) + 1},
+        "detections": {"ranging": np.arange(links) == 1},
+        "track": {
+            "smoothed_center_covariance": draw((steps, 2, 2)),
+            "smoothed_device_covariance": draw((steps, 2, 2)),
+            "present": draw(steps),
+            "company": draw(steps),
+            "people": people,
+            "calibration": Calibration(draw((3, 2)), draw(links), draw((3, 2)), draw(links)),
+        },
+        "truth": {"people": draw((steps, 3, 2)), "present": np.arange(steps) > 2},
+    }
+    parts = {name: replace(getattr(tracked, name), **changes[name]) for name in changes}
+    return replace(tracked, **parts, notes=("One.", "Zwölf."))
 
 
 @pytest.fixture

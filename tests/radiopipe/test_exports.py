@@ -71,3 +71,24 @@ def test_the_matlab_file_mirrors_the_recording(cli, walk, tracked):
 )
 def test_what_cannot_be_exported(refused, version_1, options, words):
     assert words in refused("export", version_1(), "-o", *options)
+
+
+def test_exports_show_everyone_presence_and_the_smoothed_covariance(complete, tmp_path):
+    rp.export(complete, tmp_path / "a.csv")
+    table = {name: np.array(cells, float) for name, cells in columns(tmp_path / "a.csv").items()}
+    track, people = complete.track, complete.track.people
+    for name, expected in {
+        "present": track.present,
+        "smoothed_device_covariance_yy": track.smoothed_device_covariance[:, 1, 1],
+        "person_1_center_x": people.center[:, 1, 0],
+        "person_0_smoothed_center_y": people.smoothed_center[:, 0, 1],
+        "person_1_center_covariance_xy": people.center_covariance[:, 1, 0, 1],
+        "person_1_existence": people.existence[:, 1],
+        "true_person_2_center_y": complete.truth.people[:, 2, 1],
+        "true_present": complete.truth.present,
+    }.items():
+        np.testing.assert_equal(table[name], expected)
+    rp.export(complete, tmp_path / "a.mat")
+    struct = loadmat(tmp_path / "a.mat", simplify_cells=True)["track"]
+    np.testing.assert_equal(struct["people"]["center"], people.center)
+    np.testing.assert_equal(struct["calibration"]["offsets"], track.calibration.offsets)

@@ -1,5 +1,9 @@
+import shutil
+import subprocess
+import sys
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -7,6 +11,9 @@ import pytest
 
 import radiopipe as rp
 from radiopipe.file import layout
+
+RELEASED = Path(__file__).with_name("released-0.1.0.hdf5")
+"""Six simulated steps through every stage, as release 0.1.0 wrote them. Never write it again."""
 
 DISTANCE = 3 + np.arange(5)[:, None] / 10 + np.arange(4)
 NO_SIGNALS = dict.fromkeys(
@@ -46,21 +53,92 @@ def assert_same(actual, expected):
         np.testing.assert_equal(actual, expected)
 
 
-def test_every_field_survives_the_file(tracked, tmp_path):
-    scene = replace(
-        tracked.scene,
-        area=[[-3, -2], [3, 4]],
-        names=("Süd", "<b>", "=1"),
-        device_height=1.1,
-        body_height=1.3,
-    )
-    signals = replace(tracked.signals, noise_shape=np.abs(tracked.signals.pulse) + 1)
-    recording = replace(tracked, scene=scene, signals=signals, notes=("One.", "Zwölf."))
-    for name in layout.GROUPS:
-        value = getattr(recording, name)
-        assert all(getattr(value, field.name) is not None for field in fields(value))
-    rp.save(recording, tmp_path / "a.h5")
-    assert_same(rp.load(tmp_path / "a.h5"), recording)
+def contents(path):
+    """Every dataset and attribute, read by h5py alone."""
+    found = {}
+    with h5py.File(path) as file:
+
+        def visit(name, node):
+            found.update({f"{name}@{key}": value for key, value in node.attrs.items()})
+            if isinstance(node, h5py.Dataset):
+                found[name] = node[()]
+
+        visit("/", file)
+        file.visititems(visit)
+    return found
+
+
+def test_every_field_survives_the_file(complete, tmp_path):
+    values = [getattr(complete, name) for name in layout.GROUPS]
+    for value in [*values, complete.track.people, complete.track.calibration]:
+        assert [field.name for field in fields(value) if getattr(value, field.name) is None] == []
+    rp.save(complete, tmp_path / "a.h5")
+    assert_same(rp.load(tmp_path / "a.h5"), complete)
+    shapes = {name: np.shape(value) for name, value in contents(tmp_path / "a.h5").items()}
+    assert {
+        "track/smoothed_device_covariance": (25, 2, 2),
+        "track/present": (25,),
+        "track/people/smoothed_center": (25, 2, 2),
+        "track/calibration/anchors": (3, 2),
+        "track/calibration/offsets": (6,),
+        "truth/people": (25, 3, 2),
+        "scene@anchor_deviation": (),
+    }.items() <= shapes.items()
+
+
+@pytest.mark.parametrize("count", [0, 1, 2])
+def test_any_number_of_people_survives_in_either_order_of_axes(version_1, count):
+    center = np.arange(10.0 * count).reshape(5, count, 2)
+    for convert in (lambda value: value, as_matlab):
+        path = version_1(OPTIONAL | {"track/people/center": center}, convert)
+        np.testing.assert_equal(rp.load(path).track.people.center, center)
+
+
+def test_a_file_of_the_first_release_opens_whole_and_is_tracked_again(tmp_path):
+    recording = rp.load(RELEASED)
+    assert recording.extras == {}
+    rp.save(recording, tmp_path / "copy.h5")
+    assert_same(contents(tmp_path / "copy.h5"), contents(RELEASED))
+    again = rp.track(rp.detect(recording), start=(0, 0), particles=500)
+    assert np.hypot(*(again.track.device - recording.truth.device)[-1]) < 0.3
+
+
+@pytest.mark.parametrize("through", ["command", "python"])
+def test_a_users_own_data_under_a_name_that_came_later_stay_theirs(cli, through):
+    shutil.copy(RELEASED, "old.h5")
+    with h5py.File("old.h5", "r+") as file:
+        file["truth/people"] = [b"Zoe", b"Al"]
+        file["scene"].attrs["anchor_deviation"] = "by tape"
+    if through == "command":
+        assert "/truth/people is kept as your own" in cli("detect", "old.h5", "-o", "new.h5").err
+    else:
+        with pytest.warns(UserWarning, match="is kept as your own"):
+            rp.save(rp.load("old.h5"), "new.h5")
+    kept = contents("new.h5")
+    assert kept["truth/people"].tolist() == [b"Zoe", b"Al"]
+    assert kept["scene@anchor_deviation"] == "by tape"
+
+
+def test_additions_within_the_people_are_handed_on(complete, tmp_path):
+    rp.save(complete, tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        file["track/people/age"] = [31, 45]
+    rp.save(rp.load(tmp_path / "a.h5"), tmp_path / "b.h5")
+    assert_same(contents(tmp_path / "b.h5"), contents(tmp_path / "a.h5"))
+
+
+@pytest.mark.parametrize("kind", ["recording", "sounder"])
+def test_a_file_that_another_program_has_locked_is_said_to_be(version_1, cli, kind, monkeypatch):
+    path = version_1({} if kind == "recording" else {"/@format": None, "time": None})
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
+    hold = "import h5py, sys; file = h5py.File(sys.argv[1], 'r+'); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", hold, path], **pipes) as other:
+        other.stdout.readline()
+        message = cli("inspect", path, status=2).err
+        other.communicate(b"\n")
+    assert "mine.h5" in message and "open in another program" in message
+    assert "damaged" not in message
 
 
 def test_a_version_1_file_from_h5py_alone_goes_through_the_stages(version_1):

@@ -1,0 +1,111 @@
+"""The axes of every array in a recording. Checking, slicing and the file all follow this table.
+
+T counts steps, L links, J anchors, F frequencies, M detections, P the people who were tracked
+and Q those who were there.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from channel import Detections, Scene, Signals, Truth
+from channel.arrays import Shape
+from tracker import Calibration, People, Track
+
+Value = TypeVar("Value")
+Shapes = dict[str, tuple[Shape, ...]]
+
+
+def _each(names: str, *shapes: Shape) -> Shapes:
+    return dict.fromkeys(names.split(), shapes)
+
+
+FRAME = _each("time", ("T",)) | _each("available", ("T", "L"))
+
+SHAPES: dict[type, Shapes] = {
+    Scene: {
+        **_each("anchors", ("J", 2), ("J", 3)),
+        **_each("links", ("L", 2)),
+        **_each("area", (2, 2)),
+    },
+    Signals: {
+        **_each("spectrum", ("T", "L", "F")),
+        **_each("frequency", ("F",)),
+        **_each("pulse noise_shape", ("F",), ("L", "F")),
+        **_each("start_distance", ("L",)),
+    },
+    Detections: {
+        **_each("count", ("T", "L")),
+        **_each("distance amplitude", ("M",)),
+        **_each("ranging", ("L",)),
+    },
+    Track: {
+        **_each("center velocity device smoothed_center smoothed_device", ("T", 2)),
+        **_each("center_covariance device_covariance", ("T", 2, 2)),
+        **_each("smoothed_center_covariance smoothed_device_covariance", ("T", 2, 2)),
+        **_each("lost present company parameters", ("T",)),
+        **_each("blockage", ("T", "L")),
+        **_each("association", ("M",)),
+    },
+    People: {
+        **_each("center smoothed_center", ("T", "P", 2)),
+        **_each("center_covariance smoothed_center_covariance", ("T", "P", 2, 2)),
+        **_each("existence", ("T", "P")),
+    },
+    Calibration: {
+        **_each("anchors anchor_deviations", ("J", 2), ("J", 3)),
+        **_each("offsets offset_deviations", ("L",)),
+    },
+    Truth: {
+        **_each("center device velocity", ("T", 2)),
+        **_each("blocked direct_amplitude", ("T", "L")),
+        **_each("present parameters", ("T",)),
+        **_each("people", ("T", "Q", 2)),
+    },
+}
+"""The shapes that each field may have; for `parameters`, each of its entries."""
+
+PARTS: dict[str, type] = {
+    "scene": Scene,
+    "signals": Signals,
+    "detections": Detections,
+    "track": Track,
+    "truth": Truth,
+}
+"""The values that a recording holds."""
+
+NESTED: dict[type, dict[str, type]] = {Track: {"people": People, "calibration": Calibration}}
+"""The values within those values."""
+
+
+def arrays_in(value: object, place: str) -> Iterator[tuple[str, Any, Shape]]:
+    """Yield each array that `value` holds, with its name after `place` and with its axes."""
+    for name, shapes in _shapes_of(value).items():
+        if (array := getattr(value, name)) is not None and not isinstance(array, Mapping):
+            yield f"{place}.{name}", array, next(s for s in shapes if len(s) == array.ndim)
+    for name, inner in _nested_in(value).items():
+        yield from arrays_in(inner, f"{place}.{name}")
+
+
+def cut(value: Value, ranges: Mapping[int | str, slice | None]) -> Value:
+    """Return `value` with the leading axes in `ranges` cut; None drops the arrays of an axis."""
+    changes: dict[str, Any] = {name: cut(each, ranges) for name, each in _nested_in(value).items()}
+    for name, ((axis, *_), *_) in _shapes_of(value).items():
+        if (content := getattr(value, name)) is None or axis not in ranges:
+            continue
+        if (kept := ranges[axis]) is None:
+            changes[name] = None
+        elif isinstance(content, Mapping):
+            changes[name] = {key: series[kept] for key, series in content.items()}
+        else:
+            changes[name] = content[kept]
+    return replace(value, **changes)  # type: ignore[type-var]
+
+
+def _shapes_of(value: object) -> Shapes:
+    return next(shapes for kind, shapes in SHAPES.items() if isinstance(value, kind))
+
+
+def _nested_in(value: object) -> dict[str, Any]:
+    names = (name for kind, inner in NESTED.items() if isinstance(value, kind) for name in inner)
+    return {name: held for name in names if (held := getattr(value, name)) is not None}
