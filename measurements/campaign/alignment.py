@@ -120,21 +120,20 @@ def _with_clock(
     if len(link.feed.rows) < 3 or lengths[1] - lengths[0] < _SAME_RESPONSE:
         return None
     static = StaticPaths.learn(spectra, (link.offset + lengths[0], link.offset + lengths[1]))
-    if not static.stand_out:
+    if not static.stand_out or not (forced or static.unsteady(spectra)):
         return None
     clock = static.clock(spectra)
-    drift = float(np.ptp(np.quantile(clock.shift, [0.02, 0.98])))
     miss = (static.strongest - link.offset - link.direct + _DIRECT_TOLERANCE) % spectra.period
     if miss < 2 * _DIRECT_TOLERANCE:
         limit = _MAX_DRIFT_OF_DIRECT_PATH
     else:  # Without a background to remove, the strongest path is probably the person.
         limit = 0.0 if link.settings.background == "none" else _MAX_DRIFT
     # Shifts count from the start, so a large and steady one is a failed fit.
-    trusted = clock.plausible and max(drift, abs(float(np.median(clock.shift)))) < limit
-    if not (forced or (clock.significant and trusted)):
+    within = max(clock.range, abs(float(np.median(clock.shift)))) < limit
+    if not (forced or (clock.plausible and within)):
         return None
     notes.append(
-        f"Drift and jitter over a range of {1e3 * drift:.1f} mm were corrected from the static "
-        f"paths of {link.name}."
+        f"Drift and jitter over a range of {1e3 * clock.range:.1f} mm were corrected from the "
+        f"static paths of {link.name}."
     )
     return replace(link.feed, static=static, clock=clock)

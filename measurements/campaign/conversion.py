@@ -189,7 +189,7 @@ def _empty_room(
     elif not link.settings.active:
         lengths = link.offset + start, link.offset + start + layout.window
         static = own.static or StaticPaths.learn(own.spectra, lengths)
-        if (clock := static.clock(feed.spectra)).significant and clock.plausible:
+        if static.stand_out and (clock := static.clock(feed.spectra)).plausible:
             feed = replace(feed, clock=clock)
     feed = feed.part(recording.snapshots)
     read = _reader(feed, _selection(link, feed, start, layout)[0])

@@ -1,6 +1,7 @@
 """Drift and jitter of delay, phase and gain, measured against the room's static paths."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads ndimage on first use, which most commands never reach
@@ -11,9 +12,15 @@ from channel.scene import SPEED_OF_LIGHT
 from measurements.processing.background import complex_median
 from measurements.processing.spectra import Span, Spectra, advance
 
-_MAX_SHIFT = 1.0  # m
-_TEMPLATE_SNAPSHOTS = 32
-_SIGNIFICANT = 15.0  # Fitting three parameters to noise gains 1.5 noise powers.
+# The search reaches this far each way. A packet radio's response jumps by several cells.
+_MAX_SHIFT, _MAX_SHIFT_CELLS = 1.0, 8  # m; resolution cells
+_TEMPLATE_SNAPSHOTS, _JUDGED_SNAPSHOTS = 32, 120
+_SIGNIFICANT = 8.0  # Noise powers. Noise alone gives a phase 1.4 in one snapshot of ten.
+_SHADOW = 0.025  # Of the magnitude. Hardware that warms up changes it by less.
+_EXPLAINED = 10.0  # A correction that divides the residue by this has found its cause.
+_LONE = 0.8  # With this share of the static energy, the strongest path has no witnesses.
+_JITTER = 0.12  # The typical step over the whole range; independent values have 0.23 to 0.29.
+_MIN_FOR_JITTER = 16  # Snapshots. In fewer, a walk takes such steps too.
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,21 +30,37 @@ class Clock:
     Attributes:
         shift: (T,), m, by which every path reads too long.
         gain: (T,), which remains after that shift is undone.
-        significant: whether the departures are more than noise would cause.
     """
 
     shift: Floats
     gain: Complexes
-    significant: bool
 
     @property
     def plausible(self) -> bool:
         """Whether the static paths were there at all, at about their own strength."""
         return bool(0.5 < np.median(np.abs(self.gain)) < 2)
 
+    @property
+    def range(self) -> float:
+        """Of the shifts, in metres."""
+        return _range(self.shift)
+
+    @property
+    def jumps(self) -> bool:
+        """Whether each shift is unrelated to the last, as no walk is."""
+        return _jitters(self.shift)
+
     def correct(self, spectra: Complexes, frequency: Floats, rows: Integers) -> Complexes:
         """Return the spectra (n, K) of the snapshots `rows` as a steady clock would have them."""
         return spectra * advance(frequency, self.shift[rows]) / self.gain[rows, None]
+
+
+class _Fit(NamedTuple):
+    """Of each snapshot (n,): as in `Clock`, and the SNR of its undisturbed static paths."""
+
+    shift: Floats
+    gain: Complexes
+    snr: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,37 +107,69 @@ class StaticPaths:
     @property
     def strongest(self) -> float:
         """The measured length of the strongest path, in metres, modulo the record's period."""
-        cell = SPEED_OF_LIGHT / (self.frequency[1] - self.frequency[0]) / len(self.frequency)
-        return float(np.abs(self.response).argmax() * cell)
+        return float(np.abs(self.response).argmax() * self._cell)
+
+    @property
+    def lone(self) -> bool:
+        """Whether the strongest path is nearly all there is."""
+        power = np.abs(self.response) ** 2
+        reach = round(1.5 * self._resolution / self._cell)
+        own = power.take(power.argmax() + np.arange(-reach, reach + 1), mode="wrap")
+        return bool(own.sum() > _LONE * power.sum())
+
+    def unsteady(self, spectra: Spectra) -> bool:
+        """Tell whether the sounder moves these paths, and not only a person who shadows them.
+
+        A person changes their magnitude as much as their phase, and each path in another way.
+        A clock turns the phase alone, and an amplifier scales all paths alike.
+        """
+        sample = spectra.sample(_JUDGED_SNAPSHOTS)
+        fit = self._fit(sample)
+        gain = self._at_centre(fit)
+        departure = np.log(gain / (complex_median(gain) or 1.0))
+        turned, scaled = (
+            np.quantile(fit.snr * part**2, 0.9) for part in (departure.imag, departure.real)
+        )
+        shadowed = np.quantile(np.abs(departure.real), 0.9) > _SHADOW
+        if turned > max(_SIGNIFICANT, 2 * scaled if shadowed else 0.0):
+            return True
+        corrected = sample * advance(self.frequency, fit.shift) / fit.gain[:, None]
+        explained = self._residue(sample) > _EXPLAINED * self._residue(corrected)
+        # Shadowing a lone path explains it just as well, but only now and then.
+        return bool(explained.mean() > (0.5 if self.lone else 0.1))
 
     def clock(self, spectra: Spectra) -> Clock:
         """Measure each snapshot. Where the paths are shadowed, its neighbours stand in."""
         rows = spectra.usable
         fits = [self._fit(chunk) for chunk in spectra.chunks(rows)]
-        shift, gain, benefit = (np.concatenate(part) for part in zip(*fits, strict=True))
-        level = np.quantile(np.abs(gain), 0.5, method="nearest")
-        clear = np.abs(np.log2(np.abs(gain) / level)) < 1
+        fit = _Fit(*(np.concatenate(part) for part in zip(*fits, strict=True)))
+        level = np.quantile(np.abs(fit.gain), 0.5, method="nearest")
+        clear = np.abs(np.log2(np.abs(fit.gain) / level)) < 1
+        # Neighbours know nothing of a phase that is new in every packet.
+        turns = np.angle(self._at_centre(fit))
+        random = len(rows) > 2 and np.median(np.cos(np.diff(turns, 2))) < 0.7
+        timed = clear | random
         every = np.arange(spectra.sounding.snapshots)
-        turn = np.interp(every, rows[clear], np.unwrap(np.angle(gain[clear])))
+        turn = np.interp(every, rows[timed], np.unwrap(np.angle(fit.gain[timed])))
         return Clock(
-            shift=np.interp(every, rows[clear], shift[clear]),
-            gain=np.interp(every, rows[clear], np.abs(gain[clear])) * np.exp(1j * turn),
-            significant=bool(np.quantile(benefit, 0.9) > _SIGNIFICANT),
+            shift=np.interp(every, rows[timed], fit.shift[timed]),
+            gain=np.interp(every, rows[clear], np.abs(fit.gain[clear])) * np.exp(1j * turn),
         )
 
-    def _fit(self, spectra: Complexes) -> tuple[Floats, Complexes, Floats]:
-        """Return each snapshot's shift, its gain, and the misfit that they remove, in noise powers.
+    def _fit(self, spectra: Complexes) -> _Fit:
+        """Fit snapshots (n, K) to these paths.
 
         This is Gauss-Newton on weighted least squares. A delay weighs less the worse it fits,
         so that a body's echo does not pull the estimate.
         """
         template = fft.fft(self.response)
         wavenumber = 2j * np.pi * self.frequency / SPEED_OF_LIGHT
-        mean_wavenumber = np.average(wavenumber, weights=np.abs(template) ** 2 + 1e-300)
+        mean_wavenumber = 2j * np.pi * self._centre / SPEED_OF_LIGHT
         slope = fft.ifft((mean_wavenumber - wavenumber) * template)
         basis = np.stack([self.response, slope], axis=-1)[self.cells]
         products = (basis.conj()[:, :, None] * basis[:, None, :]).reshape(-1, 4)
         floor = 1e-10 * np.abs(self.response).max() ** 2 + 1e-300
+        max_step = self._resolution / 2  # Beyond it, a linear fit does not hold.
         weighted = spectra * self.window
         shift, weight = self._coarse_shift(weighted * template.conj()), np.ones((1, len(basis)))
         for _ in range(4):
@@ -125,28 +180,57 @@ class StaticPaths:
             noise = np.median(misfit, axis=1, keepdims=True) + floor
             weight = 1 / np.maximum(scipy.ndimage.uniform_filter1d(misfit, 7), 2 * noise)
             gain = np.where(fitted[:, 0] == 0, 1e-30, fitted[:, 0])
-            step = np.clip((fitted[:, 1] / gain).real, -self._max_step, self._max_step)
+            step = np.clip((fitted[:, 1] / gain).real, -max_step, max_step)
             shift, gain = shift + step, gain * np.exp(mean_wavenumber * step)
-        before = np.abs(fft.ifft(weighted) - self.response)[:, self.cells] ** 2
-        return shift, gain, (weight * (before - misfit)).sum(axis=1)
-
-    @property
-    def _max_step(self) -> float:
-        """Half the resolution in metres, beyond which a linear fit does not hold."""
-        bandwidth = np.count_nonzero(self.window) * (self.frequency[1] - self.frequency[0])
-        return float(SPEED_OF_LIGHT / bandwidth / 2)
+        return _Fit(shift, gain, weight @ products[:, 0].real)
 
     def _coarse_shift(self, cross_spectra: Complexes) -> Floats:
         count = fft.next_fast_len(2 * len(self.frequency))
         lag = fft.fftfreq(count, (self.frequency[1] - self.frequency[0]) / SPEED_OF_LIGHT)
-        near = np.abs(lag) <= _MAX_SHIFT
+        near = np.abs(lag) <= max(_MAX_SHIFT, _MAX_SHIFT_CELLS * self._resolution)
         return np.asarray(lag[near][np.abs(fft.ifft(cross_spectra, count)[:, near]).argmax(axis=1)])
+
+    def _at_centre(self, fit: _Fit) -> Complexes:
+        """Return the gains (n,) with their shifts left in, at the centre of the band."""
+        return np.asarray(fit.gain * advance(np.array(self._centre), -fit.shift))
+
+    def _residue(self, spectra: Complexes) -> Floats:
+        """Return the share of each snapshot's energy (n,) that the median of all leaves."""
+        responses = fft.ifft(spectra * self.window)[:, self.cells]
+        left = np.linalg.norm(responses - complex_median(responses), axis=1)
+        return np.asarray((left / np.median(np.linalg.norm(responses, axis=1))) ** 2 + 1e-12)
+
+    @property
+    def _centre(self) -> float:
+        """Hz."""
+        power = np.abs(fft.fft(self.response)) ** 2 + 1e-300
+        return float(np.average(self.frequency, weights=power))
+
+    @property
+    def _cell(self) -> float:
+        """The metres from one delay to the next."""
+        return float(SPEED_OF_LIGHT / (self.frequency[1] - self.frequency[0]) / len(self.frequency))
+
+    @property
+    def _resolution(self) -> float:
+        """Metres."""
+        return self._cell * len(self.window) / int(np.count_nonzero(self.window))
+
+
+def _range(shift: Floats) -> float:
+    return float(np.ptp(np.quantile(shift, [0.02, 0.98])))
+
+
+def _jitters(shift: Floats) -> bool:
+    if len(shift) < _MIN_FOR_JITTER:
+        return False
+    return bool(np.median(np.abs(np.diff(shift))) > _JITTER * _range(shift))
 
 
 def _at_start(shift: Floats) -> float:
     """Return where the trend of the early snapshots begins, so that jitter averages out."""
     early = shift[: max(len(shift) // 2, 1)]
-    if len(early) < 4:
+    if len(early) < 4 or _jitters(shift):
         return float(np.median(shift))
     lag = len(early) // 2
     pace = np.median(early[lag:] - early[:-lag]) / lag

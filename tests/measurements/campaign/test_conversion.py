@@ -5,6 +5,7 @@ import pytest
 
 import ceda
 from channel import SPEED_OF_LIGHT, InputError, Pulse
+from measurements import import_campaign
 from measurements.processing.background import without_background
 from sounder_bench import (
     CENTER,
@@ -205,6 +206,26 @@ def test_nor_is_it_in_a_short_recording(tmp_path, steps, pace):
 def test_a_steady_clock_is_left_alone(tmp_path):
     imported, _ = load(tmp_path, baseband([(DIRECT, 1), (WALK, 0.2)], deviation=0.02), [PASSIVE])
     assert not imported.notes
+
+
+@pytest.mark.parametrize("walls", [[], [(7.0, 3), (11.0, 2)]])
+def test_a_person_who_crosses_the_direct_path_is_no_drift(tmp_path, walls):
+    shade = np.exp(-(((np.arange(60) - 25) / 7) ** 2))
+    creeping = DIRECT + 0.03, 3 * shade * np.exp(1j * shade)
+    cir = baseband([(DIRECT, 10 * (1 - 0.8 * shade)), creeping, *walls, (WALK, 1)], deviation=0.01)
+    imported, _ = load(tmp_path, cir, [PASSIVE])
+    assert not imported.notes
+
+
+def test_a_step_of_the_gain_is_taken_out(tmp_path):
+    gain = np.where(np.arange(60) < 45, 1, 0.7)
+    paths = [(DIRECT, 30 * gain), (10.0, 20 * gain), (12.0, 15 * gain), (WALK, gain)]
+    _, signals = load(tmp_path, baseband(paths, deviation=0.01), [PASSIVE])
+    assert peaks(signals)[:, 0] == pytest.approx(WALK, abs=0.01)
+
+
+def test_the_simulated_rooms_have_no_drift(real_data):
+    assert not import_campaign(real_data / "rooms/no-device/campaign.toml").notes
 
 
 def test_simulated_signals_lose_the_same_background_as_a_recording(tmp_path):
