@@ -6,7 +6,7 @@ import numpy as np
 
 from channel.arrays import Booleans, Complexes, Floats
 from channel.body import Body
-from channel.scenario import Scenario
+from channel.scenario import BodySettings, RadioSettings
 from channel.scene import DEVICE, SPEED_OF_LIGHT, Scene
 
 _NEAR_FIELD = 0.05  # m; the 1/d law stops here
@@ -31,10 +31,15 @@ def free_space_amplitude(distance: Floats, snr_db: float) -> Floats:
 
 
 def draw_paths(
-    scenario: Scenario, body: Body, device: Floats, blocked: Booleans, rng: np.random.Generator
+    scene: Scene,
+    radio: RadioSettings,
+    settings: BodySettings,
+    body: Body,
+    device: Floats,
+    blocked: Booleans,
+    rng: np.random.Generator,
 ) -> Paths:
-    """Draw the paths for a body at T poses, its `device` (T, 2), and `blocked` links (T, L)."""
-    scene, settings, radio = scenario.make_scene(), scenario.body, scenario.radio
+    """Draw the paths for a body at T poses, the `device` (T, 2), and `blocked` links (T, L)."""
     main = scene.path_lengths(device, body.center)[..., None]
     phase = rng.random() - radio.carrier * main / SPEED_OF_LIGHT
     direct_gain = scene.active[:, None] * np.exp(2j * np.pi * phase)
@@ -52,7 +57,7 @@ def draw_paths(
     distance = np.concatenate([main, scattered, main + settings.echo_decay * lateness], axis=-1)
     gain = np.concatenate([direct_gain, scatter_gain, echo_gain], axis=-1)
     gain *= ~blocked[..., None] & (distance < radio.max_distance)
-    return Paths(distance, gain * free_space_amplitude(distance, radio.snr_db))
+    return Paths(distance, gain * free_space_amplitude(distance, radio.level_db))
 
 
 def _poisson_slots(mean: float, shape: tuple[int, ...], rng: np.random.Generator) -> Booleans:

@@ -1,8 +1,20 @@
 """Scenarios drawn at random, to test a tracker on rooms that nobody tuned it for."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
 import numpy as np
 
-from channel.scenario import Scenario
+from channel.arrays import Floats
+from channel.errors import InputError, suggest
+from channel.scenario import RouteSettings, Scenario
+from channel.walks import make_walk, make_walks
+
+LAYOUTS = ("one-wall", "corners", "office")
+
+_DURATION, _INTERVAL = 24.0, 0.1  # s
+_CLOSE_PASS = 0.7  # m
 
 
 def random_scenario(seed: int | np.random.Generator = 0) -> Scenario:
@@ -54,3 +66,106 @@ def random_scenario(seed: int | np.random.Generator = 0) -> Scenario:
             },
         }
     )
+
+
+def random_room(
+    seed: int | np.random.Generator = 0, layout: str = "office", people: int = 1
+) -> Scenario:
+    """Draw a furnished room of wave physics, and a 24 s walk with stops.
+
+    Args:
+        layout: "one-wall" has two receivers, a transmitter and a device; "corners" four anchors and
+            their six links; "office" those and a device.
+        people: all but the first enter late and leave early. The second passes within 0.7 m of
+            the first.
+    """
+    if layout not in LAYOUTS:
+        raise InputError(f"unknown layout {layout!r}; {suggest(layout, LAYOUTS)}")
+    if people not in range(1, 5):
+        raise InputError(f"a random room takes 1 to 4 people, not {people!r}")
+    rng = np.random.default_rng(seed)
+    size = rng.uniform([6, 5], [8, 7])
+    anchors, links = _layout(layout, size, rng)
+    floor = np.array([[0.7, 0.7], size - 0.7])
+    pieces = rng.uniform([0.2, 0.2, 0.03], [*(size - 0.2), 0.15], (40, 3))
+    pieces = pieces[np.linalg.norm(pieces[:, None, :2] - anchors, axis=-1).min(axis=1) > 0.5]
+    radius = rng.uniform(0.15, 0.19)
+    table: dict[str, Any] = {
+        "description": f"A randomly drawn room with walls ({layout})",
+        "anchors": {f"A{index + 1}": place for index, place in enumerate(anchors.tolist())},
+        "scene": {"area": [[0, 0], size.tolist()]},
+        "links": links,
+        "room": {
+            "walls": [[0, 0], size.tolist()],
+            "reflection": rng.uniform(0.3, 0.55, 4).tolist(),
+            "furniture": pieces[: rng.integers(6, 13)].tolist(),
+        },
+        "walk": {
+            "steps": round(_DURATION / _INTERVAL),
+            "interval": _INTERVAL,
+            "area": floor.tolist(),
+            "speed": [0.6, 1.1],
+            "stop_probability": 0.4,
+        },
+        "body": {"model": "cylinder", "radius": radius},
+        "device": {
+            "offset_distance": radius + rng.uniform(0.05, 0.15),
+            "offset_angle": rng.choice([-1, 1]) * rng.uniform(0.5, 1.6),
+            "swing": rng.uniform(0, 0.1),
+        },
+        "radio": {
+            "rolloff": 0,
+            "snr_db": 50,
+            "snr_bandwidth": 3e9,
+            "polarisation": rng.choice(["vertical", "horizontal"]),
+        },
+    }
+    return _with_company(table, people, floor, rng) if people > 1 else Scenario(**table)
+
+
+def _layout(layout: str, size: Floats, rng: np.random.Generator) -> tuple[Floats, dict[str, Any]]:
+    """Return the anchors (J, 2) in a room of `size` (2,), and the table of their links."""
+    if layout == "one-wall":
+        along = size[0] * (np.array([0.15, 0.85, 0.5]) + rng.uniform(-0.05, 0.05, 3))
+        anchors = np.column_stack([along, size[1] - rng.uniform(0.3, 0.8, 3)])
+        return anchors, {"transmitters": ["A3"], "receivers": ["A1", "A2"]}
+    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+    anchors = corners * size + (1 - 2 * corners) * rng.uniform(0.4, 0.8, (4, 2))
+    return anchors, {"pairs": "all", "device": layout == "office"}
+
+
+def _with_company(
+    table: dict[str, Any], people: int, floor: Floats, rng: np.random.Generator
+) -> Scenario:
+    """Give everyone waypoints, so that the close pass does not depend on a simulation's seed."""
+    while True:
+        stays = [(rng.uniform(3, 7), rng.uniform(17, 21)) for _ in range(people - 1)]
+        first, *others = (_route(*stay, floor, rng) for stay in [(0.0, _DURATION), *stays])
+        company = [{"walk": walk, "body": {"radius": rng.uniform(0.15, 0.19)}} for walk in others]
+        scenario = Scenario(**table | {"walk": table["walk"] | first, "people": company})
+        one, two, *_ = make_walks(scenario, rng)
+        apart = np.linalg.norm(one.center - two.center, axis=1)[two.present]
+        if apart.min() < _CLOSE_PASS and min(apart[0], apart[-1]) > 2 * _CLOSE_PASS:
+            return scenario
+
+
+def _route(enters: float, leaves: float, floor: Floats, rng: np.random.Generator) -> dict[str, Any]:
+    """Return the table of a walk that follows a wander's course, and rests once."""
+    rest = rng.uniform(1, 3)
+    start = rng.uniform(enters + 2, leaves - 2 - rest)
+    time = np.arange(0, leaves - enters - rest)
+    course = make_walk(RouteSettings(speed=(0.7, 1.1)), time, floor, rng).center
+    pauses = [(start, start + rest)]
+    return {"waypoints": course.tolist(), "pauses": pauses, "enters": enters, "leaves": leaves}
+
+
+RANDOM_SCENARIOS: Mapping[str, Callable[[int], Scenario]] = {
+    "random": random_scenario,
+    **{f"random-{layout}": partial(random_room, layout=layout) for layout in LAYOUTS},
+    **{
+        f"random-{layout}-{people}": partial(random_room, layout=layout, people=people)
+        for layout in LAYOUTS
+        for people in (2, 3, 4)
+    },
+}
+"""What draws a scenario from a seed, by the name that a study gives as its `scenario`."""

@@ -1,18 +1,31 @@
 """Everything that defines a simulation, as it stands in a scenario file."""
 
 import math
-from typing import Annotated, Self
+from collections.abc import Iterable
+from itertools import combinations
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    field_serializer,
+    model_validator,
+)
 
+from channel.arrays import Floats
+from channel.cylinder import SMALLEST_SIZE, Polarisation
 from channel.errors import InputError, suggest
 from channel.pulse import Pulse, PulseShape
-from channel.scene import DEVICE, Scene
-from channel.settings import Hertz, Probability, Settings
+from channel.scene import DEVICE, SPEED_OF_LIGHT, Scene
+from channel.settings import Hertz, Probability, Settings, format_hertz
 
 MAX_STEPS = 10_000_000
 MAX_FREQUENCIES = 1_000_000
+WAVE_GUARD = 200e6
+"""Hz by which the fields of a room are computed beyond each edge of the band."""
 
 Point = tuple[float, float]
 Position = Annotated[tuple[float, ...], Field(min_length=2, max_length=3)]
@@ -25,41 +38,93 @@ class RoomSettings(Settings):
     area: tuple[Point, Point] | None = None
     device_height: float | None = None
     body_height: float | None = None
+    anchor_deviation: NonNegativeFloat = 0.0
+    offset_deviation: NonNegativeFloat = 0.0
+
+
+class InteriorSettings(Settings):
+    """What reflects beside the people. The tracker is told none of it.
+
+    Attributes:
+        walls: m, `[[xmin, ymin], [xmax, ymax]]`.
+        reflection: the share of the amplitude that a wall returns; one for all, or those of the
+            walls at xmin, ymin, xmax and ymax. 0 takes a wall away.
+        furniture: x and y in m, and a strength in sqrt(m); a torso's is about 0.2.
+    """
+
+    walls: tuple[Point, Point] | None = None
+    reflection: Probability | tuple[Probability, Probability, Probability, Probability] = 0.45
+    furniture: tuple[tuple[float, float, float], ...] = ()
+
+
+class ErrorSettings(Settings):
+    """What is wrong with the recording, unknown to the tracker; drawn anew for each seed.
+
+    Attributes:
+        anchors: m, the standard deviation of each stated x and y about the true one.
+        offsets: m, that of each link's offset.
+        leftover: that of the share of each static path's amplitude that background removal leaves.
+    """
+
+    anchors: float = Field(0.0, ge=0, le=10)
+    offsets: float = Field(0.0, ge=0, le=10)
+    leftover: Probability = 0.0
 
 
 class LinkSettings(Settings):
-    """Every receiver (all anchors by default) hears every transmitter, and the device if any."""
+    """Every receiver (all anchors by default) hears every transmitter, and the device if any.
+
+    Attributes:
+        pairs: further links, each from one anchor to another; "all" joins every two once.
+    """
 
     transmitters: tuple[str, ...] = ()
     receivers: tuple[str, ...] | None = None
     device: bool = True
+    pairs: Literal["all"] | tuple[tuple[str, str], ...] = ()
 
 
-class WalkSettings(Settings):
+class RouteSettings(Settings):
     """Several waypoints make a spline, one a stand, and none a random wander within the area.
 
     Attributes:
-        interval: s between steps; `jitter` moves each step by up to that share of half of it.
         heading: rad, of a person who stands.
         pauses: (start, end) in s, during which a spline walk rests.
         speed: (lowest, highest) in m/s; a wander draws one for each leg.
         stop_probability: that a wander ends a leg by standing and turning on the spot.
+        area: where a wander goes; the scene's by default.
+        enters, leaves: s; the person is there from the one until the other.
     """
 
-    steps: int = Field(180, ge=1, le=MAX_STEPS)
-    interval: float = Field(0.1, gt=0, le=10)
-    jitter: float = Field(0.0, ge=0, lt=1)
     waypoints: tuple[Point, ...] = ()
     heading: float = 0.0
     pauses: tuple[tuple[float, float], ...] = ()
     speed: tuple[PositiveFloat, PositiveFloat] = (0.4, 1.0)
     stop_probability: Probability = 0.0
+    area: tuple[Point, Point] | None = None
+    enters: NonNegativeFloat = 0.0
+    leaves: NonNegativeFloat | None = None
+
+
+class WalkSettings(RouteSettings):
+    """The first person's route, and the steps of the recording.
+
+    Attributes:
+        interval: s between steps; `jitter` delays each step by up to that share of it.
+    """
+
+    steps: int = Field(180, ge=1, le=MAX_STEPS)
+    interval: float = Field(0.1, gt=0, le=10)
+    jitter: float = Field(0.0, ge=0, lt=1)
 
 
 class BodySettings(Settings):
     """The body's size in metres (see `Body`), and the paths that it scatters.
 
     Attributes:
+        model: the paper's "ellipse" with random scatter points, or a "cylinder" from wave physics.
+            The cylinder takes only `radius` and `permittivity`, and the ellipse all the others.
+        permittivity: relative; its real part and its loss. The default is skin's at 7 GHz.
         scatter_mean: points per link and step (the paper's mu_m).
         scatter_gain: amplitude relative to a direct path of the same length (beta).
         echo_mean: later echoes per link and step, which a room's walls add behind the body's.
@@ -75,6 +140,27 @@ class BodySettings(Settings):
     echo_mean: Rate = 0.0
     echo_decay: PositiveFloat = 2.0
     echo_gain: PositiveFloat = 0.5
+    model: Literal["ellipse", "cylinder"] = "ellipse"
+    radius: float = Field(0.17, gt=0, le=1)
+    permittivity: tuple[Annotated[float, Field(ge=2)], NonNegativeFloat] = (34.0, 12.0)
+
+    @property
+    def extent(self) -> dict[str, float]:
+        """The sizes of the `Body` that has this outline."""
+        if self.model == "cylinder":
+            return {"half_length": self.radius, "half_width": self.radius, "shell": 0.0}
+        return self.model_dump(include={"half_length", "half_width", "shell"})
+
+
+class PersonSettings(Settings):
+    """A further person, without a device. What `body` leaves out is as the first person's."""
+
+    walk: RouteSettings = RouteSettings()
+    body: BodySettings = BodySettings()
+
+    @field_serializer("body")
+    def _stated_keys(self, body: BodySettings) -> dict[str, Any]:
+        return body.model_dump(mode="json", exclude_unset=True)
 
 
 class DeviceSettings(Settings):
@@ -94,7 +180,13 @@ class DeviceSettings(Settings):
 
 
 class RadioSettings(Settings):
-    """The signal. `threshold` and `clutter_mean` apply to detections that are drawn directly."""
+    """The signal. `threshold` and `clutter_mean` apply to detections that are drawn directly.
+
+    Attributes:
+        snr_db: of a free path of 1 m.
+        snr_bandwidth: the bandwidth at which `snr_db` holds. The SNR then grows with the bandwidth,
+            as in a band cut from one recording. Without it, every bandwidth has the same SNR.
+    """
 
     bandwidth: Hertz = 3e9
     rolloff: Probability = 0.6
@@ -104,6 +196,19 @@ class RadioSettings(Settings):
     max_distance: PositiveFloat = 30.0
     threshold: NonNegativeFloat = 2.0
     clutter_mean: Rate = 5.0
+    snr_bandwidth: Hertz | None = None
+    polarisation: Polarisation = "vertical"
+
+    @property
+    def level_db(self) -> float:
+        """The SNR of a free path of 1 m at this bandwidth."""
+        share = self.bandwidth / (self.snr_bandwidth or self.bandwidth)
+        return self.snr_db + 10 * math.log10(share)
+
+    @property
+    def frequency(self) -> Floats:
+        """(F,), Hz, the baseband frequencies of a snapshot."""
+        return self.make_pulse().frequencies(self.max_distance)
 
     def make_pulse(self) -> Pulse:
         """Return the transmitted pulse."""
@@ -111,17 +216,20 @@ class RadioSettings(Settings):
 
 
 class BlockageSettings(Settings):
-    """When active links carry no path.
+    """When links carry no path of the person.
 
     Attributes:
         steps: per receiver, ranges of steps, counted from 1 and inclusive.
-        geometric: also whenever the body stands between the device and the receiver.
+        passive: whether `steps` hold for the passive links too, and not only the active ones.
+        geometric: also whenever an ellipse stands between the device and the receiver. A cylinder
+            casts its shadow in any case.
         mark_unavailable: give no snapshot then, as the paper does, instead of one of noise.
     """
 
     steps: dict[str, tuple[tuple[PositiveInt, PositiveInt], ...]] = Field(default_factory=dict)
     geometric: bool = False
     mark_unavailable: bool = False
+    passive: bool = False
 
 
 class Scenario(Settings):
@@ -136,12 +244,32 @@ class Scenario(Settings):
     device: DeviceSettings = DeviceSettings()
     radio: RadioSettings = RadioSettings()
     blockage: BlockageSettings = BlockageSettings()
+    room: InteriorSettings = InteriorSettings()
+    people: tuple[PersonSettings, ...] = Field((), max_length=20)
+    errors: ErrorSettings = ErrorSettings()
+
+    @property
+    def routes(self) -> tuple[RouteSettings, ...]:
+        """Everyone's, the first person's first."""
+        return (self.walk, *(person.walk for person in self.people))
+
+    @property
+    def bodies(self) -> tuple[BodySettings, ...]:
+        """Everyone's, likewise."""
+        own = (person.body.model_dump(exclude_unset=True) for person in self.people)
+        return (self.body, *(self.body.model_copy(update=keys) for keys in own))
+
+    @property
+    def has_waves(self) -> bool:
+        """Whether the signals come from wave physics, with their static paths."""
+        return self.body.model == "cylinder"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         for key, names in (
             ("links.transmitters", self.links.transmitters),
             ("links.receivers", self.links.receivers or ()),
+            ("links.pairs", [name for pair in self._pairs for name in pair]),
             ("blockage.steps", tuple(self.blockage.steps)),
         ):
             for name in names:
@@ -150,20 +278,75 @@ class Scenario(Settings):
         if len({len(position) for position in self.anchors.values()}) > 1:
             raise InputError("anchors: give a height for all of them or for none")
         self.make_scene()
-        if not self.walk.waypoints and self.scene.area is None:
-            raise InputError("give walk.waypoints, or a scene.area to wander in")
-        if not np.diff(np.reshape(self.walk.waypoints, (-1, 2)), axis=0).any(axis=1).all():
-            raise InputError("walk.waypoints: a point follows itself; use walk.pauses to rest")
-        ranges = [pair for pairs in self.blockage.steps.values() for pair in pairs]
-        if any(low > high for low, high in [*ranges, *self.walk.pauses, self.walk.speed]):
-            raise InputError("blockage.steps, walk.pauses and walk.speed must run from low to high")
-        if self.body.shell > self.body.half_length:
-            raise InputError("body.shell must not exceed body.half_length")
+        if any(low > high for pairs in self.blockage.steps.values() for low, high in pairs):
+            raise InputError("blockage.steps must run from low to high")
+        for index, (route, body) in enumerate(zip(self.routes, self.bodies, strict=True)):
+            self._check_person(f"people[{index}]." if index else "", route, body)
         if self.radio.bandwidth * self.radio.max_distance > MAX_FREQUENCIES * 1.5e8:
             raise InputError("radio: the snapshots are too long; lower bandwidth or max_distance")
         if self.radio.bandwidth * self.radio.max_distance < 8 * 3e8:
             raise InputError("radio: the pulse is too wide for max_distance; is its unit missing?")
+        if self.has_waves:
+            self._check_waves()
+        elif self.room.walls or self.room.furniture or self.errors.leftover:
+            raise InputError(
+                'room and errors.leftover need wave physics: set body.model = "cylinder"'
+            )
         return self
+
+    def _check_person(self, key: str, route: RouteSettings, body: BodySettings) -> None:
+        area = route.area or self.scene.area
+        if not route.waypoints and area is None:
+            raise InputError(f"give {key}walk.waypoints, or a scene.area to wander in")
+        if route.area and not np.less(*route.area).all():
+            raise InputError(f"{key}walk.area must be [[xmin, ymin], [xmax, ymax]]")
+        if not np.diff(np.reshape(route.waypoints, (-1, 2)), axis=0).any(axis=1).all():
+            raise InputError(
+                f"{key}walk.waypoints: a point follows itself; use walk.pauses to rest"
+            )
+        if any(low > high for low, high in [*route.pauses, route.speed]):
+            raise InputError(f"{key}walk.pauses and walk.speed must run from low to high")
+        if route.leaves is not None and route.leaves < route.enters:
+            raise InputError(f"{key}walk.leaves must not lie before walk.enters")
+        if body.shell > body.half_length:
+            raise InputError(f"{key}body.shell must not exceed body.half_length")
+        if body.model != self.body.model:
+            raise InputError(f"{key}body.model must be the first person's, {self.body.model!r}")
+        self._check_indoors(f"{key}walk", route.waypoints or area or ())
+
+    def _check_indoors(self, key: str, places: Iterable[tuple[float, ...]]) -> None:
+        low, high = self.room.walls or ((-math.inf, -math.inf), (math.inf, math.inf))
+        for x, y, *_ in places:
+            if not (low[0] <= x <= high[0] and low[1] <= y <= high[1]):
+                raise InputError(
+                    f"{key}: ({x:g}, {y:g}) lies outside room.walls, "
+                    "which are [[xmin, ymin], [xmax, ymax]]"
+                )
+
+    def _check_waves(self) -> None:
+        radio, anchors = self.radio, list(self.anchors.values())
+        if len(anchors[0]) == 3:
+            raise InputError("anchors: the cylinder is a plane problem, so give no heights")
+        self._check_indoors("anchors", anchors)
+        self._check_indoors("room.furniture", self.room.furniture)
+        if any(math.dist(a, piece[:2]) < 0.1 for a in anchors for piece in self.room.furniture):
+            raise InputError("room.furniture must keep 0.1 m from the anchors")
+        if self.links.device and self.device.offset_distance <= self.body.radius:
+            raise InputError("device.offset_distance must exceed body.radius")
+        if radio.max_distance < 5:
+            raise InputError("radio.max_distance must be 5 m or more for the cylinder")
+        radius = min(body.radius for body in self.bodies)
+        least = SMALLEST_SIZE * SPEED_OF_LIGHT / (math.tau * radius) + WAVE_GUARD
+        if radio.carrier - (1 + radio.rolloff) * radio.bandwidth / 2 < least:
+            raise InputError(
+                f"radio: for a cylinder of radius {radius:g} m the band must lie above "
+                f"{format_hertz(least)}; raise the carrier or lower the bandwidth"
+            )
+
+    @property
+    def _pairs(self) -> tuple[tuple[str, str], ...]:
+        pairs = self.links.pairs
+        return tuple(combinations(self.anchors, 2)) if pairs == "all" else pairs
 
     def make_scene(self) -> Scene:
         """Return the scene, with its active links first."""
@@ -171,6 +354,8 @@ class Scenario(Settings):
         receivers = names if self.links.receivers is None else self.links.receivers
         senders = [DEVICE] * self.links.device + [names.index(n) for n in self.links.transmitters]
         links = [(sender, names.index(name)) for sender in senders for name in receivers]
+        pairs = [(names.index(sender), names.index(name)) for sender, name in self._pairs]
+        links += [pair for pair in pairs if pair not in links]
         return Scene(
             np.array(list(self.anchors.values())),
             np.reshape(links, (-1, 2)),

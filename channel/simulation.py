@@ -1,20 +1,24 @@
 """One realisation of a scenario."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from channel.arrays import Booleans, Floats
+from channel.arrays import Booleans, Complexes, Floats
 from channel.body import Body, rotate
 from channel.detections import Detections
+from channel.errors import InputError
 from channel.paths import Paths, draw_paths, free_space_amplitude
 from channel.scenario import Scenario
 from channel.scene import Scene
 from channel.signals import Signals
-from channel.synthesis import draw_detections, synthesise_signals
+from channel.synthesis import draw_detections, pulse_shape, synthesise_signals, transfer_function
 from channel.truth import Truth
-from channel.walks import make_walk
+from channel.walks import Walk, make_walks
+from channel.waves import Waves
+
+_DEVICE_GAP = 0.01  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +26,12 @@ class Simulation:
     """A walk and its paths, from which signals or detections follow.
 
     Attributes:
+        scene: as the tracker is told it; the true anchors are the scenario's.
         time: (T,), s.
         available: (T, L), false where a link gives no snapshot.
+        paths: the ellipse's drawn paths, or the cylinder's waves.
         noise_seed: fixes the noise, so that every call of a method gives the same result.
+        offsets: (L,), m, by how much each link's paths are too long; None if they are exact.
     """
 
     scenario: Scenario
@@ -32,23 +39,42 @@ class Simulation:
     time: Floats
     available: Booleans
     truth: Truth
-    paths: Paths
+    paths: Paths | Waves
     noise_seed: int
+    offsets: Floats | None = None
 
     def signal_blocks(self, steps: int = 100) -> Iterator[Signals]:
-        """Yield the signals in blocks of `steps`; their values do not depend on that size."""
-        rng = np.random.default_rng(self.noise_seed)
+        """Yield the signals in blocks of `steps`; their values do not depend on that size.
+
+        Those of a room hold its static paths.
+        """
+        rng, radio = np.random.default_rng(self.noise_seed), self.scenario.radio
         for start in range(0, len(self.time), steps):
             block = slice(start, start + steps)
-            paths = Paths(self.paths.distance[block], self.paths.amplitude[block])
-            yield synthesise_signals(paths, self.available[block], self.scenario.radio, rng)
+            if isinstance(self.paths, Waves):
+                response = self.paths.responses(block)
+            else:
+                paths = Paths(self.paths.distance[block], self.paths.amplitude[block])
+                response = transfer_function(paths, radio.frequency)
+            yield synthesise_signals(response, self.available[block], radio, rng)
 
     def signals(self) -> Signals:
         """Return the signals of all steps."""
         return Signals.join(self.signal_blocks())
 
+    def leftover(self) -> Complexes:
+        """Return the static clutter (L, F) to add to each snapshot once its background is off."""
+        if not isinstance(self.paths, Waves):
+            return np.zeros((len(self.scene.links), len(self.scenario.radio.frequency)), complex)
+        clutter = self.paths.leftover(np.random.default_rng([self.noise_seed, 1]))
+        return clutter * self.scenario.errors.leftover * pulse_shape(self.scenario.radio)
+
     def detections(self) -> Detections:
         """Return detections drawn from the paper's measurement model, without any signal."""
+        if isinstance(self.paths, Waves):
+            raise InputError(
+                'a cylinder has no list of paths to draw detections from; use the level "signals"'
+            )
         rng = np.random.default_rng(self.noise_seed)
         return draw_detections(self.paths, self.available, self.scenario.radio, rng)
 
@@ -56,39 +82,109 @@ class Simulation:
 def simulate(scenario: Scenario, seed: int | np.random.Generator = 0) -> Simulation:
     """Draw a realisation. One seed gives the same walk and paths at every bandwidth."""
     rng = np.random.default_rng(seed)
-    scene = scenario.make_scene()
-    walk = make_walk(scenario.walk, scene.area, rng)
-    extent = scenario.body.model_dump(include={"half_length", "half_width", "shell"})
-    body = Body(walk.center, walk.heading, **extent)
-    offset = walk.device_offset(scenario.device)
-    device = walk.center + rotate(offset, walk.heading)
-    blocked = _blocked_links(scenario, scene, body, device)
-    direct = free_space_amplitude(scene.path_lengths(device, walk.center), scenario.radio.snr_db)
-    truth = Truth(
-        center=walk.center,
-        device=device if scene.active.any() else np.full_like(device, np.nan),
-        velocity=walk.velocity,
-        blocked=blocked,
-        direct_amplitude=direct * scene.active,
-        parameters={
-            "heading": walk.heading,
-            "offset_distance": np.hypot(offset[:, 0], offset[:, 1]),
-            "offset_angle": np.arctan2(offset[:, 1], offset[:, 0]),
-            **{name: np.full(len(device), value) for name, value in extent.items()},
-        },
-    )
-    available = ~(blocked & scenario.blockage.mark_unavailable)
+    scene, walks = scenario.make_scene(), make_walks(scenario, rng)
+    bodies = [
+        Body(walk.center, walk.heading, **body.extent)
+        for walk, body in zip(walks, scenario.bodies, strict=True)
+    ]
+    first = walks[0]
+    offset = first.device_offset(scenario.device)
+    if scenario.has_waves:  # A swing must not take the device into the body.
+        least = scenario.body.radius + _DEVICE_GAP
+        offset *= np.maximum(least / np.linalg.norm(offset, axis=1, keepdims=True), 1)
+    device = first.center + rotate(offset, first.heading)
     noise_seed = int(rng.integers(2**63))
-    paths = draw_paths(scenario, body, device, blocked, rng)
-    return Simulation(scenario, scene, walk.time, available, truth, paths, noise_seed)
+
+    # The errors have a stream of their own, so that they change nothing else.
+    wrong, errors = np.random.default_rng([noise_seed, 2]), scenario.errors
+    offsets = wrong.normal(0, errors.offsets, len(scene.links))
+    stated = scene.anchors.copy()
+    stated[:, :2] += wrong.normal(0, errors.anchors, (len(stated), 2))
+
+    silenced = _scheduled(scenario, scene)
+    hidden = _hidden(scene, walks, bodies, device)
+    shadowed = hidden & (scenario.has_waves or scenario.blockage.geometric)
+    truth = _truth(scenario, scene, walks, offset, silenced | shadowed)
+    paths: Paths | Waves
+    if scenario.has_waves:
+        centers = truth.center[:, None] if truth.people is None else truth.people
+        paths = Waves(scenario, scene, centers, truth.device, silenced, offsets)
+    else:
+        drawn = _draw_everyone(scenario, scene, walks, bodies, device, silenced | shadowed, rng)
+        distance = drawn.distance + offsets[:, None]
+        within = (distance >= 0) & (distance < scenario.radio.max_distance)
+        paths = Paths(distance, np.where(within | (not errors.offsets), drawn.amplitude, 0))
+    available = ~((silenced | shadowed) & scenario.blockage.mark_unavailable)
+    told, untold = replace(scene, anchors=stated), offsets if errors.offsets else None
+    return Simulation(scenario, told, first.time, available, truth, paths, noise_seed, untold)
 
 
-def _blocked_links(scenario: Scenario, scene: Scene, body: Body, device: Floats) -> Booleans:
-    blocked = np.zeros((len(device), len(scene.links)), bool)
-    for link in np.flatnonzero(scene.active):
-        receiver = scene.links[link, 1]
-        if scenario.blockage.geometric:
-            blocked[:, link] = body.hides(device, scene.anchors[receiver, :2])
-        for first, last in scenario.blockage.steps.get(scene.names[receiver], ()):
+def _truth(
+    scenario: Scenario, scene: Scene, walks: list[Walk], offset: Floats, blocked: Booleans
+) -> Truth:
+    """Return the truth, given the device's `offset` (T, 2) in the frame of the first body."""
+    first = walks[0]
+    device = first.center + rotate(offset, first.heading)
+    direct = free_space_amplitude(scene.path_lengths(device, first.center), scenario.radio.level_db)
+    sizes = scenario.body.extent | ({"radius": scenario.body.radius} if scenario.has_waves else {})
+    present = np.column_stack([walk.present for walk in walks])
+    people = np.where(present[..., None], np.stack([walk.center for walk in walks], 1), np.nan)
+    here = present[:, :1]
+    return Truth(
+        center=people[:, 0],
+        device=np.where(here & scene.active.any(), device, np.nan),
+        velocity=np.where(here, first.velocity, np.nan),
+        blocked=blocked | ~here,
+        direct_amplitude=direct * scene.active * here,
+        parameters={
+            name: np.where(first.present, values, np.nan)
+            for name, values in {
+                "heading": first.heading,
+                "offset_distance": np.hypot(offset[:, 0], offset[:, 1]),
+                "offset_angle": np.arctan2(offset[:, 1], offset[:, 0]),
+                **sizes,
+            }.items()
+        },
+        people=people if len(walks) > 1 else None,
+        present=None if present.any(axis=1).all() else present.any(axis=1),
+    )
+
+
+def _draw_everyone(
+    scenario: Scenario,
+    scene: Scene,
+    walks: list[Walk],
+    bodies: list[Body],
+    device: Floats,
+    blocked: Booleans,
+    rng: np.random.Generator,
+) -> Paths:
+    """Draw each ellipse's paths. Only the carrier's show on the links from the device."""
+    parts = []
+    for index, (walk, body) in enumerate(zip(walks, bodies, strict=True)):
+        unseen = blocked | ~walk.present[:, None] | (scene.active & (index > 0))
+        settings = scenario.bodies[index]
+        parts.append(draw_paths(scene, scenario.radio, settings, body, device, unseen, rng))
+    return Paths(
+        np.concatenate([part.distance for part in parts], axis=-1),
+        np.concatenate([part.amplitude for part in parts], axis=-1),
+    )
+
+
+def _scheduled(scenario: Scenario, scene: Scene) -> Booleans:
+    """Return (T, L) where the scenario's schedule blocks a link."""
+    blocked = np.zeros((scenario.walk.steps, len(scene.links)), bool)
+    for link in np.flatnonzero(scene.active | scenario.blockage.passive):
+        for first, last in scenario.blockage.steps.get(scene.names[scene.links[link, 1]], ()):
             blocked[first - 1 : last, link] = True
     return blocked
+
+
+def _hidden(scene: Scene, walks: list[Walk], bodies: list[Body], device: Floats) -> Booleans:
+    """Return (T, L) where somebody stands between the device and an active link's receiver."""
+    hidden = np.zeros((len(device), len(scene.links)), bool)
+    for link in np.flatnonzero(scene.active):
+        for walk, body in zip(walks, bodies, strict=True):
+            anchor = scene.anchors[scene.links[link, 1], :2]
+            hidden[:, link] |= walk.present & body.hides(device, anchor)
+    return hidden

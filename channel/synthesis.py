@@ -14,22 +14,25 @@ from channel.signals import Signals
 
 
 def synthesise_signals(
-    paths: Paths, available: Booleans, radio: RadioSettings, rng: np.random.Generator
+    response: Complexes, available: Booleans, radio: RadioSettings, rng: np.random.Generator
 ) -> Signals:
-    """Return the paths as snapshots in white noise of variance 1; zero where unavailable."""
-    pulse = radio.make_pulse()
-    frequency = pulse.frequencies(radio.max_distance)
-    shape = pulse.spectrum(frequency)
-    shape /= np.linalg.norm(shape)
+    """Return responses (T, L, F) as snapshots in noise of variance 1; zero where unavailable."""
+    frequency, shape = radio.frequency, pulse_shape(radio)
     size = (*available.shape, 2 * len(frequency))
     spectrum = rng.standard_normal(size, np.float32).view(np.complex64) * math.sqrt(0.5)
-    spectrum += shape * transfer_function(paths, frequency)
+    spectrum += shape * response
     spectrum[~available] = 0
     return Signals(spectrum, frequency, shape.astype(complex), radio.carrier)
 
 
+def pulse_shape(radio: RadioSettings) -> Floats:
+    """Return the pulse's spectrum (F,), with an energy of 1."""
+    shape = radio.make_pulse().spectrum(radio.frequency)
+    return np.asarray(shape / np.linalg.norm(shape))
+
+
 def transfer_function(paths: Paths, frequency: Floats) -> Complexes:
-    """Return the sum of the paths (T, L, F) at evenly spaced baseband frequencies (F,) in Hz."""
+    """Return the sum of the paths (T, L, F) at evenly spaced frequencies (F,) in Hz."""
     # Each frequency is a coarse plus a fine one, so 2 sqrt(F) exponentials serve all F.
     stride = math.isqrt(len(frequency))
     phase = -2j * np.pi * paths.distance / SPEED_OF_LIGHT

@@ -2,29 +2,35 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
-from channel.arrays import Floats
+from channel.arrays import Booleans, Floats
 from channel.body import rotate, wrap
-from channel.scenario import DeviceSettings, WalkSettings
+from channel.scenario import DeviceSettings, RouteSettings, Scenario
 
 _TICK = 0.02  # s, the time step on which walks are built
 _WALL_MARGIN = 0.5  # m that a wander's goals keep from the area's edge
 _BRAKING_TIME = 0.6  # s
 _HAND_CHANGE_TIME = 1.0  # s
+_CLEARANCE = 0.2  # m between two bodies, which leaves room for a device
+_RETURN_TIME = 1.0  # s, in which someone who stepped aside is mostly back on their route
 
 
 @dataclass(frozen=True, eq=False)
 class Walk:
-    """A person's `center` (T, 2) in m, `heading` (T,) in rad and `speed` (T,) in m/s at `time`."""
+    """A person's `center` (T, 2) in m, `heading` (T,) in rad and `speed` (T,) in m/s at `time`.
+
+    They mean nothing where the person is not `present` (T,).
+    """
 
     time: Floats
     center: Floats
     heading: Floats
     speed: Floats
+    present: Booleans
 
     @property
     def velocity(self) -> Floats:
@@ -42,24 +48,55 @@ class Walk:
         return offset
 
 
-def make_walk(settings: WalkSettings, area: Floats | None, rng: np.random.Generator) -> Walk:
-    """Return the walk that `settings` describe."""
-    steps = settings.steps
-    time = (np.arange(steps) + settings.jitter * rng.uniform(0, 1, steps)) * settings.interval
-    if len(settings.waypoints) == 1:
-        center = np.tile(np.array(settings.waypoints), (steps, 1))
-        return Walk(time, center, np.full(steps, settings.heading), np.zeros(steps))
-    ticks = np.linspace(0, time[-1], math.ceil(time[-1] / _TICK) + 2)
-    if settings.waypoints:
-        return _along_spline(settings, time, ticks)
-    assert area is not None
-    ticks = np.arange(len(ticks)) * _TICK
-    poses = np.array(list(islice(_wander(settings, area, rng), len(ticks))))
+def make_walks(scenario: Scenario, rng: np.random.Generator) -> list[Walk]:
+    """Return everyone's walk. Each person steps aside for those listed before them."""
+    walk = scenario.walk
+    time = (np.arange(walk.steps) + walk.jitter * rng.uniform(0, 1, walk.steps)) * walk.interval
+    reach = [max(body.extent.values()) for body in scenario.bodies]
+    walks: list[Walk] = []
+    for route, own in zip(scenario.routes, reach, strict=True):
+        planned = make_walk(route, time, np.array(route.area or scenario.scene.area or ()), rng)
+        room = [own + other + _CLEARANCE for other in reach[: len(walks)]]
+        walks.append(_giving_way(planned, walks, room) if walks else planned)
+    return walks
+
+
+def make_walk(route: RouteSettings, time: Floats, area: Floats, rng: np.random.Generator) -> Walk:
+    """Return the walk along a `route` at `time` (T,); a wander keeps to `area` (2, 2)."""
+    leaves = math.inf if route.leaves is None else route.leaves
+    present = (route.enters <= time) & (time < leaves)
+    if len(route.waypoints) == 1:
+        center = np.tile(np.array(route.waypoints), (len(time), 1))
+        return Walk(time, center, np.full(len(time), route.heading), np.zeros(len(time)), present)
+    if route.waypoints:
+        end = max(min(leaves, time[-1]), route.enters)
+        ticks = np.linspace(route.enters, end, math.ceil((end - route.enters) / _TICK) + 2)
+        return Walk(time, *_along_spline(route, time, ticks), present)
+    ticks = np.arange(math.ceil(time[-1] / _TICK) + 2) * _TICK
+    poses = np.array(list(islice(_wander(route, area, rng), len(ticks))))
     x, y, heading, speed = (np.interp(time, ticks, column) for column in poses.T)
-    return Walk(time, np.column_stack([x, y]), wrap(heading), speed)
+    return Walk(time, np.column_stack([x, y]), wrap(heading), speed, present)
 
 
-def _along_spline(settings: WalkSettings, time: Floats, ticks: Floats) -> Walk:
+def _giving_way(walk: Walk, others: list[Walk], room: list[float]) -> Walk:
+    """Return the walk with its centre kept `room` metres from each of the `others`."""
+    center, aside = walk.center.copy(), np.zeros(2)
+    fading = np.exp(-np.diff(walk.time, prepend=0) / _RETURN_TIME)
+    for step in np.flatnonzero(walk.present):
+        aside *= fading[step]
+        for other, least in zip(others, room, strict=True):
+            apart = center[step] + aside - other.center[step]
+            if other.present[step] and (gap := least - math.hypot(*apart)) > 0:
+                # Pushed a little to one side too, so that two who meet head-on get past.
+                bearing = np.array(math.atan2(apart[1], apart[0]) + gap / least)
+                aside += rotate(np.array([least, 0.0]), bearing) - apart
+        center[step] += aside
+    return replace(walk, center=center)
+
+
+def _along_spline(
+    settings: RouteSettings, time: Floats, ticks: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Walk a natural cubic spline from end to end, at one speed outside the pauses."""
     # Imported here because they are slow to load, and most commands simulate nothing.
     from scipy.integrate import cumulative_trapezoid
@@ -79,11 +116,11 @@ def _along_spline(settings: WalkSettings, time: Floats, ticks: Floats) -> Walk:
     reached = np.interp(cruise * np.interp(time, ticks, progress), arc, parameter)
     tangent = spline(reached, 1)
     heading = np.arctan2(tangent[:, 1], tangent[:, 0])
-    return Walk(time, spline(reached), heading, cruise * np.interp(time, ticks, pace))
+    return spline(reached), heading, cruise * np.interp(time, ticks, pace)
 
 
 def _wander(
-    settings: WalkSettings, area: Floats, rng: np.random.Generator
+    settings: RouteSettings, area: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[float, float, float, float]]:
     """Yield x, y, heading and speed at every tick of a walk from one random goal to the next."""
     margin = np.minimum(_WALL_MARGIN, (area[1] - area[0]) / 4)

@@ -1,0 +1,180 @@
+"""The responses of a room with people in it, from wave physics."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from channel.arrays import Booleans, Complexes, Floats, Integers
+from channel.cylinder import Cylinder, Sources
+from channel.paths import Paths
+from channel.room import room_sources
+from channel.scenario import WAVE_GUARD, Scenario
+from channel.scene import SPEED_OF_LIGHT, Scene
+from channel.synthesis import transfer_function
+
+_NEAR_FIELD = 0.5  # m, within which the spreading that is added to the plane problem's levels off
+_GATE = 1.0  # m before max_distance, at which paths have faded to half
+
+
+class Spreading:
+    """The filter that weights each path by 1 / sqrt(length), and drops those beyond the window.
+
+    It turns the plane problem's spreading into that of space. Weighting a response is a short
+    convolution over frequency, which scales each path and adds none. Its input lies on a finer
+    grid `frequency` (K,) than its output (F,), so that paths up to `longest` metres do not alias.
+    """
+
+    def __init__(self, frequency: Floats, longest: float) -> None:
+        window = SPEED_OF_LIGHT / (frequency[1] - frequency[0])
+        self._stride = max(2, math.ceil(longest / window))
+        period = self._stride * window
+        reach = int(WAVE_GUARD * period / SPEED_OF_LIGHT)
+        index = np.arange(-reach, self._stride * (len(frequency) - 1) + reach + 1)
+        self.frequency = frequency[0] + index * SPEED_OF_LIGHT / period
+
+        length = np.linspace(0, period, 16 * (reach + 1), endpoint=False)
+        length[length > (period + window) / 2] -= period
+        weight = (length**4 + _NEAR_FIELD**4) ** -0.125
+        weight *= (1 - np.tanh((length - window + _GATE) / (_GATE / 2))) / 2
+        lag = np.arange(-reach, reach + 1)
+        taper = np.sin(np.pi * np.minimum(1 - np.abs(lag) / (reach + 1), 0.5)) ** 2
+        self._taps = np.fft.ifft(weight)[lag] * taper
+
+    def __call__(self, field: Complexes) -> Complexes:
+        """Return the responses (..., F) for a plane field (..., K)."""
+        stretches = sliding_window_view(field, len(self._taps), axis=-1)[..., :: self._stride, :]
+        return np.asarray(np.einsum("...k,k", stretches, self._taps))
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """What L links receive at T steps, with P people as cylinders.
+
+    Attributes:
+        scene: with the anchors where they really are.
+        centers: (T, P, 2), m; NaN while a person is absent.
+        device: (T, 2), m; NaN likewise.
+        silenced: (T, L), true where a link carries nothing of the people or the device.
+        offsets: (L,), m, by how much each link's paths are too long.
+    """
+
+    scenario: Scenario
+    scene: Scene
+    centers: Floats
+    device: Floats
+    silenced: Booleans
+    offsets: Floats
+
+    def responses(self, steps: slice) -> Complexes:
+        """Return the responses (n, L, F), in which a path's squared magnitude is its SNR."""
+        static = self._free_field(*self._static_paths)
+        return np.array(
+            [
+                self._received(static + self._moving_field(step) * ~self.silenced[step, :, None])
+                for step in range(len(self.device))[steps]
+            ]
+        )
+
+    def leftover(self, rng: np.random.Generator) -> Complexes:
+        """Return (L, F) the static paths, each times its own complex Gaussian of variance 1."""
+        length, gain = self._static_paths
+        change = rng.normal(0, math.sqrt(0.5), (*gain.shape, 2)) @ np.array([1, 1j])
+        return self._received(self._free_field(length, gain * change))
+
+    def _received(self, field: Complexes) -> Complexes:
+        return np.asarray(self._spreading(field) * self._receiver)
+
+    def _moving_field(self, step: int) -> Complexes:
+        """Return all (L, K) that the device and the people add to the empty room."""
+        scene, device = self.scene, self.device[step]
+        field = np.zeros((len(scene.links), len(self._radio)), complex)
+        live = ~scene.active | np.isfinite(device).all()
+        if (active := scene.active & live).any():
+            field[active] = self._free_field(*self._paths_from(device, scene.links[active, 1]))
+        here = np.flatnonzero(np.isfinite(self.centers[step, :, 0]))
+        if len(here) and live.any():
+            field[live] += self._scattered_field(step, here, scene.links[live])
+        return field
+
+    def _scattered_field(self, step: int, here: Integers, links: Integers) -> Complexes:
+        """Return what the people `here` scatter into `links`, once and from one to another.
+
+        The second scattering takes each body as a source at its centre. That is what lets one
+        person shadow another's echo.
+        """
+        centers, anchors = self.centers[step, here], len(self.scene.anchors)
+        device = self.device[step : step + 1] if (links < 0).any() else np.empty((0, 2))
+        ends = anchors + len(device)
+        links = np.where(links < 0, anchors, links)
+        others = range(ends, ends + len(here) - 1)
+        pairs = np.array([*links, *((end, other) for other in others for end in range(ends))])
+
+        field = np.zeros((len(links), len(self._radio)), complex)
+        onward = []
+        for index, (person, center) in enumerate(zip(here, centers, strict=True)):
+            points = np.concatenate([device, np.delete(centers, index, axis=0)])
+            sources = self._sources.with_points(points)
+            scattered = self._cylinders[person].scattered(center, sources, pairs)
+            field += scattered[: len(links)]
+            onward.append(scattered[len(links) :].reshape(-1, ends, len(self._radio)))
+        sender, receiver = links.T
+        for one, other in combinations(range(len(here)), 2):
+            there, back = onward[one][other - 1], onward[other][one]
+            apart = np.linalg.norm(centers[one] - centers[other])
+            between = np.sqrt(apart) * np.exp(2j * np.pi * self._radio * apart / SPEED_OF_LIGHT)
+            field += (there[sender] * back[receiver] + back[sender] * there[receiver]) * between
+        return field
+
+    def _paths_from(self, point: Floats, anchors: Integers) -> tuple[Floats, Floats]:
+        """Return lengths and gains (n, S) of the paths from points (2,) or (n, 2) to `anchors`."""
+        sources = self._sources
+        own = np.arange(len(sources.end)).reshape(len(self.scene.anchors), -1)[anchors]
+        leg = np.linalg.norm(sources.position[own] - point[..., None, :], axis=-1)
+        # A monostatic radar does not hear itself.
+        gain = sources.gain[own] * (leg > 0) / np.sqrt(np.maximum(leg, 0.05))
+        return leg + sources.lead[own], gain
+
+    def _free_field(self, length: Floats, gain: Floats | Complexes) -> Complexes:
+        return transfer_function(Paths(length[None], gain[None] + 0j), self._radio)[0]
+
+    @cached_property
+    def _static_paths(self) -> tuple[Floats, Floats]:
+        sender, receiver = self.scene.links.T
+        length, gain = self._paths_from(self.scene.anchors[sender], receiver)
+        return length, gain * ~self.scene.active[:, None]
+
+    @cached_property
+    def _sources(self) -> Sources:
+        return room_sources(self.scene.anchors, self.scenario.room)
+
+    @cached_property
+    def _spreading(self) -> Spreading:
+        places = np.concatenate([self.centers.reshape(-1, 2), self.scene.anchors])
+        box = np.array([np.nanmin(places, axis=0), np.nanmax(places, axis=0)])
+        farthest = np.abs(self._sources.position[:, None] - box).max(axis=1)
+        longest = 2 * (np.linalg.norm(farthest, axis=1) + self._sources.lead).max()
+        return Spreading(self.scenario.radio.frequency, longest)
+
+    @cached_property
+    def _radio(self) -> Floats:
+        """(K,), Hz, the radio frequencies at which fields are computed."""
+        return self.scenario.radio.carrier + self._spreading.frequency
+
+    @cached_property
+    def _receiver(self) -> Complexes:
+        radio = self.scenario.radio
+        delay = np.outer(self.offsets, radio.frequency) / SPEED_OF_LIGHT
+        return np.asarray(10 ** (radio.level_db / 20) * np.exp(-2j * np.pi * delay))
+
+    @cached_property
+    def _cylinders(self) -> list[Cylinder]:
+        wavenumber = 2 * np.pi * self._radio / SPEED_OF_LIGHT
+        polarisation = self.scenario.radio.polarisation
+        return [
+            Cylinder(body.radius, complex(*body.permittivity).conjugate(), polarisation, wavenumber)
+            for body in self.scenario.bodies
+        ]

@@ -1,0 +1,65 @@
+"""From a scenario to a recording, whose static paths go the way that measured ones do."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import channel
+from channel import Scenario, Signals, Simulation
+from measurements.formats.files import check_size
+from measurements.processing.background import without_background
+from radiopipe.file.layout import steps_per_block
+from radiopipe.recording import Recording
+
+Blocks = Callable[[], Iterator[Signals]]
+
+
+def synthesise(
+    scenario: Scenario, seed: int, level: str
+) -> tuple[Recording, Blocks | None, dict[str, Any]]:
+    """Simulate a scenario at the `level` "signals" or "detections".
+
+    Returns:
+        The recording without signals or provenance; what yields its signals in blocks, if it has
+        any; and the settings for its provenance. Those hold the walls and the true anchors.
+    """
+    steps, links = scenario.walk.steps, len(scenario.make_scene().links)
+    frequencies = len(scenario.radio.frequency)
+    if scenario.has_waves:
+        check_size("walk.steps: the signals", (steps, links, frequencies), 8)
+    else:
+        slots = sum(2 * int(body.scatter_mean + body.echo_mean) + 10 for body in scenario.bodies)
+        check_size("walk.steps: the paths", (steps, links, slots), 24)
+    simulation = channel.simulate(scenario, seed)
+    recording = Recording(
+        simulation.time,
+        simulation.scene,
+        simulation.available,
+        detections=simulation.detections() if level == "detections" else None,
+        truth=simulation.truth,
+        simulated=True,
+    )
+    settings = {"seed": seed, "level": level, "scenario": scenario.model_dump(mode="json")}
+    if simulation.offsets is not None:
+        settings["offsets"] = simulation.offsets.tolist()
+    blocks = _signal_blocks(simulation, steps_per_block(links, frequencies))
+    return recording, blocks if level == "signals" else None, settings
+
+
+def _signal_blocks(simulation: Simulation, steps: int) -> Blocks:
+    if not simulation.scenario.has_waves:
+        return partial(simulation.signal_blocks, steps)
+
+    @cache
+    def whole() -> Signals:
+        passive = ~simulation.scene.active
+        signals = without_background(simulation.signals(), passive, simulation.available)
+        signals.spectrum[...] += simulation.leftover() * simulation.available[..., None]
+        return signals
+
+    def blocks() -> Iterator[Signals]:
+        for start in range(0, len(simulation.time), steps):
+            yield replace(whole(), spectrum=whole().spectrum[start : start + steps])
+
+    return blocks
