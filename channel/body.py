@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel.arrays import Booleans, Floats
+from channel.reprs import brief
 
 
 def wrap(angle: Floats) -> Floats:
@@ -28,6 +29,8 @@ class Sector:
 
     bearing: Floats
     half_angle: Floats
+
+    __repr__ = brief
 
     @staticmethod
     def seen_from(x: Floats, y: Floats) -> "Sector":
@@ -58,6 +61,8 @@ class Body:
     half_length: float
     half_width: float
     shell: float
+
+    __repr__ = brief
 
     def to_unit_frame(self, point: Floats) -> Floats:
         """Return room positions (..., 2) in the frame where the outline is the unit circle."""

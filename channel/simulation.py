@@ -10,6 +10,7 @@ from channel.body import Body, rotate
 from channel.detections import Detections
 from channel.errors import InputError
 from channel.paths import Paths, draw_paths, free_space_amplitude
+from channel.reprs import brief
 from channel.scenario import Scenario
 from channel.scene import Scene
 from channel.signals import Signals
@@ -42,6 +43,8 @@ class Simulation:
     paths: Paths | Waves
     noise_seed: int
     offsets: Floats | None = None
+
+    __repr__ = brief
 
     def signal_blocks(self, steps: int = 100) -> Iterator[Signals]:
         """Yield the signals in blocks of `steps`; their values do not depend on that size.
