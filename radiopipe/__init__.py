@@ -6,10 +6,23 @@ Each name is imported when it is first used, so that the command line starts qui
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from radiopipe.packages import check_not_hidden
+
 __version__ = "0.1.0"
 
+check_not_hidden()
+
 if TYPE_CHECKING:
-    from channel import Detections, InputError, Scenario, Scene, Signals, Truth, random_scenario
+    from channel import (
+        Detections,
+        InputError,
+        Scenario,
+        Scene,
+        Signals,
+        Truth,
+        random_room,
+        random_scenario,
+    )
     from measurements import read_qualisys
     from radiopipe.exports import export
     from radiopipe.file import load, save, signal_blocks
@@ -20,17 +33,18 @@ if TYPE_CHECKING:
     from radiopipe.report import write_report
     from radiopipe.stages import detect, import_campaign, simulate, track
     from radiopipe.study import run_study
-    from tracker import DEFAULT_METHOD, METHODS, Start, Track, Tracker
+    from tracker import DEFAULT_METHOD, METHODS, Estimate, Method, Start, Track, Tracker
 
 __all__ = [
-    "DEFAULT_METHOD", "METHODS", "Detections", "InputError", "Recording", "Scenario", "Scene",
-    "Signals", "Start", "Track", "Tracker", "Truth", "__version__", "detect", "export",
-    "import_campaign", "inspect", "load", "load_scenario", "random_scenario", "read_qualisys",
-    "run", "run_study", "save", "signal_blocks", "simulate", "track", "write_report",
+    "DEFAULT_METHOD", "METHODS", "Detections", "Estimate", "InputError", "Method", "Recording",
+    "Scenario", "Scene", "Signals", "Start", "Track", "Tracker", "Truth", "__version__", "detect",
+    "export", "import_campaign", "inspect", "load", "load_scenario", "random_room",
+    "random_scenario", "read_qualisys", "run", "run_study", "save", "signal_blocks", "simulate",
+    "track", "write_report",
 ]  # fmt: skip
 
 _HOMES = {
-    "channel": "Detections InputError Scenario Scene Signals Truth random_scenario",
+    "channel": "Detections InputError Scenario Scene Signals Truth random_room random_scenario",
     "measurements": "read_qualisys",
     "radiopipe.exports": "export",
     "radiopipe.file": "load save signal_blocks",
@@ -41,7 +55,7 @@ _HOMES = {
     "radiopipe.report": "write_report",
     "radiopipe.stages": "detect import_campaign simulate track",
     "radiopipe.study": "run_study",
-    "tracker": "DEFAULT_METHOD METHODS Start Track Tracker",
+    "tracker": "DEFAULT_METHOD METHODS Estimate Method Start Track Tracker",
 }
 _SUBMODULES = ("metrics", "plots", "report", "study")
 

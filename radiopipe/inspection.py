@@ -1,7 +1,5 @@
 """What any readable file holds."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,26 +8,26 @@ import measurements
 from channel import Scene
 from channel.errors import naming
 from measurements.campaign.settings import Campaign
-from measurements.formats.files import PathLike
 from radiopipe import file, metrics
-from radiopipe.inputs import builtins, kind_of, load_scenario, locate
+from radiopipe.inputs import Given, Input, load_scenario, recognise
 from radiopipe.recording import Recording
+from radiopipe.report import diagnose
+from radiopipe.words import WARNING
 
 __all__ = ["inspect"]
 
 
-def inspect(path: PathLike) -> dict[str, Any]:
-    """Return facts about a file, in SI units and ready for JSON.
+def inspect(path: Given) -> dict[str, Any]:
+    """Return facts about a file, a built-in name or a dict, in SI units and ready for JSON.
 
     Their `kind` is "recording", "scenario", "campaign", "study", "sounder", "qualisys" or
     "detections". The last three also have `campaign`, the section that would read the file.
     """
-    if os.path.isfile(path) or str(path).lower() in builtins("scenario", "study"):  # noqa: PTH113
-        path = locate(path, "scenario", "study")
-        if (kind := kind_of(path)) != "other":
-            with naming(path):
-                return {"kind": kind, **_DESCRIBERS[kind](path)}
-    facts, section = measurements.describe(path)
+    found = recognise(path, "scenario", "campaign", "study", "recording", "other")
+    if found.kind != "other":
+        with naming(found.name):
+            return {"kind": found.kind, **_DESCRIBERS[found.kind](found)}
+    facts, section = measurements.describe(*found.files)
     return {**facts, "campaign": section}
 
 
@@ -45,7 +43,14 @@ def mean_errors(recording: Recording) -> dict[str, float]:
     return {name: error for name, error in errors.items() if np.isfinite(error)}
 
 
-def _recording(path: Path) -> dict[str, Any]:
+def warnings_of(recording: Recording) -> list[str]:
+    """Return the warnings that the recording's report gives, each as one line."""
+    doubts = [note.removeprefix(WARNING) for note in recording.notes if note.startswith(WARNING)]
+    return [" ".join(str(warning).split()) for warning in (*doubts, *diagnose(recording))]
+
+
+def _recording(found: Input) -> dict[str, Any]:
+    (path,) = found.files
     recording = file.load(path, signals=False)
     signals, detections = next(file.signal_blocks(path), None), recording.detections
     facts = {
@@ -66,12 +71,17 @@ def _recording(path: Path) -> dict[str, Any]:
         facts |= {"detections": len(detections.distance), "threshold": detections.threshold}
     if method := recording.provenance.get("track", {}).get("method"):
         facts["method"] = method
+    if (track := recording.track) and track.people:
+        facts["people"] = track.people.center.shape[1]
+    if track and track.calibration:
+        facts["calibration"] = {k: array.tolist() for k, array in vars(track.calibration).items()}
     facts |= {f"mean_{name}_error": error for name, error in mean_errors(recording).items()}
-    return facts | {"notes": list(recording.notes), "provenance": dict(recording.provenance)}
+    facts |= {"notes": list(recording.notes), "warnings": warnings_of(recording)}
+    return facts | {"provenance": dict(recording.provenance)}
 
 
-def _scenario(path: Path) -> dict[str, Any]:
-    scenario = load_scenario(path)
+def _scenario(found: Input) -> dict[str, Any]:
+    scenario = load_scenario(found)
     return {
         "description": scenario.description,
         "steps": scenario.walk.steps,
@@ -81,8 +91,8 @@ def _scenario(path: Path) -> dict[str, Any]:
     }
 
 
-def _campaign(path: Path) -> dict[str, Any]:
-    campaign = measurements.validate(Campaign, measurements.read_toml(path))
+def _campaign(found: Input) -> dict[str, Any]:
+    campaign = measurements.validate(Campaign, found.table)
     return {
         "simulated": campaign.simulated,
         "anchors": list(campaign.anchors),
@@ -92,8 +102,8 @@ def _campaign(path: Path) -> dict[str, Any]:
     }
 
 
-def _study(path: Path) -> dict[str, Any]:
-    return {"settings": measurements.read_toml(path)}
+def _study(found: Input) -> dict[str, Any]:
+    return {"settings": dict(found.table)}
 
 
 def _scene(scene: Scene) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The stages from file to file. Signals pass through in blocks, so memory stays flat."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -10,6 +11,7 @@ from channel.errors import naming
 from measurements.formats.files import PathLike
 from radiopipe import file, sources
 from radiopipe.file.writer import add_group, write_file
+from radiopipe.inputs import Given
 from radiopipe.output import check_output, writing
 from radiopipe.recording import Recording
 from radiopipe.sources import Source
@@ -29,7 +31,7 @@ def _silently(stage: str, steps: int) -> AbstractContextManager[Advance]:
 
 
 def run(
-    source: PathLike,
+    source: Given | Recording,
     output: PathLike,
     *,
     bandwidth: float | str | None = None,
@@ -50,13 +52,15 @@ def run(
     an earlier stage is.
 
     Args:
+        source: a built-in name, a file, a dict, a `Scenario` or a `Recording`.
         bandwidth, level, data: as for `simulate` and `import_campaign`.
         seed: of the simulation and of the tracker.
         detect, track: the keyword arguments of those stages, such as `{"method": "ap-prop"}`.
     """
     recording_path, report_path = Path(output) / RECORDING_NAME, Path(output) / REPORT_NAME
+    named = [source] if isinstance(source, str | os.PathLike) else []
     for path in (recording_path, report_path):
-        check_output(path, overwrite=overwrite, inputs=[source])
+        check_output(path, overwrite=overwrite, inputs=named)
     detect, track = given(detect or {}), given({"seed": seed}) | given(track or {})
     detecting, tracking = Detecting.of(**{"jobs": jobs, **detect}), Tracking.of(**track)
     opened = sources.from_any(source, bandwidth=bandwidth, seed=seed or 0, level=level, data=data)
@@ -94,7 +98,7 @@ def process(
         if tracking:
             if not detecting and recording.detections is None:
                 raise InputError(NO_DETECTIONS)
-            tracking.check(recording)
+            tracking.check(recording.scene)
             recording = recording.without_track()
 
         if source.blocks is None:

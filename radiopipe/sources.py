@@ -8,17 +8,19 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-import channel
 import measurements
-from channel import InputError, Scenario, Signals
+from channel import InputError, Signals
+from channel.arrays import check_type
 from channel.errors import naming, suggest
 from channel.settings import parse_hertz
-from measurements.formats.files import PathLike, check_file, check_size
+from measurements.formats.files import PathLike, check_size
 from radiopipe import __version__, file
 from radiopipe.file.layout import steps_per_block
 from radiopipe.file.reader import has_signals
-from radiopipe.inputs import expect, load_scenario, locate
+from radiopipe.inputs import Given, Input, load_scenario, recognise
 from radiopipe.recording import Recording
+from radiopipe.shapes import cut
+from radiopipe.synthetic import synthesise
 
 Level = Literal["signals", "detections"]
 LEVELS: tuple[Level, ...] = get_args(Level)
@@ -55,75 +57,68 @@ class Source:
 
 
 def from_scenario(
-    scenario: Scenario | PathLike,
+    given: Given,
     bandwidth: float | str | None = None,
     seed: int = 0,
     level: str = "signals",
 ) -> Source:
-    """Simulate a scenario, given as itself, as a file or by its built-in name."""
+    """Simulate a scenario, given in any way that `load_scenario` takes."""
     seed, hertz = checked_seed(seed), _checked_bandwidth(bandwidth)
     if level not in LEVELS:
-        raise InputError(f"unknown level {level!r}; {suggest(level, LEVELS)}")
-    name, inputs = "the scenario", list[Path]()
-    if not isinstance(scenario, Scenario):
-        name, inputs = str(scenario), [locate(scenario, "scenario")]
-        scenario = load_scenario(scenario)
-    with naming(name):
-        if hertz is not None:
-            table = scenario.model_dump()
-            table["radio"]["bandwidth"] = hertz
-            scenario = measurements.validate(Scenario, table)
-        links = len(scenario.make_scene().links)
-        slots = 2 * int(scenario.body.scatter_mean + scenario.body.echo_mean) + 10
-        check_size("walk.steps: the paths", (scenario.walk.steps, links, slots), 24)
-        simulation = channel.simulate(scenario, seed)
-    settings = {"level": level, "scenario": scenario.model_dump(mode="json")}
-    recording = Recording(
-        simulation.time,
-        simulation.scene,
-        simulation.available,
-        detections=simulation.detections() if level == "detections" else None,
-        truth=simulation.truth,
-        provenance={"simulate": record(seed=seed, **settings)},
-        simulated=True,
-    )
-    frequencies = scenario.radio.make_pulse().frequencies(scenario.radio.max_distance)
-    blocks = partial(simulation.signal_blocks, steps_per_block(links, len(frequencies)))
-    return Source(name, recording, blocks if level == "signals" else None, tuple(inputs))
+        raise InputError(f"unknown level {level!r}; {suggest(str(level), LEVELS)}")
+    found = recognise(given, "scenario")
+    scenario = load_scenario(found, **({"radio": {"bandwidth": hertz}} if hertz else {}))
+    with naming(found.name):
+        recording, blocks, settings = synthesise(scenario, seed, level)
+    recording = replace(recording, provenance={"simulate": record(**settings)})
+    return Source(found.name, recording, blocks, found.files)
 
 
 def from_campaign(
-    path: PathLike, bandwidth: float | str | None = None, data: PathLike | None = None
+    given: Given, bandwidth: float | str | None = None, data: PathLike | None = None
 ) -> Source:
-    """Import a campaign file, whose paths count from the folder `data` or else from its own."""
+    """Import a campaign, whose paths count from the folder `data` or else from its own."""
     hertz = _checked_bandwidth(bandwidth)
-    expect(check_file(path), "campaign")
+    found = recognise(given, "campaign")
     if data is not None and not Path(data).is_dir():
         raise InputError(f"{data}: there is no such folder; name the one that holds the data files")
-    imported = measurements.import_campaign(path, bandwidth=hertz, data=data)
-    with naming(path):
+    with naming(found.name):
+        folder = found.folder if data is None else data
+        imported = measurements.import_campaign(
+            found.path or found.table, bandwidth=hertz, data=folder
+        )
+        origin = {"campaign": found.path.name} if found.path else {}
         recording = Recording(
             imported.time,
             imported.scene,
             imported.available,
             detections=imported.detections,
             truth=imported.truth,
-            provenance={"import": record(campaign=Path(path).name, **imported.settings)},
+            provenance={"import": record(**origin, **imported.settings)},
             notes=imported.notes,
             simulated=imported.simulated,
         )
-    return Source(str(path), recording, imported.blocks, imported.inputs)
+    return Source(found.name, recording, imported.blocks, (*found.files, *imported.inputs))
 
 
-def from_file(path: PathLike) -> Source:
+def from_file(given: Given) -> Source:
     """Open a recording file."""
+    found = recognise(given, "recording")
+    (path,) = found.files
     recording = file.load(path, signals=False)
     blocks = partial(file.signal_blocks, path) if has_signals(path) else None
-    return Source(str(path), recording, blocks, (Path(path),), Path(path))
+    return Source(found.name, recording, blocks, found.files, path)
+
+
+def from_memory(recording: Recording) -> Source:
+    """Take a recording's signals out of it, to be handed on in blocks like any others."""
+    check_type("recording", recording, Recording)
+    blocks = recording.signals and partial(_in_blocks, recording.signals)
+    return Source("the recording", replace(recording, signals=None), blocks)
 
 
 def from_any(
-    name_or_path: PathLike,
+    given: Given | Recording,
     *,
     bandwidth: float | str | None = None,
     seed: int = 0,
@@ -131,22 +126,25 @@ def from_any(
     data: PathLike | None = None,
 ) -> Source:
     """Open a scenario, a campaign or a recording. An option that it has no use for is refused."""
-    kind = expect(locate(name_or_path, "scenario"), "scenario", "campaign", "recording")
+    if isinstance(given, Recording):
+        found = Input("recording", "the recording")
+    else:
+        found = recognise(given, "scenario", "campaign", "recording")
     for option, value, kinds in (
         ("bandwidth", bandwidth, ("scenario", "campaign")),
         ("level", level, ("scenario",)),
         ("data", data, ("campaign",)),
     ):
-        if value is not None and kind not in kinds:
+        if value is not None and found.kind not in kinds:
             raise InputError(
-                f"{name_or_path}: this is a {kind}, but --{option} applies to a "
+                f"{found.name}: this is a {found.kind}, but --{option} applies to a "
                 f"{' or a '.join(kinds)}; leave it out, or start from one"
             )
-    if kind == "scenario":
-        return from_scenario(name_or_path, bandwidth, seed, level or LEVELS[0])
-    if kind == "campaign":
-        return from_campaign(name_or_path, bandwidth, data)
-    return from_file(name_or_path)
+    if found.kind == "scenario":
+        return from_scenario(found, bandwidth, seed, level or LEVELS[0])
+    if found.kind == "campaign":
+        return from_campaign(found, bandwidth, data)
+    return from_memory(given) if isinstance(given, Recording) else from_file(found)
 
 
 def record(**settings: Any) -> dict[str, Any]:
@@ -159,6 +157,12 @@ def checked_seed(seed: object) -> int:
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
         raise InputError(f"the seed is {seed!r}; give a whole number from 0 to 2^63 - 1")
     return int(seed)
+
+
+def _in_blocks(signals: Signals) -> Iterator[Signals]:
+    size = steps_per_block(*signals.spectrum.shape[1:])
+    for start in range(0, len(signals.spectrum), size):
+        yield cut(signals, {"T": slice(start, start + size)})
 
 
 def _checked_bandwidth(bandwidth: float | str | None) -> float | None:

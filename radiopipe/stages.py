@@ -1,22 +1,22 @@
 """The stages, each from a recording to a new one. None changes its input."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, fields, replace
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import ceda
 import tracker
-from channel import Detections, InputError, Scenario, Signals
-from channel.arrays import Booleans, Floats, checked
-from channel.errors import suggest
+from channel import Detections, InputError, Scene, Signals
+from channel.arrays import Floats, check_type, checked
 from measurements import validate
 from measurements.formats.files import PathLike
 from radiopipe import sources
-from radiopipe.file.layout import steps_per_block
+from radiopipe.inputs import Given
 from radiopipe.recording import Recording
+from tracker.filter import checked_people
+from tracker.method import PeopleCount
+from tracker.methods import MethodLike
 
 __all__ = ["detect", "import_campaign", "simulate", "track"]
 
@@ -30,13 +30,13 @@ _FARTHEST_START = 1e4  # m from the anchors
 
 
 def simulate(
-    scenario: Scenario | PathLike = "paper",
+    scenario: Given = "paper",
     *,
     bandwidth: float | str | None = None,
     seed: int = 0,
     level: str = "signals",
 ) -> Recording:
-    """Simulate a scenario, given as itself, as a TOML file or by its built-in name.
+    """Simulate a scenario, given by its built-in name, as a TOML file, as a dict or as itself.
 
     Args:
         bandwidth: Hz, or text such as "500 MHz"; replaces the scenario's own.
@@ -46,13 +46,14 @@ def simulate(
 
 
 def import_campaign(
-    path: PathLike, *, bandwidth: float | str | None = None, data: PathLike | None = None
+    path: Given, *, bandwidth: float | str | None = None, data: PathLike | None = None
 ) -> Recording:
-    """Read a campaign file and the files that it names.
+    """Read a campaign, given as a TOML file or as a dict, and the files that it names.
 
     Args:
         bandwidth: Hz, or text such as "500 MHz"; replaces the campaign's own.
-        data: the folder from which its paths count; the campaign file's by default.
+        data: the folder from which its paths count; by default the campaign file's, or for a
+            dict the current one.
     """
     return sources.from_campaign(path, bandwidth, data).in_memory()
 
@@ -76,19 +77,21 @@ def detect(
         settings: any other field of `ceda.Settings`, such as `dense_multipath=True`.
     """
     detecting = Detecting.of(jobs, threshold=threshold, false_alarms=false_alarms, **settings)
-    if recording.signals is None:
+    if (blocks := sources.from_memory(recording).blocks) is None:
         raise InputError(NO_SIGNALS)
-    return detecting.apply(recording, _in_blocks(recording.signals), progress)
+    return detecting.apply(recording, blocks(), progress)
 
 
 def track(
     recording: Recording,
-    method: str = tracker.DEFAULT_METHOD,
+    method: MethodLike = tracker.DEFAULT_METHOD,
     *,
     seed: int = 0,
     particles: int | None = None,
     start: tracker.Start | Sequence[float] | Floats | None = None,
     smooth: bool = False,
+    calibrate: bool = False,
+    people: PeopleCount = 1,
     settings: tracker.Settings | Mapping[str, Any] | None = None,
     progress: Advance | None = None,
     **changes: Any,
@@ -96,14 +99,19 @@ def track(
     """Follow the person through the detections. An earlier track is replaced.
 
     Args:
-        method: one of `METHODS`.
+        method: a name, such as one of `METHODS`; or a `Method`, or a class or function that
+            builds an object with `step`.
         start: (x, y) in metres; without it the tracker searches.
-        smooth: also estimate each step from all steps, which takes a second pass.
+        smooth: also estimate each step from all steps.
+        calibrate: estimate the links' offsets and the anchors from the walk, and track with them.
+        people: how many to follow, or "auto".
         progress: is called with the number of steps just done, in each pass.
-        changes: any field of `tracker.Settings`; like `particles`, they overrule `settings`.
+        changes: the method's own keywords, or fields of `tracker.Settings`. Like `particles`,
+            they overrule `settings`.
     """
-    tracking = Tracking.of(method, seed, start, smooth, settings, particles=particles, **changes)
-    return tracking.apply(recording, progress)
+    check_type("recording", recording, Recording)
+    options = (method, seed, start, smooth, calibrate, people, settings)
+    return Tracking.of(*options, particles=particles, **changes).apply(recording, progress)
 
 
 @dataclass(frozen=True)
@@ -122,7 +130,7 @@ class Detecting:
     ) -> Recording:
         """Return the recording with the detections in `blocks`, its signals."""
         settings, parts = self.settings.model_dump(), []
-        for part in self._detections(blocks, recording.available):
+        for part in ceda.detect_blocks(blocks, recording.available, jobs=self.jobs, **settings):
             parts.append(part)
             if progress:
                 progress(len(part.count))
@@ -132,92 +140,92 @@ class Detecting:
         provenance = {**before.provenance, "detect": sources.record(**settings)}
         return replace(before, detections=detections, provenance=provenance)
 
-    def _detections(self, blocks: Iterable[Signals], available: Booleans) -> Iterator[Detections]:
-        """Yield each block's detections in order, reading a block ahead so that no thread idles."""
-        detect = partial(ceda.detect, **self.settings.model_dump())
-        running: deque[Future[Detections]] = deque()
-        done, pool = 0, ThreadPoolExecutor(self.jobs)
-        try:
-            for block in blocks:
-                steps = len(block.spectrum)
-                # Where blocks are too few to go round, the threads share each of them.
-                shared = not running and (self.jobs == 1 or len(available) < 4 * self.jobs * steps)
-                job = partial(detect, block, available[done : done + steps])
-                done += steps
-                if shared:
-                    yield job(jobs=self.jobs)
-                    continue
-                running.append(pool.submit(job))
-                if len(running) > self.jobs:
-                    yield running.popleft().result()
-            while running:
-                yield running.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
-
 
 @dataclass(frozen=True)
 class Tracking:
-    """The options of `track`, checked before any work is done."""
+    """The options of `track`, checked before any work is done. The method holds its settings."""
 
-    method: str
+    method: tracker.Method
     seed: int
     start: tracker.Start | None
     smooth: bool
-    settings: tracker.Settings
+    calibrate: bool
+    people: PeopleCount
 
     @staticmethod
     def of(
-        method: str = tracker.DEFAULT_METHOD,
+        method: MethodLike = tracker.DEFAULT_METHOD,
         seed: int = 0,
         start: tracker.Start | Sequence[float] | Floats | None = None,
         smooth: bool = False,
+        calibrate: bool = False,
+        people: PeopleCount | str = 1,
         settings: tracker.Settings | Mapping[str, Any] | None = None,
         **changes: Any,
     ) -> "Tracking":
-        name = checked_method(method)
+        # None leaves a shared setting as it is; to a method's own keyword it is a value.
+        shared = tracker.Settings.model_fields
+        changes = {k: value for k, value in changes.items() if value is not None or k not in shared}
         if start is not None and not isinstance(start, tracker.Start):
             start = tracker.Start(checked("start", start, float, (2,)))
-        if not isinstance(settings, tracker.Settings):
-            settings = validate(tracker.Settings, settings or {})
-        base = settings.model_dump(exclude_unset=True)
-        settings = validate(tracker.Settings, base | given(changes))
-        return Tracking(name, sources.checked_seed(seed), start, bool(smooth), settings)
+        return Tracking(
+            configured(configured(tracker.find_method(method), settings), changes),
+            sources.checked_seed(seed),
+            start,
+            bool(smooth),
+            bool(calibrate),
+            checked_people(people),
+        )
 
-    def check(self, recording: Recording) -> None:
-        """Refuse a method or a start that does not suit the recording's scene."""
-        anchor = recording.scene.anchors[0, :2]
-        if self.start and abs(self.start.center - anchor).max() > _FARTHEST_START:
-            raise InputError("start lies kilometres from the anchors; give it in metres")
-        tracker.Tracker(recording.scene, self.method, settings=self.settings)
+    def check(self, scene: Scene) -> None:
+        """Refuse now what `apply` would refuse only after the earlier stages."""
+        self._check_start(scene)
+        tracker.Tracker(scene, self.method, seed=self.seed, start=self.start, people=self.people)
 
     def apply(self, recording: Recording, progress: Advance | None) -> Recording:
         """Return the recording with a new track."""
         if recording.detections is None:
             raise InputError(NO_DETECTIONS)
-        self.check(recording)
-        options = {field.name: getattr(self, field.name) for field in fields(self)}
+        self._check_start(recording.scene)
         inputs = (recording.scene, recording.time, recording.detections, recording.available)
-        result = tracker.track(*inputs, **options, progress=progress)
-        record = sources.record(
-            method=self.method,
+        result = tracker.track(*inputs, **vars(self), progress=progress)
+        before = recording.without_track()
+        provenance = {**before.provenance, "track": self._record()}
+        return replace(before, track=result, provenance=provenance)
+
+    def _check_start(self, scene: Scene) -> None:
+        if self.start and abs(self.start.center - scene.anchors[0, :2]).max() > _FARTHEST_START:
+            raise InputError("start lies kilometres from the anchors; give it in metres")
+
+    def _record(self) -> dict[str, Any]:
+        record = self.method.record | sources.record(
             seed=self.seed,
             start=self.start and self.start.center.tolist(),
             smooth=self.smooth,
-            **self.settings.model_dump(mode="json"),
+            calibrate=self.calibrate,
+            people=self.people,
         )
         for name in ("velocity", "device"):
             if (value := getattr(self.start, name, None)) is not None:
                 record[f"start_{name}"] = value.tolist()
-        before = recording.without_track()
-        return replace(before, track=result, provenance={**before.provenance, "track": record})
+        return record
+
+
+def configured(
+    method: tracker.Method, settings: tracker.Settings | Mapping[str, Any] | None
+) -> tracker.Method:
+    """Return the method with other settings, the shared ones read as in any settings file."""
+    if not (isinstance(settings, Mapping) and method.takes("settings")):
+        return method.using(settings)
+    known = tracker.Settings.model_fields
+    shared = {key: value for key, value in settings.items() if method.setting_named(key) in known}
+    own = {key: value for key, value in settings.items() if key not in shared}
+    return method.using(own).using(validate(tracker.Settings, shared))
 
 
 def checked_method(method: str) -> str:
     """Return a method's name as `METHODS` spells it."""
-    if (name := str(method).lower().replace("_", "-")) not in tracker.METHODS:
-        raise InputError(f"unknown method {method!r}; {suggest(name, tracker.METHODS)}")
-    return name
+    return tracker.find_method(method).name
 
 
 def checked_jobs(jobs: int | None) -> int:
@@ -226,17 +234,11 @@ def checked_jobs(jobs: int | None) -> int:
         from joblib import cpu_count  # slow to import; it also knows a container's limit
 
         return int(cpu_count())
-    if jobs < 1:
-        raise InputError(f"jobs is {jobs}; give 1 or more, or leave it out to use every core")
+    if not isinstance(jobs, Integral) or jobs < 1:
+        raise InputError(f"jobs is {jobs!r}; give 1 or more, or leave it out to use every core")
     return jobs
 
 
 def given(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that have a value."""
     return {name: value for name, value in options.items() if value is not None}
-
-
-def _in_blocks(signals: Signals) -> Iterator[Signals]:
-    size = steps_per_block(*signals.spectrum.shape[1:])
-    for start in range(0, len(signals.spectrum), size):
-        yield replace(signals, spectrum=signals.spectrum[start : start + size])

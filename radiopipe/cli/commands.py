@@ -9,11 +9,15 @@ from typer import Option
 
 from radiopipe.cli import options as o
 from radiopipe.cli.console import progress, say
-from radiopipe.cli.results import say_facts, say_result
+from radiopipe.cli.results import say_facts, say_result, warn
 
 if TYPE_CHECKING:
     from radiopipe.sources import Source
     from radiopipe.stages import Detecting, Tracking
+
+_SCENARIOS = ", ".join(
+    sorted(file.stem for file in Path(__file__).parents[1].glob("builtin/scenarios/*.toml"))
+)
 
 
 def demo(
@@ -36,15 +40,18 @@ def run(
     threshold: o.Threshold = None,
     false_alarms: o.FalseAlarms = None,
     solver: o.Solver = None,
-    dense_multipath: o.DenseMultipath = False,
+    dense_multipath: o.DenseMultipath = None,
     pulse_error: o.PulseError = None,
     max_paths: o.MaxPaths = None,
     jobs: o.Jobs = None,
     method: o.Method = None,
+    plugins: o.Plugins = None,
     seed: o.Seed = None,
     particles: o.Particles = None,
     start: o.Start = None,
     smooth: o.Smooth = False,
+    calibrate: o.Calibrate = False,
+    people: o.People = None,
     assignments: o.Assignments = None,
     settings: o.SettingsFile = None,
     animate: o.Animate = False,
@@ -60,7 +67,9 @@ def run(
 
     written = (output / pipeline.RECORDING_NAME, output / pipeline.REPORT_NAME)
     for path in written:
-        check_output(path, overwrite=overwrite, inputs=filter(None, [source, settings]))
+        check_output(
+            path, overwrite=overwrite, inputs=filter(None, [source, settings, *(plugins or ())])
+        )
     recording = pipeline.run(
         source,
         output,
@@ -71,7 +80,9 @@ def run(
         detect=o.detect_options(
             threshold, false_alarms, solver, dense_multipath, pulse_error, max_paths
         ),
-        track=o.track_options(method, particles, start, smooth, assignments, settings),
+        track=o.track_options(
+            method, plugins, particles, start, smooth, calibrate, people, assignments, settings
+        ),
         jobs=jobs,
         animate=animate,
         overwrite=overwrite,
@@ -81,7 +92,7 @@ def run(
 
 
 def simulate(
-    scenario: Annotated[str, o.argument("SCENARIO", "A TOML file, or a built-in: paper, lab.")],
+    scenario: Annotated[str, o.argument("SCENARIO", f"A TOML file, or a built-in: {_SCENARIOS}.")],
     output: o.OutputFile,
     bandwidth: o.Bandwidth = None,
     seed: o.Seed = None,
@@ -116,7 +127,7 @@ def detect(
     threshold: o.Threshold = None,
     false_alarms: o.FalseAlarms = None,
     solver: o.Solver = None,
-    dense_multipath: o.DenseMultipath = False,
+    dense_multipath: o.DenseMultipath = None,
     pulse_error: o.PulseError = None,
     max_paths: o.MaxPaths = None,
     jobs: o.Jobs = None,
@@ -140,10 +151,13 @@ def track(
     file: o.RecordingFile,
     output: o.OutputFile,
     method: o.Method = None,
+    plugins: o.Plugins = None,
     seed: o.Seed = None,
     particles: o.Particles = None,
     start: o.Start = None,
     smooth: o.Smooth = False,
+    calibrate: o.Calibrate = False,
+    people: o.People = None,
     assignments: o.Assignments = None,
     settings: o.SettingsFile = None,
     overwrite: o.Overwrite = False,
@@ -152,9 +166,11 @@ def track(
     from radiopipe.sources import from_file
     from radiopipe.stages import Tracking, given
 
-    options = o.track_options(method, particles, start, smooth, assignments, settings)
+    options = o.track_options(
+        method, plugins, particles, start, smooth, calibrate, people, assignments, settings
+    )
     tracking = Tracking.of(seed=seed or 0, **given(options))
-    inputs = [file, settings] if settings else [file]
+    inputs = [file, *filter(None, [settings]), *(plugins or ())]
     _convert(lambda: from_file(file), inputs, output, overwrite, tracking=tracking)
 
 
@@ -214,6 +230,7 @@ def inspect(
         say(json.dumps(facts, indent=2, default=str))
     else:
         say_facts(file, facts)
+    warn(facts.get("warnings", ()))
 
 
 def _convert(

@@ -1,16 +1,18 @@
 """What surrounds every command: the refusal of bad input, warnings, and the notice of compiling."""
 
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache, wraps
+from importlib.metadata import entry_points
 from typing import Any
 
 import typer
 
 from radiopipe.cli.console import note
 
-BAD_INPUT = 2
+BAD_PLUGIN, BAD_INPUT = 1, 2
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -23,14 +25,35 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         try:
             with _announcing_compilation(), _plain_warnings():
                 command(**options)
-        except InputError as error:
-            note(f"Error: {error}")
-            raise typer.Exit(BAD_INPUT) from None
-        except MemoryError:
-            note("Error: out of memory; shorten the recording, or use fewer particles or jobs")
+        except Exception as error:
+            if lines := _plugin_traceback(error):
+                note("".join(lines).rstrip())
+                raise typer.Exit(BAD_PLUGIN) from None
+            if isinstance(error, InputError):
+                note(f"Error: {error}")
+            elif isinstance(error, MemoryError):
+                note("Error: out of memory; shorten the recording, or use fewer particles or jobs")
+            else:
+                raise
             raise typer.Exit(BAD_INPUT) from None
 
     return run
+
+
+def _plugin_traceback(error: BaseException | None) -> list[str]:
+    """Return the traceback from the first frame in a plugin on; nothing if it passes none."""
+    from tracker.methods import ENTRY_POINTS
+
+    installed = {entry.module.partition(".")[0] for entry in entry_points(group=ENTRY_POINTS)}
+    while error is not None:
+        frames = error.__traceback__
+        while frames is not None:
+            package = str(frames.tb_frame.f_globals.get("__name__")).partition(".")[0]
+            if package.startswith("radiopipe_plugin_") or package in installed:
+                return traceback.format_exception(type(error), error, frames)
+            frames = frames.tb_next
+        error = error.__cause__
+    return []
 
 
 @contextmanager

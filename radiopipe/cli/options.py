@@ -4,9 +4,14 @@ import math
 import re
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+from radiopipe.cli.console import note
+
+if TYPE_CHECKING:
+    import tracker
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -58,7 +63,12 @@ Solver = Annotated[
     str | None, _option("--solver", "NAME", "auto (the default), semifast or superfast.")
 ]
 DenseMultipath = Annotated[
-    bool, _flag("--dense-multipath", "Fit a room's diffuse tail along with the paths.")
+    bool | None,
+    Option(
+        "--dense-multipath/--no-dense-multipath",
+        help="Fit a room's diffuse tail along with the paths; by default where there is one.",
+        show_default=False,
+    ),
 ]
 PulseError = Annotated[
     float | None, _option("--pulse-error", "X", "The relative error that the pulse may have.")
@@ -74,29 +84,37 @@ Method = Annotated[
         "--method",
         "NAME",
         # "\b" keeps the lines from being wrapped at the hyphens.
-        "\b\nrobust (the default), or one of the paper's:\n"
+        "\b\nrobust (the default), a plugin's, or one of the paper's:\n"
         "a-pda, ap-pda, ap-pda2, a-trad, ap-trad,\na-prop, a-prop-smp, ap-prop, ap-prop-smp.",
     ),
 ]
-Particles = Annotated[int | None, _option("--particles", "N", "5000 by default.")]
+Particles = Annotated[int | None, _option("--particles", "N", "Replaces the method's own number.")]
 Start = Annotated[
     str | None, _option("--start", "X,Y", "Where the person starts, in metres; else it is sought.")
 ]
 Smooth = Annotated[bool, _flag("--smooth", "Also estimate each step from all steps.")]
+Calibrate = Annotated[
+    bool, _flag("--calibrate", "Estimate offsets and anchors from the walk, and track with them.")
+]
+People = Annotated[
+    str | None, _option("--people", "N|auto", "How many people to follow; 1 by default.")
+]
+Plugins = Annotated[
+    list[str] | None,
+    _option("--plugin", "FILE.py", "A Python file that defines METHODS; may be repeated."),
+]
 Assignments = Annotated[
     list[str] | None,
-    _option("--set", "KEY=VALUE", "A tracker setting, such as max_speed=1; may be repeated."),
+    _option("--set", "KEY=VALUE", "A setting of the method, such as max_speed=1; may be repeated."),
 ]
-SettingsFile = Annotated[
-    str | None, _option("--settings", "FILE", "A TOML file of tracker settings.")
-]
+SettingsFile = Annotated[str | None, _option("--settings", "FILE", "A TOML file of such settings.")]
 
 
 def detect_options(
     threshold: float | None,
     false_alarms: float | None,
     solver: str | None,
-    dense_multipath: bool,
+    dense_multipath: bool | None,
     pulse_error: float | None,
     max_paths: int | None,
 ) -> dict[str, Any]:
@@ -105,7 +123,7 @@ def detect_options(
         "threshold": threshold,
         "false_alarms": false_alarms,
         "solver": solver,
-        "dense_multipath": dense_multipath or None,
+        "dense_multipath": dense_multipath,
         "pulse_error": pulse_error,
         "max_paths": max_paths,
     }
@@ -113,19 +131,24 @@ def detect_options(
 
 def track_options(
     method: str | None,
+    plugins: list[str] | None,
     particles: int | None,
     start: str | None,
     smooth: bool,
+    calibrate: bool,
+    people: str | None,
     assignments: list[str] | None,
     settings_file: str | None,
 ) -> dict[str, Any]:
     """Return the keyword arguments of `track`, with None for what was not given."""
+    chosen = _with_settings(_method(method, plugins), settings_file, assignments or [])
     return {
-        "method": method,
+        "method": chosen if method or settings_file or assignments else None,
         "particles": particles,
         "start": None if start is None else _point(start),
         "smooth": smooth or None,
-        "settings": _settings(settings_file, assignments or []),
+        "calibrate": calibrate or None,
+        "people": people,
     }
 
 
@@ -147,27 +170,45 @@ def _parts(text: str) -> list[str]:
     return bare.replace(",", ".").split(";") if ";" in bare else re.split(r"\s*,\s*|\s+", bare)
 
 
-def _settings(path: str | None, assignments: list[str]) -> dict[str, Any] | None:
+def _method(name: str | None, plugins: list[str] | None) -> "tracker.Method":
+    from radiopipe.plugins import load_plugins
+    from tracker import DEFAULT_METHOD, find_method
+
+    offered = load_plugins(plugins)
+    if offered and name is None:
+        note(f"Warning: --plugin only offers its methods; add --method {' or '.join(offered)}")
+    return find_method(DEFAULT_METHOD if name is None else name, offered)
+
+
+def _with_settings(
+    method: "tracker.Method", path: str | None, assignments: list[str]
+) -> "tracker.Method":
+    """Return the method with the settings of a file, and then with those of `--set`."""
     from channel import InputError
     from channel.errors import naming
-    from measurements import read_toml, validate
-    from tracker import Settings
+    from measurements import read_toml
+    from radiopipe.stages import configured
 
-    if path is None and not assignments:
-        return None
-    settings: dict[str, Any] = {}
     if path is not None:
         with naming(path):
-            settings = validate(Settings, read_toml(path)).model_dump(exclude_unset=True)
+            method = configured(method, read_toml(path))
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
-        key = key.strip().lower().replace("-", "_")
         if not equals:
             raise InputError(f"--set {assignment}: write KEY=VALUE, such as max_speed=1")
-        is_range = isinstance(getattr(Settings(), key, None), tuple)
-        settings[key] = _parts(text) if is_range else _value(text)
-    with naming("--set"):
-        return validate(Settings, settings).model_dump(exclude_unset=True)
+        with naming("--set"):
+            key = method.setting_named(key.strip()) or key
+            method = configured(method, {key: _like(method.record.get(key), text)})
+    return method
+
+
+def _like(present: object, text: str) -> Any:
+    """Read `text` as the kind of value that a setting has at present."""
+    if isinstance(present, list) and text.count("[") < 2:
+        return [_value(part) for part in _parts(text)]
+    if isinstance(present, float) and re.fullmatch(r"[-+]?\d+,(?!\d{3}$)\d+", text):
+        return float(text.replace(",", "."))
+    return _value(text)
 
 
 def _value(text: str) -> Any:

@@ -1,10 +1,10 @@
 """What the commands print when they are done."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from radiopipe.cli.console import say
+from radiopipe.cli.console import note, say
 from radiopipe.words import WARNING, counted
 
 if TYPE_CHECKING:
@@ -13,14 +13,33 @@ if TYPE_CHECKING:
 _HERTZ = ("bandwidth", "frequency", "frequency_range", "sample_rate", "rate")
 _UNITS = {"s": ("duration", "interval", "delay"), "m": ("distance", "error", "path_range")}
 _LONGEST_LIST = 24
+_SAID_APART = ("campaign", "provenance", "notes", "warnings")
 
 
 def say_result(recording: "Recording", *written: Path, notes: bool = False) -> None:
-    """Print a line on what the recording holds, and the files that were written."""
+    """Print what the recording holds, the files that were written, and the report's warnings."""
+    from radiopipe.inspection import warnings_of
+
+    _say_notes(recording.notes if notes else ())
+    say(f"{_summary(recording)}.\nWrote {' and '.join(map(str, written))}")
+    warn(warnings_of(recording))
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print each warning as one line on standard error."""
+    for warning in warnings:
+        note(f"{WARNING} {warning}")
+
+
+def _say_notes(notes: Iterable[str]) -> None:
+    for text in notes:
+        if not text.startswith(WARNING):
+            say(f"Note: {text}")
+
+
+def _summary(recording: "Recording") -> str:
     from radiopipe.inspection import mean_errors
 
-    for note in recording.notes if notes else ():
-        say(note if note.startswith(WARNING) else f"Note: {note}")
     steps, links = recording.available.shape
     kind = "simulated step" if recording.simulated else "step"
     line = f"{counted(steps, kind)} of {counted(links, 'link')}"
@@ -28,13 +47,16 @@ def say_result(recording: "Recording", *written: Path, notes: bool = False) -> N
         line += f", {counted(len(recording.detections.distance), 'detection')}"
     if recording.track:
         method = recording.provenance.get("track", {}).get("method")
-        line += f", tracked with {method}" if method else ", tracked"
+        line += ", tracked"
+        if (people := recording.track.people) is not None:
+            line += " 1 person" if (count := people.center.shape[1]) == 1 else f" {count} people"
+        line += f" with {method}" if method else ""
     if errors := mean_errors(recording):
         name = next(iter(errors))
         line += f": mean {name.replace('center', 'centre')} error {errors[name]:.3f} m"
         if (smoothed := errors.get(f"smoothed_{name}")) is not None:
             line += f" ({smoothed:.3f} m smoothed)"
-    say(f"{line}.\nWrote {' and '.join(map(str, written))}")
+    return line
 
 
 def say_facts(file: str, facts: Mapping[str, Any]) -> None:
@@ -42,10 +64,13 @@ def say_facts(file: str, facts: Mapping[str, Any]) -> None:
     rows = {
         key.replace("_", " "): _spell(key, value)
         for key, value in facts.items()
-        if key not in ("campaign", "provenance") and value not in (None, "", [], {})
+        if key not in _SAID_APART and value not in (None, "", [], {})
     }
     width = max(map(len, rows))
     say("\n".join([file, *(f"  {key:<{width}}  {text}" for key, text in rows.items())]))
+    for text in facts.get("notes", ()):
+        if text.removeprefix(WARNING).strip() not in facts.get("warnings", ()):
+            say(f"Note: {text}")
     if section := facts.get("campaign"):
         say(f"\n# For the campaign file:\n{str(section).rstrip()}")
 

@@ -11,6 +11,7 @@ from radiopipe import pipeline
 from radiopipe.file import layout
 from radiopipe.report import document
 from radiopipe.report.page import Page
+from tracker import Settings
 
 QUICK = ("--particles", 200)
 
@@ -110,8 +111,8 @@ def test_run_tells_its_input_by_content(cli, campaign, scenario_file, walk, no_r
         ((), 3, 100),
         (("--jobs", 1), 3, 100),
         (QUICK, 3, 200),
-        (("--seed", 1), 3, 5000),
-        (("--threshold", 4), 4, 5000),
+        (("--seed", 1), 3, Settings().particles),
+        (("--threshold", 4), 4, Settings().particles),
     ],
 )
 def test_run_redoes_only_what_its_options_touch(
@@ -221,7 +222,7 @@ def test_compiling_is_announced_once_and_not_when_cached(tmp_path, capsys):
 def test_threads_that_take_whole_blocks_find_the_same_paths(monkeypatch):
     recording = rp.simulate("paper", bandwidth="500 MHz")
     alone = rp.detect(recording, jobs=1).detections
-    monkeypatch.setattr("radiopipe.stages.steps_per_block", lambda *shape: 7)
+    monkeypatch.setattr("radiopipe.sources.steps_per_block", lambda *shape: 7)
     together = rp.detect(recording, jobs=2).detections
     np.testing.assert_array_equal(together.count, alone.count)
     np.testing.assert_array_equal(together.distance, alone.distance)
