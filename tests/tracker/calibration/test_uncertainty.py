@@ -1,0 +1,37 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+
+from channel import Scene
+from tracker.calibration.uncertainty import SetupUncertainty
+
+ANCHORS = np.array([[0.0, 0.0, 2.4], [6.0, 0.5, 0.8], [3.0, 5.0, 1.5]])
+SCENE = Scene(ANCHORS, [[-1, 0], [-1, 1], [-1, 2], [0, 0], [0, 1], [2, 1]])
+POSITION, WEIGHTS = np.array([2.0, 1.5]), np.array([9.0, 4.0, 0.0, 1.0, 2.0, 0.5])
+
+
+@pytest.mark.parametrize(("anchor", "offset"), [(0.03, 0.0), (0.0, 0.05)])
+def test_it_is_the_spread_of_fits_with_wrong_setups(anchor, offset):
+    rng, errors, count = np.random.default_rng(0), [], 300
+    for _ in range(count):
+        true = replace(SCENE, anchors=ANCHORS + rng.normal(0, anchor, (3, 3)) * [1, 1, 0])
+        paths = true.path_lengths(POSITION, POSITION) + rng.normal(0, offset, 6)
+        fit = least_squares(
+            lambda at, paths=paths: (SCENE.path_lengths(at, at) - paths) * WEIGHTS**0.5,
+            POSITION,
+            method="lm",
+        )
+        errors.append(fit.x - POSITION)
+    stated = replace(SCENE, anchor_deviation=anchor, offset_deviation=offset)
+    root = np.linalg.cholesky(SetupUncertainty(stated).covariance(POSITION, WEIGHTS))
+    whitened = np.cov(np.linalg.solve(root, np.transpose(errors)))
+    assert whitened == pytest.approx(np.eye(2), abs=3 * np.sqrt(2 / count))
+
+
+def test_one_link_blurs_along_its_own_direction_only():
+    scene = Scene([[0, 0]], [[-1, 0]], anchor_deviation=0.03, offset_deviation=0.04)
+    uncertainty = SetupUncertainty(scene)
+    assert uncertainty.covariance([3, 0], [1]) == pytest.approx(np.diag([0.05**2, 0]), abs=1e-6)
+    assert not uncertainty.covariance([3, 0], [0]).any()

@@ -1,0 +1,1 @@
+"""What is unknown about anchors and offsets: how it blurs a position, and how a walk reveals it."""
