@@ -1,13 +1,13 @@
 """Where the anchors stand and which links join them."""
 
-import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
-from channel.arrays import Booleans, Floats, Integers, check_field
+from channel.arrays import Booleans, Floats, Integers, check_field, check_number
 from channel.errors import InputError
+from channel.reprs import brief
 
 SPEED_OF_LIGHT = 299_792_458.0
 DEVICE = -1
@@ -51,6 +51,8 @@ class Scene:
     anchor_allowance: float | None = None
     offset_allowance: float | None = None
 
+    __repr__ = brief
+
     def __post_init__(self) -> None:
         check_field(self, "anchors", float, ("J", 2), ("J", 3))
         check_field(self, "links", np.int64, ("L", 2))
@@ -66,15 +68,14 @@ class Scene:
         if self.area is not None and (self.area[0] >= self.area[1]).any():
             raise InputError("area must be [[xmin, ymin], [xmax, ymax]], each minimum the smaller")
         for name in _DEVIATIONS:
-            if (value := getattr(self, name)) is None and name.endswith("allowance"):
-                continue
-            if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
-                raise InputError(f"{name} must be a length of 0 m or more, not {value!r}")
+            check_number(self, name, least=0)
         for name in ("device_height", "body_height"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
-                raise InputError(f"{name} must be a height in metres, not {value!r}")
-        names = tuple(self.names) or tuple(f"A{index + 1}" for index in range(count))
+            check_number(self, name)
+        listed = isinstance(self.names, Iterable) and not isinstance(self.names, str)
+        given = tuple(self.names) if listed else ()
+        if not (listed and all(isinstance(name, str) for name in given)):
+            raise InputError("names must be a list of texts, one per anchor")
+        names = given or tuple(f"A{index + 1}" for index in range(count))
         if len(names) != count:
             raise InputError(f"there are {len(names)} names for {count} anchors")
         object.__setattr__(self, "names", names)

@@ -1,8 +1,8 @@
 """Tracking a whole recording."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from channel import Detections, InputError, Scene
 from channel.arrays import Booleans, Floats, checked, checked_time
 from tracker.filter import Tracker
 from tracker.initiation import Start
-from tracker.methods import DEFAULT_METHOD
+from tracker.method import PeopleCount
+from tracker.methods import DEFAULT_METHOD, MethodLike
 from tracker.results import Estimate, Track
 from tracker.settings import Settings
 from tracker.smoothing import smoothed
@@ -22,13 +23,13 @@ def track(
     detections: Detections,
     available: Booleans | None = None,
     *,
-    method: str = DEFAULT_METHOD,
-    settings: Settings | None = None,
+    method: MethodLike = DEFAULT_METHOD,
+    settings: Settings | Mapping[str, Any] | None = None,
     seed: int | np.random.Generator = 0,
     start: Start | Sequence[float] | Floats | None = None,
     smooth: bool = False,
     calibrate: bool = False,
-    people: int | Literal["auto"] = 1,
+    people: PeopleCount = 1,
     progress: Callable[[int], object] | None = None,
     **options: Any,
 ) -> Track:
@@ -59,17 +60,15 @@ def track(
 
     if calibrate:
         raise InputError("calibration is not available yet")
-    if people != 1:
-        options["people"] = people
-    rng = np.random.default_rng(seed)
-    begin = partial(Tracker, scene, method, settings=settings, seed=rng, **options)
+    begin = partial(Tracker, scene, method, settings=settings, people=people, **options)
     steps = range(len(time))
-    forward = run(begin(start=start), steps, time)
+    forward = run(begin(seed=seed, start=start), steps, time)
     result = Track.from_estimates(forward)
     if not smooth:
         return result
 
     def backwards(end: Start | None) -> list[Estimate]:
-        return run(begin(start=end), steps[::-1], -time)
+        later_seed = int(np.random.default_rng(seed).integers(2**32))
+        return run(begin(seed=later_seed, start=end), steps[::-1], -time)
 
     return smoothed(result, time, forward, backwards)
