@@ -14,6 +14,7 @@ from measurements.formats.files import PathLike
 from measurements.formats.notes import collecting_notes
 from measurements.formats.text import read_table
 from measurements.formats.toml import quoted
+from measurements.logs import describe_log
 from measurements.mocap import describe_capture, is_qualisys
 from measurements.processing.spectra import Spectra
 from measurements.sounders import Sounding, SourceSettings, open_source
@@ -26,8 +27,8 @@ from measurements.sounders.series import expand
 def describe(path: PathLike) -> tuple[dict[str, Any], str]:
     """Return facts that are ready for JSON, and a campaign section to start from.
 
-    The facts have a `kind`: "sounder", "qualisys" or "detections". A sounder's `path` may be a
-    pattern. Where a reader had to assume something, the facts have `notes`.
+    The facts have a `kind`: "sounder", "qualisys", "detections", "ranges" or "truth". A sounder's
+    `path` may be a pattern. Where a reader had to assume something, the facts have `notes`.
     """
     with collecting_notes() as notes:
         facts, section = _describe(path)
@@ -41,6 +42,8 @@ def _describe(path: PathLike) -> tuple[dict[str, Any], str]:
     with naming(first):
         if is_detection_table(first):
             return _describe_detections(first)
+        if found := describe_log(first):
+            return found
         sounding, others = _open(str(path))
         facts = _facts(sounding) | ({"other_variables": others} if others else {})
         if order := recognise_order(sounding):

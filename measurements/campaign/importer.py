@@ -20,11 +20,10 @@ from measurements.campaign.feeds import Sources
 from measurements.campaign.settings import Campaign
 from measurements.campaign.signals import open_stream
 from measurements.campaign.steps import MISSING
-from measurements.formats.files import PathLike, resolve
+from measurements.campaign.truth import Captured, load_truth
+from measurements.formats.files import PathLike
+from measurements.formats.notes import collecting_notes
 from measurements.formats.toml import read_toml, validate
-
-Ranges = Callable[[], Floats]
-"""Returns the strongest path (T, L) of each snapshot, at least on the active links."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,18 +61,15 @@ def import_campaign(
     else from the campaign file's.
     """
     file = Path(path)
-    with naming(file):
+    with naming(file), collecting_notes() as assumptions:
         campaign = validate(Campaign, read_toml(file))
         if bandwidth is not None:
             band = campaign.band.model_dump() | {"bandwidth": bandwidth}
             campaign = campaign.model_copy(update={"band": validate(type(campaign.band), band)})
         sources = Sources(campaign, file.parent if data is None else Path(data), [file])
-        capture = None
-        if truth := campaign.truth:
-            capture = mocap.load_capture(truth, sources.folder)
-            sources.files += [resolve(sources.folder, p) for p in (truth.path, *truth.extra_paths)]
-        imported, ranges = _read_radio(sources, _scene(campaign, capture))
-        return _with_truth(imported, capture, truth, ranges) if capture and truth else imported
+        captured = campaign.truth and load_truth(campaign.truth, sources)
+        imported = _read(sources, _scene(campaign, captured and captured.capture), captured)
+    return replace(imported, notes=(*imported.notes, *assumptions))
 
 
 def _scene(campaign: Campaign, capture: mocap.Capture | None) -> Scene:
@@ -97,17 +93,18 @@ def _scene(campaign: Campaign, capture: mocap.Capture | None) -> Scene:
     ]
     anchors = np.array([position[: min(typed, default=3)] for position, _ in positions])
     with naming("scene"):
-        return Scene(anchors, np.array(links), names=tuple(names), **campaign.scene.model_dump())
+        room = campaign.scene.model_dump(exclude_none=True)
+        return Scene(anchors, np.array(links), names=tuple(names), **room)
 
 
-def _read_radio(sources: Sources, scene: Scene) -> tuple[Imported, Ranges]:
+def _read(sources: Sources, scene: Scene, captured: Captured | None) -> Imported:
     campaign = sources.campaign
     notes = [" ".join(campaign.note.split())] if campaign.note else []
     settings = campaign.model_dump(mode="json", by_alias=True, exclude_none=True)
-    detections, blocks = None, None
-    if table := tables.find_table(sources):
-        time, found = tables.read_detections(table, sources)
-        available = _unblocked(campaign, len(time), notes)
+    detections, blocks, truth, origin = None, None, None, 0.0
+    if tabled := tables.read_tables(sources, notes):
+        time, origin, found, recorded = tabled
+        available = recorded & _unblocked(campaign, len(time), notes)
         detections = tables.only_available(found, available)
         ranges = partial(tables.strongest_paths, found)
     else:
@@ -119,11 +116,17 @@ def _read_radio(sources: Sources, scene: Scene) -> tuple[Imported, Ranges]:
         settings["band"] |= {"carrier": float(band.carrier), "bandwidth": float(band.bandwidth)}
         for link, offset in zip(settings["links"], stream.offsets, strict=True):
             link["offset"] = float(offset)
-    imported = Imported(
-        scene=scene,
+    if captured:
+        with naming("truth"):
+            truth, time_offset = captured.at_steps(scene, time, origin, ranges, notes)
+        settings["truth"]["time_offset"] = time_offset
+    ranging = detections is not None and detections.ranging is not None
+    deviations = campaign.scene.deviations(simulated=campaign.simulated, ranging=ranging)
+    return Imported(
+        scene=replace(scene, **deviations),
         time=time,
         available=available,
-        truth=None,
+        truth=truth,
         detections=detections,
         blocks=blocks,
         settings=settings,
@@ -131,7 +134,6 @@ def _read_radio(sources: Sources, scene: Scene) -> tuple[Imported, Ranges]:
         simulated=campaign.simulated,
         inputs=tuple(dict.fromkeys(sources.files)),
     )
-    return imported, ranges
 
 
 def _unblocked(campaign: Campaign, steps: int, notes: list[str]) -> Booleans:
@@ -145,20 +147,3 @@ def _unblocked(campaign: Campaign, steps: int, notes: list[str]) -> Booleans:
                     f"recording's {steps}."
                 )
     return unblocked
-
-
-def _with_truth(
-    imported: Imported, capture: mocap.Capture, settings: mocap.TruthSettings, ranges: Ranges
-) -> Imported:
-    offset, notes = settings.time_offset, imported.notes
-    with naming("truth"):
-        if offset == "auto":
-            estimate = mocap.estimate_time_offset(
-                capture, settings, imported.scene, imported.time, ranges()
-            )
-            offset, notes = estimate.seconds, (*notes, estimate.describe())
-        truth = mocap.resample_truth(capture, settings, imported.time, offset)
-    resolved = imported.settings["truth"] | {"time_offset": float(offset)}
-    return replace(
-        imported, truth=truth, notes=notes, settings=imported.settings | {"truth": resolved}
-    )

@@ -1,10 +1,11 @@
 """The campaign file. docs/campaign.md explains each key."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
     Field,
+    NonNegativeFloat,
     PositiveFloat,
     PositiveInt,
     ValidationInfo,
@@ -14,12 +15,19 @@ from pydantic import (
 
 from channel.errors import suggest
 from channel.scenario import Position, RoomSettings
+from channel.scene import ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE
 from channel.settings import Hertz, Settings
+from measurements.logs import PositionSettings, RangeSettings
+from measurements.logs.columns import Column
 from measurements.mocap.truth import Names, TruthSettings
 from measurements.sounders.settings import Channel, SourceSettings
 
 DEVICE_NAME = "device"
 _MAX_LINKS = 4096
+# How well a lab knows its setup unless it says so, in m. The antenna delays of ranging radios
+# are seldom calibrated, and those of a sounder usually are.
+_USUAL_ANCHOR_DEVIATION = 0.02
+_USUAL_OFFSET_DEVIATION, _RANGING_OFFSET_DEVIATION = 0.03, 0.15
 
 Background = Literal["median", "running", "none"]
 
@@ -32,6 +40,61 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
 
 Steps = Annotated[tuple[PositiveInt, PositiveInt], AfterValidator(_ordered)]
 Lengths = Annotated[tuple[float, float], AfterValidator(_ordered)]
+
+
+class SceneSettings(RoomSettings):
+    """The `[scene]` section."""
+
+    anchor_deviation: NonNegativeFloat | None = None
+    offset_deviation: NonNegativeFloat | None = None
+
+    def deviations(self, *, simulated: bool, ranging: bool) -> dict[str, Any]:
+        """Return a scene's deviations and allowances: as stated, or else as is usual."""
+        offset = _RANGING_OFFSET_DEVIATION if ranging else _USUAL_OFFSET_DEVIATION
+        fields = {}
+        for name, stated, usual, allowed in (
+            ("anchor", self.anchor_deviation, _USUAL_ANCHOR_DEVIATION, ANCHOR_ALLOWANCE),
+            ("offset", self.offset_deviation, offset, OFFSET_ALLOWANCE),
+        ):
+            deviation = usual * (not simulated) if stated is None else stated
+            allowance = allowed if stated is None else stated
+            # The scene takes a deviation as its own allowance, and one of 0 as not given.
+            fields[f"{name}_deviation"] = deviation
+            fields[f"{name}_allowance"] = None if allowance == (deviation or allowed) else allowance
+        return fields
+
+
+class Source(RangeSettings, SourceSettings):  # type: ignore[misc]  # A log's `time` may be a number.
+    """One `[sources.NAME]` section: signals, or a table of the stated `kind`."""
+
+    kind: Literal["ranges", "detections"] | None = None
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
+        if self.kind == "ranges":
+            known = {*RangeSettings.model_fields, "path", "kind", "start_time", "threshold"}
+            for key in sorted(given - known):
+                cure = "name their column as `distance`" if key == "range" else "remove it"
+                raise ValueError(f"`{key}` does not apply to ranges; {cure}")
+        elif self.kind is None:
+            for key in sorted(given & {"anchor", "distance", "time_format"}):
+                raise ValueError(f'`{key}` belongs to a log of ranges; add kind = "ranges"')
+            if not isinstance(self.time, str | None):
+                raise ValueError('`time` must be a name; for a log of ranges, add kind = "ranges"')
+        return self
+
+
+class TruthSection(PositionSettings, TruthSettings):
+    """The `[truth]` section: a Qualisys export, or a plain table."""
+
+    clock_offset: float | None = None
+
+    @model_validator(mode="after")
+    def _check_clock(self) -> Self:
+        if self.clock_offset is not None and "time_offset" in self.model_fields_set:
+            raise ValueError("`clock_offset` and `time_offset` both relate the clocks; keep one")
+        return self
 
 
 class BandSettings(Settings):
@@ -74,6 +137,8 @@ class LinkSettings(Settings):
     receiver: str = Field(alias="to")
     source: str | None = None
     channel: Channel | None = None
+    column: Column | None = None
+    id: int | str | None = None
     offset: float | Reference | None = None
     calibration: Calibration | None = None
     background: Background | Recording | None = None
@@ -118,11 +183,11 @@ class Campaign(Settings):
     note: str | None = None
     simulated: bool = False
     anchors: dict[str, Position | Names] = Field(min_length=1)
-    scene: RoomSettings = RoomSettings()
+    scene: SceneSettings = SceneSettings()
     band: BandSettings = BandSettings()
-    sources: dict[str, SourceSettings] = Field(min_length=1)
+    sources: dict[str, Source] = Field(min_length=1)
     links: tuple[LinkSettings, ...] = Field(min_length=1, max_length=_MAX_LINKS)
-    truth: TruthSettings | None = None
+    truth: TruthSection | None = None
 
     def source_of(self, link: LinkSettings) -> str:
         """Return the name of a link's source, which it may leave out if there is only one."""
@@ -145,4 +210,10 @@ class Campaign(Settings):
                         f"links[{number}].{key}: there is no {kind} {name!r}; "
                         + suggest(name, known)
                     )
+            source = self.source_of(link)
+            if (link.column or link.id is not None) and self.sources[source].kind != "ranges":
+                raise ValueError(
+                    f"links[{number}]: `column` and `id` belong to a log of ranges; "
+                    f'add kind = "ranges" to sources.{source}'
+                )
         return self

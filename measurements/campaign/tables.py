@@ -1,7 +1,8 @@
-"""A campaign whose source is a table of detections from another estimator."""
+"""A campaign whose sources are tables: logs of ranges, or detections from another estimator."""
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,135 @@ from channel.detections import Detections
 from channel.errors import InputError, naming
 from channel.pulse import Pulse
 from measurements.campaign.feeds import Sources
-from measurements.detection_table import is_detection_table, read_detection_table
+from measurements.campaign.settings import Campaign
+from measurements.campaign.steps import on_one_clock
+from measurements.formats.notes import note
 from measurements.formats.text import peek_text, read_table
+from measurements.logs import Selection, read_ranges
+from measurements.logs.detections import is_detection_table, read_rows
+from measurements.logs.paths import Rows
 from measurements.sounders.series import expand
 
+_RANGING_BANDWIDTH = 499.2e6  # Hz, of an IEEE 802.15.4 channel
 
-def find_table(sources: Sources) -> Path | None:
+
+class Tabled(NamedTuple):
+    """What a campaign's tables hold.
+
+    Attributes:
+        time: (T,), s, from 0.
+        origin: s, the first step on the tables' own clock.
+        detections: less the links' offsets.
+        measured: (T, L), false where a ranging link has no range.
+    """
+
+    time: Floats
+    origin: float
+    detections: Detections
+    measured: Booleans
+
+
+def read_tables(sources: Sources, notes: list[str]) -> Tabled | None:
+    """Return the campaign's ranges or detections, or None if it reads signals."""
+    campaign = sources.campaign
+    used = {name: campaign.sources[name] for name in map(campaign.source_of, campaign.links)}
+    settings = next(iter(used.values()))
+    names = [(link.sender, link.receiver) for link in campaign.links]
+    if ranging := any(source.kind == "ranges" for source in used.values()):
+        rows = _read_logs(sources, names)
+    elif path := _find_table(sources):
+        sources.files.append(path)
+        with naming(path):
+            rows = read_rows(settings.table(path), names, settings, settings.distance_unit)
+            rows.check_reach(_reach(campaign))
+        if ranging := settings.kind is None and rows.look_like_ranges:
+            note(
+                path,
+                "it has no amplitudes and one row per link and time, so it is taken as ranges, "
+                'where a missing row was not measured; or else set kind = "detections".',
+            )
+    else:
+        return None
+
+    band = campaign.band
+    if (bandwidth := band.bandwidth or _RANGING_BANDWIDTH * ranging) == 0:
+        raise InputError("band.bandwidth is missing; give the one that the detections came from")
+    rms_bandwidth = Pulse(bandwidth, band.rolloff).rms_bandwidth
+    rows = _in_window(rows, campaign, ranging, notes)
+    time, found = rows.detections(len(names), settings.threshold, band.max_distance, rms_bandwidth)
+    if not ranging:
+        return Tabled(time - time[0], time[0], found, np.ones(found.count.shape, bool))
+    for link in np.flatnonzero(~found.count.any(axis=0)):
+        notes.append(
+            f"Warning: the link {' → '.join(names[link])} has no range; check the name of its "
+            "anchor, or its `id` or `column`."
+        )
+    found = replace(found, false_alarms=0.0, ranging=np.ones(len(names), bool))
+    return Tabled(time - time[0], time[0], found, found.count > 0)
+
+
+def _read_logs(sources: Sources, names: list[tuple[str, str]]) -> Rows:
+    campaign, selections = sources.campaign, dict[str, dict[int, Selection]]()
+    for index, link in enumerate(campaign.links):
+        label = link.receiver if link.id is None else str(link.id)
+        selections.setdefault(campaign.source_of(link), {})[index] = Selection(link.column, label)
+    logs = {}
+    for name, own in selections.items():
+        with naming(f"sources.{name}"):
+            if (settings := campaign.sources[name]).kind != "ranges":
+                raise InputError(
+                    'ranges cannot be mixed with other sources; add kind = "ranges" if it has them'
+                )
+            sources.files += (paths := expand(sources.folder, settings.path))
+            logs[name] = read_ranges(paths, settings, own, names)
+            with naming(paths[0]):
+                logs[name].check_reach(_reach(campaign))
+    starts = {name: campaign.sources[name].start_time for name in logs}
+    spans = {name: np.array([rows.time.min(), rows.time.max()]) for name, rows in logs.items()}
+    moved = on_one_clock(spans, starts)
+    # The clock that stays is that of a source without a start, if there is one.
+    shifts = {name: moved[name][0] - spans[name][0] for name in logs}
+    kept = shifts[min(logs, key=lambda name: starts[name] is not None)]
+    for name, rows in logs.items():
+        if starts[name] is not None:
+            logs[name] = rows._replace(time=rows.time + (shifts[name] - kept))
+    return Rows.join(list(logs.values()))
+
+
+def _offsets(campaign: Campaign) -> Floats:
+    offsets = np.zeros(len(campaign.links))
+    for index, link in enumerate(campaign.links):
+        if link.calibration or not isinstance(link.offset, float | None):
+            raise InputError(
+                f"links[{index + 1}]: detections cannot be calibrated by a reference; give "
+                "`offset` in metres, or estimate it with --calibrate"
+            )
+        offsets[index] = link.offset or 0.0
+    return offsets
+
+
+def _reach(campaign: Campaign) -> float:
+    return campaign.band.max_distance + max(float(_offsets(campaign).max()), 0)
+
+
+def _in_window(rows: Rows, campaign: Campaign, ranging: bool, notes: list[str]) -> Rows:
+    """Take the offsets off the rows, and the paths out that then lie outside the window."""
+    distance, limit = rows.distance - _offsets(campaign)[rows.link], campaign.band.max_distance
+    # Radios report a failed exchange as 0 or -1.
+    short, long = (distance < 0) | (ranging & (rows.distance <= 0)), distance > limit
+    for outside, where in (
+        (short, "are 0 or less, as written or after their offset"),
+        (long, f"lie beyond band.max_distance, {limit:g} m"),
+    ):
+        if outside.any():
+            notes.append(
+                f"{outside.sum()} of {np.isfinite(distance).sum()} "
+                f"{'ranges' if ranging else 'paths'} {where}, and are left out."
+            )
+    return rows._replace(distance=np.where(short | long, np.nan, distance))
+
+
+def _find_table(sources: Sources) -> Path | None:
     """Return the campaign's table of detections, if that is what it reads."""
     campaign, files = sources.campaign, []
     for name in dict.fromkeys(map(campaign.source_of, campaign.links)):
@@ -24,7 +148,10 @@ def find_table(sources: Sources) -> Path | None:
     tables = [file for file in files if is_detection_table(file)]
     settings = campaign.sources[campaign.source_of(campaign.links[0])]
     only_path = settings.model_fields_set <= {"path", "threshold", "encoding"}
-    if not tables and only_path and _is_untitled_table(files[0], settings.encoding):
+    if not tables and (
+        settings.kind == "detections"
+        or (only_path and _is_untitled_table(files[0], settings.encoding))
+    ):
         tables = files[:1]
     if tables and set(files) != {tables[0]}:
         raise InputError(
@@ -45,42 +172,11 @@ def _is_untitled_table(path: Path, encoding: str | None) -> bool:
     return not table.header and table.width in (3, 4)
 
 
-def read_detections(path: Path, sources: Sources) -> tuple[Floats, Detections]:
-    """Return the times of the steps (T,), from 0, and their paths less the links' offsets."""
-    campaign = sources.campaign
-    band, settings = campaign.band, campaign.sources[campaign.source_of(campaign.links[0])]
-    if band.bandwidth is None:
-        raise InputError("band.bandwidth is missing; give the one that the detections came from")
-    offsets = np.zeros(len(campaign.links))
-    for index, link in enumerate(campaign.links):
-        if link.calibration or not isinstance(link.offset, float | None):
-            raise InputError(
-                f"links[{index + 1}]: detections cannot be calibrated; give `offset` in metres"
-            )
-        offsets[index] = link.offset or 0.0
-    time, detections = read_detection_table(
-        path,
-        [(link.sender, link.receiver) for link in campaign.links],
-        rms_bandwidth=Pulse(band.bandwidth, band.rolloff).rms_bandwidth,
-        max_distance=band.max_distance + max(offsets.max(), 0),
-        threshold=settings.threshold,
-        encoding=settings.encoding,
-    )
-    sources.files.append(path)
-    distance = detections.distance - offsets[detections.indices[1]]
-    detections = replace(detections, distance=distance, max_distance=band.max_distance)
-    return time - time[0], _kept(detections, (distance >= 0) & (distance <= band.max_distance))
-
-
 def only_available(detections: Detections, available: Booleans) -> Detections:
     """Return the paths of the snapshots that are `available` (T, L)."""
-    return _kept(detections, available[detections.indices])
-
-
-def _kept(detections: Detections, keep: Booleans) -> Detections:
-    count = np.zeros_like(detections.count)
-    np.add.at(count, detections.indices, keep)
+    keep = available[detections.indices]
     distance, amplitude = detections.distance[keep], detections.amplitude[keep]
+    count = detections.count * available
     return replace(detections, count=count, distance=distance, amplitude=amplitude)
 
 

@@ -72,8 +72,14 @@ def load_capture(settings: TruthSettings, folder: Path) -> Capture:
             )
         markers = {**extra.markers, **capture.markers}
         capture = replace(capture, markers=markers, bodies={**extra.bodies, **capture.bodies})
+    with naming(paths[0]):
+        return into_room(capture, settings)
+
+
+def into_room(capture: Capture, settings: TruthSettings) -> Capture:
+    """Return the capture in the room's frame, if it has what the settings name."""
     for key, names in (("device", settings.device), ("center", settings.center)):
-        with naming(paths[0]), naming(f"truth.{key}"):
+        with naming(f"truth.{key}"):
             if names is not None:
                 _seen(capture, names)
     cosine, sine = np.cos(np.radians(settings.rotation)), np.sin(np.radians(settings.rotation))
