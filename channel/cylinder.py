@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from channel.arrays import Complexes, Floats, Integers
-from channel.jit import kernel
+from channel.jit import inline, kernel
 
 Polarisation = Literal["vertical", "horizontal"]
 
@@ -19,7 +19,11 @@ SMALLEST_SIZE = 1.5
 """The least wavenumber times radius. Below it the kernel's Hankel functions err by over 1 %."""
 
 _EXTRA_ORDERS = 15  # Harmonics beyond k a; the terms fall off faster than exponentially there.
-_CHUNK = 64  # Frequencies at a time, so that their harmonics stay in the cache.
+# The kernel takes this many frequencies at a time. It keeps its numbers in rows of that length at
+# fixed places of one array, because only then does the compiler vectorise its loops.
+_CHUNK = 64
+_REAL, _IMAG, _LAST_REAL, _LAST_IMAG, _INVERSE, _ORDERS = range(0, 6 * _CHUNK, _CHUNK)
+_SINE_REAL, _SINE_IMAG = _LAST_REAL, _LAST_IMAG
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +61,15 @@ class Cylinder:
     ) -> None:
         from scipy import special  # Slow to import, and most commands simulate nothing.
 
-        self.radius, self._wavenumber = radius, wavenumber
+        self.radius, self._count = radius, len(wavenumber)
+        padded = np.arange(math.ceil(self._count / _CHUNK) * _CHUNK)
+        wavenumber = wavenumber[0] + padded * np.ptp(wavenumber) / (self._count - 1)
         size = wavenumber * radius
-        self._orders = np.ceil(size).astype(np.int64) + _EXTRA_ORDERS
+        self._wavenumber = wavenumber.reshape(-1, _CHUNK)
+        self._orders = np.ceil(size).astype(np.int32).reshape(-1, _CHUNK) + _EXTRA_ORDERS
         order = np.arange(self._orders.max())[:, None]
-        needed = order < self._orders
-        hankel = special.hankel2(np.minimum(np.arange(len(order) + 1)[:, None], self._orders), size)
+        highest = self._orders.ravel()  # Those beyond are not used, and may overflow.
+        hankel = special.hankel2(np.minimum(np.arange(len(order) + 1)[:, None], highest), size)
         value, slope = hankel[:-1], order / size * hankel[:-1] - hankel[1:]
         impedance = 1j / np.sqrt(complex(permittivity))
         of_value, of_slope = (1, impedance) if polarisation == "vertical" else (-impedance, 1)
@@ -70,8 +77,9 @@ class Cylinder:
             of_value * value + of_slope * slope
         )
         # Orders n and -n are summed together, and the kernel's Hankel functions lack their scale.
-        scale = np.sqrt(2j / (np.pi * wavenumber)) * np.where(order > 0, 2, 1)
-        self._series = np.where(needed, series * scale, 0)
+        scale = np.sqrt(2j / (np.pi * wavenumber)) * np.where(order > 0, 2, 1) * (order < highest)
+        series = (series * scale).reshape(len(order), -1, _CHUNK).swapaxes(0, 1)
+        self._series = np.concatenate([series.real, series.imag], -1).astype(np.float32, order="C")
 
     def scattered(self, center: Floats, sources: Sources, pairs: Integers) -> Complexes:
         """Return the scattered field (Q, K) between `pairs` (Q, 2) of ends, standing at `center`.
@@ -80,7 +88,7 @@ class Cylinder:
         """
         x, y = (sources.position - center).T
         ends, index = np.unique(np.append(pairs, sources.end), return_inverse=True)
-        field = np.zeros((len(pairs), len(self._wavenumber)), complex)
+        field = np.zeros((len(pairs), len(self._wavenumber), 2 * _CHUNK), np.float32)
         polar = np.maximum(np.hypot(x, y), self.radius), np.arctan2(y, x)
         _add_harmonics(
             np.column_stack([*polar, sources.gain, sources.lead]),
@@ -89,11 +97,12 @@ class Cylinder:
             self._wavenumber,
             self._orders,
             self._series,
-            np.empty((len(ends), len(self._series), 4, _CHUNK)),
-            np.empty((5, _CHUNK)),
+            np.empty((len(ends), self._orders.max(), 4 * _CHUNK), np.float32),
+            np.empty(6 * _CHUNK, np.float32),
             field,
         )
-        return field
+        joined = field[..., :_CHUNK] + 1j * field[..., _CHUNK:]
+        return joined.reshape(len(pairs), -1)[:, : self._count]
 
 
 @kernel
@@ -103,65 +112,64 @@ def _add_harmonics(
     pairs: Integers,
     wavenumber: Floats,
     orders: Integers,
-    series: Complexes,
+    series: Floats,
     harmonics: Floats,
     work: Floats,
-    field: Complexes,
+    field: Floats,
 ) -> None:
     """Sum each end's sources into harmonics about the axis; a pair is then one dot product.
 
-    `sources` holds distance, bearing, gain and lead. `harmonics` takes the real and imaginary parts
-    of each end's cosine and sine terms.
+    `sources` holds distance, bearing, gain and lead. `harmonics` takes each end's cosine and sine
+    terms, and `work` one source's Hankel functions of this order and the last.
     """
-    spacing = wavenumber[1] - wavenumber[0]
-    for first in range(0, len(wavenumber), _CHUNK):
-        width = min(_CHUNK, len(wavenumber) - first)
-        count = orders[first + width - 1]
+    spacing = wavenumber[0, 1] - wavenumber[0, 0]
+    for chunk in range(len(wavenumber)):
         harmonics.fill(0.0)
+        count = orders[chunk, -1]
+        for k in range(_CHUNK):
+            work[_ORDERS + k] = orders[chunk, k]
         for source in range(len(sources)):
             distance, bearing = sources[source, 0], sources[source, 1]
             length = distance + sources[source, 3]
-            phase = wavenumber[first] * length
+            phase = wavenumber[chunk, 0] * length
             wave = complex(math.cos(phase), -math.sin(phase))
             wave *= sources[source, 2] / math.sqrt(distance)
             advance = complex(math.cos(spacing * length), -math.sin(spacing * length))
-            for k in range(width):
+            for k in range(_CHUNK):
                 # H_0 and H_-1 from their asymptotic series in 1 / (k r).
-                u = 1 / (wavenumber[first + k] * distance)
+                u = 1 / (wavenumber[chunk, k] * distance)
                 now = wave * complex(1 - 9 / 128 * u * u, u / 8 - 75 / 1024 * u * u * u)
                 last = wave * complex(105 / 1024 * u * u * u - 3 / 8 * u, -1 - 15 / 128 * u * u)
-                work[0, k], work[1, k], work[2, k] = now.real, now.imag, 2 * u
-                work[3, k], work[4, k] = last.real, last.imag
+                work[_REAL + k], work[_IMAG + k], work[_INVERSE + k] = now.real, now.imag, 2 * u
+                work[_LAST_REAL + k], work[_LAST_IMAG + k] = last.real, last.imag
                 wave *= advance
             turn, step = 1 + 0j, complex(math.cos(bearing), math.sin(bearing))
+            own = end[source]
             for n in range(count):
-                sums = harmonics[end[source], n]
-                for k in range(width):
-                    real, imag = work[0, k], work[1, k]
-                    sums[0, k] += turn.real * real
-                    sums[1, k] += turn.real * imag
-                    sums[2, k] += turn.imag * real
-                    sums[3, k] += turn.imag * imag
-                    work[0, k] = n * work[2, k] * real - work[3, k]
-                    work[1, k] = n * work[2, k] * imag - work[4, k]
-                    work[3, k], work[4, k] = real, imag
+                order, cos, sin = np.float32(n), np.float32(turn.real), np.float32(turn.imag)
+                for k in range(_CHUNK):
+                    real, imag = work[_REAL + k], work[_IMAG + k]
+                    # Past a frequency's last order the growth stops, or it would overflow.
+                    factor = order * work[_INVERSE + k] * np.float32(order < work[_ORDERS + k])
+                    work[_REAL + k] = factor * real - work[_LAST_REAL + k]
+                    work[_IMAG + k] = factor * imag - work[_LAST_IMAG + k]
+                    work[_LAST_REAL + k], work[_LAST_IMAG + k] = real, imag
+                    harmonics[own, n, _REAL + k] += cos * real
+                    harmonics[own, n, _IMAG + k] += cos * imag
+                    harmonics[own, n, _SINE_REAL + k] += sin * real
+                    harmonics[own, n, _SINE_IMAG + k] += sin * imag
                 turn *= step
         for pair in range(len(pairs)):
-            total = field[pair, first:]
             for n in range(count):
                 a, b = harmonics[pairs[pair, 0], n], harmonics[pairs[pair, 1], n]
-                weight = series[n, first:]
-                for k in range(width):
-                    real = (
-                        a[0, k] * b[0, k]
-                        - a[1, k] * b[1, k]
-                        + a[2, k] * b[2, k]
-                        - a[3, k] * b[3, k]
+                for k in range(_CHUNK):
+                    term = _at(series[chunk, n], k) * (
+                        _at(a, k) * _at(b, k) + _at(a, _SINE_REAL + k) * _at(b, _SINE_REAL + k)
                     )
-                    imag = (
-                        a[0, k] * b[1, k]
-                        + a[1, k] * b[0, k]
-                        + a[2, k] * b[3, k]
-                        + a[3, k] * b[2, k]
-                    )
-                    total[k] += weight[k] * complex(real, imag)
+                    field[pair, chunk, _REAL + k] += term.real
+                    field[pair, chunk, _IMAG + k] += term.imag
+
+
+@inline
+def _at(rows: Floats, place: int) -> complex:
+    return complex(rows[place], rows[place + _CHUNK])

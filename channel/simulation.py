@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from channel.arrays import Booleans, Complexes, Floats
+from channel.arrays import Booleans, Complexes, Floats, check_type
 from channel.body import Body, rotate
 from channel.detections import Detections
 from channel.errors import InputError
@@ -84,6 +84,7 @@ class Simulation:
 
 def simulate(scenario: Scenario, seed: int | np.random.Generator = 0) -> Simulation:
     """Draw a realisation. One seed gives the same walk and paths at every bandwidth."""
+    check_type("scenario", scenario, Scenario)
     rng = np.random.default_rng(seed)
     scene, walks = scenario.make_scene(), make_walks(scenario, rng)
     bodies = [

@@ -6,7 +6,6 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from channel.arrays import Booleans, Complexes, Floats, Integers
 from channel.cylinder import Cylinder, Sources
@@ -30,10 +29,10 @@ class Spreading:
 
     def __init__(self, frequency: Floats, longest: float) -> None:
         window = SPEED_OF_LIGHT / (frequency[1] - frequency[0])
-        self._stride = max(2, math.ceil(longest / window))
-        period = self._stride * window
+        stride = max(2, math.ceil(longest / window))
+        period = stride * window
         reach = int(WAVE_GUARD * period / SPEED_OF_LIGHT)
-        index = np.arange(-reach, self._stride * (len(frequency) - 1) + reach + 1)
+        index = np.arange(-reach, stride * (len(frequency) - 1) + reach + 1)
         self.frequency = frequency[0] + index * SPEED_OF_LIGHT / period
 
         length = np.linspace(0, period, 16 * (reach + 1), endpoint=False)
@@ -42,12 +41,15 @@ class Spreading:
         weight *= (1 - np.tanh((length - window + _GATE) / (_GATE / 2))) / 2
         lag = np.arange(-reach, reach + 1)
         taper = np.sin(np.pi * np.minimum(1 - np.abs(lag) / (reach + 1), 0.5)) ** 2
-        self._taps = np.fft.ifft(weight)[lag] * taper
+        taps = np.zeros(1 << len(index).bit_length(), complex)
+        taps[lag] = np.fft.ifft(weight)[lag] * taper
+        self._weight = np.fft.fft(taps)
+        self._kept = slice(reach, len(index) - reach, stride)
 
     def __call__(self, field: Complexes) -> Complexes:
         """Return the responses (..., F) for a plane field (..., K)."""
-        stretches = sliding_window_view(field, len(self._taps), axis=-1)[..., :: self._stride, :]
-        return np.asarray(np.einsum("...k,k", stretches, self._taps))
+        response = np.fft.ifft(field, len(self._weight)) * self._weight
+        return np.fft.fft(response)[..., self._kept]
 
 
 @dataclass(frozen=True, eq=False)
