@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from channel.arrays import Complexes, Floats
+from channel.arrays import Complexes, Floats, check_number, checked_number
 from channel.errors import InputError
 from channel.scene import SPEED_OF_LIGHT
 
@@ -22,11 +22,16 @@ class Pulse:
     shape: PulseShape = "root-raised-cosine"
 
     def __post_init__(self) -> None:
-        if not 0 < self.bandwidth < math.inf:
+        check_number(self, "bandwidth")
+        check_number(self, "rolloff")
+        if self.bandwidth <= 0:
             raise InputError(f"the bandwidth must be positive, not {self.bandwidth:g}")
         if not 0 <= self.rolloff <= 1:
             raise InputError(f"the roll-off must lie between 0 and 1, not {self.rolloff:g}")
-        if self.shape not in ("root-raised-cosine", "raised-cosine"):
+        if not isinstance(self.shape, str) or self.shape not in (
+            "root-raised-cosine",
+            "raised-cosine",
+        ):
             raise InputError(f"unknown pulse shape {self.shape!r}")
 
     def spectrum(self, frequency: Floats) -> Floats:
@@ -38,7 +43,7 @@ class Pulse:
 
     def frequencies(self, max_distance: float) -> Floats:
         """Return the grid (F,), in Hz, that covers the pulse and paths up to `max_distance` m."""
-        spacing = SPEED_OF_LIGHT / max_distance
+        spacing = SPEED_OF_LIGHT / checked_number("max_distance", max_distance, positive=True)
         count = max(round((1 + self.rolloff) * self.bandwidth / spacing), 2)
         return (np.arange(count) - (count - 1) / 2) * spacing
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from channel.arrays import Complexes, Floats, check_field
+from channel.arrays import Complexes, Floats, check_field, check_number, checked_number
 from channel.errors import InputError
+from channel.reprs import brief
 from channel.scene import SPEED_OF_LIGHT
 
 
@@ -33,6 +34,8 @@ class Signals:
     noise_shape: Floats | None = None
     start_distance: Floats = field(default=None)  # type: ignore[arg-type]
 
+    __repr__ = brief
+
     def __post_init__(self) -> None:
         single = getattr(self.spectrum, "dtype", None) == np.complex64
         precision = np.complex64 if single else np.complex128
@@ -44,6 +47,7 @@ class Signals:
         check_field(self, "pulse", complex, (count,), (links, count))
         check_field(self, "noise_shape", float, (count,), (links, count))
         check_field(self, "start_distance", float, (links,))
+        check_number(self, "carrier_frequency", least=0)
         spacing = np.diff(self.frequency)
         if count < 2 or spacing.min() <= 0 or np.ptp(spacing) > 1e-2 * spacing.mean():
             raise InputError("frequency must hold two or more increasing, evenly spaced values")
@@ -62,7 +66,7 @@ class Signals:
 
         The pulse's phase is taken out, so a lone path peaks at its length with its amplitude.
         """
-        count = oversampling * len(self.frequency)
+        count = round(checked_number("oversampling", oversampling, 1) * len(self.frequency))
         lag = np.arange(count) * self.window / count
         phase_per_metre = 2j * np.pi * self.frequency / SPEED_OF_LIGHT
         weight = np.exp(self.start_distance[:, None] * phase_per_metre - 1j * np.angle(self.pulse))
@@ -74,4 +78,6 @@ class Signals:
     def join(blocks: Iterable["Signals"]) -> "Signals":
         """Return consecutive blocks as one."""
         parts = list(blocks)
+        if len({part.spectrum.shape[1:] for part in parts}) != 1:
+            raise InputError("give one or more blocks, all of the same links and frequencies")
         return replace(parts[0], spectrum=np.concatenate([part.spectrum for part in parts]))

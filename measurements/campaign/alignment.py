@@ -47,14 +47,18 @@ class Link:
         return first, float(np.min(gaps[gaps > _SAME_RESPONSE], initial=first + spectra.period))
 
 
-def aligned_links(sources: Sources, scene: Scene, notes: list[str]) -> list[Link]:
-    """Return the campaign's links with steady clocks and final offsets."""
+def open_links(sources: Sources, scene: Scene) -> list[Link]:
+    """Return the campaign's links as they were recorded."""
     between = np.linalg.norm(np.diff(scene.anchors[scene.links], axis=1)[:, 0], axis=-1)
     direct = np.where(scene.active, np.nan, between)
-    links = [
-        Link(settings, scene.link_names[i], f"links[{i + 1}]", direct[i], sources.feed(settings))
-        for i, settings in enumerate(sources.campaign.links)
+    return [
+        Link(one, scene.link_names[i], f"links[{i + 1}]", direct[i], sources.feed(one, direct[i]))
+        for i, one in enumerate(sources.campaign.links)
     ]
+
+
+def aligned(links: list[Link], sources: Sources, notes: list[str]) -> list[Link]:
+    """Return the links with steady clocks and final offsets."""
     # The offsets tell where the static paths lie, and these then sharpen the offsets.
     links = _steadied([_calibrated(link, sources) for link in links], sources, notes)
     links = [_calibrated(link, sources) if link.feed.clock else link for link in links]
@@ -81,7 +85,7 @@ def _calibrated(link: Link, sources: Sources) -> Link:
 
 
 def _find(link: Link, reference: Reference, sources: Sources) -> ReferencePath:
-    feed = sources.feed(link.settings, reference)
+    feed = sources.feed(link.settings, link.direct, reference)
     feed = (link.feed if feed.spectra is link.feed.spectra else feed).part(reference.snapshots)
     with naming(feed.file):
         return ReferencePath.find(feed.spectra, feed.sample(_REFERENCE_SNAPSHOTS), reference.search)

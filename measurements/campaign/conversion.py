@@ -14,6 +14,7 @@ from measurements.processing import background, colour
 from measurements.processing.background import MIN_FOR_MEDIAN, SAMPLED_SNAPSHOTS, Read
 from measurements.processing.band import Band, Selection, format_span
 from measurements.processing.calibration import equaliser
+from measurements.processing.causal import CausalPulse
 from measurements.processing.clock import StaticPaths
 from measurements.sounders.sounding import spread
 
@@ -74,7 +75,7 @@ def _band(links: list[Link], settings: BandSettings) -> Band:
     """Return the stated band. It defaults to the frequencies at which all sources have signal."""
     lows, highs = zip(*(link.feed.spectra.span for link in links), strict=True)
     recorded = max(lows), min(highs)
-    lows, highs = zip(*(link.feed.spectra.occupied for link in links), strict=True)
+    lows, highs = zip(*(link.feed.spectra.nominal for link in links), strict=True)
     low, high = max(lows), min(highs)
     carrier = settings.carrier or (low + high) / 2
     bandwidth = settings.bandwidth or 2 * min(carrier - low, high - carrier)
@@ -94,13 +95,17 @@ def convert(
     median = background.median_background(sample)
 
     moving, settings = sample - median, sources.campaign.band
-    if settings.pulse == "measured" and link.calibration is None:
+    measured = settings.pulse == "measured" and link.calibration is None
+    if measured and link.feed.packets and (causal := CausalPulse.learn(link.feed.packets)):
+        pulse = pulse * causal.spectrum(layout.band.carrier + layout.frequency)
+    elif measured:
         band_bins = round(layout.band.bandwidth / link.feed.spectra.spacing)
         one_lobe = colour.is_one_lobe(link.feed.sample(_LOBE_SNAPSHOTS), band_bins)
         if (shape := colour.pulse_colour(sample / pulse, moving / pulse, one_lobe)) is not None:
             pulse = pulse * shape
     if (
         settings.noise == "measured"
+        and not link.feed.packets
         and (tint := colour.noise_colour(moving / noise_shape)) is not None
     ):
         noise_shape = noise_shape * tint
@@ -178,7 +183,7 @@ def _behind_device(link: Link, raw: Read, notes: list[str]) -> Complexes:
 def _empty_room(
     link: Link, recording: Recording, start: float, layout: Layout, sources: Sources
 ) -> Complexes:
-    feed, own = sources.feed(link.settings, recording), link.feed
+    feed, own = sources.feed(link.settings, link.direct, recording), link.feed
     if feed.spectra is own.spectra:
         feed = own
     elif not _on_same_grid(feed, own):

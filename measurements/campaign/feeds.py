@@ -10,6 +10,7 @@ from channel.arrays import Complexes, Integers
 from channel.errors import InputError, naming
 from measurements.campaign.settings import Campaign, LinkSettings, Recording
 from measurements.processing.clock import Clock, StaticPaths
+from measurements.processing.packets import Packets
 from measurements.processing.spectra import Spectra
 from measurements.sounders import Sounding, open_source
 from measurements.sounders.sounding import spread
@@ -17,10 +18,14 @@ from measurements.sounders.sounding import spread
 
 @dataclass(frozen=True, eq=False)
 class Feed:
-    """The snapshots `rows` of one channel, corrected by `clock`, which `static` gave."""
+    """The snapshots `rows` of one channel, corrected by `clock`, which `static` gave.
+
+    `packets` is what a packet radio recorded, before each went to its range.
+    """
 
     spectra: Spectra
     rows: Integers
+    packets: Packets | None = None
     static: StaticPaths | None = None
     clock: Clock | None = None
 
@@ -93,8 +98,11 @@ class Sources:
             doubt=None if other.samples == main.samples else other.doubt,
         )
 
-    def feed(self, link: LinkSettings, other: Recording | None = None) -> Feed:
-        """Return a link's channel, in its source or in another recording. Links share feeds."""
+    def feed(self, link: LinkSettings, direct: float, other: Recording | None = None) -> Feed:
+        """Return a link's channel, in its source or in another recording. Links share feeds.
+
+        `direct` is the distance between the link's anchors in metres, or NaN from the device.
+        """
         name = self.campaign.source_of(link)
         settings, sounding = self.campaign.sources[name], self.sounding(name, other)
         channel = link.channel or settings.channel
@@ -105,6 +113,13 @@ class Sources:
         with naming(f"sources.{name}"), naming(sounding.files[0]):
             index = sounding.channel_index((other and other.channel) or channel)
             if (sounding, index) not in self._feeds:
-                spectra = Spectra.of(sounding, index)
-                self._feeds[sounding, index] = Feed(spectra, spectra.usable).part(None)
+                self._feeds[sounding, index] = _feed(sounding, index, direct).part(None)
         return self._feeds[sounding, index]
+
+
+def _feed(sounding: Sounding, channel: int, direct: float) -> Feed:
+    spectra, packets = Spectra.of(sounding, channel), None
+    if sounding.first_path is not None or sounding.range is not None:
+        packets = Packets.of(sounding, channel, direct)
+        spectra = Spectra.of(packets.sounding, 0)
+    return Feed(spectra, spectra.usable, packets)

@@ -1,6 +1,7 @@
 """Importing a campaign: its scene, its signals or detections, and its truth."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from channel.arrays import Booleans, Floats
 from channel.detections import Detections
 from channel.errors import InputError, naming
+from channel.reprs import brief
 from channel.scene import DEVICE, Scene
 from channel.signals import Signals
 from channel.truth import Truth
@@ -51,22 +53,28 @@ class Imported:
     simulated: bool
     inputs: tuple[Path, ...]
 
+    __repr__ = brief
+
 
 def import_campaign(
-    path: PathLike, *, bandwidth: float | None = None, data: PathLike | None = None
+    path: PathLike | Mapping[str, Any],
+    *,
+    bandwidth: float | None = None,
+    data: PathLike | None = None,
 ) -> Imported:
-    """Read a campaign file and the files that it names.
+    """Read a campaign, from its file or as a table, and the files that it names.
 
     `bandwidth` (Hz) replaces the campaign's own. Its paths count from the folder `data`, or
-    else from the campaign file's.
+    else from the campaign file's, or else from the current one.
     """
-    file = Path(path)
-    with naming(file), collecting_notes() as assumptions:
-        campaign = validate(Campaign, read_toml(file))
+    own = [] if isinstance(path, Mapping) else [Path(path)]
+    folder = Path(data) if data is not None else own[0].parent if own else Path()
+    with naming(own[0]) if own else nullcontext(), collecting_notes() as assumptions:
+        campaign = validate(Campaign, dict(path) if isinstance(path, Mapping) else read_toml(path))
         if bandwidth is not None:
             band = campaign.band.model_dump() | {"bandwidth": bandwidth}
             campaign = campaign.model_copy(update={"band": validate(type(campaign.band), band)})
-        sources = Sources(campaign, file.parent if data is None else Path(data), [file])
+        sources = Sources(campaign, folder, own)
         captured = campaign.truth and load_truth(campaign.truth, sources)
         imported = _read(sources, _scene(campaign, captured and captured.capture), captured)
     return replace(imported, notes=(*imported.notes, *assumptions))
@@ -106,13 +114,14 @@ def _read(sources: Sources, scene: Scene, captured: Captured | None) -> Imported
         time, origin, found, recorded = tabled
         available = recorded & _unblocked(campaign, len(time), notes)
         detections = tables.only_available(found, available)
-        ranges = partial(tables.strongest_paths, found)
+        ranges, ranging = partial(tables.strongest_paths, found), found.ranging is not None
     else:
         stream = open_stream(sources, scene, notes)
         time, recorded, band = stream.time, stream.rows != MISSING, stream.layout.band
         available = recorded & _unblocked(campaign, len(time), notes)
         blocks = partial(stream.blocks, available)
         ranges = partial(stream.strongest_paths, recorded & scene.active)
+        ranging = stream.ranging
         settings["band"] |= {"carrier": float(band.carrier), "bandwidth": float(band.bandwidth)}
         for link, offset in zip(settings["links"], stream.offsets, strict=True):
             link["offset"] = float(offset)
@@ -120,7 +129,6 @@ def _read(sources: Sources, scene: Scene, captured: Captured | None) -> Imported
         with naming("truth"):
             truth, time_offset = captured.at_steps(scene, time, origin, ranges, notes)
         settings["truth"]["time_offset"] = time_offset
-    ranging = detections is not None and detections.ranging is not None
     deviations = campaign.scene.deviations(simulated=campaign.simulated, ranging=ranging)
     return Imported(
         scene=replace(scene, **deviations),

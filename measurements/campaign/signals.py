@@ -9,7 +9,7 @@ from channel.arrays import Booleans, Floats, Integers, checked_time
 from channel.errors import InputError, naming
 from channel.scene import Scene
 from channel.signals import Signals
-from measurements.campaign.alignment import aligned_links
+from measurements.campaign.alignment import aligned, open_links
 from measurements.campaign.conversion import Converted, Layout, convert, lay_out
 from measurements.campaign.feeds import Sources
 from measurements.campaign.steps import MISSING, common_steps, on_one_clock
@@ -27,6 +27,7 @@ class Stream:
         time: (T,), s.
         rows: (T, L), each link's snapshot at each step, or `MISSING`.
         offsets: (L,), m.
+        ranging: whether any link's path lengths rest on a radio's own ranges.
     """
 
     time: Floats
@@ -34,6 +35,7 @@ class Stream:
     layout: Layout
     links: list[Converted]
     offsets: list[float]
+    ranging: bool
 
     def blocks(self, available: Booleans) -> Iterator[Signals]:
         """Yield consecutive steps. A snapshot that is not `available` (T, L) is zero."""
@@ -70,8 +72,8 @@ def open_stream(sources: Sources, scene: Scene, notes: list[str]) -> Stream:
     """Read as much of the sources as it takes to convert any step of them."""
     campaign = sources.campaign
     names = [campaign.source_of(link) for link in campaign.links]
-    for settings in campaign.links:
-        sources.feed(settings)  # What is wrong with the samples comes before what their times lack.
+    # What is wrong with the samples comes before what their times lack.
+    links = open_links(sources, scene)
     times = on_one_clock(
         {name: _times(name, sources) for name in names},
         {name: _start(name, sources) for name in names},
@@ -82,7 +84,7 @@ def open_stream(sources: Sources, scene: Scene, notes: list[str]) -> Stream:
         for name in times
         if campaign.sources[name].center_frequency and not sources.sounding(name).is_complex
     ]
-    links = aligned_links(sources, scene, notes)
+    links = aligned(links, sources, notes)
     layout = lay_out(links, campaign.band, notes)
     check_size("a block of steps", (_BLOCK_STEPS, len(links), len(layout.frequency)), 64)
     converted = [
@@ -94,7 +96,8 @@ def open_stream(sources: Sources, scene: Scene, notes: list[str]) -> Stream:
         column[~np.isin(column, link.feed.rows)] = MISSING
         if lost := link.feed.spectra.sounding.snapshots - len(link.feed.rows):
             notes.append(f"{lost} snapshots of {link.name} are zero or hold NaN, and were dropped.")
-    return Stream(time, rows, layout, converted, [link.offset for link in links])
+    ranging = any(sources.sounding(name).range is not None for name in names)
+    return Stream(time, rows, layout, converted, [link.offset for link in links], ranging)
 
 
 def _times(name: str, sources: Sources) -> Floats:

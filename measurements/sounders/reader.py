@@ -13,7 +13,7 @@ from measurements.formats.files import head, resolve
 from measurements.formats.matlab import matlab_version, read_matlab
 from measurements.formats.text import peek_text
 from measurements.mocap import is_qualisys
-from measurements.sounders import meodat, pulson, sequence, series, touchstone
+from measurements.sounders import decaranging, meodat, pulson, sequence, series, touchstone
 from measurements.sounders.arrays import array_sounding
 from measurements.sounders.delimited import table_variables
 from measurements.sounders.settings import SourceSettings
@@ -26,7 +26,7 @@ from measurements.sounders.variables import (
     npz_variables,
 )
 
-_FORMATS = "MATLAB, HDF5, NumPy, CSV, MEODAT, PulsON or Touchstone"
+_FORMATS = "MATLAB, HDF5, NumPy, CSV, MEODAT, PulsON, DecaRanging or Touchstone"
 
 
 def open_source(settings: SourceSettings, folder: Path, reach: float = 0.0) -> Sounding:
@@ -67,6 +67,8 @@ def open_file(path: Path, settings: SourceSettings, reach: float = 0.0) -> Sound
         text = peek_text(path)
         if header := meodat.meodat_header(path):
             return meodat.read_meodat(header)
+        if decaranging.is_decaranging_log(path):
+            return decaranging.read_decaranging_log(path)
         if pulson.is_pulson_log(text):
             return pulson.read_pulson_log(path, settings.encoding)
         if touchstone.is_touchstone(path, text):

@@ -27,6 +27,7 @@ class Sounding:
         read: returns the snapshots from `start` up to `stop` as (stop - start, C, N).
         time: (T,), s, on the sounder's own clock.
         sample_rate, center_frequency: Hz, of time-domain samples.
+        bandwidth: Hz, of the radio's channel, where the file states one.
         first_delay: s, of the first time-domain sample.
         frequency: (N,), Hz, of frequency-domain samples.
         periodic: whether paths beyond the last sample come in again at the first.
@@ -47,6 +48,7 @@ class Sounding:
     time: Floats | None = None
     sample_rate: float | None = None
     center_frequency: float | None = None
+    bandwidth: float | None = None
     first_delay: float = 0.0
     frequency: Floats | None = None
     periodic: bool = False
