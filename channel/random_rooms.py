@@ -87,7 +87,7 @@ def random_room(
     size = rng.uniform([6, 5], [8, 7])
     anchors, links = _layout(layout, size, rng)
     floor = np.array([[0.7, 0.7], size - 0.7])
-    pieces = rng.uniform([0.2, 0.2, 0.03], [*(size - 0.2), 0.15], (40, 3))
+    pieces = rng.uniform([0.2, 0.2, 0.1], [*(size - 0.2), 0.3], (40, 3))
     pieces = pieces[np.linalg.norm(pieces[:, None, :2] - anchors, axis=-1).min(axis=1) > 0.5]
     radius = rng.uniform(0.15, 0.19)
     table: dict[str, Any] = {
@@ -98,7 +98,7 @@ def random_room(
         "room": {
             "walls": [[0, 0], size.tolist()],
             "reflection": rng.uniform(0.3, 0.55, 4).tolist(),
-            "furniture": pieces[: rng.integers(6, 13)].tolist(),
+            "furniture": pieces[: rng.integers(8, 17)].tolist(),
         },
         "walk": {
             "steps": round(_DURATION / _INTERVAL),

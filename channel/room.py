@@ -32,7 +32,8 @@ def _images(place: float, axis: int, room: InteriorSettings) -> list[tuple[float
     if room.walls is None:
         return [(place, 1.0, 0)]
     low, high = (corner[axis] for corner in room.walls)
-    at_low, at_high = np.broadcast_to(room.reflection, 4)[[axis, axis + 2]]
+    # A wall is denser than air, so it turns the field over.
+    at_low, at_high = -np.broadcast_to(room.reflection, 4)[[axis, axis + 2]]
     return [
         (place, 1.0, 0),
         (2 * low - place, at_low, 1),

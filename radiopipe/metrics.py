@@ -5,19 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel.arrays import Booleans, Floats
+from channel.arrays import Booleans, Floats, Integers, checked
 from channel.body import wrap
+from channel.errors import InputError
 
 __all__ = [
     "LOST_RMSE",
+    "MATCH_CUTOFF",
+    "Gospa",
+    "PeopleScore",
     "Spread",
     "coverage",
     "empirical_distribution",
+    "gospa",
     "known_mean",
     "lost_runs",
+    "match_people",
     "mean_rmse",
     "position_error",
     "rmse",
+    "score_people",
     "spread",
     "squared_mahalanobis",
     "within_ellipse",
@@ -25,6 +32,8 @@ __all__ = [
 
 LOST_RMSE = 0.5
 """m; a run whose own RMSE lies above this counts as lost."""
+MATCH_CUTOFF = 0.6
+"""m; a track that is this far from a person is not theirs."""
 
 
 def position_error(estimate: Floats, truth: Floats) -> Floats:
@@ -107,3 +116,86 @@ def spread(values: Floats, *, angular: bool = False) -> Spread:
     if known.any():
         limits[:, known] = np.nanpercentile(values[:, known], [2.5, 97.5], axis=0)
     return Spread(mean, *limits)
+
+
+def match_people(estimate: Floats, truth: Floats, cutoff: float = MATCH_CUTOFF) -> Integers:
+    """Return (T, Q) the track that GOSPA assigns to each person, or -1 for none.
+
+    `estimate` (T, P, 2) and `truth` (T, Q, 2) are NaN while a track or a person is absent.
+    """
+    return _matched(estimate, truth, cutoff, 2)[0]
+
+
+class Gospa(NamedTuple):
+    """The generalised optimal sub-pattern assignment metric (alpha = 2) at each step; (T,) each.
+
+    Attributes:
+        distance: m; to the power of the order, it is the sum of the other three.
+        localisation, missed, false: m to that power. Each missed person and each false track costs
+            half of what a match at the cutoff would.
+    """
+
+    distance: Floats
+    localisation: Floats
+    missed: Floats
+    false: Floats
+
+
+def gospa(estimate: Floats, truth: Floats, cutoff: float = MATCH_CUTOFF, order: float = 2) -> Gospa:
+    """Return the GOSPA of tracks (T, P, 2) against people (T, Q, 2), each NaN while absent."""
+    _, error, missed, false = _matched(estimate, truth, cutoff, order)
+    parts = np.nansum(error**order, axis=1), missed * cutoff**order / 2, false * cutoff**order / 2
+    return Gospa(np.sum(parts, axis=0) ** (1 / order), *parts)
+
+
+class PeopleScore(NamedTuple):
+    """How well several people were tracked in one run.
+
+    Attributes:
+        gospa: m, the root mean square over the steps, of order 2.
+        rmse: m, of the tracks that are matched to a person.
+        missed, false: people without a track and tracks without a person, as shares of the
+            person-steps; NaN if nobody was ever there.
+        switches: how often a person's track is another than their last. A swap counts twice.
+    """
+
+    gospa: float
+    rmse: float
+    missed: float
+    false: float
+    switches: int
+
+
+def score_people(estimate: Floats, truth: Floats, cutoff: float = MATCH_CUTOFF) -> PeopleScore:
+    """Score tracks (T, P, 2) against people (T, Q, 2), each NaN while absent."""
+    match, error, missed, false = _matched(estimate, truth, cutoff, 2)
+    person_steps = int((match >= 0).sum() + missed.sum()) or math.nan
+    return PeopleScore(
+        float(rmse(gospa(estimate, truth, cutoff).distance)),
+        float(rmse(error)),
+        int(missed.sum()) / person_steps,
+        int(false.sum()) / person_steps,
+        sum(int(np.count_nonzero(np.diff(tracks[tracks >= 0]))) for tracks in match.T),
+    )
+
+
+def _matched(
+    estimate: Floats, truth: Floats, cutoff: float, order: float
+) -> tuple[Integers, Floats, Integers, Integers]:
+    """Return each person's track and its error (T, Q), and the counts (T,) of missed and false."""
+    from scipy.optimize import linear_sum_assignment  # Slow to import.
+
+    truth = checked("truth", truth, float, ("T", "Q", 2), finite=False)
+    estimate = checked("estimate", estimate, float, (len(truth), "P", 2), finite=False)
+    if not (0 < cutoff < math.inf and 1 <= order < math.inf):
+        raise InputError("the cutoff must be positive, and the order 1 or more")
+    match, error = np.full(truth.shape[:2], -1), np.full(truth.shape[:2], np.nan)
+    for step, apart in enumerate(position_error(estimate[:, None], truth[:, :, None])):
+        # Whoever is absent counts as beyond the cutoff, where a pair is as good as none.
+        people, tracks = linear_sum_assignment(np.fmin(apart, cutoff) ** order)
+        near = apart[people, tracks] < cutoff
+        match[step, people[near]] = tracks[near]
+        error[step, people[near]] = apart[people, tracks][near]
+    there, tracked = (np.isfinite(each).all(axis=2).sum(axis=1) for each in (truth, estimate))
+    pairs = (match >= 0).sum(axis=1)
+    return match, error, there - pairs, tracked - pairs
