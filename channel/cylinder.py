@@ -15,7 +15,7 @@ from channel.jit import inline, kernel
 
 Polarisation = Literal["vertical", "horizontal"]
 
-SMALLEST_SIZE = 1.5
+SMALLEST_SIZE = 2.5
 """The least wavenumber times radius. Below it the kernel's Hankel functions err by over 1 %."""
 
 _EXTRA_ORDERS = 15  # Harmonics beyond k a; the terms fall off faster than exponentially there.

@@ -29,7 +29,9 @@ def by_brute_force(tracks, people, cutoff, order):
     return min(costs, key=sum)
 
 
-@pytest.mark.parametrize(("tracks", "people", "order"), [(4, 3, 2), (2, 3, 1), (0, 2, 2), (2, 0, 2)])
+@pytest.mark.parametrize(
+    ("tracks", "people", "order"), [(4, 3, 2), (2, 3, 1), (0, 2, 2), (2, 0, 2)]
+)
 def test_gospa_is_the_least_cost_of_all_assignments(tracks, people, order):
     estimate, truth = crowd(0, tracks), crowd(1, people)
     result = gospa(estimate, truth, 0.6, order)
@@ -51,7 +53,9 @@ def test_gospa_agrees_with_stone_soup(order):
     theirs = module.GOSPAMetric(c=0.6, p=order)
     for step, ours in enumerate(np.transpose(gospa(estimate, truth, 0.6, order))):
         if there(estimate[step]) or there(truth[step]):
-            value = theirs.compute_gospa_metric(states(estimate[step]), states(truth[step]))[0].value
+            value = theirs.compute_gospa_metric(states(estimate[step]), states(truth[step]))[
+                0
+            ].value
             parts = [value[name] for name in ("distance", "localisation", "missed", "false")]
             np.testing.assert_allclose(ours, parts, atol=1e-9)
 
