@@ -7,8 +7,10 @@ from contextlib import suppress
 
 SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 """The seconds in each unit of time that a title may name."""
-SECONDS |= {"seconds": 1.0, "milliseconds": 1e-3, "nanoseconds": 1e-9}
+SECONDS |= {"second": 1.0, "millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
+SECONDS |= {f"{unit}s": scale for unit, scale in SECONDS.items() if unit.endswith("second")}
 SECONDS |= dict.fromkeys(("\u00b5s", "\u03bcs"), 1e-6)
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 METRES = {"m": 1.0, "meters": 1.0, "metres": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

@@ -26,7 +26,7 @@ MAX_FILE_BYTES = 1024 * 2**30
 MAX_ARRAY_BYTES = 8 * 2**30
 
 # HDF5's words for a lock of the system, and for its own mark in a file that is being written.
-_LOCKED = re.compile(r"unable to lock file|file is already open", re.IGNORECASE)
+_LOCKED = re.compile(r"unable to lock file|already open for", re.IGNORECASE)
 
 
 def resolve(folder: PathLike, path: PathLike) -> Path:

@@ -1,5 +1,6 @@
 """MATLAB files of version 5 and 7.3 as the same plain Python values."""
 
+import io
 import math
 import struct
 import warnings
@@ -15,12 +16,11 @@ from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
 from channel.errors import InputError
 from measurements.formats.files import PathLike, check_size, head, reading
+from measurements.formats.matlab_text import COMPRESSED, HEADER_BYTES, with_simple_text
 
 __all__ = ["is_matlab", "matlab_version", "read_matlab", "struct_fields"]
 
-_HEADER_BYTES = 128
 _VERSIONS = {b"\0\1IM": "5", b"\1\0MI": "5", b"\0\2IM": "7.3", b"\2\0MI": "7.3"}
-_COMPRESSED = 15
 _MAX_DEPTH = 32
 _OBJECT_BYTES = 64
 
@@ -28,7 +28,7 @@ _OBJECT_BYTES = 64
 def matlab_version(path: PathLike) -> str | None:
     """Return "5" (which covers -v6 and -v7), "7.3", or None for any other file."""
     # Not by the opening text, which other programs choose freely.
-    return _VERSIONS.get(head(path, _HEADER_BYTES)[124:])
+    return _VERSIONS.get(head(path, HEADER_BYTES)[124:])
 
 
 def is_matlab(path: PathLike) -> bool:
@@ -75,7 +75,11 @@ def _read_v5(path: Path, names: list[str] | None = None) -> dict[str, Any]:
     check_size("the unpacked content", (_unpacked_bytes(path),), 1)
     with path.open("rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About objects, which are left out.
-        variables = loadmat(stream, chars_as_strings=False, variable_names=names)
+        try:
+            variables = loadmat(stream, chars_as_strings=False, variable_names=names)
+        except TypeError:  # "The buffer is too small" for some text.
+            simple = io.BytesIO(with_simple_text(path.read_bytes()))
+            variables = loadmat(simple, chars_as_strings=False, variable_names=names)
     return _present({k: _from_v5(v) for k, v in variables.items() if not k.startswith("__")})
 
 
@@ -83,7 +87,7 @@ def _unpacked_bytes(path: Path) -> int:
     """Add up the sizes that the variables declare, and check that all of them are there."""
     total, end = 0, path.stat().st_size
     with path.open("rb") as stream:
-        tag = struct.Struct("<II" if stream.read(_HEADER_BYTES).endswith(b"IM") else ">II")
+        tag = struct.Struct("<II" if stream.read(HEADER_BYTES).endswith(b"IM") else ">II")
         while (start := stream.tell() + tag.size) <= end:
             kind, stored = tag.unpack(stream.read(tag.size))
             if start + stored > end:
@@ -92,7 +96,7 @@ def _unpacked_bytes(path: Path) -> int:
                     "save or copy it again"
                 )
             size = stored
-            if kind == _COMPRESSED:
+            if kind == COMPRESSED:
                 _, size = tag.unpack(zlib.decompressobj().decompress(stream.read(4096), tag.size))
             total += size
             stream.seek(start + stored)

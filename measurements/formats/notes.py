@@ -8,27 +8,31 @@ from pathlib import Path
 
 __all__ = ["collecting_notes", "note"]
 
-_files_by_note: ContextVar[dict[str, dict[str, None]]] = ContextVar("files_by_note")
+_Collected = dict[tuple[str, bool], dict[str, None]]
+_files_by_note: ContextVar[_Collected] = ContextVar("files_by_note")
 
 
-def note(file: object, assumption: str) -> None:
-    """State an assumption about a file that can change a result, and how to overrule it."""
+def note(file: object, assumption: str, *, warning: bool = False) -> None:
+    """State an assumption about a file that can change a result, and how to overrule it.
+
+    A `warning` is a note that the result is probably wrong.
+    """
     if (collected := _files_by_note.get(None)) is None:
         warnings.warn(f"{file}: {assumption}", stacklevel=2)
     else:
-        collected.setdefault(assumption, {})[str(file)] = None
+        collected.setdefault((assumption, warning), {})[str(file)] = None
 
 
 @contextmanager
 def collecting_notes() -> Iterator[list[str]]:
     """Yield a list that holds the block's notes once it ends, each once for all its files."""
     notes: list[str] = []
-    collected: dict[str, dict[str, None]] = {}
+    collected: _Collected = {}
     token = _files_by_note.set(collected)
     try:
         yield notes
     finally:
         _files_by_note.reset(token)
-    for assumption, (first, *others) in collected.items():
+    for (assumption, warning), (first, *others) in collected.items():
         more = f" and {len(others)} more" if others else ""
-        notes.append(f"{Path(first).name}{more}: {assumption}")
+        notes.append("Warning: " * warning + f"{Path(first).name}{more}: {assumption}")

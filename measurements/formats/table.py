@@ -21,14 +21,21 @@ from measurements.formats.cells import (
     split_cells,
 )
 from measurements.formats.files import check_size, reading
+from measurements.formats.notes import note
 
-__all__ = ["FILLER", "Table"]
+__all__ = ["FILLER", "Table", "split_title"]
 
 FILLER = ' \t,;|"\u00a0'
 """All that an empty row may hold."""
 
 _REGROUPED = re.compile(r"[-+]?\d{1,3}([.,])\d{3}(\1\d{3})+")
 _UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|/(.*)|\sin\s(.*))")
+
+
+def split_title(title: str) -> tuple[str, str]:
+    """Return the name and the unit, which may be "", in a title such as "Time [ms]"."""
+    match = _UNIT.fullmatch(title)
+    return (match[1], match[match.lastindex or 0].strip()) if match else (title, "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +63,7 @@ class Table:
     @cached_property
     def titles(self) -> list[tuple[str, str]]:
         """Each column's name and unit in lower case: "Time [ms]" gives ("time", "ms")."""
-        titles = []
-        for title in (title.casefold() for title in self.header):
-            match = _UNIT.fullmatch(title)
-            titles.append((match[1], match[match.lastindex or 0].strip()) if match else (title, ""))
-        return titles
+        return [split_title(title.casefold()) for title in self.header]
 
     def error(self, row: int, problem: str) -> InputError:
         """Return an error that names the file and the line of a row."""
@@ -164,4 +167,10 @@ class Table:
             )
         }
         commas = self.delimiter == ";" and any("," in row for row in self.rows)
+        if commas and not proven and any(re.search(r"\d,\d", row) for row in self.rows):
+            note(
+                self.source,
+                "commas as in 1,234 were taken as decimal marks, as is usual between semicolons; "
+                "if they separate thousands, save the numbers without them.",
+            )
         return proven or {"," if commas else "."}

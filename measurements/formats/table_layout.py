@@ -3,16 +3,31 @@
 import re
 
 from channel.errors import InputError
-from measurements.formats.cells import is_comment, is_number, parse_number, split_cells
+from measurements.formats.cells import (
+    HERTZ,
+    METRES,
+    SECONDS,
+    is_comment,
+    is_number,
+    parse_number,
+    split_cells,
+)
 from measurements.formats.files import reading
-from measurements.formats.table import FILLER, Table
+from measurements.formats.table import FILLER, Table, split_title
 
 __all__ = ["parse_table"]
 
 _CELL_LINES = 20
 _SAMPLE_ROWS = 12
 _SAMPLE_COLUMNS = 64
-_UNIT_CELL = re.compile(r"[\[(].*[\])]|[cmµunp]?[ms]|[kmg]?hz|dbm?|deg|rad|-?", re.IGNORECASE)
+_SCALES = {unit.casefold(): ("s", scale) for unit, scale in SECONDS.items()}
+_SCALES |= {unit: ("Hz", scale) for unit, scale in HERTZ.items()}
+_SCALES |= {unit: ("m", scale) for unit, scale in METRES.items()}
+_UNIT_CELL = re.compile(
+    r"[\[(].*[\])]|[cmµunp]?[ms]|(milli|micro|nano)?sec(onds?)?|met(er|re)s?|[kmg]?hz|hertz"
+    r"|db[mv]?|deg(rees?)?|[°º]|rad(ians?)?|[mµu]?v|volts?|amperes?|watts?|a\.u\.|linear|%|-?",
+    re.IGNORECASE,
+)
 
 
 def parse_table(
@@ -26,8 +41,7 @@ def parse_table(
         _join_quoted_lines(lines)
         filled = [index for index, line in enumerate(lines) if line.strip(FILLER)]
         kept = [index for index in filled if not is_comment(lines[index])]
-        if kept and lines[kept[-1]].strip(FILLER) == "END":  # Of network analysers.
-            kept.pop()
+        kept = [index for index in kept if lines[index].strip(FILLER) != "END"]  # Of analysers.
         if not kept:
             raise InputError("there are no rows, only comments and empty lines")
         later = kept[len(kept) // 2 :]
@@ -37,8 +51,11 @@ def parse_table(
         kept = kept[_first_data_row([lines[index] for index in kept], separator, cells) :]
         if not kept:
             raise InputError("there are no rows of numbers; check that this is the right file")
-        rows, numbers = [lines[index] for index in kept], [index + 1 for index in kept]
         above = [lines[index] for index in filled if index < kept[0]]
+        # Files that were appended to each other repeat their headers.
+        repeated = {line for line in above if re.search(r"[^\W\d]", line)}
+        kept = [index for index in kept if lines[index] not in repeated] or kept
+        rows, numbers = [lines[index] for index in kept], [index + 1 for index in kept]
         header = _find_header(above, separator, cells)
         if not (delimiter or header or decimal == ".") and _may_be_one_column(rows):
             header = _find_header(above, " ", [["0"]])
@@ -111,8 +128,14 @@ def _first_data_row(rows: list[str], delimiter: str, sample: list[list[str]]) ->
         full = found and len(cells) >= len(sample[-1]) and (no_text or is_number(cells[0]))
         if full or 2 * found > len(usual):
             below = split_cells(rows[min(index + 1, len(rows) - 1)], delimiter)
+            if _is_units(below) and not is_number(cells[0]):  # As under "x-axis,1,2".
+                continue
             return index + _is_numbered_header(cells, below)
     return len(rows)
+
+
+def _is_units(cells: list[str]) -> bool:
+    return any(cell.strip("-") for cell in cells) and all(map(_UNIT_CELL.fullmatch, cells))
 
 
 def _is_numbered_header(cells: list[str], below: list[str]) -> bool:
@@ -132,15 +155,29 @@ def _find_header(above: list[str], delimiter: str, sample: list[list[str]]) -> t
     lines = sorted(above[:-9:-1], key=is_comment)
     rows = [split_cells(line.lstrip("#%!/ "), delimiter) for line in lines]
     units: list[str] = []
-    if len(rows) > 1 and len(rows[0]) == len(rows[1]) and all(map(_UNIT_CELL.fullmatch, rows[0])):
+    alike = len(rows) > 1 and _filled_width(rows[0]) <= _filled_width(rows[1]) <= len(rows[0])
+    if alike and all(map(_UNIT_CELL.fullmatch, rows[0])):
         units, lines, rows = rows[0], lines[1:], rows[1:]
     for line, cells in zip(lines, rows, strict=True):
         count = _filled_width(cells)
         prose = delimiter == " " or is_comment(line)
         if count == width or (not prose and (count > width or _lacks_titles(cells, sample))):
             bare = [unit.strip("[]()-") for unit in units] + [""] * count
-            return tuple(f"{cells[k]} [{bare[k]}]" if bare[k] else cells[k] for k in range(count))
+            return tuple(_with_unit(cells[k], bare[k]) for k in range(count))
     return ()
+
+
+def _with_unit(title: str, unit: str) -> str:
+    """Add the unit from a row of units, unless the title has it already."""
+    if not unit:
+        return title
+    own = (split_title(title)[1] or "".join(re.split(r"[_ ]", title)[1:][-1:])).casefold()
+    ours, theirs = (_SCALES.get(one, one) for one in (own, unit.casefold()))
+    if ours == theirs or (own == "°" and unit.lower().startswith("deg")):
+        return title
+    if own in _SCALES and unit.casefold() in _SCALES:
+        raise InputError(f"the column {title!r} has the unit {unit!r} below it; remove one of them")
+    return f"{title} [{unit}]"
 
 
 def _lacks_titles(cells: list[str], sample: list[list[str]]) -> bool:

@@ -1,6 +1,7 @@
 """Text files as people save them: any usual encoding and line end, and tables in them."""
 
 import codecs
+import os
 import re
 
 from channel.errors import InputError
@@ -9,7 +10,7 @@ from measurements.formats.notes import note
 from measurements.formats.table import Table
 from measurements.formats.table_layout import parse_table
 
-__all__ = ["MAX_TEXT_BYTES", "Table", "peek_text", "read_table", "read_text"]
+__all__ = ["MAX_TEXT_BYTES", "Table", "peek_text", "read_ascii", "read_table", "read_text"]
 
 MAX_TEXT_BYTES = 2 * 2**30
 
@@ -23,6 +24,8 @@ _BYTE_ORDER_MARKS = {
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _NON_ASCII = re.compile(r"[^\x00-\x7f]")
+_COMMENT_LINE = re.compile(rb"(?m)^[ \t]*(?:[#!%]|//)[^\r\n]*")
+_NOT_CP1252 = re.compile(rb"[\x81\x8d\x8f\x90\x9d]")
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
@@ -53,9 +56,15 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     return _tidy(text)
 
 
+def read_ascii(path: PathLike, encoding: str | None = None) -> str:
+    """Return the text of a format that needs only ASCII, whatever code page its comments have."""
+    size = check_file(path, MAX_TEXT_BYTES).stat().st_size
+    return (not encoding and peek_text(path, size)) or read_text(path, encoding)
+
+
 def peek_text(path: PathLike, size: int = 2**16) -> str:
-    """Return the text in a file's first `size` bytes, to tell its kind by; "" if binary."""
-    raw = head(path, size)
+    """Return the text in a file's first `size` bytes, to tell its kind by; "" if it has none."""
+    raw = b"" if os.path.isfile(path) and not os.path.getsize(path) else head(path, size)  # noqa: PTH113, PTH202 (never raise)
     text = _tidy(raw.decode(_marked_encoding(raw) or "utf-8", errors="replace"))
     return "" if _CONTROL.search(text) else text
 
@@ -94,6 +103,8 @@ def _decode_unmarked(raw: bytes) -> tuple[str, int | None]:
             lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text
         )
         return mixed, stray.start()
+    # Bytes that Windows-1252 lacks show another code page, which does no harm in a comment.
+    raw = _COMMENT_LINE.sub(lambda line: _NOT_CP1252.sub(b"?", line[0]), raw)
     return _decode(raw, "cp1252"), len(text[: stray.start()].encode())
 
 

@@ -24,8 +24,11 @@ Model = TypeVar("Model", bound=BaseModel)
 _STRING_OR_COMMENT = re.compile(
     r'''""".*?"""|\'\'\'.*?\'\'\'|'[^'\n]*'|#[^\n]*|"(?:[^"\\\n]|\\.)*"|"[^"\n]*"''', re.DOTALL
 )
-_LOOKS_LIKE_PATH = re.compile(r'"(?:[A-Za-z]:\\.*|\.\.?\\.*|.*\\.*\.[A-Za-z]\w{0,4}|.*\w\\)"')
-_BAD_ESCAPE = re.compile(r'\\(?![btnfr"]|u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8})')
+# The keys of campaigns and studies whose text is a file or a folder.
+_PATH_KEYS = {"path", "extra_paths", "background", "calibration", "sequence"}
+_PATH_KEYS |= {"scenario", "base", "campaign", "recording", "data"}
+_UNESCAPED = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r"})
+_BAD_ESCAPE = re.compile(r'\\(?![btnfr]|".|u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8})')
 _COMMA_VALUE = re.compile(r"(=\s*)([-+]?\d+,\d+(?:[eE][-+]?\d+)?)(?=\s*(?:$|#|\}|,\s))")
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013\u00a0", '"""\'\'-- ')
 
@@ -42,7 +45,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         _refuse_comma_lists(lines)
         while True:
             try:
-                return tomllib.loads("\n".join(lines))
+                return dict(_with_paths_mended(tomllib.loads("\n".join(lines))))
             except tomllib.TOMLDecodeError as error:
                 _mend(lines, error)
 
@@ -53,15 +56,24 @@ def quoted(text: str) -> str:
 
 
 def _keep_backslashes(match: re.Match[str]) -> str:
-    """Escape a path such as "C:\\new\\table.mat", in which TOML would see a newline and a tab."""
+    """Escape the backslashes of a string that is no valid TOML, such as "C:\\Users"."""
     string = match[0]
-    if string.startswith(("#", "'", '"""')):
+    if string.startswith(("#", "'", '"""')) or not _BAD_ESCAPE.search(string.replace("\\\\", "")):
         return string
-    unpaired = string.replace("\\\\", "")
-    plain = re.sub(r'\\u[0-9A-Fa-f]{4}|\\"(?=.)', "", unpaired)
-    if _BAD_ESCAPE.search(unpaired) or ("\\" in plain and _LOOKS_LIKE_PATH.fullmatch(plain)):
-        return string.replace("\\", "\\\\")
-    return string
+    return string.replace("\\", "\\\\")
+
+
+def _with_paths_mended(value: Any, key: str = "") -> Any:
+    """Undo the escapes in a path such as "new\\table.mat", where TOML sees a tab."""
+    if isinstance(value, dict):
+        return {name: _with_paths_mended(entry, name) for name, entry in value.items()}
+    if isinstance(value, list):
+        return [_with_paths_mended(entry, key) for entry in value]
+    if not isinstance(value, str) or _folded(key.rpartition(".")[2]) not in _PATH_KEYS:
+        return value
+    mended = value.translate(_UNESCAPED)
+    on_a_server = mended != value and value.startswith("\\")  # Its two backslashes became one.
+    return "\\" * on_a_server + mended
 
 
 def _refuse_comma_lists(lines: list[str]) -> None:

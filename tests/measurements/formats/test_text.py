@@ -36,6 +36,12 @@ def test_a_stray_byte_does_not_spoil_utf8(tmp_path):
         assert read_text(tmp_path / "a") == "Höhe → 5 µs"
 
 
+def test_a_comment_may_be_in_any_code_page(tmp_path):
+    (tmp_path / "a").write_bytes("! 測定、一回目\na,b\n1.5,2\n".encode("cp932"))
+    with pytest.warns(UserWarning, match="line 1 is not UTF-8"):
+        assert read_table(tmp_path / "a").numbers().tolist() == [[1.5, 2]]
+
+
 def test_a_quoted_cell_may_span_lines():
     table = parse_table("t", 'a,note\n1,"two\nlines"\n2,one')
     assert (table.text(1), list(table.line_numbers)) == (["two lines", "one"], [2, 4])
@@ -137,6 +143,24 @@ def test_titles_have_names_and_units():
     expected = [("time", "ms"), ("path length", "m"), ("snr", "db"), ("link", "")]
     assert parse_table("t", "TIME [ms],Path length (m),SNR/dB,Link" + rows).titles == expected
     assert parse_table("t", "Time,Path length,SNR,Link\nms,m,dB," + rows).titles == expected
+
+
+@pytest.mark.parametrize("titles", ["time [s],link,distance [mm]", "time (sec),link,distance"])
+def test_a_unit_may_stand_in_the_title_and_below_it(titles):
+    table = parse_table("t", f"{titles}\ns,,mm\n0.0,0,3250\n0.2,0,3300")
+    assert [name for name, _ in table.titles] == ["time", "link", "distance"]
+    assert (table.titles[2][1], len(table.rows)) == ("mm", 2)
+
+
+@pytest.mark.parametrize("title", ["time [ms]", "time_ms"])
+def test_two_units_for_one_column_are_refused(title):
+    with pytest.raises(InputError, match="has the unit 's' below it"):
+        parse_table("t", f"{title},distance\ns,m\n0.0,3.25\n0.2,3.30")
+
+
+def test_a_comma_that_only_custom_makes_decimal_gets_a_note():
+    with pytest.warns(UserWarning, match="taken as decimal marks"):
+        assert parse_table("t", "1,234;2\n3;4").numbers()[0, 0] == 1.234
 
 
 @given(

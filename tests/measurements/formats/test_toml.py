@@ -51,7 +51,7 @@ def read(tmp_path_factory):
         (r'"\\server\share\a.mat"', r"\\server\share\a.mat"),
         (r'"D:\data\"', "D:\\data\\"),
         (r"'new\table.mat'", r"new\table.mat"),
-        (r'"\t"', "\t"),
+        (r'"new\"', "new\\"),
         (r'"H\u00f6he.tsv"', "Höhe.tsv"),
         (r'"say \"hi\""', 'say "hi"'),
         ("\u201c3 GHz\u201d", "3 GHz"),
@@ -65,7 +65,21 @@ def read(tmp_path_factory):
     ],
 )
 def test_slips_with_one_meaning_are_mended(read, written, meant):
-    assert read(f"# it's C:\\x\r\nkey = {written}\r\n", "utf-16") == {"key": meant}
+    assert read(f"# it's C:\\x\r\npath = {written}\r\n", "utf-16") == {"path": meant}
+
+
+def test_only_the_value_of_a_path_is_mended(read):
+    text = r"""
+    description = "Room A\nsee notes.txt"
+    note = "from C:\Users\me"
+    sources.a = { Path = ["new\table.mat", "\\nas\runs"], delimiter = "\t", variable = "a\tb.c" }
+    """
+    source = {"Path": [r"new\table.mat", r"\\nas\runs"], "delimiter": "\t", "variable": "a\tb.c"}
+    assert read(text) == {
+        "description": "Room A\nsee notes.txt",
+        "note": r"from C:\Users\me",
+        "sources": {"a": source},
+    }
 
 
 @pytest.mark.parametrize(
@@ -83,7 +97,7 @@ def test_other_faults_name_the_line(read, text, message):
         read(text)
 
 
-@given(st.text("ab \t\n\"'#=,;1\u201cü", max_size=12))
+@given(st.text("ab \t\n\"'#=,;1\u201cü\\.:C", max_size=12))
 def test_valid_strings_are_left_alone(read, text):
     assert read(f"key = {json.dumps(text, ensure_ascii=False)}") == {"key": text}
 
