@@ -1,5 +1,6 @@
 """C3D files. The `c3d` package reads the parameters; the points are read here, all at once."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from channel.arrays import Floats
 from channel.errors import InputError
 from measurements.formats.files import check_size
+from measurements.formats.notes import note
 from measurements.mocap.capture import (
     MILLIMETRE,
     Capture,
@@ -47,6 +49,8 @@ def read_c3d(path: Path, rate: float | None) -> Capture:
     if count == 0:
         raise InputError("there are no markers; export the capture with its 3D data")
     unit = "".join(_strings(file, "POINT:UNITS")[:1]).lower()
+    if not unit:
+        note(path, "POINT:UNITS is missing, so the positions were taken as millimetres.")
     if unit[:5] not in _METRES_PER_UNIT:
         raise InputError(f"POINT:UNITS is {unit!r}; export the capture in mm or m")
 
@@ -58,8 +62,8 @@ def read_c3d(path: Path, rate: float | None) -> Capture:
     positions = points[..., :3].swapaxes(0, 1)
     markers = named_markers(labels[:count], positions, _METRES_PER_UNIT[unit[:5]])
     rate = checked_rate(rate or float(str(np.float32(file.header.frame_rate))))
-    time = frame_times(first_frame, frames, rate)
-    return Capture(time, rate, markers, {}, _events(file, time[0]), first_frame)
+    time = frame_times(first_frame, len(points), rate)
+    return Capture(time, rate, markers, {}, _events(path, file, time), first_frame)
 
 
 def _frame_range(file: Any) -> tuple[int, int]:
@@ -76,22 +80,18 @@ def _frame_range(file: Any) -> tuple[int, int]:
     if start >= _WORD_LIMIT and first in (start % _WORD_LIMIT, _WORD_LIMIT - 1):
         first = start
     long_count = _whole(file, "POINT:LONG_FRAMES") or _whole(file, "POINT:FRAMES")
-    return max(first, 1), long_count if first + long_count > _WORD_LIMIT else count
+    return max(first, 1), long_count if first + long_count > _WORD_LIMIT else count % _WORD_LIMIT
 
 
 def _points(path: Path, file: Any, frames: int, count: int) -> Floats:
     """Return x, y, z and the residual's word (frames, count, 4), in the file's unit."""
     scale = float(file.header.scale_factor)
     word = np.dtype(_byte_order(file) + ("f4" if scale < 0 else "i2"))
-    shape = (frames, 4 * count + int(file.header.analog_count))
+    width = 4 * count + int(file.header.analog_count)
     start = (int(file.header.data_block) - 1) * _BLOCK_BYTES
-    present = max(path.stat().st_size - start, 0) // (shape[1] * word.itemsize)
-    if not 0 < frames <= present:
-        raise InputError(
-            f"the file is truncated: it has {present} of {frames} frames; export or copy it again"
-        )
+    frames = _frames_present(path, file, frames, start, width * word.itemsize)
     check_size("the points", (frames, count, 4), 8)
-    words = np.array(np.memmap(path, word, "r", start, shape)[:, : 4 * count])
+    words = np.array(np.memmap(path, word, "r", start, (frames, width))[:, : 4 * count])
     if scale < 0 and file.proc_type == "DEC":
         words = c3d.c3d.DEC_to_IEEE_BYTES(words.tobytes())
     with np.errstate(invalid="ignore"):
@@ -99,14 +99,43 @@ def _points(path: Path, file: Any, frames: int, count: int) -> Floats:
     return np.asarray(points).reshape(frames, count, 4)
 
 
-def _events(file: Any, start: float) -> tuple[Event, ...]:
+def _frames_present(path: Path, file: Any, stated: int, start: int, frame_bytes: int) -> int:
+    """Return the count of frames, from the file's size where it is too large for the header."""
+    rotations = (_whole(file, "ROTATION:DATA_START") - 1) * _BLOCK_BYTES
+    end = min(path.stat().st_size, rotations if rotations > start else math.inf)
+    present = int(max(end - start, 0) // frame_bytes)
+    if present < stated or not present:
+        raise InputError(
+            f"the file is truncated: it has {present} of {stated} frames; export or copy it again"
+        )
+    # Zeros fill the last block.
+    tail = np.memmap(path, "u1", "r", start, (present, frame_bytes))[-_BLOCK_BYTES // frame_bytes :]
+    filled = present - len(tail) + int(np.nonzero(tail)[0].max(initial=-1)) + 1
+    wrapped = present - (present - stated) % _WORD_LIMIT
+    if wrapped > stated and wrapped >= filled:
+        frames = wrapped
+    elif filled > stated and int(file.header.last_frame) == _WORD_LIMIT - 1 >= stated:
+        frames = filled
+    else:
+        if (filled - stated) * frame_bytes > _BLOCK_BYTES:
+            note(path, f"it has room for {filled} frames; only the {stated} it states were read.")
+        return stated
+    note(path, f"its header cannot count its frames; {frames} were read, as its size says.")
+    return frames
+
+
+def _events(path: Path, file: Any, time: Floats) -> tuple[Event, ...]:
+    """Return the events as stated: from the start of the uncropped capture, as is QTM's default."""
     labels, parameter = _strings(file, "EVENT:LABELS"), file.get("EVENT:TIMES")
     if not labels or parameter is None or not parameter.bytes:
         return ()
     times = np.reshape(parameter.float_array, (-1, 2)).astype(float) @ [60.0, 1.0]
-    # QTM may count from the cropped start instead, which shows only if one lies before it.
-    if times.min() < start - 1e-3:
-        times += start
+    if time[0] > 0 and times.max() <= np.ptp(time):
+        note(
+            path,
+            "the events were taken to count from the uncropped start; if they were exported "
+            f"from the cropped start, add {time[0]:g} s.",
+        )
     return tuple(map(Event, labels, times.tolist()))
 
 

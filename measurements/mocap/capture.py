@@ -9,12 +9,13 @@ import numpy as np
 
 from channel.arrays import Floats, check_field, checked, checked_time
 from channel.errors import InputError, suggest
+from channel.reprs import brief
 
 MILLIMETRE = 1e-3
 GLOBAL = "Global"
 
-# What users choose to have written in all three coordinates of a lost marker.
-_NULL_NUMBERS = (0, -1, 999, -999, 9999, -9999, 99999, -99999)
+# What programs write in all three coordinates of a lost marker.
+_NULL_NUMBERS = (0, -1, 999, -999, 9999, -9999, 99999, -99999, 999999, -999999)
 
 
 class UnknownRateError(InputError):
@@ -42,6 +43,8 @@ class RigidBody:
     rotation: Floats
     origin: str = GLOBAL
 
+    __repr__ = brief
+
     def __post_init__(self) -> None:
         check_field(self, "position", float, ("T", 3), finite=False)
         check_field(self, "rotation", float, (len(self.position), 3, 3), finite=False)
@@ -66,6 +69,8 @@ class Capture:
     bodies: Mapping[str, RigidBody] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
     first_frame: int | None = None
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "time", checked_time(self.time))

@@ -10,7 +10,6 @@ from channel.errors import InputError
 from measurements.formats.files import PathLike, head
 from measurements.formats.matlab import read_matlab, struct_fields
 from measurements.mocap.capture import (
-    GLOBAL,
     Capture,
     Event,
     checked_rate,
@@ -53,7 +52,7 @@ def read_mat(path: PathLike, rate: float | None) -> Capture:
     if np.size((group := _struct(export, "RigidBodies")).get("Positions", ())):
         origin = _per_frame(group, "Positions", (3,), frames)
         matrices = _per_frame(group, "Rotations", (9,), frames)
-        origins = [_origin(system) for system in _as_list(group.get("CoordinateSystem"))]
+        origins = _origins(group.get("CoordinateSystem"), len(origin))
         bodies = named_bodies(_labels(group.get("Name"), len(origin)), origin, matrices, origins)
 
     events = tuple(
@@ -124,11 +123,14 @@ def _per_frame(group: dict[str, Any], name: str, sizes: tuple[int, ...], frames:
     return array.swapaxes(1, 2)
 
 
-def _origin(system: Any) -> str:
-    """Return what a body's position is measured from, by name or by QTM's number for it."""
-    for key in ("DataOrigin", "Type"):
-        if isinstance(system, dict):
-            system = system.get(key, system)
-    if isinstance(system, str):
-        return system
-    return {1: "Relative", 2: "Fixed"}.get(int(_number(system) or 0), GLOBAL)
+def _origins(systems: Any, count: int) -> list[str]:
+    """Return what each body's position is measured from. Old exports do not say: the room."""
+    origins = []
+    for system in _as_list(systems):
+        reference = system.get("Reference") if isinstance(system, dict) else system
+        origins += [
+            one if isinstance(one, str) else "unknown" for one in _as_list(reference) or [0]
+        ]
+    if len(origins) not in (0, 1, count):
+        raise InputError(f"there are {len(origins)} coordinate systems for {count} bodies")
+    return origins * count if len(origins) == 1 else origins

@@ -8,8 +8,10 @@ import numpy as np
 from channel.arrays import Floats
 from channel.errors import InputError
 from measurements.formats.cells import is_comment, parse_number, split_cells
+from measurements.formats.notes import note
 from measurements.formats.table import FILLER, Table
 from measurements.mocap.capture import (
+    GLOBAL,
     Capture,
     Event,
     checked_rate,
@@ -17,10 +19,12 @@ from measurements.mocap.capture import (
     named_bodies,
     named_markers,
 )
+from measurements.mocap.tsv_checks import check_titles, column_names, without_null_numbers
 from measurements.mocap.tsv_header import MATRIX_COLUMN, Header, parse_header
 from measurements.mocap.tsv_layout import Layout, find_layout
 
 _SAMPLE_ROWS = 200
+_TURNED = "ROTATION_ORIGIN"
 
 
 def read_tsv(source: str, text: str, rate: float | None) -> Capture:
@@ -33,10 +37,14 @@ def read_tsv(source: str, text: str, rate: float | None) -> Capture:
         raise InputError(f"the file is truncated within line {last}; export it again")
     values = table.numbers(layout.columns).reshape(len(table.rows), layout.count, -1).swapaxes(0, 1)
     time, rate, first_frame = _clock(table, header, layout, rate)
-    names, events = _names(header, layout), _events(header, rate)
+    (names, places), events = column_names(source, header, layout), _events(header, rate)
     if not layout.bodies:
-        return Capture(time, rate, named_markers(names, values), {}, events, first_frame)
-    origins = header.values.get("TRANSLATION_ORIGIN", [])
+        markers = named_markers(names, without_null_numbers(source, values))
+        return Capture(time, rate, markers, {}, events, first_frame)
+    listed = header.values.get("TRANSLATION_ORIGIN", []) + [""] * layout.count
+    origins = [listed[place] for place in places]
+    if any(o and not o.capitalize().startswith(GLOBAL) for o in header.values.get(_TURNED, [])):
+        note(source, f"the rotations are not all in the room's frame, as {_TURNED} says.")
     bodies = named_bodies(names, values[..., :3], values[..., MATRIX_COLUMN:], origins)
     return Capture(time, rate, {}, bodies, events, first_frame)
 
@@ -55,6 +63,14 @@ def _frames(source: str, lines: list[str], header: Header) -> tuple[Table, Layou
         raise _truncated(len(filled), header)
     sample = filled[:: len(filled) // _SAMPLE_ROWS + 1]
     layout = find_layout(header, [split_cells(lines[index], delimiter) for index in sample])
+    check_titles(header, layout)
+    if not header.titles and not header.values:
+        kind, clock = "bodies" if layout.bodies else "markers", "with" if layout.lead else "without"
+        note(
+            source,
+            f"there is no header, so the columns were taken as {layout.count} {kind} {clock} "
+            "Frame and Time; if that is wrong, export the file with its header.",
+        )
     kept = filled if layout.lead else _with_empty_frames(lines, filled, header)
     if len(kept) < stated:
         raise _truncated(len(kept), header)
@@ -138,17 +154,6 @@ def _clock(
         rounding = 1e-5 * measured / (time[-1] - time[0])
         known = round(measured) if abs(measured - round(measured)) <= rounding else measured
     return time, checked_rate(known), int(frames[0])
-
-
-def _names(header: Header, layout: Layout) -> list[str]:
-    key = "BODY_NAMES" if layout.bodies else "MARKER_NAMES"
-    names = header.values.get(key) or [header.titles[x][:-1] for x in header.x_columns]
-    if any(names[layout.count :]):
-        raise InputError(
-            f"{key} has more names than the {layout.count} that the header counts; "
-            "export the file again"
-        )
-    return [*names, *[""] * layout.count][: layout.count]
 
 
 def _events(header: Header, rate: float) -> tuple[Event, ...]:

@@ -21,6 +21,9 @@ _SIGNATURE = re.compile(
 MATRIX_COLUMN = 7
 """A body's matrix follows X, Y, Z, three angles and the residual."""
 
+AXIS_TITLE = re.compile(r"(?:(.*)[ _])?[XYZ](?:\s*[(\[]mm[)\]])?", re.IGNORECASE)
+"""The title of a coordinate, after the name of its marker or body if it has one."""
+
 _TITLE_LINES = 20
 _NEWEST_VERSION = 2
 
@@ -82,7 +85,7 @@ def parse_header(lines: list[str]) -> Header:
                 header.events.append(values)
             else:
                 header.values.setdefault(key[1].upper(), values)
-        elif _x_columns(cells):
+        elif _x_columns(cells) or _has_axis_titles(cells):
             header.titles = cells
         elif _is_frame(cells):
             break
@@ -96,6 +99,10 @@ def _x_columns(titles: list[str]) -> list[int]:
     if "ROT[0]" in axes:  # Users name the angles, and may call them X, Y and Z too.
         return [k - MATRIX_COLUMN for k in range(MATRIX_COLUMN, len(axes)) if axes[k] == "ROT[0]"]
     return [index for index in range(len(axes)) if axes[index : index + 2] == ["X", "Y"]]
+
+
+def _has_axis_titles(cells: list[str]) -> bool:
+    return {cell[-1].upper() for cell in cells if AXIS_TITLE.fullmatch(cell)} >= {*"XYZ"}
 
 
 def _is_frame(cells: list[str]) -> bool:

@@ -52,10 +52,13 @@ def test_mat_may_lack_a_start_and_trajectories(tmp_path):
     assert (capture.first_frame, capture.time[0], capture.markers) == (None, 0, {})
 
 
-@pytest.mark.parametrize("kind", ["Relative", 1.0])
-def test_mat_tells_a_relative_body(tmp_path, kind):
-    path = write_mat(tmp_path / "a", CoordinateSystem={"DataOrigin": {"Type": kind}})
-    assert read_qualisys(path).bodies["Tag"].origin == "Relative"
+@pytest.mark.parametrize("reference", ["Relative", "Fixed", 1.0])
+def test_mat_refuses_a_body_in_another_frame_as_truth(tmp_path, reference):
+    system = {"Reference": "Global", "ParentRigidBody": 1.0, "DataOrigin": np.zeros(3)}
+    assert read_qualisys(write_mat(tmp_path / "a", CoordinateSystem=system)).locate("Tag").any()
+    path = write_mat(tmp_path / "a", CoordinateSystem=system | {"Reference": reference})
+    with pytest.raises(InputError, match="global coordinate system"):
+        read_qualisys(path).locate("Tag")
 
 
 @pytest.mark.parametrize(
@@ -105,7 +108,27 @@ def test_c3d_units_storage_and_gaps(tmp_path, options, metres):
     np.testing.assert_allclose(capture.markers["Hip"] / metres, [[1, 2, 3], gap])
     np.testing.assert_allclose(capture.markers["Hip (2)"] / metres, [gap, [0, 8, 9]])
     assert (capture.rate, capture.first_frame, capture.time[0]) == (59.94, 705, 704 / 59.94)
-    assert capture.events == (Event("go", 704 / 59.94 + 0.5),)
+    assert capture.events == (Event("go", 0.5),)
+
+
+@pytest.mark.filterwarnings("ignore:No analog data")
+def test_c3d_events_that_may_count_from_the_crop_get_a_note(tmp_path):
+    path = write_c3d(tmp_path / "a", [[[1, 2, 3, 0]]] * 60, ["Hip"], 201, event=0.5)
+    with pytest.warns(UserWarning, match="cropped start, add 3.33"):
+        assert read_qualisys(path).events == (Event("go", 0.5),)
+
+
+@pytest.mark.filterwarnings("ignore:No analog data")
+@pytest.mark.parametrize(("frames", "counted"), [(70_001, 65_535), (70_001, 4465), (65_536, 0)])
+def test_c3d_frames_that_the_header_cannot_count_follow_from_the_size(tmp_path, frames, counted):
+    content = bytearray(write_c3d(tmp_path / "a", [[[1, 2, 3, 0]]], ["Hip"]).read_bytes())
+    content[8:10] = counted.to_bytes(2, "little")
+    points = np.pad(np.arange(1, frames + 1, dtype="<f4")[:, None], [(0, 0), (0, 3)]).tobytes()
+    start = (int.from_bytes(content[16:18], "little") - 1) * 512
+    (tmp_path / "a").write_bytes(content[:start] + points + bytes(-len(points) % 512))
+    with pytest.warns(UserWarning, match=f"{frames} were read"):
+        x = read_qualisys(tmp_path / "a").markers["Hip"][:, 0]
+    np.testing.assert_allclose(x, np.arange(1, frames + 1) / 1000)
 
 
 @pytest.mark.filterwarnings("ignore:No analog data")

@@ -105,6 +105,53 @@ def test_one_zero_is_not_a_gap(path):
     assert read(path, SIMPLE).markers["Tag"][0].tolist() == [0, 0.0025, 0.0035]
 
 
+def two_markers(titles, rows=((2000, 100, 900, 1000, 200, 1300),) * 4):
+    lines = [["FREQUENCY", 100], ["MARKER_NAMES", "Tag", "Hip"], titles.split(","), *rows]
+    return "".join("\t".join(map(str, line)) + "\n" for line in lines)
+
+
+@pytest.mark.parametrize(
+    "titles", ["Hip X,Hip Y,Hip Z,Tag X,Tag Y,Tag Z", "HIP_x,HIP_y,HIP_z,tag_x,tag_y,tag_z"]
+)
+def test_titles_go_before_the_order_of_the_names(path, titles):
+    with pytest.warns(UserWarning, match="titles were followed"):
+        assert read(path, two_markers(titles)).locate("Tag")[0] == pytest.approx([1, 0.2, 1.3])
+
+
+@pytest.mark.parametrize(
+    ("titles", "message"),
+    [
+        ("Hip X,Hip Y,Hip Z,Toe X,Toe Y,Toe Z", "titled 'Hip' stand where MARKER_NAMES has 'Tag'"),
+        ("Tag X,Tag Z,Tag Y,Hip X,Hip Z,Hip Y", "column 2 is titled 'Tag Z'"),
+        ("Tag X,Tag Y,Hip Z,Hip X,Hip Y,Tag Z", "column 3 is titled 'Hip Z'"),
+        ("Tag X,Hip X,Tag Y,Hip Y,Tag Z,Hip Z", "does not fit 2 markers"),
+    ],
+)
+def test_columns_that_were_mixed_up_are_refused(path, titles, message):
+    with pytest.raises(InputError, match=message):
+        read(path, two_markers(titles))
+
+
+def test_the_origins_of_bodies_move_with_their_columns(path):
+    keys = "FREQUENCY\t1\nBODY_NAMES\tA\tB\nTRANSLATION_ORIGIN\tGlobal\tFixed\n"
+    titles = "\t".join(["B X", *BODY_TITLES, "", "A X", *BODY_TITLES, "\n"])
+    rows = "\t".join([*"1234567100010001", "", *"7654321100010001", "\n"])
+    with pytest.warns(UserWarning, match="titles were followed"):
+        capture = read(path, keys + titles + rows)
+    assert capture.locate("A").tolist() == [[0.007, 0.006, 0.005]]
+    assert capture.bodies["B"].origin == "Fixed"
+
+
+@pytest.mark.parametrize("null", [999999, -99, 9999.999, 1e10, -32768, 1234])
+def test_any_number_may_stand_for_a_gap(path, null):
+    rows = [(1000, 200, 1300, 500, 500, 500 + step) for step in range(5)]
+    rows[2] = (null, null, null, *rows[2][3:])
+    with pytest.warns(UserWarning, match="taken as a gap"):
+        capture = read(path, two_markers("", rows))
+    assert np.isnan(capture.locate("Tag")[:, 0]).tolist() == [False, False, True, False, False]
+    assert capture.locate("Hip")[0].tolist() == [0.5, 0.5, 0.5]
+
+
 def test_a_column_of_notes_is_ignored(path):
     text = SIMPLE.replace("Z\t\n", "Z\tNote\n").replace("3.500\n", "3.500\tfine\n")
     assert read(path, text).markers["Tag"][1].tolist() == [0.0015, 0.0025, 0.0035]
