@@ -20,8 +20,9 @@ from measurements.processing.spectra import Spectra
 from measurements.sounders import Sounding, SourceSettings, open_source
 from measurements.sounders.arrays import AmbiguousVariableError
 from measurements.sounders.labels import UnknownTimeUnitError
+from measurements.sounders.reader import instrument_reader
 from measurements.sounders.sequence import recognise_order
-from measurements.sounders.series import expand
+from measurements.sounders.series import expand, first_filled
 
 
 def describe(path: PathLike) -> tuple[dict[str, Any], str]:
@@ -36,13 +37,13 @@ def describe(path: PathLike) -> tuple[dict[str, Any], str]:
 
 
 def _describe(path: PathLike) -> tuple[dict[str, Any], str]:
-    first = expand(Path(), [str(path)])[0]
+    first = first_filled(expand(Path(), [str(path)]))
     if is_qualisys(first):
         return describe_capture(first)
     with naming(first):
         if is_detection_table(first):
             return _describe_detections(first)
-        if found := describe_log(first):
+        if not instrument_reader(first) and (found := describe_log(first)):
             return found
         sounding, others = _open(str(path))
         facts = _facts(sounding) | ({"other_variables": others} if others else {})
@@ -114,7 +115,8 @@ def _section(path: Path, sounding: Sounding, others: list[str], order: int | Non
     if sounding.channel_names:
         names = sounding.channel_names
         channel = quoted("S21" if "S21" in names else names[0])
-        lines.append(f"variable = {channel}  # of {', '.join(names[:16])}")
+        key = "channel" if sounding.variable else "variable"
+        lines.append(f"{key} = {channel}  # of {', '.join(names[:16])}")
     elif sounding.channels > 1:
         lines.append(f"channel = 1  # of {sounding.channels}")
     if order:

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from channel.arrays import Floats
 from channel.errors import InputError
 from channel.scene import SPEED_OF_LIGHT
-from measurements.formats.cells import METRES
 from measurements.formats.files import check_size
-from measurements.sounders.axes import infer_axes, read_snapshots, stated_axes
+from measurements.formats.notes import note
+from measurements.sounders.axes import infer_axes, read_snapshots, settled_axes, stated_axes
 from measurements.sounders.labels import Label
 from measurements.sounders.lookup import find_variable, with_parts_joined
+from measurements.sounders.packets import with_packets
 from measurements.sounders.settings import SourceSettings
-from measurements.sounders.sounding import Sounding, untie
+from measurements.sounders.sounding import Sounding
 from measurements.sounders.variables import Variable
 
 MAX_AXIS_LENGTH = 10_000_000
@@ -37,52 +37,23 @@ def array_sounding(
         for name in (settings.first_path, settings.range)
     )
     variables = [one for one in variables if one is not first_path and one is not ranges]
-    variable = _choose(variables, settings.variable)
+    variable = _choose(path, variables, settings.variable)
     if max(variable.shape, default=1) > MAX_AXIS_LENGTH:
         raise InputError(
             f"{variable.name!r} has shape {variable.shape}, beyond the limit of "
             f"{MAX_AXIS_LENGTH} along one axis; split or crop the file"
         )
-    labels = _labels(variables, variable, settings)
+    labels = _labels(path, variables, variable, settings)
     sounding = _arranged(kind, path, variable, labels, settings, reach)
     if sounding.is_complex and sounding.frequency is None and sounding.sample_rate is None:
-        ends = _scalar(labels, "first_frequency"), _scalar(labels, "last_frequency")
+        ends = _scalar(path, labels, "first_frequency"), _scalar(path, labels, "last_frequency")
         if all(ends):
             as_sweep = settings.model_copy(update={"frequency": ends})
             swept = _arranged(kind, path, variable, labels, as_sweep, reach)
-            sounding = sounding if _is_time_domain(swept, _CLEARLY) else swept
-    return replace(
-        _with_time(sounding, labels, settings),
-        first_path=first_path and _per_snapshot(first_path, sounding),
-        range=ranges and _per_snapshot(ranges, sounding) * _metres(ranges),
-    )
-
-
-def _per_snapshot(variable: Variable, sounding: Sounding) -> Floats:
-    """Return (T, C) from a value per snapshot, or from a matrix ordered like the samples."""
-    shape = (sounding.snapshots, sounding.channels)
-    lengths = tuple(length for length in variable.shape if length > 1)
-    if variable.is_complex:
-        raise InputError(f"{variable.name!r} must hold real numbers")
-    values = variable.values().astype(float)
-    if variable.is_vector and variable.size == sounding.snapshots:
-        return np.repeat(values[:, None], sounding.channels, axis=1)
-    if sorted(lengths) != sorted(length for length in shape if length > 1):
-        raise InputError(
-            f"{variable.name!r} has shape {variable.shape}, but must hold a value for each of the "
-            f"{sounding.snapshots} snapshots; check its name and `axes`"
-        )
-    order = [axis for axis in sounding.axes or () if axis in ("snapshot", "channel")]
-    channel_first = order[0] == "channel" if shape[0] == shape[1] else lengths[0] != shape[0]
-    return values.reshape(shape[::-1]).T if channel_first else values.reshape(shape)
-
-
-def _metres(variable: Variable) -> float:
-    """Return the metres in the unit that a variable states, or that ends its name."""
-    ending = re.split(r"[\W_]", variable.name.lower())[-1]
-    if variable.unit and variable.unit not in METRES:
-        raise InputError(f"{variable.name!r} is in {variable.unit!r}; give it in m, cm or mm")
-    return METRES.get(variable.unit or ending, 1.0)
+            if not _is_time_domain(swept, _CLEARLY):
+                sounding = swept
+                note(path, "the samples were taken as a sweep between the file's two frequencies.")
+    return with_packets(_with_time(sounding, labels, settings), first_path, ranges)
 
 
 def _arranged(
@@ -95,21 +66,21 @@ def _arranged(
 ) -> Sounding:
     """Return the samples along their axes, with their rate or their frequencies."""
     from_step = filter(None, map(Label.rate, labels))
-    rate = settings.sample_rate or _scalar(labels, "sample_rate") or next(from_step, None)
+    rate = settings.sample_rate or _scalar(path, labels, "sample_rate") or next(from_step, None)
     if settings.axes:
         axes, doubt = stated_axes(variable, settings.axes), None
     else:
         along_samples = [x for x in labels if x.role == "frequency" or x.is_delay]
+        timed = {x.variable.size for x in labels if x.role == "time" and not x.is_delay}
         axes, doubt = infer_axes(
             variable,
             sample_counts={label.variable.size for label in along_samples},
-            snapshot_counts={
-                x.variable.size for x in labels if x.role == "time" and not x.is_delay
-            },
+            snapshot_counts=timed,
             needed_samples=reach * (rate or 0) / SPEED_OF_LIGHT,
             spectral=bool(settings.frequency)
             or (not rate and any(label.role == "frequency" for label in labels)),
         )
+        axes = settled_axes(path, variable, axes, timed)
     lengths = dict(zip(axes, variable.shape, strict=True))
     check_size("one snapshot", (lengths.get("channel", 1), lengths["sample"]), 16)
     sounding = Sounding(
@@ -121,7 +92,8 @@ def _arranged(
         is_complex=variable.is_complex or "iq" in axes,
         read=partial(read_snapshots, variable, axes),
         sample_rate=rate,
-        center_frequency=_scalar(labels, "center_frequency"),
+        center_frequency=settings.center_frequency or _scalar(path, labels, "center_frequency"),
+        channel_names=variable.titles if axes[-1] == "channel" else (),
         variable=variable.name,
         axes=tuple(name for name in axes if name),
         doubt=doubt,
@@ -129,7 +101,7 @@ def _arranged(
     return _with_sample_axis(sounding, labels, settings)
 
 
-def _choose(variables: list[Variable], name: str | None) -> Variable:
+def _choose(path: Path, variables: list[Variable], name: str | None) -> Variable:
     if name is not None:
         return find_variable(variables, name)
     arrays = [variable for variable in variables if variable.size >= 8]
@@ -137,14 +109,23 @@ def _choose(variables: list[Variable], name: str | None) -> Variable:
     if not arrays:
         raise InputError("there is no numeric array of samples; check that this is the right file")
     largest = max(variable.size for variable in arrays)
+    matrices = [v for v in arrays if sum(length >= _MIN_SERIES for length in v.shape) > 1]
     # Small arrays beside the samples hold positions, settings and the like.
     arrays = [variable for variable in arrays if variable.size * 8 > largest]
     arrays = [variable for variable in arrays if not variable.is_vector] or arrays
     patterns = {re.sub(r"\d+", "*", variable.name) for variable in arrays}
     if len(arrays) >= _MIN_SERIES and len(patterns) == 1 and arrays[0].is_vector:
-        return find_variable(arrays, patterns.pop())
+        pattern = patterns.pop()
+        note(path, f"each of the variables {pattern!r} was taken as a snapshot; or set `variable`.")
+        return find_variable(arrays, pattern)
     if len(arrays) > 1:
         raise AmbiguousVariableError(sorted(arrays, key=lambda variable: -variable.size))
+    if others := [variable.name for variable in matrices if variable is not arrays[0]]:
+        note(
+            path,
+            f"{arrays[0].name!r} was taken as the samples, and not the smaller {others[0]!r}; "
+            "or set `variable`.",
+        )
     return arrays[0]
 
 
@@ -160,12 +141,17 @@ class AmbiguousVariableError(InputError):
         )
 
 
-def _labels(variables: list[Variable], samples: Variable, settings: SourceSettings) -> list[Label]:
+def _labels(
+    path: Path, variables: list[Variable], samples: Variable, settings: SourceSettings
+) -> list[Label]:
     """Return the scalars and vectors with a role, those nearest to the samples first."""
     labels = [Label.of(v) for v in variables if v is not samples and v.is_vector and v.size]
     if not any(label.role == "frequency" for label in labels):
         fitting = (x for x in labels if not x.role and x.variable.size in samples.shape)
-        labels += [replace(label, role="frequency") for label in fitting if label.is_sweep][:1]
+        if sweep := next((label for label in fitting if label.is_sweep), None):
+            labels.append(replace(sweep, role="frequency"))
+            if not settings.frequency and not settings.sample_rate:
+                note(path, f"{sweep.variable.name!r} was taken as the frequencies, in Hz.")
     labels.sort(key=lambda label: -_shared_prefix(label.variable.name, samples.name))
     for role, name in (("time", settings.time), ("frequency", settings.frequency)):
         if isinstance(name, str):
@@ -179,9 +165,9 @@ def _shared_prefix(one: str, other: str) -> int:
     return int(np.cumprod([a == b for a, b in zip(*parts, strict=False)]).sum())
 
 
-def _scalar(labels: list[Label], role: str) -> float | None:
+def _scalar(path: Path, labels: list[Label], role: str) -> float | None:
     for label in labels:
-        if label.role == role and np.ptp(hertz := label.hertz()) == 0 and hertz[0] > 0:
+        if label.role == role and np.ptp(hertz := label.hertz(path)) == 0 and hertz[0] > 0:
             return float(hertz[0])
     return None
 
@@ -190,7 +176,8 @@ def _with_sample_axis(
     sounding: Sounding, labels: list[Label], settings: SourceSettings
 ) -> Sounding:
     fitting = [label for label in labels if label.variable.size == sounding.samples]
-    frequency = next((label.hertz() for label in fitting if label.role == "frequency"), None)
+    path = sounding.files[0]
+    frequency = next((x.hertz(path) for x in fitting if x.role == "frequency"), None)
     delays = next((label.delays() for label in fitting if label.is_delay), None)
     if isinstance(settings.frequency, tuple):
         frequency = np.linspace(*settings.frequency, sounding.samples)
@@ -201,14 +188,39 @@ def _with_sample_axis(
         )
     if frequency is not None and not settings.sample_rate:
         margin = 1.0 if sounding.sample_rate or delays is not None else _CLEARLY
-        if settings.frequency or not _is_time_domain(sounding, margin):
+        spectral = bool(settings.frequency) or not _is_time_domain(sounding, margin)
+        if not settings.frequency and (margin < _CLEARLY or not spectral):
+            note(
+                path,
+                "the file has frequencies, and its samples were taken as "
+                + ("spectra; or set `sample_rate`." if spectral else "delays; or set `frequency`."),
+            )
+        if spectral:
             return replace(sounding, frequency=frequency, sample_rate=None)
     if delays is None:
-        return sounding
+        return _with_origin(sounding, labels, settings)
     step = (delays[-1] - delays[0]) / (len(delays) - 1)
     if step <= 0 or np.abs(np.diff(delays) - step).max() > 0.2 * step:
         raise InputError("the delays of the samples must increase evenly; resample the recording")
     return replace(sounding, sample_rate=sounding.sample_rate or 1 / step, first_delay=delays[0])
+
+
+def _with_origin(sounding: Sounding, labels: list[Label], settings: SourceSettings) -> Sounding:
+    """Start where an oscilloscope says, unless the campaign has a time axis of its own."""
+    label = next((label for label in labels if label.role == "origin"), None)
+    origin = label and label.origin()
+    if not label or not origin or settings.first_delay is not None:
+        return sounding
+    if not any(map(Label.rate, labels)):
+        return sounding
+    if settings.sample_rate:
+        note(
+            sounding.files[0],
+            f"delays count from the first sample, and not from the trigger as "
+            f"{label.variable.name!r} has it; remove `sample_rate` to use the file's own axis.",
+        )
+        return sounding
+    return replace(sounding, first_delay=origin)
 
 
 def _is_time_domain(sounding: Sounding, margin: float) -> bool:
@@ -223,7 +235,10 @@ def _with_time(sounding: Sounding, labels: list[Label], settings: SourceSettings
     for label in labels:
         size = label.variable.size
         if label.role == "time" and size == sounding.snapshots and not label.is_delay:
-            return replace(sounding, time=untie(label.seconds(settings.time_unit)))
+            time, known = label.seconds(settings.time_unit)
+            return replace(
+                sounding, time=time, unitless_time=None if known else label.variable.name
+            )
         if settings.time:
             raise InputError(
                 f"{settings.time!r} has {size} values, but must hold the times of the "
@@ -231,6 +246,9 @@ def _with_time(sounding: Sounding, labels: list[Label], settings: SourceSettings
             )
     for label in labels:
         if label.role == "interval" and label.variable.size == 1:
-            interval = label.seconds(settings.time_unit)[0]
-            return replace(sounding, time=np.arange(sounding.snapshots) * interval)
+            interval, known = label.seconds(settings.time_unit)
+            time = np.arange(sounding.snapshots) * interval[0]
+            return replace(
+                sounding, time=time, unitless_time=None if known else label.variable.name
+            )
     return sounding

@@ -1,13 +1,16 @@
 """Which axis of an array counts snapshots, which channels and which samples."""
 
 import math
+import re
 from collections.abc import Collection
+from pathlib import Path
 
 import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
 from measurements.formats.files import check_size
+from measurements.formats.notes import note
 from measurements.sounders.sequence import candidate_codes, correlate
 from measurements.sounders.sounding import SAMPLES_PER_READ, Samples
 from measurements.sounders.variables import Variable
@@ -16,6 +19,15 @@ _MIN_SAMPLES = 8
 _MAX_CHANNELS = 16
 _PROBE_LINES = 24
 _MIN_SPREAD = 0.4  # Relative variance of power; noise in a few lines stays below it.
+_FEW = 8  # Fewer snapshots than this, without times, could as well be channels.
+_CHANNEL_TITLE = re.compile(
+    r"(?<![a-z])(?:s[1-4][1-4]|ch|chan|channel|c|rx|tx|ant|antenna|port|receiver|anchor|trc?|trace)"
+    r"(?![a-z])|\[(?:m?v|volts?)\]",
+    re.IGNORECASE,
+)
+_SNAPSHOT_TITLE = re.compile(
+    r"(?<![a-z])(?:sweep|snap|snapshot|scan|frame|shot|step|seg|segment|t)(?![a-z])", re.IGNORECASE
+)
 
 
 def stated_axes(variable: Variable, axes: tuple[str, ...]) -> tuple[str, ...]:
@@ -76,6 +88,38 @@ def infer_axes(
         f"name them in order, such as axes = [{example}]"
     )
     return axes, None if certain else doubt
+
+
+def settled_axes(
+    path: Path, variable: Variable, axes: tuple[str, ...], snapshot_counts: Collection[int]
+) -> tuple[str, ...]:
+    """Let a table's titles say whether its columns are channels, and note what nothing says."""
+    if "snapshot" not in axes:
+        return axes
+    place = axes.index("snapshot")
+    count = variable.shape[place]
+    if count in snapshot_counts or (variable.listed and place == 0):
+        return axes
+    if titles := variable.titles if place == len(axes) - 1 else ():
+        if all(map(_SNAPSHOT_TITLE.search, titles)):
+            return axes
+        if _are_channels(titles):
+            return (*axes[:-1], "channel")
+    if "channel" in axes or count < _FEW:
+        example = ", ".join(f'"{name}"' for name in axes if name)
+        note(
+            path,
+            f"the axes of {variable.name!r}, of shape {variable.shape}, were taken as [{example}]; "
+            'if an axis holds something else ("snapshot", "channel" or "iq"), set `axes`.',
+        )
+    return axes
+
+
+def _are_channels(titles: tuple[str, ...]) -> bool:
+    """Snapshots are numbered alike, and many; channels have names such as S21, CH2 or "left"."""
+    numbered = {re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?", "0", title) for title in titles}
+    named = len(numbered) > 1 or all(map(_CHANNEL_TITLE.search, titles))
+    return named and len(titles) <= _MAX_CHANNELS
 
 
 def read_snapshots(variable: Variable, axes: tuple[str, ...], start: int, stop: int) -> Samples:

@@ -2,15 +2,16 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
-from measurements.formats.cells import SECONDS
+from measurements.formats.cells import HERTZ, SECONDS
+from measurements.formats.notes import note
 from measurements.sounders.variables import Variable
 
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _NAMES = {
     "sample_rate": r"fs|fsamp(le)?|sampl(e|ing)(rate|freq(uency)?)",
     "center_frequency": r"fc|fcent(er|re)|(cent(er|re)|carrier)freq(uency)?|carrier",
@@ -20,15 +21,40 @@ _NAMES = {
     "interval": r"interval|snapshotinterval",
     "first_frequency": r"f(req(uency)?)?(start|min)|startfreq(uency)?",
     "last_frequency": r"f(req(uency)?)?(stop|end|max)|(stop|end)freq(uency)?",
-    "step": r"dt|ts|dtau|sampl(e|ing)(period|interval|spacing)",
+    "step": r"dt|ts|dtau|sampl(e|ing)(period|interval|spacing)"
+    # As the oscilloscopes of Keysight, Tektronix, LeCroy and Pico name these two.
+    r"|xinc(r|rement)?|horizinterval|tinterval",
+    "origin": r"xorg|xorigin|xzero|horizoffset|tstart",
 }
 _INDEX = r"|index|idx|no?|sample|snapshot|step|scan|frame|bin|tap"
 # What a count of this size is: MATLAB's days, and Unix times, between 2001 and 2096.
 _EPOCHS = {(730_852, 765_000): 86_400.0, (1e12, 4e12): 1e-3, (1e15, 4e15): 1e-6, (1e18, 4e18): 1e-9}
+# Times without a unit are seconds below the first step, and may be milliseconds above the second.
+_SURELY_SECONDS, _HARDLY_SECONDS = 1.0, 5.0
+_MAX_WINDOW = 1e-4  # s; no snapshot is longer, and no recording shorter.
 
 
 class UnknownTimeUnitError(InputError):
     """Times could be in seconds or in a smaller unit."""
+
+
+def check_seconds(path: Path, name: str, step: float) -> None:
+    """Ask for the unit of times that are `step` apart, or say that they were taken as seconds."""
+    if step >= _HARDLY_SECONDS:
+        raise _unknown_unit(name, f"{step:g} apart in an unknown unit")
+    if step >= _SURELY_SECONDS:
+        note(
+            path,
+            f"the times in {name!r} are {step:g} apart, and were taken as seconds; if they are "
+            "not, set `time_unit` or `interval`.",
+        )
+
+
+def _unknown_unit(name: str, state: str) -> UnknownTimeUnitError:
+    return UnknownTimeUnitError(
+        f"the times in {name!r} are {state}; "
+        'set `time_unit` to "s", "ms", "us" or "ns", or give `interval`'
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +78,15 @@ class Label:
             raise InputError(f"{self.variable.name!r} has gaps or infinite values; complete it")
         return np.asarray(values.real, float)
 
-    def hertz(self) -> Floats:
+    def hertz(self, path: Path) -> Floats:
         """Return frequencies. Without a unit, only one of GHz, MHz and Hz makes them radio."""
         values = self._values()
         largest = np.abs(values).max()
-        return values * _HERTZ.get(self.unit, 1e9 if largest < 100 else 1e6 if largest < 1e5 else 1)
+        if self.unit in HERTZ or not 0 < largest < 1e5:
+            return values * HERTZ.get(self.unit, 1.0)
+        unit = "GHz" if largest < 100 else "MHz"
+        note(path, f"{self.variable.name!r} states no unit of frequency, and was taken as {unit}.")
+        return values * HERTZ[unit.lower()]
 
     @property
     def is_sweep(self) -> bool:
@@ -72,7 +102,7 @@ class Label:
         """Whether these are delays within a snapshot, which people also call time."""
         if self.role != "time" or self.variable.size < 2:
             return self.role == "delay"
-        return bool(0 < np.ptp(self._values()) * (self._scale(self.unit) or 1.0) < 1e-4)
+        return bool(0 < np.ptp(self._values()) * (self._scale(self.unit) or 1.0) < _MAX_WINDOW)
 
     def _scale(self, unit: str) -> float | None:
         """Return the seconds in `unit` or, without one, in that of a calendar's count."""
@@ -89,32 +119,35 @@ class Label:
     def delays(self) -> Floats | None:
         """Return delays in seconds, unless their unit is unknown."""
         values = self._values() * SECONDS.get(self.unit, 1.0)
-        return values if np.ptp(values) < 1e-4 else None
+        return values if np.ptp(values) < _MAX_WINDOW else None
 
-    def seconds(self, unit: str | None) -> Floats:
-        """Return snapshot times, in `unit` if that is given."""
+    def seconds(self, unit: str | None) -> tuple[Floats, bool]:
+        """Return snapshot times, in `unit` if that is given, and whether their unit is known."""
         values, unit = self._values(), unit or self.unit
         scale = self._scale(unit)
-        step = np.median(np.diff(values)) if len(values) > 1 else 0.0
-        if scale is None and (unit or step >= 5):
-            raise UnknownTimeUnitError(
-                f"the times in {self.variable.name!r} are {step:g} apart in an unknown unit; "
-                'set `time_unit` to "s", "ms", "us" or "ns", or give `interval`'
-            )
-        return values * (scale or 1.0)
+        if scale is None and unit:
+            raise _unknown_unit(self.variable.name, f"in the unknown unit {unit!r}")
+        return values * (scale or 1.0), scale is not None
+
+    def _constant_seconds(self) -> float | None:
+        values = self._values() * SECONDS.get(self.unit, 1.0)
+        return float(values[0]) if np.ptp(values) == 0 else None
 
     def rate(self) -> float | None:
         """Return the sample rate that a step stands for, if it is short enough to be a radio's."""
-        if self.role != "step" or self.variable.size > 1:
-            return None
-        step = self._values()[0] * SECONDS.get(self.unit, 1.0)
-        return float(1 / step) if 0 < step < 1e-7 else None
+        step = self._constant_seconds() if self.role == "step" else None
+        return 1 / step if step and 0 < step < 1e-7 else None
+
+    def origin(self) -> float | None:
+        """Return the time of an oscilloscope's first sample after its trigger, in seconds."""
+        origin = self._constant_seconds() if self.role == "origin" else None
+        return origin if origin and abs(origin) < _MAX_WINDOW else None
 
 
 def parse_name(name: str) -> tuple[str, str]:
     """Return the role and the unit in a name such as "freq_GHz"; each is "" if it has none."""
     letters = re.sub(r"[\W_]", "", name.lower())
-    for unit in ("", *SECONDS, *_HERTZ):
+    for unit in ("", *SECONDS, *HERTZ):
         for role, pattern in _NAMES.items():
             if letters.endswith(unit) and re.fullmatch(pattern, letters.removesuffix(unit)):
                 return role, unit

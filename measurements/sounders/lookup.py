@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from channel.errors import InputError, suggest
-from measurements.sounders.series import natural_order
+from measurements.sounders.order import in_order
 from measurements.sounders.sounding import Samples
 from measurements.sounders.variables import Index, Variable
 
@@ -19,7 +19,7 @@ _PARTS = (("re|real", "im|imag|imaginary"), ("i", "q"))
 def find_variable(variables: list[Variable], name: str) -> Variable:
     """Return the variable with this name, or the only one whose name ends with it.
 
-    A name with `*` stacks its matches, in natural order, as snapshots.
+    A name with `*` stacks its matches, in the order of their numbers, as snapshots.
     """
     wanted = name.replace("/", ".").strip(".")
     for spell in (str, str.casefold):
@@ -42,7 +42,8 @@ def find_variable(variables: list[Variable], name: str) -> Variable:
 
 
 def _stacked(name: str, variables: list[Variable]) -> Variable:
-    parts = sorted(variables, key=lambda variable: natural_order(variable.name))
+    by_name = {variable.name: variable for variable in variables}
+    parts = [by_name[one] for one in in_order(by_name)]
     if odd := next((part for part in parts if part.shape != parts[0].shape), None):
         raise InputError(
             f"{name!r} matches {parts[0].name!r} {parts[0].shape} and {odd.name!r} {odd.shape}, "

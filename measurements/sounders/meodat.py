@@ -24,9 +24,14 @@ _BYTES_PER_READ = 2**22
 _NUMBERED = re.compile(r"\.\d{10}")
 
 
+def is_data_file(path: Path) -> bool:
+    """Tell a data file by its name."""
+    return bool(_NUMBERED.fullmatch(path.suffix))
+
+
 def meodat_header(path: Path) -> Path | None:
     """Return the header of a recording, given it or one of its data files."""
-    header = path.with_suffix("") if _NUMBERED.fullmatch(path.suffix) else path
+    header = path.with_suffix("") if is_data_file(path) else path
     if header != path and not header.is_file():
         raise InputError(f"the header of this MEODAT file is missing; copy {header.name} beside it")
     return header if re.match(r"\s*#\s*Dataset measured by", peek_text(header), re.I) else None

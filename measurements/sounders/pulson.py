@@ -7,13 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from channel.arrays import Floats
 from channel.errors import InputError
+from measurements.formats.cells import is_number
 from measurements.formats.files import reading
-from measurements.formats.text import read_text
+from measurements.formats.notes import note
+from measurements.formats.text import read_ascii
 from measurements.sounders.sounding import Sounding, seconds_from_counter
 
 _BIN = 1e-9 / 524.288  # s; the radar states its sample spacing in these.
 _USUAL_SPACING = 32 * _BIN
+_BANDPASS_FILTER, _MOTION_FILTER = 2, 4
+_HOST_UNITS = np.array([1.0, 1e-3, 1e-6, 1e-7, 1e-9])  # s; .NET counts ticks of 100 ns.
+_CLOCKS_AGREE = 3.0  # A factor, which allows for scans that reach the host in bursts.
 _SCAN_ROW = re.compile(r"(?im)^([^,\n]*),[^\S\n]*MrmFullScanInfo[^\S\n]*,(.*)$")
 _FIELD_OF_COLUMN = {
     "sourceid": "srcID",
@@ -22,6 +28,7 @@ _FIELD_OF_COLUMN = {
     "scanstartps": "Tstrt",
     "scanstepbins": "Nbin",
     "filtering": "Nfilt",
+    "antennaid": "antID",
     "numsamplestotal": "Nscn",
 }
 _USUAL_COLUMNS = (
@@ -59,7 +66,7 @@ def read_pulson_log(path: Path, encoding: str | None) -> Sounding:
     """Read a text log. Its header row, where it has one, gives the order of the columns."""
     columns, scans = _USUAL_COLUMNS.lower().split(","), []
     with reading(path, "PulsON log"):
-        for stamp, rest in _SCAN_ROW.findall(_with_commas(read_text(path, encoding))):
+        for stamp, rest in _SCAN_ROW.findall(_with_commas(read_ascii(path, encoding))):
             cells = [cell.strip().lower() for cell in rest.rstrip(", ").split(",")]
             if "scandata" in cells:
                 columns = cells
@@ -71,8 +78,8 @@ def read_pulson_log(path: Path, encoding: str | None) -> Sounding:
                 if name in _FIELD_OF_COLUMN
             }
             scan["scn"] = np.array(cells[len(columns) - 1 :], float)
-            # The host's clock counts seconds, with or without a fraction, or milliseconds.
-            scan["T"] = float(stamp) * (1e3 if "." in stamp else 1)
+            # .NET's ticks have more digits than a double.
+            scan["T"] = np.longdouble(stamp.strip() if is_number(stamp.strip()) else 0)
             scans.append(scan)
         return pulson_sounding("PulsON log", path, scans)
 
@@ -85,8 +92,9 @@ def pulson_sounding(kind: str, path: Path, scans: Sequence[Scan]) -> Sounding:
         # A log may hold each scan again after each of the radar's filters. The lowest is raw.
         filters = _field(scans, "Nfilt")
         scans = [scan for scan, one in zip(scans, filters, strict=True) if one == filters.min()]
+        _note_filter(path, int(filters.min()))
         samples = [np.ravel(scan["scn"]) for scan in scans]
-        settings = {name: _field(scans, name) for name in ("srcID", "Tstrt", "Nbin")}
+        settings = {name: _field(scans, name) for name in ("srcID", "antID", "Tstrt", "Nbin")}
         for name, values in (settings | {"length": np.array([*map(len, samples)])}).items():
             if (changed := np.flatnonzero(values != values[0])).size:
                 raise InputError(
@@ -95,7 +103,9 @@ def pulson_sounding(kind: str, path: Path, scans: Sequence[Scan]) -> Sounding:
                 )
         start, stacked = settings["Tstrt"][0] * 1e-12, np.stack(samples)[:, None]
         span = _field(scans, "Tstp")[0] * 1e-12 - start
-        spacing = settings["Nbin"][0] * _BIN or max(span, 0) / stacked.shape[2] or _USUAL_SPACING
+        spacing = settings["Nbin"][0] * _BIN or max(span, 0) / stacked.shape[2]
+        if not spacing:
+            note(path, "the log states no spacing, so 61 ps was assumed; or set `sample_rate`.")
         return Sounding(
             kind=kind,
             files=(path,),
@@ -104,19 +114,66 @@ def pulson_sounding(kind: str, path: Path, scans: Sequence[Scan]) -> Sounding:
             samples=stacked.shape[2],
             is_complex=np.iscomplexobj(stacked),
             read=lambda first, stop: stacked[first:stop],
-            time=_times(_field(scans, "T"), _field(scans, "Tstmp")),
-            sample_rate=1 / spacing,
+            time=_times(path, _field(scans, "T", np.longdouble), _field(scans, "Tstmp")),
+            sample_rate=1 / (spacing or _USUAL_SPACING),
             first_delay=start,
             monostatic=True,
         )
 
 
-def _field(scans: Sequence[Scan], name: str) -> Any:
-    return np.array([np.ravel(scan.get(name, 0))[0] for scan in scans], float)
+def _note_filter(path: Path, filters: int) -> None:
+    if filters >= _MOTION_FILTER:
+        note(
+            path,
+            "the log holds only motion-filtered scans, not raw ones: they lack whatever stands "
+            "still, and mix several scans in each. Record the raw scans too.",
+            warning=True,
+        )
+    elif filters == _BANDPASS_FILTER:
+        note(path, "the log holds only band-pass filtered scans, whose delay adds to `offset`.")
 
 
-def _times(host: Any, radar: Any) -> Any:
-    """Return seconds on the host's clock, which several radars share, in whichever unit it has."""
-    if np.ptp(radar) > 30 * np.ptp(host):  # The radar's own clock counts milliseconds.
-        return host[0] + seconds_from_counter(radar) - radar[0] / 1e3
-    return seconds_from_counter(host)
+def _field(scans: Sequence[Scan], name: str, kind: type = float) -> Any:
+    return np.array([np.ravel(scan.get(name, 0))[0] for scan in scans], kind)
+
+
+def _times(path: Path, host: Any, radar: Floats) -> Floats:
+    """Return seconds on the host's clock, which several radars share.
+
+    Programs log it in any unit, which the radar's own count of milliseconds reveals.
+    """
+    own = seconds_from_counter(radar)
+    elapsed: Floats = own - own[0]
+    running = (np.diff(own) > 0) & (np.diff(host) >= 0)
+    if not running.any():
+        unit = 1.0 if (host % 1).any() else _calendar_unit(host[0]) or 1e-3
+        if len(host) > 1:
+            note(path, f"the log's clock was taken to count {unit:g} s; or give `interval`.")
+        return _on_host(host, unit)
+    counted, seconds = float(np.diff(host)[running].sum()), np.diff(own)[running].sum()
+    misfit = np.abs(np.log(np.maximum(counted * _HOST_UNITS, 1e-30) / seconds))
+    if misfit.min() > np.log(_CLOCKS_AGREE):
+        note(
+            path,
+            "the host's times do not follow the radar's own clock, which was used instead; "
+            "give each of several radars its `start_time`.",
+        )
+        return float(host[0]) * (_calendar_unit(host[0]) or 1.0) + elapsed
+    unit = float(_HOST_UNITS[misfit.argmin()])
+    if unit == 1 and not (host % 1).any() and (np.diff(own) > 0).all():  # Whole seconds only.
+        return float(host[0]) + elapsed
+    return _on_host(host, unit)
+
+
+def _calendar_unit(stamp: float) -> float | None:
+    """Return the unit in which a stamp is a date of this century, from 1970 or from the year 1."""
+    if 6.3e17 < stamp < 6.7e17:
+        return 1e-7
+    return next((float(unit) for unit in _HOST_UNITS if 1e9 < stamp * unit < 4e9), None)
+
+
+def _on_host(host: Any, unit: float) -> Floats:
+    elapsed = np.asarray(host - host[0], float)
+    return float(host[0]) * unit + (
+        seconds_from_counter(elapsed) if unit == 1e-3 else elapsed * unit
+    )

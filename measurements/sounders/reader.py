@@ -1,5 +1,6 @@
 """Opening a source: the reader that each file's content calls for, then the campaign's word."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,15 +10,18 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError, naming
-from measurements.formats.files import head, resolve
+from measurements.formats.files import check_file, head, resolve
 from measurements.formats.matlab import matlab_version, read_matlab
+from measurements.formats.notes import note
 from measurements.formats.text import peek_text
 from measurements.mocap import is_qualisys
 from measurements.sounders import decaranging, meodat, pulson, sequence, series, touchstone
 from measurements.sounders.arrays import array_sounding
 from measurements.sounders.delimited import table_variables
+from measurements.sounders.labels import check_seconds
+from measurements.sounders.order import note_irregular_names
 from measurements.sounders.settings import SourceSettings
-from measurements.sounders.sounding import Sounding
+from measurements.sounders.sounding import Sounding, untie
 from measurements.sounders.variables import (
     Variable,
     hdf5_variables,
@@ -35,48 +39,63 @@ def open_source(settings: SourceSettings, folder: Path, reach: float = 0.0) -> S
     `reach` is the path length, in metres, that the campaign expects a snapshot to cover.
     """
     paths = series.expand(folder, settings.path)
-    paths = list(dict.fromkeys(_recording_of(path) for path in paths))
-    if is_qualisys(paths[0]):
-        raise InputError(f"{paths[0]}: this is a motion capture; it belongs under [truth]")
-    sounding = open_file(paths[0], settings, reach)
+    first = _recording_of(series.first_filled(paths))
+    paths = list(dict.fromkeys(map(_recording_of, paths)))
+    if is_qualisys(first):
+        raise InputError(f"{first}: this is a motion capture; it belongs under [truth]")
+    sounding = _as_stated(open_file(first, settings, reach), settings)
     if len(paths) > 1:
         like_first = partial(_open_like, settings=settings, reach=reach, axes=sounding.axes)
         sounding = series.joined(paths, sounding, like_first)
-    with naming(paths[0]):
-        return _correlated(_as_stated(sounding, settings), settings, folder)
+        if sounding.time is None and len(settings.path) == 1:
+            note_irregular_names(paths)
+    measured = [name for name in sounding.channel_names if name not in sounding.unmeasured]
+    if measured and sounding.unmeasured:
+        sounding = sounding.with_channels(measured)
+    with naming(first):
+        return _correlated(_timed(sounding, settings), settings, folder)
 
 
 def _recording_of(path: Path) -> Path:
     with naming(path):
-        return meodat.meodat_header(path) or path
+        return (meodat.meodat_header(path) if meodat.is_data_file(path) else None) or path
 
 
 def _open_like(
     path: Path, settings: SourceSettings, reach: float, axes: tuple[str, ...] | None
 ) -> Sounding:
     """Open a later file of a series with the first one's axes, if it has as many."""
+    like_first = settings.model_copy(update={"axes": settings.axes or axes})
     try:
-        return open_file(path, settings.model_copy(update={"axes": settings.axes or axes}), reach)
+        return _as_stated(open_file(path, like_first, reach), settings)
     except InputError:
-        return open_file(path, settings, reach)
+        return _as_stated(open_file(path, settings, reach), settings)
 
 
 def open_file(path: Path, settings: SourceSettings, reach: float = 0.0) -> Sounding:
     """Open one file with the reader for its content."""
     with naming(path):
-        text = peek_text(path)
-        if header := meodat.meodat_header(path):
-            return meodat.read_meodat(header)
-        if decaranging.is_decaranging_log(path):
-            return decaranging.read_decaranging_log(path)
-        if pulson.is_pulson_log(text):
-            return pulson.read_pulson_log(path, settings.encoding)
-        if touchstone.is_touchstone(path, text):
-            return touchstone.read_touchstone(path, settings.encoding)
+        check_file(path)
+        if reader := instrument_reader(path, settings.encoding):
+            return reader()
         kind, variables = _variables(path, settings)
         if isinstance(variables, Sounding):
             return variables
         return array_sounding(kind, path, variables, settings, reach)
+
+
+def instrument_reader(path: Path, encoding: str | None = None) -> Callable[[], Sounding] | None:
+    """Return what reads the file, if it has an instrument's own text format."""
+    text = peek_text(path)
+    if header := meodat.meodat_header(path):
+        return partial(meodat.read_meodat, header)
+    if decaranging.is_decaranging_log(path):
+        return partial(decaranging.read_decaranging_log, path)
+    if pulson.is_pulson_log(text):
+        return partial(pulson.read_pulson_log, path, encoding)
+    if touchstone.is_touchstone(path, text):
+        return partial(touchstone.read_touchstone, path, encoding)
+    return None
 
 
 def _variables(path: Path, settings: SourceSettings) -> tuple[str, list[Variable] | Sounding]:
@@ -114,14 +133,33 @@ def _as_stated(sounding: Sounding, settings: SourceSettings) -> Sounding:
         include={"sample_rate", "center_frequency", "first_delay", "periodic"}, exclude_none=True
     )
     if settings.interval:
-        stated["time"] = np.arange(sounding.snapshots) * settings.interval
+        stated["time"] = None
     return replace(sounding, **stated)
+
+
+def _timed(sounding: Sounding, settings: SourceSettings) -> Sounding:
+    """Settle the times once for the whole recording, however many files it has."""
+    if settings.interval:
+        return replace(sounding, time=np.arange(sounding.snapshots) * settings.interval)
+    if sounding.time is None or sounding.snapshots < 2:
+        return sounding
+    if not np.array_equal(time := untie(sounding.time), sounding.time):
+        note(sounding.files[0], "snapshots with the same time were spread evenly up to the next.")
+    if sounding.unitless_time:
+        check_seconds(sounding.files[0], sounding.unitless_time, float(np.median(np.diff(time))))
+    return replace(sounding, time=time)
 
 
 def _correlated(sounding: Sounding, settings: SourceSettings, folder: Path) -> Sounding:
     choice: int | str | tuple[float, ...] | None = settings.sequence
     if isinstance(choice, str) and choice.lower() in ("auto", "none"):
         choice = sequence.recognise_order(sounding) if choice.lower() == "auto" else None
+        if choice:
+            note(
+                sounding.files[0],
+                f"the samples were correlated with the M-sequence of order {choice}; if they are "
+                'impulse responses already, set `sequence = "none"`.',
+            )
     if choice is None:
         return sounding
     if sounding.frequency is not None:

@@ -1,7 +1,7 @@
 """What every sounder reader returns."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ class Sounding:
         files: all that are read; errors name the first.
         read: returns the snapshots from `start` up to `stop` as (stop - start, C, N).
         time: (T,), s, on the sounder's own clock.
+        unitless_time: the name of the times, if they state no unit and were taken as seconds.
         sample_rate, center_frequency: Hz, of time-domain samples.
         bandwidth: Hz, of the radio's channel, where the file states one.
         first_delay: s, of the first time-domain sample.
@@ -34,6 +35,7 @@ class Sounding:
         first_path: (T, C), where a packet radio saw the first path, in samples as the file counts.
         range: (T, C), m, the range that a packet radio reported. Both are NaN where unknown.
         monostatic: whether the format is that of a radar, which receives where it sends.
+        unmeasured: the named channels that hold nothing but placeholders.
         variable, axes: where the samples were found, for formats that leave a choice.
         doubt: why the axes are only a guess. An import refuses such a sounding.
     """
@@ -46,6 +48,7 @@ class Sounding:
     is_complex: bool
     read: Callable[[int, int], Samples]
     time: Floats | None = None
+    unitless_time: str | None = None
     sample_rate: float | None = None
     center_frequency: float | None = None
     bandwidth: float | None = None
@@ -56,6 +59,7 @@ class Sounding:
     range: Floats | None = None
     monostatic: bool = False
     channel_names: tuple[str, ...] = ()
+    unmeasured: frozenset[str] = frozenset()
     variable: str | None = None
     axes: tuple[str, ...] | None = None
     doubt: str | None = None
@@ -74,11 +78,24 @@ class Sounding:
             parts = self.channels == 2 and self.axes and not self.is_complex
             names = f" ({', '.join(self.channel_names)})" if self.channel_names else ""
             raise InputError(
-                f"there are {self.channels} channels{names}; "
-                f"set `channel` to a number from 1 to {self.channels}"
+                f"there are {self.channels} channels{names}; set `channel` to "
+                + ("one of these names or " if names else "")
+                + f"a number from 1 to {self.channels}"
                 + (', or call that axis "iq" in `axes`' if parts else "")
             )
         return int(channel) - 1
+
+    def with_channels(self, names: Sequence[str]) -> "Sounding":
+        """Return only the channels of these names, in this order."""
+        keep = [self.channel_names.index(name) for name in names]
+        return replace(
+            self,
+            channels=len(keep),
+            channel_names=tuple(names),
+            read=lambda start, stop: self.read(start, stop)[:, keep],
+            first_path=None if self.first_path is None else self.first_path[:, keep],
+            range=None if self.range is None else self.range[:, keep],
+        )
 
     def chunks(self, rows: Integers, channel: int) -> Iterator[Samples]:
         """Yield one channel of the snapshots at increasing `rows`, a few (n, N) at a time."""
@@ -107,4 +124,4 @@ def untie(time: Floats) -> Floats:
 
 def seconds_from_counter(milliseconds: Samples) -> Floats:
     """Return the times of a 32-bit millisecond counter, which may overflow."""
-    return untie(np.unwrap(np.asarray(milliseconds, float), period=2**32) / 1e3)
+    return np.asarray(np.unwrap(np.asarray(milliseconds, float), period=2**32) / 1e3)

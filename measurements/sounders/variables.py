@@ -30,6 +30,7 @@ class Variable:
         read: returns a part, given a slice for each axis.
         unit: as the file states it, in lower case.
         listed: whether the first axis counts the elements of a struct array or cell array.
+        titles: of the entries along the last axis, where these are a table's columns.
         reversed_on_disk: whether the last axis, and not the first, is the cheap one to slice.
     """
 
@@ -39,6 +40,7 @@ class Variable:
     read: Callable[[Index], Samples]
     unit: str = ""
     listed: bool = False
+    titles: tuple[str, ...] = ()
     reversed_on_disk: bool = False
 
     @property
