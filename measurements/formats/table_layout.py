@@ -111,7 +111,10 @@ def _find_delimiter(sample: list[str]) -> str:
         return ","
     if mostly("\t"):
         return "\t"
-    spaced_numbers = all(is_number(cell) for cell in rows[-1].split()[:-1]) and " " in rows[-1]
+    *leading, last = rows[-1].split() or [""]
+    spaced_numbers = (
+        leading and all(map(is_number, leading)) and ("," not in last or is_number(last))
+    )
     return "," if mostly(",") and not spaced_numbers else " "
 
 

@@ -11,6 +11,7 @@ from channel.errors import InputError
 from channel.scene import SPEED_OF_LIGHT
 from measurements.formats.files import check_size
 from measurements.formats.notes import note
+from measurements.formats.table import split_title
 from measurements.sounders.axes import infer_axes, read_snapshots, settled_axes, stated_axes
 from measurements.sounders.labels import Label
 from measurements.sounders.lookup import find_variable, with_parts_joined
@@ -93,12 +94,17 @@ def _arranged(
         read=partial(read_snapshots, variable, axes),
         sample_rate=rate,
         center_frequency=settings.center_frequency or _scalar(path, labels, "center_frequency"),
-        channel_names=variable.titles if axes[-1] == "channel" else (),
+        channel_names=_without_units(variable.titles) if axes[-1] == "channel" else (),
         variable=variable.name,
         axes=tuple(name for name in axes if name),
         doubt=doubt,
     )
     return _with_sample_axis(sounding, labels, settings)
+
+
+def _without_units(titles: tuple[str, ...]) -> tuple[str, ...]:
+    names = tuple(split_title(title)[0] for title in titles)
+    return names if len(set(names)) == len(names) else titles
 
 
 def _choose(path: Path, variables: list[Variable], name: str | None) -> Variable:
@@ -225,7 +231,7 @@ def _with_origin(sounding: Sounding, labels: list[Label], settings: SourceSettin
 
 def _is_time_domain(sounding: Sounding, margin: float) -> bool:
     """Tell impulse responses from spectra: they peak `margin` times higher than their transform."""
-    snapshot = np.nan_to_num(sounding.read(0, 1))
+    snapshot = np.nan_to_num(sounding.read(0, 1), posinf=0, neginf=0)
     return bool(np.abs(snapshot).max() > margin * np.abs(np.fft.ifft(snapshot, norm="ortho")).max())
 
 

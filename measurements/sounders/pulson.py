@@ -142,7 +142,7 @@ def _times(path: Path, host: Any, radar: Floats) -> Floats:
 
     Programs log it in any unit, which the radar's own count of milliseconds reveals.
     """
-    own = seconds_from_counter(radar)
+    host, own = np.nan_to_num(host, posinf=0, neginf=0), seconds_from_counter(radar)
     elapsed: Floats = own - own[0]
     running = (np.diff(own) > 0) & (np.diff(host) >= 0)
     if not running.any():

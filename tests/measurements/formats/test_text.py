@@ -129,6 +129,7 @@ def test_numbers(text, expected):
         ("a,b\n1,x\n4,5\n7,8", "line 2: 'x' in column 2"),
         ("a;b\n0.5;1.440.857", "line 2: '1.440.857'"),
         ("1,2,3\n#DIV/0!,5,6\n7,8,9", "line 2: '#DIV/0!'"),
+        ("a,b,c\n0.5 s,1.5,2.5\n1.5 s,1.5,2.5", "line 2: '0.5 s' in column 1"),
         ("a,b\n", "no rows of numbers"),
         ("# nothing\n", "no rows"),
     ],

@@ -92,6 +92,11 @@ def test_titles_tell_channels_from_snapshots(tmp_path, titles, shape, noted):
     assert ((facts["snapshots"], facts["channels"]), "notes" in facts) == (shape, noted)
 
 
+def test_a_channel_is_named_without_its_unit(tmp_path):
+    path = written(tmp_path, table("Time (s),CH1 (V),CH2 (V)", DELAY, PULSE, -PULSE))
+    assert opened(path).channel_names == ("CH1", "CH2")
+
+
 def test_sweeps_that_were_appended_to_a_table_are_snapshots(tmp_path):
     blocks = (table("BEGIN\nf,re,im", SWEEP, s.real, s.imag) + "END\n" for s in (S11, S21, S11))
     sounding = opened(written(tmp_path, "".join(blocks)))
@@ -169,7 +174,7 @@ def test_a_radars_own_clock_gives_the_unit_of_the_hosts(tmp_path, start, second)
     assert "notes" not in describe(path)[0]
 
 
-@pytest.mark.parametrize("stamp", ["6.38E+17", "12:00:00"])
+@pytest.mark.parametrize("stamp", ["6.38E+17", "12:00:00", "NaN"])
 def test_a_useless_host_clock_gives_way_to_the_radars(tmp_path, stamp):
     facts, _ = describe(pulson_log(tmp_path, [stamp] * 10))
     assert facts["interval"] == pytest.approx(0.125)
