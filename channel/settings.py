@@ -36,7 +36,8 @@ class Settings(BaseModel):
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         """Show only what differs from the defaults."""
         for name, field in type(self).model_fields.items():
-            if (value := getattr(self, name)) != field.get_default(call_default_factory=True):
+            default = field.get_default(call_default_factory=True, validated_data=vars(self))
+            if (value := getattr(self, name)) != default:
                 yield name, value
 
 

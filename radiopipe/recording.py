@@ -63,6 +63,7 @@ class Recording:
         object.__setattr__(self, "available", checked("available", available, bool, shape))
         notes = [self.notes] if isinstance(self.notes, str) else self.notes
         object.__setattr__(self, "notes", tuple(notes))
+        object.__setattr__(self, "simulated", bool(checked("simulated", self.simulated, bool, ())))
         self._check_axes()
 
     def _check_axes(self) -> None:

@@ -84,9 +84,7 @@ def from_campaign(
         raise InputError(f"{data}: there is no such folder; name the one that holds the data files")
     with naming(found.name):
         folder = found.folder if data is None else data
-        imported = measurements.import_campaign(
-            found.path or found.table, bandwidth=hertz, data=folder
-        )
+        imported = measurements.import_campaign(found.table, bandwidth=hertz, data=folder)
         origin = {"campaign": found.path.name} if found.path else {}
         recording = Recording(
             imported.time,

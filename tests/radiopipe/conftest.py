@@ -109,7 +109,10 @@ def complete(tracked):
             "people": people,
             "calibration": Calibration(draw((3, 2)), draw(links), draw((3, 2)), draw(links)),
         },
-        "truth": {"people": draw((steps, 3, 2)), "present": np.arange(steps) > 2},
+        "truth": {
+            "people": draw((steps, 3, 2)),
+            "present": np.arange(steps) > 2,
+        },
     }
     parts = {name: replace(getattr(tracked, name), **changes[name]) for name in changes}
     return replace(tracked, **parts, notes=("One.", "Zwölf."))

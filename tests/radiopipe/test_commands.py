@@ -226,3 +226,32 @@ def test_threads_that_take_whole_blocks_find_the_same_paths(monkeypatch):
     together = rp.detect(recording, jobs=2).detections
     np.testing.assert_array_equal(together.count, alone.count)
     np.testing.assert_array_equal(together.distance, alone.distance)
+
+
+def test_every_command_prints_the_reports_warnings(cli, scenario_file, campaign, no_report):
+    """Anchors on one line have a mirror solution, whatever the stage."""
+    Path("line.toml").write_text(scenario_file.read_text().replace("2.5]", "0.5]"))
+    campaign.write_text(campaign.read_text().replace("2.5]", "-0.25]"))
+    for command in (
+        "simulate line.toml -o a.h5",
+        "import campaign.toml -o b.h5",
+        "detect a.h5 -o c.h5",
+        "track c.h5 -o d.h5 --particles 200",
+        "run d.h5 -o out",
+        "report d.h5 -o a.html",
+        "export d.h5 -o a.csv",
+        "inspect d.h5",
+    ):
+        assert "Warning: The geometry has a mirror solution." in cli(*command.split()).err, command
+
+
+def test_waypoints_outside_the_area_are_named_as_the_cause(cli, scenario_file, no_report):
+    area = "[scene]\narea = [[1.0, -3.0], [3.0, -1.0]]"
+    Path("a.toml").write_text(scenario_file.read_text() + area)
+    warnings = cli("run", "a.toml", "-o", "out", "--level", "detections", *QUICK).err
+    assert any("outside" in line and "area" in line for line in warnings.splitlines())
+
+
+def test_the_summary_gives_the_smoothed_error(cli, walk, tracked):
+    error = np.hypot(*(tracked.track.smoothed_device - tracked.truth.device).T).mean()
+    assert f"({error:.3f} m smoothed)" in cli("export", walk, "-o", "a.csv").out

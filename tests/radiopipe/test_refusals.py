@@ -168,3 +168,7 @@ def test_an_interrupted_run_leaves_nothing(cli, walk, monkeypatch, number):
     finally:
         signal.signal(signal.SIGINT, before)
     assert not Path("new").exists()
+
+
+def test_a_missing_output_is_asked_for(cli):
+    assert "Missing option '--output'" in cli("simulate", "paper", status=2).err
