@@ -71,17 +71,17 @@ def _arranged(
     if settings.axes:
         axes, doubt = stated_axes(variable, settings.axes), None
     else:
-        along_samples = [x for x in labels if x.role == "frequency" or x.is_delay]
+        sampled = {x.variable.size for x in labels if x.role == "frequency" or x.is_delay}
         timed = {x.variable.size for x in labels if x.role == "time" and not x.is_delay}
         axes, doubt = infer_axes(
             variable,
-            sample_counts={label.variable.size for label in along_samples},
+            sample_counts=sampled,
             snapshot_counts=timed,
             needed_samples=reach * (rate or 0) / SPEED_OF_LIGHT,
             spectral=bool(settings.frequency)
             or (not rate and any(label.role == "frequency" for label in labels)),
         )
-        axes = settled_axes(path, variable, axes, timed)
+        axes = settled_axes(path, variable, axes, sampled, timed)
     lengths = dict(zip(axes, variable.shape, strict=True))
     check_size("one snapshot", (lengths.get("channel", 1), lengths["sample"]), 16)
     sounding = Sounding(

@@ -91,9 +91,16 @@ def infer_axes(
 
 
 def settled_axes(
-    path: Path, variable: Variable, axes: tuple[str, ...], snapshot_counts: Collection[int]
+    path: Path,
+    variable: Variable,
+    axes: tuple[str, ...],
+    sample_counts: Collection[int],
+    snapshot_counts: Collection[int],
 ) -> tuple[str, ...]:
-    """Let a table's titles say whether its columns are channels, and note what nothing says."""
+    """Let a table's titles say whether its columns are channels, and note what nothing says.
+
+    Many snapshots of still more samples are the usual case, and pass without a note.
+    """
     if "snapshot" not in axes:
         return axes
     place = axes.index("snapshot")
@@ -105,7 +112,8 @@ def settled_axes(
             return axes
         if _are_channels(titles):
             return (*axes[:-1], "channel")
-    if "channel" in axes or count < _FEW:
+    samples = variable.shape[axes.index("sample")]
+    if "channel" in axes or count < _FEW or (count >= samples and samples not in sample_counts):
         example = ", ".join(f'"{name}"' for name in axes if name)
         note(
             path,

@@ -201,6 +201,7 @@ CIR = baseband([(np.linspace(2, 3, 12), 1)], 200)
         ({"h": CIR, "t": 2.0 * np.arange(12)}, "2 apart, and were taken as seconds"),
         ({"h": CIR, "t": np.arange(12) // 3}, "spread evenly"),
         ({"h": CIR[:2]}, 'taken as ["snapshot", "sample"]'),
+        ({"h": np.tile(CIR, (20, 1)).T}, 'taken as ["sample", "snapshot"]'),
         ({"raw": np.tile(CIR, (9, 1)), "h": CIR}, "not the smaller 'h'"),
         ({f"rx{k}": row for k, row in enumerate(CIR)}, "'rx*' was taken as a snapshot"),
         ({"h": [S21] * 8, "Frequenz": SWEEP}, "'Frequenz' was taken as the frequencies"),
