@@ -1,18 +1,24 @@
 """Where to begin: a start that the user gives, or a coarse search of the whole room."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy import float32 as f32
 
 from channel import Scene
-from channel.arrays import Booleans, Floats, Integers, check_field
+from channel.arrays import Floats, Integers, check_field
 from channel.jit import kernel
+from channel.reprs import brief
+from tracker._simd import bell
 from tracker.models import Scan
 from tracker.resampling import systematic
 
 _CELL = 0.2  # m, unless the area needs larger cells to stay within _MAX_CELLS
 _MAX_CELLS = 20_000
-_BODY_DEPTH = 0.4  # m by which the first echo comes before one from the body's centre
+_MOST_ODDS = 20.0  # m; so that no single link can convince
+_MISSED = f32(0.5)  # the likelihood of a link on which no first path fits
 _MEMORY = 0.3  # s over which evidence fades, since the person moves on
 _CONVINCING = np.log(300.0)
 
@@ -32,95 +38,175 @@ class Start:
         for name in ("center", "velocity", "device"):
             check_field(self, name, float, (2,))
 
+    __repr__ = brief
 
-def search_area(scene: Scene) -> Floats:
-    """Return the scene's area (2, 2), or else the anchors' box with a wide margin."""
+
+def search_area(scene: Scene, reach: float = 0.0) -> Floats:
+    """Return the scene's area (2, 2), or else the anchors' box with a margin of `reach` or more."""
     if scene.area is not None:
         return scene.area
     low, high = scene.anchors[:, :2].min(axis=0), scene.anchors[:, :2].max(axis=0)
-    margin = max(float(np.linalg.norm(high - low)), 6.0)
+    margin = max(float(np.linalg.norm(high - low)), 6.0, reach)
     return np.array([low - margin, high + margin])
 
 
+class Snapshots(NamedTuple):
+    """Per link (L,): where its detections begin and end, and the s since its last snapshot."""
+
+    begin: Integers
+    end: Integers
+    waited: Floats
+
+
 class Search:
-    """A grid over the area, holding the recent log-odds that the person is in each cell."""
+    """A grid over the area, with the recent evidence that a person is in each cell.
+
+    Each link keeps its evidence by the length of the first path, so links may report in turn.
+    """
 
     def __init__(self, scene: Scene) -> None:
-        low, high = search_area(scene)
+        self._scene = scene
+        self._lay_out(0.0)
+
+    def _lay_out(self, reach: float) -> None:
+        scene = self._scene
+        low, high = search_area(scene, reach)
         size = max(_CELL, np.sqrt(np.prod(high - low) / _MAX_CELLS))
         shape = np.ceil((high - low) / size).astype(int)
-        self._cell_size = (high - low) / shape
+        self._low, self._shape, self._cell_size = low, shape, (high - low) / shape
         self._cells = low + (np.indices(shape).reshape(2, -1).T + 0.5) * self._cell_size
-        first_path = scene.path_lengths(self._cells, self._cells) - _BODY_DEPTH * ~scene.active
         self._bin_size = size / 2
-        self._bins = np.ascontiguousarray(np.maximum(first_path.T, 0) / self._bin_size, np.uint32)
-        self._bin_count = int(self._bins.max()) + 1
-        self._spread = 1.25 * size
-        self._log_odds = np.zeros(len(self._cells))
+        lengths = scene.first_paths(self._cells, self._cells).T
+        self._bins = np.ascontiguousarray(lengths / self._bin_size, np.uint32)
+        self._scores = np.zeros((len(lengths), int(self._bins.max()) + 1), np.float32)
+        self._spread = math.hypot(1.25 * size, scene.offset_deviation, scene.anchor_deviation)
+        self._reach = (
+            math.inf if scene.area is not None else float((scene.anchors[:, :2] - low).min())
+        )
+        self._log_odds: Floats | None = None
 
     def observe(self, scan: Scan) -> None:
-        """Add a scan's evidence."""
+        """Add a scan's evidence, judging each detection by its amplitude alone."""
         detections = scan.detections
         # Above the threshold, the power of a false alarm falls off faster than that of an echo.
         excess = np.minimum(detections.amplitude**2 - detections.threshold**2, 8)
         odds = np.where(np.isnan(excess), 1.0, 0.2 * np.exp(0.7 * excess))
         odds /= (detections.clutter_mean + 1) / detections.max_distance
-        self._log_odds *= np.exp(-scan.interval / _MEMORY)
-        _add_log_odds(
-            self._log_odds,
-            self._bins,
-            self._bin_count,
-            detections.distance / self._bin_size,
-            odds / self._spread,
-            scan.first,
-            scan.available,
-            self._spread / self._bin_size,
-        )
+        waited = np.full(len(scan.available), scan.interval)
+        snapshots = Snapshots(scan.first[:-1], scan.first[1:], waited)
+        self.add(snapshots, scan.available * 1.0, detections.distance, odds, np.ones(len(odds)))
+
+    def add(
+        self, snapshots: Snapshots, weights: Floats, distance: Floats, odds: Floats, ahead: Floats
+    ) -> None:
+        """Add the evidence of links that count with `weights` (L,).
+
+        Each detection has a `distance` (M,), its `odds` in m of being a first path, and a factor
+        for the likelihood of first paths that it is `ahead` of.
+        """
+        self._log_odds = None
+        _add(self._scores, snapshots, weights, distance, odds, ahead, self._bin_size, self._spread)
+
+    def extend(self, distance: float) -> None:
+        """Make a scene without an area reach this far from its anchors, in metres."""
+        if distance > self._reach:
+            self._lay_out(2 * distance)
 
     @property
     def convinced(self) -> bool:
         """Whether the evidence says that somebody is in the area."""
-        best = self._log_odds.max()
-        return bool(best + np.log(np.exp(self._log_odds - best).mean()) > _CONVINCING)
+        return self.suggests(_CONVINCING)
+
+    def suggests(self, evidence: float, held: Floats | None = None) -> bool:
+        """Tell whether there is this much `evidence` of somebody.
+
+        Given the place (2,) that a track has `held`, it must be that much better elsewhere.
+        """
+        needed = evidence
+        if held is not None:
+            needed += _best_near(
+                self._scores, self._bins, self._shape, (held - self._low) / self._cell_size
+            )
+        if self._scores.max(axis=1).sum() < needed:
+            return False
+        log_odds = self._grid()
+        best = log_odds.max()
+        return bool(best > needed and best + np.log(np.exp(log_odds - best).mean()) > evidence)
 
     def propose(self, count: int, rng: np.random.Generator) -> Floats:
         """Return `count` likely positions (2, count), in metres."""
-        best = self._log_odds.max()
+        log_odds = self._grid()
+        best = log_odds.max()
         # The model is crude, so its certainty is capped.
-        odds = np.exp((self._log_odds - best) * min(1.0, 30 / max(best, 1e-9)), dtype=np.float32)
+        odds = np.exp((log_odds - best) * min(1.0, 30 / max(best, 1e-9)), dtype=np.float32)
         cells = self._cells[systematic(odds, count, rng.random())]
         return np.asarray(cells + rng.uniform(-0.5, 0.5, (count, 2)) * self._cell_size).T
 
+    def _grid(self) -> Floats:
+        if self._log_odds is None:
+            self._log_odds = _sum(self._scores, self._bins)
+        return self._log_odds
+
 
 @kernel
-def _add_log_odds(
-    log_odds: Floats,
-    bins: Integers,
-    lengths: int,
+def _add(
+    scores: Floats,
+    snapshots: Snapshots,
+    weights: Floats,
     distance: Floats,
     odds: Floats,
-    first: Integers,
-    available: Booleans,
+    ahead: Floats,
+    bin_size: float,
     spread: float,
 ) -> None:
-    """Score each cell's first path, `bins` (L, cells) below `lengths`, against distances in bins.
-
-    A detection counts for the cells whose first path it is, and a little for nearer ones.
-    """
-    shape = np.empty(int(19 * spread))  # from 3 spreads before a first path to 16 behind it
-    for at in range(len(shape)):
-        late = at / spread - 3
-        shape[at] = 0.6 * np.exp(-0.5 * late**2) + (0.05 * (1 - late / 16) if late > 0 else 0.0)
-    for link in range(len(bins)):
-        if not available[link]:
+    size, width = scores.shape[1], f32(spread / bin_size)
+    ratio = np.empty(size, f32)
+    for link in range(len(scores)):
+        own, weight = scores[link], f32(weights[link])
+        if not weight:
             continue
-        own_bins, ratio = bins[link], np.ones(lengths)
-        for index in range(first[link], first[link + 1]):
-            last = int(distance[index] + 3 * spread)
-            for at in range(max(last - len(shape) + 1, 0), min(last + 1, lengths)):
-                ratio[at] = min(ratio[at] * (1 + odds[index] * shape[last - at]), 1e100)
-        score = np.empty(lengths)
-        for at in range(lengths):  # a weak score may be that of a blocked link
-            score[at] = np.log(ratio[at]) - 1.5 if ratio[at] > np.e else -0.5
-        for cell in range(len(log_odds)):
-            log_odds[cell] += score[own_bins[cell]]
+        kept, preceded, passed = f32(np.exp(-snapshots.waited[link] / _MEMORY)), f32(1), 0
+        ratio[:] = 0
+        for index in range(snapshots.begin[link], snapshots.end[link]):
+            middle = f32(min(max(distance[index] / bin_size - 0.5, -1e6), 1e9))
+            height = f32(min(odds[index], _MOST_ODDS) / (np.sqrt(2 * np.pi) * spread)) * preceded
+            for at in range(
+                max(int(middle - 4 * width), 0), min(int(middle + 4 * width) + 1, size)
+            ):
+                ratio[at] += height * bell(((f32(at) - middle) / width) ** 2)
+            while passed < min(middle + width, size):
+                ratio[passed] += _MISSED * preceded
+                passed += 1
+            preceded *= f32(ahead[index])
+        for at in range(passed, size):
+            ratio[at] += _MISSED * preceded
+        last, score = f32(1), f32(0)
+        for at in range(size):
+            if ratio[at] != last:  # most bins are far from any detection, and logarithms are slow
+                last, score = ratio[at], np.log(ratio[at])
+            own[at] = own[at] * kept + weight * score
+
+
+@kernel
+def _sum(scores: Floats, bins: Integers) -> Floats:
+    total = np.zeros(bins.shape[1], f32)
+    for link in range(len(bins)):
+        own, own_bins = scores[link], bins[link]
+        for cell in range(len(total)):
+            total[cell] += own[own_bins[cell]]
+    return total
+
+
+@kernel
+def _best_near(scores: Floats, bins: Integers, shape: Integers, place: Floats) -> float:
+    """Return the most evidence in the cells around a `place` (2,), which is counted in cells."""
+    best = 0.0
+    if not (-1 < place[0] < shape[0] + 1 and -1 < place[1] < shape[1] + 1):
+        return best
+    for x in range(max(int(place[0]) - 1, 0), min(int(place[0]) + 2, shape[0])):
+        for y in range(max(int(place[1]) - 1, 0), min(int(place[1]) + 2, shape[1])):
+            total = 0.0
+            for link in range(len(bins)):
+                total += scores[link, bins[link, x * shape[1] + y]]
+            best = max(best, total)
+    return best

@@ -16,7 +16,7 @@ from tracker.paper.association import SingleAssociation
 from tracker.paper.bodies import FacingEllipse, FilledEllipse, VisibleSector
 from tracker.paper.filter import ParticleFilter
 from tracker.paper.motion import PointMotion
-from tracker.scouting import Robust
+from tracker.robust.method import Robust
 from tracker.settings import Settings
 
 MethodLike = str | Method | Callable[..., Follower]

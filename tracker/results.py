@@ -1,12 +1,16 @@
 """What a tracker returns: an estimate per step, and the track of a recording."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from channel.arrays import Booleans, Floats, check_field, checked
+from channel import InputError
+from channel.arrays import Booleans, Floats, check_field, check_series, check_type, checked
+from channel.reprs import brief
 
 CENTER, VELOCITY, DEVICE = slice(0, 2), slice(2, 4), slice(4, 6)
 
@@ -22,6 +26,7 @@ class Estimate:
             smoother choose between its passes.
         people: where several are tracked, each one's own estimate, by a number that stays
             theirs. Its `present` is the probability that they exist.
+        lasting: (6, 6), the part of `covariance` that more steps would not average out.
     """
 
     mean: Floats
@@ -34,6 +39,9 @@ class Estimate:
     company: float | None = None
     evidence: float | None = None
     people: Mapping[int, "Estimate"] | None = None
+    lasting: Floats | None = None
+
+    __repr__ = brief
 
     @staticmethod
     def at(
@@ -99,6 +107,8 @@ class People:
     smoothed_center: Floats | None = None
     smoothed_center_covariance: Floats | None = None
 
+    __repr__ = brief
+
     def __post_init__(self) -> None:
         check_field(self, "center", float, ("T", "P", 2), finite=False)
         shape = self.center.shape
@@ -121,6 +131,8 @@ class Calibration:
     offsets: Floats
     anchor_deviations: Floats
     offset_deviations: Floats
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         check_field(self, "anchors", float, ("J", 2), ("J", 3))
@@ -169,6 +181,8 @@ class Track:
     people: People | None = None
     calibration: Calibration | None = None
 
+    __repr__ = brief
+
     def __post_init__(self) -> None:
         check_field(self, "center", float, ("T", 2), finite=False)
         steps = len(self.center)
@@ -182,19 +196,30 @@ class Track:
         check_field(self, "lost", bool, (steps,))
         check_field(self, "blockage", float, (steps, "L"), finite=False)
         check_field(self, "association", float, ("M",), finite=False)
-        parameters = {
-            name: checked(name, values, float, (steps,), finite=False)
-            for name, values in self.parameters.items()
-        }
-        object.__setattr__(self, "parameters", parameters)
+        check_series(self, "parameters", steps)
+        check_type("people", self.people, People, optional=True)
+        check_type("calibration", self.calibration, Calibration, optional=True)
+        if self.people and len(self.people.center) != steps:
+            raise InputError(f"people has {len(self.people.center)} steps, and center {steps}")
 
     @staticmethod
     def from_estimates(estimates: Sequence[Estimate]) -> "Track":
         """Return the track of consecutive estimates."""
+        if not estimates:
+            raise InputError("a track needs at least one estimate")
+        estimates = of_main_person(estimates)
         mean = np.array([estimate.mean for estimate in estimates])
         covariance = np.array([estimate.covariance for estimate in estimates])
-        blockage = [each.blockage for each in estimates if each.blockage is not None]
-        association = [each.association for each in estimates if each.association is not None]
+
+        def series(name: str) -> list[Any] | None:
+            values = [getattr(estimate, name) for estimate in estimates]
+            return None if any(value is None for value in values) else values
+
+        optional: dict[str, Any] = {
+            name: series(name) for name in ("blockage", "present", "company")
+        }
+        association = series("association")
+        names = dict.fromkeys(name for estimate in estimates for name in estimate.parameters)
         return Track(
             center=mean[:, CENTER],
             velocity=mean[:, VELOCITY],
@@ -202,10 +227,54 @@ class Track:
             device_covariance=covariance[:, DEVICE, DEVICE],
             center_covariance=covariance[:, CENTER, CENTER],
             lost=np.array([estimate.lost for estimate in estimates]),
-            blockage=np.array(blockage) if blockage else None,
             association=np.concatenate(association) if association else None,
             parameters={
-                name: np.array([estimate.parameters[name] for estimate in estimates])
-                for name in estimates[0].parameters
+                name: np.array([estimate.parameters.get(name, np.nan) for estimate in estimates])
+                for name in names
             },
+            people=_people(estimates)
+            if any(each.people is not None for each in estimates)
+            else None,
+            **optional,
         )
+
+
+def numbers_of(estimates: Sequence[Estimate]) -> list[int]:
+    """Return the numbers of all people in consecutive estimates, in the order of their columns."""
+    return sorted({number for estimate in estimates for number in estimate.people or ()})
+
+
+def of_main_person(estimates: Sequence[Estimate]) -> Sequence[Estimate]:
+    """Return the estimates of the device's carrier, or else of the person who was seen longest.
+
+    While that person is absent, an estimate is lost if it follows one whom they have met.
+    """
+    seen = Counter(number for estimate in estimates for number in estimate.people or ())
+    if len(seen) < 2 or np.isfinite(estimates[0].device).all():
+        return estimates
+    main = seen.most_common(1)[0][0]
+    crowds = [estimate.people or {} for estimate in estimates]
+    met = {number for crowd in crowds if main in crowd for number in crowd}
+    last, chosen = next(crowd[main] for crowd in crowds if main in crowd), []
+    for estimate, crowd in zip(estimates, crowds, strict=True):
+        last = crowd.get(main, last)
+        own = {
+            name: getattr(last, name) for name in ("mean", "covariance", "parameters", "lasting")
+        }
+        chosen.append(
+            replace(estimate, lost=main not in crowd, **own) if met & set(crowd) else estimate
+        )
+    return chosen
+
+
+def _people(estimates: Sequence[Estimate]) -> People:
+    columns = {number: column for column, number in enumerate(numbers_of(estimates))}
+    shape = (len(estimates), len(columns))
+    center, covariance = np.full((*shape, 2), np.nan), np.full((*shape, 2, 2), np.nan)
+    existence = np.zeros(shape)
+    for step, estimate in enumerate(estimates):
+        for number, person in (estimate.people or {}).items():
+            at = step, columns[number]
+            center[at], covariance[at] = person.center, person.covariance[CENTER, CENTER]
+            existence[at] = 1.0 if person.present is None else person.present
+    return People(center, covariance, existence)

@@ -4,37 +4,36 @@ import numpy as np
 from numpy import float32 as f32
 
 from channel.arrays import Integers
-from channel.jit import inline, kernel
+from channel.jit import kernel
 from tracker._simd import cos_sin
 from tracker.models import Particles
 from tracker.robust import state
 from tracker.robust._kalman import add_product, couple, scale
+from tracker.robust.parameters import Inertia
 from tracker.robust.state import HEADING, SPEED, STILL, SWING, TURN, X, Y
-
-HEADING_SPREAD = f32(0.35)  # rad; a particle that grows less sure of its heading is split
-_BRAKING_TIME, _TURN_TIME, _SWING_TIME = f32(0.3), f32(1.0), f32(0.25)  # s
-_STANDING_SWAY, _HEIGHT_NOISE = f32(0.015), f32(0.005)  # m per root second
 
 
 @kernel
-def advance(particles: Particles, pair: Integers, interval: f32, splits: Particles) -> None:
+def advance(
+    particles: Particles, pair: Integers, interval: f32, splits: Particles, inertia: Inertia
+) -> None:
     """Move on by `interval` s. `splits` has a standard normal number for each particle to split."""
     half = np.full(particles.shape[1], interval / 2, f32)
-    _split_headings(particles, pair, splits)
+    _split_headings(particles, pair, splits, f32(inertia.heading_spread))
     _accelerate(particles, pair, interval / f32(2))
-    _brake(particles, pair, interval)
+    _brake(particles, pair, f32(np.expm1(-interval / inertia.braking_time)))
     add_product(particles[HEADING], half, particles[TURN])
     couple(particles, pair, HEADING, TURN, half)
     _step_forwards(particles, pair, interval)
     add_product(particles[HEADING], half, particles[TURN])
     couple(particles, pair, HEADING, TURN, half)
-    scale(particles, pair, TURN, np.full(len(half), np.exp(-interval / _TURN_TIME), f32))
+    scale(particles, pair, TURN, np.full(len(half), np.exp(-interval / inertia.turn_time), f32))
     _accelerate(particles, pair, interval / f32(2))
-    _drift(particles, pair, interval)
+    _drift(particles, pair, interval, inertia)
 
 
-@inline
-def _split_headings(particles: Particles, pair: Integers, normal: Particles) -> None:
+@kernel
+def _split_headings(particles: Particles, pair: Integers, normal: Particles, spread: f32) -> None:
     """Move heading uncertainty out of the Gaussians and into the spread between them.
 
     Conditioning on a measurement that is drawn from the Gaussian itself leaves the mixture as it
@@ -42,9 +41,9 @@ def _split_headings(particles: Particles, pair: Integers, normal: Particles) -> 
     """
     variance, cross, used = particles[pair[HEADING, HEADING]], np.empty(len(pair), f32), 0
     for n in range(len(variance)):
-        if variance[n] <= HEADING_SPREAD**2 or used == len(normal):
+        if variance[n] <= spread**2 or used == len(normal):
             continue
-        precision = (variance[n] - HEADING_SPREAD**2 / 2) / variance[n] ** 2
+        precision = (variance[n] - spread**2 / 2) / variance[n] ** 2
         pull = np.sqrt(precision) * normal[used]
         used += 1
         for variable in range(len(pair)):
@@ -55,7 +54,7 @@ def _split_headings(particles: Particles, pair: Integers, normal: Particles) -> 
                 particles[pair[variable, other], n] -= cross[variable] * cross[other] * precision
 
 
-@inline
+@kernel
 def _accelerate(particles: Particles, pair: Integers, interval: f32) -> None:
     speed, noise, still = (
         particles[pair[SPEED, SPEED]],
@@ -67,19 +66,15 @@ def _accelerate(particles: Particles, pair: Integers, interval: f32) -> None:
     _diffuse(particles[pair[TURN, TURN]], particles[state.TURN_NOISE], interval)
 
 
-@inline
-def _brake(particles: Particles, pair: Integers, interval: f32) -> None:
-    kept, still, loss = (
-        np.empty(particles.shape[1], f32),
-        particles[STILL],
-        np.expm1(-interval / _BRAKING_TIME),
-    )
+@kernel
+def _brake(particles: Particles, pair: Integers, loss: f32) -> None:
+    kept, still = np.empty(particles.shape[1], f32), particles[STILL]
     for n in range(len(kept)):
         kept[n] = f32(1) + still[n] * loss
     scale(particles, pair, SPEED, kept)
 
 
-@inline
+@kernel
 def _step_forwards(particles: Particles, pair: Integers, interval: f32) -> None:
     slopes = np.empty((4, particles.shape[1]), f32)
     for n in range(particles.shape[1]):
@@ -93,14 +88,14 @@ def _step_forwards(particles: Particles, pair: Integers, interval: f32) -> None:
         couple(particles, pair, variable, HEADING, slopes[variable + 2])
 
 
-@inline
-def _drift(particles: Particles, pair: Integers, interval: f32) -> None:
-    count, kept = particles.shape[1], np.exp(-interval / _SWING_TIME)
+@kernel
+def _drift(particles: Particles, pair: Integers, interval: f32, inertia: Inertia) -> None:
+    count, kept = particles.shape[1], f32(np.exp(-interval / inertia.swing_time))
     scale(particles, pair, SWING, np.full(count, kept, f32))
     _diffuse(particles[pair[SWING, SWING]], particles[state.SWING_SIZE], f32(1) - kept * kept)
     sway, still, sidestep = np.empty(count, f32), particles[STILL], particles[state.SIDESTEP]
     for n in range(count):
-        sway[n] = sidestep[n] + still[n] * (_STANDING_SWAY - sidestep[n])
+        sway[n] = sidestep[n] + still[n] * (f32(inertia.standing_sway) - sidestep[n])
     for variable in (X, Y):
         _diffuse(particles[pair[variable, variable]], sway, interval)
     for variable in (state.AHEAD, state.LEFT):
@@ -108,10 +103,12 @@ def _drift(particles: Particles, pair: Integers, interval: f32) -> None:
     for variable in (state.HALF_LENGTH, state.HALF_WIDTH):
         _diffuse(particles[pair[variable, variable]], particles[state.SHAPE_NOISE], interval)
     for variable in range(state.DEVICE_HEIGHT, len(pair)):
-        _diffuse(particles[pair[variable, variable]], np.full(count, _HEIGHT_NOISE), interval)
+        _diffuse(
+            particles[pair[variable, variable]], np.full(count, f32(inertia.height_drift)), interval
+        )
 
 
-@inline
+@kernel
 def _diffuse(variance: Particles, noise: Particles, interval: f32) -> None:
     for n in range(len(variance)):
         variance[n] += interval * noise[n] ** 2

@@ -7,7 +7,6 @@ import numpy as np
 
 from channel.arrays import Integers
 from channel.jit import inline, kernel
-from tracker._simd import BLOCK
 from tracker.models import Particles
 
 
@@ -80,29 +79,6 @@ def correct(
             gain[n] = -own[n] * precision[n]
         for other in range(variable + 1):
             add_product(particles[pair[variable, other]], gain, cross[other])
-
-
-@kernel
-def take_block(particles: Particles, first: int) -> Particles:
-    """Return a contiguous copy of the block of particles that begins at `first`."""
-    block = np.empty((len(particles), min(BLOCK, particles.shape[1] - first)), np.float32)
-    for row in range(len(block)):
-        copy(block[row], particles[row, first:])
-    return block
-
-
-@kernel
-def put_block(particles: Particles, first: int, block: Particles) -> None:
-    """Write a block back."""
-    for row in range(len(block)):
-        copy(particles[row, first : first + BLOCK], block[row])
-
-
-@inline
-def copy(target: Particles, source: Particles) -> None:
-    """Fill `target` from the start of `source`."""
-    for n in range(len(target)):
-        target[n] = source[n]
 
 
 @inline

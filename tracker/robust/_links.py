@@ -1,116 +1,150 @@
-"""The likelihood of a link's detections, as a function of the length of its main path.
+"""The likelihood of a link's detections, as a function of the length of its first path.
 
-A link's K detections come as `found` (K, 7), with the columns below. Its `profile` (parts, 2) holds
-mean and variance of equally likely Gaussians for how far scatter lies behind the main path, and
-later echoes thin out by 1/e over `decay` metres. Likelihoods are relative to that of clutter
-alone, and leave out the chance that a visible link stays silent.
+It is relative to a room in which strong paths may lie anywhere. So what lies far behind the first
+path says nothing, however it persists, and whatever is strong and precedes it counts against.
 """
 
 import numpy as np
 from numpy import float32 as f32
 
-from channel.arrays import Booleans, Floats, Integers
-from channel.jit import inline, kernel
+from channel.arrays import Floats
+from channel.jit import kernel
 from tracker._simd import bell
-from tracker.robust.sources import DIRECT, ECHO, ECHO_ONSET, NOISE, SCATTER, STRAY
+from tracker.robust.parameters import Paths
+from tracker.robust.records import Table
 
-# After the odds of the five sources: the distance in m, and the bound on its variance in m^2.
-DISTANCE, BOUND = 5, 6
-DIRECT_DETECTION = 0.9  # the chance that a visible device's direct path is detected
-
-# Neighbouring paths push an estimate beyond its bound: by a factor on that variance, and by
-# shares of the resolution, c over the RMS bandwidth.
-_BOUND_FACTOR, _SCATTER_INTERFERENCE, _DIRECT_INTERFERENCE = 1.5, 0.03, 0.015
-_DIRECT_FLOOR = 0.003  # m
-_OUTLIER_SHARE, _OUTLIER_FACTOR, _OUTLIER_FLOOR = 0.2, 9.0, 0.01  # -, on the variance, m
-_LARGEST = 1e200  # keeps a product of very many ratios finite
+# Lateness grows with the square of the angle along the outline. These are the means and
+# deviations of that square's three thirds, as shares of its extent.
+_OUTLINE = ((0.037, 0.033), (0.26, 0.097), (0.70, 0.16))
+_LARGEST = 1e150  # keeps a product of very many ratios finite
 _LAYER = np.exp(4.0)  # the ratio between one level of a likelihood and the next
-_MOST_BINS, _MOST_BUMPS = 4096, 256
+_MOST_BINS = 1024
+MOST_BUMPS = 64
+TERMS_PER_DETECTION = 3
+
+
+@kernel
+def first_variance(link: Table, own: Table, paths: Paths) -> float:
+    """Return the variance of a detection about the first path of an open link, in m^2."""
+    return float(paths.bound_factor * own.bound + link.spread)
+
+
+@kernel
+def shadow_variance(link: Table, own: Table, paths: Paths) -> float:
+    """Return the same for a shadowed link, where the delay is as unsure as it is large."""
+    return float(first_variance(link, own, paths) + own.delay**2)
+
+
+@kernel
+def leeway(link: Table, resolution: float, paths: Paths) -> float:
+    """Return by how many metres a detection may come early without preceding the first path."""
+    return float((0.0 if link.ranging else paths.precursor * resolution) + 3 * np.sqrt(link.spread))
+
+
+@kernel
+def normal(miss: float, variance: float) -> float:
+    """Return the Gaussian density, and 0 from six deviations on."""
+    if miss * miss > 36 * variance:
+        return 0.0
+    return float(bell(f32(miss * miss / variance)) / np.sqrt(2 * np.pi * variance))
+
+
+@kernel
+def scatter_density(own: Table, view: Table, late: float, blur: float, paths: Paths) -> float:
+    """Return the density of a person's scatter at a detection `late` m behind their first path."""
+    total, blur = 0.0, blur + paths.shell**2 + paths.bound_factor * own.bound
+    for mean, deviation in _OUTLINE:
+        total += normal(late - mean * view.extent, blur + (deviation * view.extent) ** 2)
+    return float(view.scatter * own.scatter * total / len(_OUTLINE))
 
 
 @kernel
 def gaussian_terms(
-    found: Floats,
-    first: Integers,
-    active: Booleans,
-    profiles: Floats,
-    decay: Floats,
-    ranges: Floats,
+    link: Table,
+    found: Table,
+    rivalry: Table,
+    view: Table,
     resolution: float,
-) -> tuple[Floats, Integers]:
-    """Return each link's likelihood, less 1, over its `ranges` (L, 2) as a sum of Gaussians.
+    paths: Paths,
+    out: Table,
+) -> int:
+    """Fill `out` with the terms of a link's likelihood within the `view`, and return their number.
 
-    The result is their mass, mean and variance (terms, 3), and where each link's begin (L + 1,).
-    An active link begins with two for each detection: as a sound direct path and as an outlier.
+    Masses leave out the chance that the link is open, or shadowed.
     """
-    terms = np.empty((2 * len(found) + _MOST_BUMPS * len(active), 3))
-    begins = np.zeros(len(active) + 1, np.int64)
-    for link in range(len(active)):
-        own, count = found[first[link] : first[link + 1]], begins[link]
-        if active[link]:
-            _direct_terms(own, profiles[link], decay[link], resolution, terms[count:])
-            count += 2 * len(own)
-        start, span = ranges[link, 0], ranges[link, 1] - ranges[link, 0]
-        step = max(0.015, 0.015 * resolution, span / _MOST_BINS)
-        table = tabulate(
-            own, profiles[link], decay[link], resolution, start, step, int(span / step) + 1
-        )
-        begins[link + 1] = count + as_gaussians(
-            table, start, step, terms[count : count + _MOST_BUMPS]
-        )
-    return terms, begins
+    early, count, preceded = leeway(link, resolution, paths), 0, 1.0
+    passed, silence = link.begin, np.exp(-view.scatter)
+    for at in range(link.begin, link.end):
+        own = found[at]
+        while found[passed].distance < own.distance - early:
+            preceded *= rivalry[passed].ahead
+            passed += 1
+        variance, shadowed = first_variance(link, own, paths), shadow_variance(link, own, paths)
+        reach = 12 * np.sqrt(shadowed)
+        if not view.low - reach < own.distance < view.high + reach:
+            continue
+        mass = view.detection * own.first * silence
+        for other in range(link.begin, link.end):
+            if other != at:
+                late = found[other].distance - own.distance
+                ratio = scatter_density(found[other], view, late, link.spread, paths)
+                mass = min(mass * (1 + ratio / rivalry[other].rest), _LARGEST)
+        weight = preceded / rivalry[at].rest
+        for part in range(TERMS_PER_DETECTION if view.shadow_detection else 2):
+            term = out[count]
+            term.mean, term.detection, term.open = own.distance, at, part < 2
+            if part == 0:
+                term.mass, term.variance = weight * mass * (1 - paths.outlier_share), variance
+            elif part == 1:
+                term.mass = weight * mass * paths.outlier_share
+                term.variance = variance * paths.outlier_factor
+            else:
+                term.mass = weight * view.shadow_detection * own.shadowed
+                term.mean, term.variance = own.distance - own.delay, shadowed
+            count += 1
+    if link.active or link.ranging:  # with a first path this sharp, scatter alone adds nothing
+        return count
+    step = max(0.02, 0.02 * resolution, (view.high - view.low) / _MOST_BINS)
+    table = tabulate(link, found, rivalry, view, early, step, paths)
+    floor = silence * (1 - view.detection)
+    return count + as_gaussians(table, view.low, step, floor, out[count : count + MOST_BUMPS])
 
 
 @kernel
 def tabulate(
-    found: Floats,
-    profile: Floats,
-    decay: float,
-    resolution: float,
-    start: float,
-    step: float,
-    size: int,
+    link: Table, found: Table, rivalry: Table, view: Table, early: float, step: float, paths: Paths
 ) -> Floats:
-    """Return the product of 1 + (scatter + echo) / clutter, for `size` evenly spaced main paths."""
-    table, ratio, fade = np.ones(size), np.empty(size, f32), np.empty(size, f32)
-    for at in range(size):
-        fade[at] = bell(f32(2 * step / decay) * f32(size - 1 - at))
-    for index in range(len(found)):
-        last = (found[index, DISTANCE] - start) / step
-        reach = max(min(int(np.floor(last)) + 1, size), 0)
-        gain = f32(found[index, ECHO] / decay * np.exp(-max(last - reach + 1, 0) * step / decay))
-        faded, ramp = fade[size - reach :], f32(step / ECHO_ONSET)
-        ratio[reach:] = 0
-        for at in range(reach):
-            ratio[at] = gain * faded[at] * min(f32(1), (f32(last) - f32(at)) * ramp)
-        for part in range(len(profile)):
-            deviation = np.sqrt(profile[part, 1] + _blur(found[index, BOUND], resolution))
-            center, width = last - profile[part, 0] / step, deviation / step
-            gain = f32(found[index, SCATTER] / (len(profile) * np.sqrt(2 * np.pi) * deviation))
-            low = max(int(center - 6 * width), 0)
-            window = ratio[low : max(int(center + 6 * width) + 1, 0)]
-            middle, scale = f32(center - low), f32(1 / width)
-            for at in range(len(window)):
-                window[at] += gain * bell(((f32(at) - middle) * scale) ** 2)
-        for at in range(size):
-            product = table[at] * (1.0 + ratio[at])
-            table[at] = product if product < _LARGEST else _LARGEST
+    """Return what scatter adds to the likelihood if the first path is missed, `step` m apart."""
+    size = int((view.high - view.low) / step) + 1
+    table, preceded = np.ones(size), np.ones(size)
+    for at in range(link.begin, link.end):
+        own = found[at]
+        last = (own.distance - view.low) / step
+        beyond = max(int(last + early / step) + 1, 0)
+        for index in range(beyond, size):
+            preceded[index] *= rivalry[at].ahead
+        for index in range(
+            max(int(last - (1.5 * view.extent + early) / step) - 6, 0), min(beyond + 4, size)
+        ):
+            ratio = scatter_density(own, view, (last - index) * step, link.spread, paths)
+            table[index] = min(table[index] * (1 + ratio / rivalry[at].rest), _LARGEST)
+    for index in range(size):
+        table[index] = (table[index] - 1) * preceded[index]
     return table
 
 
 @kernel
-def as_gaussians(table: Floats, start: float, step: float, out: Floats) -> int:
-    """Fill `out` with Gaussians that add up to `table` above 1, and return how many they are.
+def as_gaussians(table: Floats, start: float, step: float, scale: float, out: Table) -> int:
+    """Fill `out` with Gaussians that add up to `scale` times `table`, and return their number.
 
     The table is cut into layers and each layer into its separate bumps. The low, wide ones give
-    the sum the heavy tails that a single Gaussian per peak would lack. They are cut once more
-    under each peak, or the long side of the later echoes would blur the sharp leading edge.
+    the sum the heavy tails that a single Gaussian per peak would lack.
     """
-    count, top = 0, 1.0
+    count, top = 0, 0.0
     for value in table:
         top = value if value > top else top
-    while top > 1:
-        bottom = max(top / _LAYER, 1.0)
+    while top > 0.01:
+        bottom = top / _LAYER if top > _LAYER else 0.0
         mass = first = second = 0.0
         for index in range(len(table)):
             height = min(table[index], top) - bottom
@@ -118,95 +152,15 @@ def as_gaussians(table: Floats, start: float, step: float, out: Floats) -> int:
                 mass += height
                 first += height * index
                 second += height * index * index
-            if mass > 0 and (height <= 0 or index == len(table) - 1 or _crests(table, index, top)):
+            last = index == len(table) - 1
+            valley = not last and table[max(index - 1, 0)] > table[index] <= table[index + 1]
+            if mass > 0 and (height <= 0 or last or (valley and table[index] < top)):
                 if count < len(out):
-                    mean = first / mass
-                    out[count, 0], out[count, 1] = mass * step, start + mean * step
-                    out[count, 2] = (max(second / mass - mean * mean, 0.0) + 1 / 12) * step * step
+                    term, mean = out[count], first / mass
+                    term.mass, term.mean = scale * mass * step, start + mean * step
+                    term.variance = (max(second / mass - mean * mean, 0.0) + 1 / 12) * step * step
+                    term.detection, term.open = -1, True
                     count += 1
                 mass = first = second = 0.0
         top = bottom
     return count
-
-
-@kernel
-def origins(
-    found: Floats,
-    first: Integers,
-    active: Booleans,
-    profiles: Floats,
-    decay: Floats,
-    resolution: float,
-    lengths: Floats,
-    drawn: Integers,
-) -> tuple[Floats, Floats]:
-    """Return each detection's chance (M, 5) to have each source, and its mean lateness (M,) in m.
-
-    For a sample of the posterior, `lengths` (L, S) holds the main paths and `drawn` (L, S) the
-    index of the link's term that explains it, or -1 if none does.
-    """
-    out, lateness, samples = np.zeros((len(found), 5)), np.zeros(len(found)), lengths.shape[1]
-    for link in range(len(active)):
-        for index in range(first[link], first[link + 1]):
-            own, clutter = found[index], 0.0
-            for sample in range(samples):
-                late = own[DISTANCE] - lengths[link, sample]
-                lateness[index] += max(late, 0.0) / samples
-                if drawn[link, sample] < 0:
-                    clutter += 1 / samples
-                elif active[link] and drawn[link, sample] // 2 == index - first[link]:
-                    out[index, DIRECT] += 1 / samples
-                else:
-                    scatter, echo = _ratios(own, late, profiles[link], decay[link], resolution)
-                    share = 1 / (samples * (1 + scatter + echo))
-                    out[index, SCATTER] += scatter * share
-                    out[index, ECHO] += echo * share
-                    clutter += share
-            out[index, NOISE], out[index, STRAY] = clutter * own[NOISE], clutter * own[STRAY]
-    return out, lateness
-
-
-@inline
-def _crests(table: Floats, index: int, level: float) -> bool:
-    """Tell whether the table has a peak at `index` that stands above `level`."""
-    return bool(table[max(index - 1, 0)] < table[index] >= max(table[index + 1], 1.01 * level))
-
-
-@inline
-def _direct_terms(
-    found: Floats, profile: Floats, decay: float, resolution: float, out: Floats
-) -> None:
-    for index in range(len(found)):
-        mass = found[index, DIRECT] * DIRECT_DETECTION / (1 - DIRECT_DETECTION)
-        for other in range(len(found)):
-            if other != index:
-                late = found[other, DISTANCE] - found[index, DISTANCE]
-                scatter, echo = _ratios(found[other], late, profile, decay, resolution)
-                mass = min(mass * (1 + scatter + echo), _LARGEST)
-        variance = _BOUND_FACTOR * found[index, BOUND] + (_DIRECT_INTERFERENCE * resolution) ** 2
-        variance += _DIRECT_FLOOR**2
-        sound, outlier = out[2 * index], out[2 * index + 1]
-        sound[0], outlier[0] = mass * (1 - _OUTLIER_SHARE), mass * _OUTLIER_SHARE
-        sound[1] = outlier[1] = found[index, DISTANCE]
-        sound[2], outlier[2] = variance, _OUTLIER_FACTOR * variance + _OUTLIER_FLOOR**2
-
-
-@inline
-def _ratios(
-    detection: Floats, late: float, profile: Floats, decay: float, resolution: float
-) -> tuple[float, float]:
-    """Return scatter / clutter and echo / clutter for a detection `late` m behind the main path."""
-    scatter = echo = 0.0
-    for part in range(len(profile)):
-        variance = profile[part, 1] + _blur(detection[BOUND], resolution)
-        miss = (late - profile[part, 0]) ** 2
-        if miss < 36 * variance:
-            scatter += float(bell(f32(miss / variance))) / np.sqrt(2 * np.pi * variance)
-    if late > 0:
-        echo = float(bell(f32(2 * late / decay))) / decay * min(1.0, late / ECHO_ONSET)
-    return detection[SCATTER] * scatter / len(profile), detection[ECHO] * echo
-
-
-@inline
-def _blur(bound: float, resolution: float) -> float:
-    return _BOUND_FACTOR * bound + (_SCATTER_INTERFERENCE * resolution) ** 2

@@ -1,152 +1,138 @@
 """The measurement update: link by link, each particle draws an explanation and takes it in."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import float32 as f32
 
-from channel import DEVICE
 from channel.arrays import Floats, Integers
-from channel.jit import inline, kernel
+from channel.jit import kernel
 from tracker._draws import Dice, uniform
-from tracker._simd import BLOCK, INV_SQRT_2PI, bell, extremes
+from tracker._simd import INV_SQRT_2PI, bell, extremes
 from tracker.models import Particles
-from tracker.robust import _geometry
-from tracker.robust._geometry import LENGTH, SLOPES, VARIANCE
-from tracker.robust._kalman import correct, project, put_block, take_block
-from tracker.robust.state import DEVICE_HEIGHT
+from tracker.robust._geometry import LENGTH, PATH_ROWS, VARIANCE, linearise
+from tracker.robust._kalman import correct
+from tracker.robust._links import MOST_BUMPS, TERMS_PER_DETECTION, gaussian_terms, leeway
+from tracker.robust.parameters import Paths
+from tracker.robust.records import TERM, Table
+from tracker.robust.state import Layout
 
 _CUTOFF = f32(100)  # squared deviations; a term's mass can be so large that its tail must end
 _NEGLIGIBLE = 1e-3  # of the floor
 
 
+class Evidence(NamedTuple):
+    """A scan as one person sees it: tables of LINK (L,), FOUND and RIVALRY (M,), and VIEW (L,)."""
+
+    links: Table
+    found: Table
+    rivalry: Table
+    views: Table
+    resolution: float
+
+
 @kernel
 def update(
-    particles: Particles,
-    pair: Integers,
-    visible: Particles,
-    anchors: Particles,
-    links: Integers,
-    order: Integers,
-    terms: Floats,
-    begins: Integers,
-    silence: Floats,
-    dice: Dice,
-    likelihood: Floats,
-    lengths: Particles,
-    drawn: Integers,
-) -> None:
-    """Take in the links in `order`, whose likelihoods are given as by `gaussian_terms`.
+    particles: Particles, layout: Layout, scan: Evidence, dice: Dice, paths: Paths
+) -> tuple[Floats, Integers, Table]:
+    """Take in a scan, changing the particles' Gaussians and their links' chances to be open.
 
-    `silence` (L,) is the chance that a visible link shows nothing of the person. Updates the
-    Gaussians and `visible` (L, N), and fills, for these links, three arrays (L, N): the
-    `likelihood`, the updated main paths, and the term that was `drawn`, or -1 for none.
+    Returns each link's likelihood (L, N), the term that each particle drew for it (L, N), or -1
+    for none, and the terms.
     """
-    gaussians, planar = particles[: pair[-1, -1] + 1], len(pair) <= DEVICE_HEIGHT
-    for first in range(0, particles.shape[1], BLOCK):
-        block, own = take_block(gaussians, first), slice(first, first + BLOCK)
-        size = block.shape[1]
-        path, cross = np.empty((_geometry.PATH_ROWS, size), f32), np.empty((len(pair), size), f32)
-        pull, precision = np.empty(size, f32), np.empty(size, f32)
-        for link in order:
-            variables = (
-                _geometry.DIRECT_VARIABLES if links[link, 0] == DEVICE else _geometry.ECHO_VARIABLES
-            )
-            _geometry.linearise(block, pair, anchors, links[link], path)
-            project(
-                block,
-                pair,
-                variables[: len(variables) - planar],
-                path[SLOPES:],
-                cross,
-                path[VARIANCE],
-            )
-            mean, variance, own_terms = (
-                path[LENGTH],
-                path[VARIANCE],
-                terms[begins[link] : begins[link + 1]],
-            )
-            choice = drawn[link, own]
-            choose(
-                mean,
-                variance,
-                own_terms,
-                silence[link],
-                dice[link, own],
-                visible[link, own],
-                likelihood[link, own],
-                choice,
-            )
-            if _gains(mean, variance, own_terms, choice, pull, precision, lengths[link, own]):
-                correct(block, pair, cross, pull, precision)
-        put_block(gaussians, first, block)
+    size, links = particles.shape[1], len(scan.links)
+    terms = np.empty(TERMS_PER_DETECTION * len(scan.found) + MOST_BUMPS * links, TERM)
+    likelihood, drawn = np.ones((links, size)), np.full((links, size), -1, np.int32)
+    path, cross = np.empty((PATH_ROWS, size), f32), np.empty((len(layout.pair), size), f32)
+    pull, precision, begin = np.empty(size, f32), np.empty(size, f32), 0
+    for number in layout.order:
+        link, view = scan.links[number], scan.views[number]
+        if not (link.available and view.detection):
+            continue
+        count = gaussian_terms(
+            link, scan.found, scan.rivalry, view, scan.resolution, paths, terms[begin:]
+        )
+        linearise(particles, layout.pair, layout.anchors, layout.links[number], path, cross)
+        mean, variance, choice = path[LENGTH], path[VARIANCE], drawn[number]
+        for n in range(size):
+            variance[n] = max(variance[n], f32(1e-8))
+        _precedence(mean, variance, link, scan, paths, likelihood[number])
+        visible = particles[layout.visible + number]
+        own = terms[begin : begin + count]
+        choose(mean, variance, own, view, dice[number], visible, likelihood[number], choice)
+        for n in range(size):
+            pull[n] = precision[n] = 0
+            if choice[n] >= 0:
+                term = own[choice[n]]
+                precision[n] = 1 / (variance[n] + term.variance)
+                pull[n], visible[n] = (term.mean - mean[n]) * precision[n], term.open
+                choice[n] += begin
+        if count:
+            correct(particles, layout.pair, cross, pull, precision)
+        begin += count
+    return likelihood, drawn, terms
+
+
+@kernel
+def _precedence(
+    mean: Particles, variance: Particles, link: Table, scan: Evidence, paths: Paths, out: Floats
+) -> None:
+    """Multiply `out` (N,) by the cost of the detections that precede each particle's first path."""
+    early, high = leeway(link, scan.resolution, paths), extremes(mean)[1]
+    for at in range(link.begin, link.end):
+        limit, loss = f32(scan.found[at].distance + early), f32(1 - scan.rivalry[at].ahead)
+        if limit < high and loss > 0.01:
+            for n in range(len(mean)):
+                beyond = (mean[n] - limit) / (f32(2) * np.sqrt(variance[n]))
+                out[n] *= f32(1) - loss * min(max(beyond, f32(0)), f32(1))
 
 
 @kernel
 def choose(
     mean: Particles,
     variance: Particles,
-    terms: Floats,
-    silence: float,
+    terms: Table,
+    view: Table,
     dice: Dice,
     visible: Particles,
     likelihood: Floats,
     drawn: Integers,
 ) -> None:
-    """Draw for each particle the term that explains its main path, N(`mean`, `variance`).
+    """Draw for each particle the term that explains its first path, N(`mean`, `variance`).
 
-    The likelihood is `1 - visible + visible * silence * (1 + terms)`. The floor, which
-    is drawn as -1, is all of that but the terms.
+    `likelihood` (N,) comes in as the cost of what precedes, and goes out whole. The floor, where
+    nothing is the person's, is drawn as -1; `visible` (N,) goes out as the chance given the floor.
     """
     size, count = len(mean), 0
     running, near = np.empty((len(terms) + 1, size)), np.empty(len(terms), np.int32)
+    silent, dark = (1 - view.detection) * np.exp(-view.scatter), 1 - view.shadow_detection
+    lowest = np.inf
     for n in range(size):
-        variance[n] = max(variance[n], f32(1e-8))
-        running[0, n] = (f32(1) - visible[n]) / visible[n] * (1 / silence) + 1
+        running[0, n] = likelihood[n] * (visible[n] * silent + (1 - visible[n]) * dark)
+        lowest = running[0, n] if running[0, n] < lowest else lowest
     (low, high), (_, widest) = extremes(mean), extremes(variance)
-    lowest = (1 / extremes(visible)[1] - 1) / silence + 1
-    for term in range(len(terms)):
-        mass, at, spread = terms[term, 0] * INV_SQRT_2PI, f32(terms[term, 1]), f32(terms[term, 2])
+    for index in range(len(terms)):
+        term = terms[index]
+        mass, at, spread = term.mass * INV_SQRT_2PI, f32(term.mean), f32(term.variance)
         gap = max(low - at, at - high, f32(0)) ** 2 / (widest + spread)
         if gap > _CUTOFF or mass * bell(gap) < _NEGLIGIBLE * lowest * np.sqrt(spread):
             continue
-        before, after = running[count], running[count + 1]
+        before, after, shadowed = running[count], running[count + 1], f32(not term.open)
         for n in range(size):
             scale = f32(1) / np.sqrt(variance[n] + spread)
             squared = ((at - mean[n]) * scale) ** 2
+            scale *= abs(visible[n] - shadowed)
             after[n] = before[n] + mass * (scale * bell(squared) if squared < _CUTOFF else f32(0))
-        near[count] = term
+        near[count] = index
         count += 1
 
-    total, floor = running[count], running[0]
+    total = running[count]
     for n in range(size):
-        likelihood[n], drawn[n] = total[n] * uniform(dice[n]), -1
+        likelihood[n] = total[n] * uniform(dice[n])
     for index in range(count):
         reached, candidate = running[index], near[index]
         for n in range(size):
             drawn[n] = candidate if reached[n] <= likelihood[n] else drawn[n]
     for n in range(size):
-        likelihood[n] = total[n] * visible[n] * silence
-        visible[n] = f32(1) if drawn[n] >= 0 else f32(1) / f32(min(floor[n], 1e20))
-
-
-@inline
-def _gains(
-    mean: Particles,
-    variance: Particles,
-    terms: Floats,
-    drawn: Integers,
-    pull: Particles,
-    precision: Particles,
-    lengths: Particles,
-) -> bool:
-    """Fill the drawn terms' `pull`, `precision` and updated `lengths`; tell if any was drawn."""
-    some = False
-    for n in range(len(mean)):
-        pull[n], precision[n] = mean[n], np.inf
-        if drawn[n] >= 0:
-            term, some = np.uint32(drawn[n]), True
-            pull[n], precision[n] = terms[term, 1], terms[term, 2]
-    for n in range(len(mean)):
-        precision[n] = f32(1) / (variance[n] + precision[n])
-        pull[n] = (pull[n] - mean[n]) * precision[n]
-        lengths[n] = mean[n] + variance[n] * pull[n]
-    return some
+        likelihood[n] = total[n]
+        visible[n] *= silent / (visible[n] * silent + (1 - visible[n]) * dark)

@@ -1,5 +1,7 @@
 """What a particle of `robust` holds, and the physical limits on it."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import float32 as f32
 
@@ -21,6 +23,23 @@ _BACKWARDS = 0.15  # m/s, from which a particle is turned round
 _REVERSED = (SPEED, AHEAD, LEFT, SWING)
 
 
+class Layout(NamedTuple):
+    """What kernels need to read a particle, and the scene.
+
+    Attributes:
+        pair: (D, D), the row of each covariance.
+        visible: the first of the rows that hold each link's chance to be open.
+        anchors: (J, 3), m.
+        order: (L,), in which the `links` (L, 2) are taken in.
+    """
+
+    pair: Integers
+    visible: int
+    anchors: Particles
+    links: Integers
+    order: Integers
+
+
 class StateSpace:
     """The rows of a particle: means, covariances, links, and the sampled variables.
 
@@ -39,6 +58,10 @@ class StateSpace:
         self.pair[upper] = self.pair[upper[::-1]] = np.arange(size, gaussian_rows)
         self.visible = slice(gaussian_rows, gaussian_rows + len(scene.links))
         self.rows = self.visible.stop - SPEED_NOISE
+        anchors = np.column_stack([scene.anchors[:, :2], scene.heights[0]]).astype(f32, order="C")
+        # The broad echoes go first, so that the sharp direct paths are linearised at their best.
+        order = np.argsort(scene.active, kind="stable")
+        self.layout = Layout(self.pair, gaussian_rows, anchors, scene.links.copy(), order)
 
         self._max_offset = settings.max_offset
         self._limits = np.tile(np.array([-np.inf, np.inf], f32), (size, 1))

@@ -11,6 +11,8 @@ from tracker.models import Belief, Particles
 from tracker.resampling import systematic, weighted_moments
 from tracker.robust.state import (
     AHEAD,
+    BODY_HEIGHT,
+    DEVICE_HEIGHT,
     HALF_LENGTH,
     HALF_WIDTH,
     HEADING,
@@ -39,6 +41,8 @@ def summarise(particles: Particles, pair: Integers, weights: Floats) -> Belief:
         "half_length": state[HALF_LENGTH],
         "half_width": state[HALF_WIDTH],
     }
+    if len(pair) > DEVICE_HEIGHT:
+        parameters |= {"device_height": state[DEVICE_HEIGHT], "body_height": state[BODY_HEIGHT]}
     return Belief(mean, between + within, parameters)
 
 

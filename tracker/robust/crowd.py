@@ -1,0 +1,122 @@
+"""Everyone who may be there: how they are found, replaced and forgotten."""
+
+import math
+
+import numpy as np
+
+from channel import Scene
+from channel.arrays import Floats
+from tracker.initiation import Search, Snapshots
+from tracker.robust.person import Model, Person
+from tracker.robust.records import Table
+
+_SUPPORT_MEMORIES = np.array([10.0, 0.3])  # s; trust is slow to earn and quick to lose
+_SURE = math.log(20)  # the log-odds from which a newcomer is taken for a person
+_MOST = 10  # people at once
+
+
+class Crowd:
+    """The lead, who has the device if there is one, the others, and the lead's rival.
+
+    A rival is another guess at the same person. It sees the detections as the lead does, and takes
+    over once it has explained them better for long enough. A newcomer has to live on what all the
+    others leave. One search looks for each of the two.
+
+    Attributes:
+        people: the lead first, and then the others by their age.
+    """
+
+    def __init__(self, scene: Scene, model: Model, searches: bool) -> None:
+        self._model, self._census, self._searches = model, model.parameters.census, searches
+        self._carries = bool(scene.active.any())
+        self._for_rivals, self._for_newcomers = Search(scene), Search(scene)
+        self._passive = ~scene.active
+        self.people: list[Person] = []
+        self.rival: Person | None = None
+        self._lead_by = 0.0  # the evidence by which the rival leads
+        self._support = np.zeros(2)  # the lead's evidence per second, over each memory
+        self._numbers = 0
+
+    @property
+    def everyone(self) -> list[Person]:
+        """The people, and last the rival if there is one."""
+        return [*self.people, self.rival] if self.rival else self.people.copy()
+
+    def begin(self, center: Floats, velocity: Floats | None) -> None:
+        """Begin with a lead who is known to be about `center` (2, N)."""
+        self.people = [Person(self._model, center, velocity, self._carries, _SURE)]
+        self.people[0].walked = True
+
+    def search(self, links: Table, found: Table, rivalry: Table) -> None:
+        """Look for people in a scan. Those who are found join in from the next one."""
+        novelty, distance = links["novelty"], found["distance"]
+        snapshots = Snapshots(links["begin"], links["end"], links["waited"])
+        if len(distance) and links["ranging"].any():
+            self._for_rivals.extend(float(distance.max()))
+        self._for_rivals.add(
+            snapshots, novelty.copy(), distance, rivalry["odds"][0], rivalry["ahead"][0]
+        )
+        if not self.people:
+            self.people = [self._found_by(self._for_rivals, self._carries, self._model.particles)]
+            return
+        lead = self.people[0]
+        if self.rival is None and (self._searches or lead.number is None):
+            held = lead.belief.mean[:2] if lead.log_odds > 0 else None
+            if self._for_rivals.suggests(self._census.convincing, held):
+                self.rival, self._lead_by = self._found_by(self._for_rivals, self._carries), 0.0
+        passive = novelty * self._passive
+        self._for_newcomers.add(
+            snapshots, passive, distance, rivalry["odds"][-1], rivalry["ahead"][-1]
+        )
+        known = all(person.number is not None for person in self.people)
+        anyone = any(person.log_odds > 0 for person in self.people)
+        room = known and anyone and len(self.people) < _MOST
+        if room and self._for_newcomers.suggests(self._census.convincing):
+            self.people.append(self._found_by(self._for_newcomers, False))
+
+    def review(self, novelty: Floats, interval: float) -> None:
+        """Weigh everyone's existence after a scan whose links had this `novelty` (L,)."""
+        hurdle = self._census.hurdle * float(novelty @ self._passive)
+        lead, elders = self.people[0], 0.0
+        for person in self.people:
+            person.weigh_existence(novelty, hurdle * elders, interval)
+            elders += (1 - elders) * person.existence
+        if self.rival:
+            self.rival.weigh_existence(novelty, 0.0, interval)
+            self._judge_rival(lead, self.rival)
+        if interval:
+            change = max(self.people[0].evidence, 0) / interval - self._support
+            self._support -= change * np.expm1(-interval / _SUPPORT_MEMORIES)
+        for person in self.people:
+            if person.number is None and person.log_odds > _SURE:
+                person.number, self._numbers = self._numbers, self._numbers + 1
+
+    def tidy(self) -> None:
+        """Forget those who have gone. Without a device, another takes a gone lead's place."""
+        lead, *others = self.people
+        others = [person for person in others if self._stays(person)]
+        heirs = [person for person in others if person.log_odds > _SURE]
+        if lead.log_odds < 0 and heirs and not self._carries:
+            others = [*(person for person in others if person is not heirs[0]), lead]
+            lead, self.rival = heirs[0], None
+        self.people = [lead, *others]
+
+    def _stays(self, person: Person) -> bool:
+        if person.number is not None:
+            return person.unseen < self._census.absence
+        hopeless = person.log_odds < self._census.newcomer_odds - _SURE
+        return not hopeless and person.age < self._census.trial_time
+
+    def _judge_rival(self, lead: Person, rival: Person) -> None:
+        self._lead_by += rival.evidence - lead.evidence
+        margin = self._census.rival_margin + self._census.trust * float(self._support.min())
+        if rival.log_odds > _SURE and (self._lead_by > margin or lead.log_odds < 0):
+            same = self._carries or lead.unseen < self._census.absence
+            rival.number = lead.number if same else None
+            self.people[0], self.rival = rival, None
+        elif rival.age > self._census.trial_time or self._lead_by < -self._census.rival_margin:
+            self.rival = None
+
+    def _found_by(self, search: Search, carries: bool, count: int | None = None) -> Person:
+        center = search.propose(count or self._model.count(0.0), self._model.rng)
+        return Person(self._model, center, None, carries, self._census.newcomer_odds)

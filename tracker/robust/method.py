@@ -1,0 +1,94 @@
+"""The step of `robust`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from channel import Detections, Scene
+from channel.arrays import Booleans, Floats
+from tracker._draws import generator
+from tracker.initiation import Start
+from tracker.method import PeopleCount
+from tracker.models import Scan
+from tracker.results import Estimate
+from tracker.robust import parameters
+from tracker.robust._learning import Outcome
+from tracker.robust._sharing import share
+from tracker.robust._update import Evidence
+from tracker.robust.crowd import Crowd
+from tracker.robust.gait import Gait
+from tracker.robust.person import Model
+from tracker.robust.records import ORIGINS, RIVALRY, VIEW, Table
+from tracker.robust.report import Report
+from tracker.robust.sources import Sources
+from tracker.robust.state import StateSpace
+from tracker.settings import Settings
+
+
+class Robust:
+    """The default method. It follows everybody whom it finds, and reports as many `people`."""
+
+    def __init__(
+        self,
+        scene: Scene,
+        *,
+        seed: int | np.random.Generator,
+        start: Start | None,
+        settings: Settings,
+        people: PeopleCount = 1,
+    ) -> None:
+        # Particles are float32, so they live near the origin whatever the site's coordinates.
+        self._origin = scene.anchors[:, :2].mean(axis=0)
+        scene = _moved(scene, -self._origin)
+        chosen = parameters.DEFAULTS.switched(settings)
+        space, rng = StateSpace(scene, settings), generator(seed)
+        model = Model(space, Gait(scene, settings, space, chosen), chosen, settings.particles, rng)
+        self._sources = Sources(scene, settings, chosen.paths)
+        self._crowd = Crowd(scene, model, settings.scout_share > 0)
+        self._report = Report(scene, self._origin, people, start is not None)
+        self._paths = chosen.paths
+        self._time: float | None = None
+        if start is not None:
+            local = (start.center - self._origin)[:, None]
+            center = rng.normal(local, settings.start_deviation, (2, model.count(0.0)))
+            self._crowd.begin(center, start.velocity)
+
+    def step(self, time: float, detections: Detections, available: Booleans) -> Estimate:
+        """Take in the `detections` of one step at `time` s, from the `available` links (L,)."""
+        scan = Scan.of(detections, 0.0 if self._time is None else time - self._time, available)
+        self._time = time
+        crowd, links = self._crowd, self._sources.links
+        found = self._sources.read(scan)
+        if not crowd.people:
+            crowd.search(links, found, self._share(scan, found, np.zeros((0, len(links)), VIEW)))
+
+        people, everyone = list(crowd.people), crowd.everyone
+        views = np.zeros((len(everyone), len(links)), VIEW)
+        origins = np.zeros((len(everyone), len(found), ORIGINS))
+        for row, person in enumerate(everyone):
+            person.predict(scan.interval, links, views[row])
+        rivalry = self._share(scan, found, views[: len(people)])
+        for row, person in enumerate(everyone):
+            own = rivalry[0 if person is crowd.rival else row]
+            person.update(Evidence(links, found, own, views[row], scan.resolution), origins[row])
+
+        crowd.review(links["novelty"], scan.interval)
+        existence = np.array([person.existence for person in people])
+        real = np.array([person.walked or person.carries for person in people])
+        association = self._sources.learn(scan, found, Outcome(origins, views, existence, real))
+        crowd.tidy()
+        estimate = self._report.of(crowd.people, association)
+        crowd.search(links, found, rivalry)
+        return estimate
+
+    def _share(self, scan: Scan, found: Table, views: Table) -> Table:
+        existence = np.array([person.existence for person in self._crowd.people])
+        rivalry = np.empty((len(views) + 1, len(found)), RIVALRY)
+        share(self._sources.links, found, views, existence, scan.resolution, self._paths, rivalry)
+        return rivalry
+
+
+def _moved(scene: Scene, shift: Floats) -> Scene:
+    anchors = scene.anchors.copy()
+    anchors[:, :2] += shift
+    return replace(scene, anchors=anchors, area=None if scene.area is None else scene.area + shift)

@@ -1,0 +1,142 @@
+"""Every constant of the model of `robust`, with its unit and its reason.
+
+"Resolution" is the speed of light over the RMS bandwidth: 0.32 m at 3 GHz, 1.9 m at 500 MHz.
+A "power" is a detection's squared amplitude, its SNR.
+"""
+
+from typing import NamedTuple
+
+from tracker.settings import Settings
+
+
+class Noise(NamedTuple):
+    """A noise level that each particle draws anew at a `rate` (1/s), by the levels' `odds`."""
+
+    rate: float
+    levels: tuple[float, float, float]
+    odds: tuple[float, float, float]
+
+
+class Walking(NamedTuple):
+    """How people move. The particles with the right noise levels survive, which learns a gait."""
+
+    speed: Noise = Noise(0.6, (0.03, 0.2, 0.9), (0.4, 0.3, 0.3))  # m/s per root second
+    turn: Noise = Noise(0.8, (0.15, 0.7, 2.5), (0.3, 0.4, 0.3))  # rad/s per root second
+    swing: Noise = Noise(0.1, (0.003, 0.03, 0.1), (0.5, 0.25, 0.25))  # m: pocket, chest, hand
+    mount: Noise = Noise(1.0, (0.005, 0.4, 0.0), (0.98, 0.02, 0.0))  # m/root s: changing hands
+    shape: Noise = Noise(1.0, (0.005, 0.1, 0.0), (0.98, 0.02, 0.0))  # m/root s: lifting an arm
+    sidestep: Noise = Noise(0.2, (0.01, 0.1, 0.0), (0.6, 0.4, 0.0))  # m/root s: swaying along
+    stop_rate: float = 0.1  # 1/s; with the next, a person stands for a quarter of the time
+    go_rate: float = 0.3  # 1/s
+    roundness: float = 0.85  # the prior correlation of the semi-axes: a large body is so both ways
+    longest_step: float = 0.25  # s; a longer interval is predicted in parts, or turns would be lost
+    longest_gap: float = 10.0  # s, after which the person may be anywhere
+
+
+class Inertia(NamedTuple):
+    """What every particle's motion shares."""
+
+    braking_time: float = 0.3  # s, about one stride
+    turn_time: float = 1.0  # s for which a turn goes on
+    swing_time: float = 0.25  # s, a quarter of an arm's swing
+    standing_sway: float = 0.015  # m per root second, of a person who stands
+    height_drift: float = 0.005  # m per root second, so that a wrong height can be unlearnt
+    heading_spread: float = 0.35  # rad; a particle that is less sure cannot be linearised
+
+
+class Paths(NamedTuple):
+    """How detections arise on a link, and how quickly the link's own figures are learnt."""
+
+    # The first path: the direct one, or the echo off the body's near side.
+    detection: float = 0.8  # its chance at first, when it is strong
+    least_detection: float = 0.4  # less would let the track run early, and call the body scatter
+    most_detection: float = 0.97
+    bound_factor: float = 1.5  # on the Fisher bound's variance, which assumes a lone path
+    direct_spread: float = 0.015  # resolutions beyond the bound at first, from neighbouring paths
+    echo_spread: float = 0.03  # the same for an echo
+    least_spread: float = 0.005  # resolutions; learning stops here, since errors persist
+    roughness: float = 0.03  # m by which a body's outline departs from an ellipse, at first
+    worst_misfit: float = 6.0  # squared deviations; more is a wrong association, and not noise
+    outlier_share: float = 0.1  # of first paths, which merge with a neighbour
+    outlier_factor: float = 9.0  # on their variance
+    fading: float = 0.7  # the deviation of an open direct path's log-power
+
+    # A shadowed link. Its first path creeps round the body, and is the later the weaker it is.
+    shadow_rate: float = 0.5  # 1/s, of a link going into the shadow, and of coming out
+    shadow_detection: float = 0.2  # the chance of a first path there, at first
+    least_shadow_detection: float = 0.005
+    shadow_delay: float = 0.004  # m per neper of lost power: 2 cm at 22 dB
+    receiver_range: float = 2.0  # nepers of power by which a link may be under the strongest
+
+    # A passive link that goes dark: the body is hidden, or has faded into the background.
+    fade_rate: float = 0.3  # 1/s while the person walks
+    return_rate: float = 2.0  # 1/s
+    standing_fade_rate: float = 0.5  # 1/s; with the next, silence speaks for standing
+    standing_return_rate: float = 0.3  # 1/s
+
+    # What follows the first path: the rest of the body's outline, then the room's echoes.
+    shell: float = 0.04  # m of path over which one point of the outline scatters
+    scatter: float = 1.0  # detections per snapshot at first
+    least_scatter: float = 0.1  # so that the rate can rise again
+    least_echoes: float = 0.1  # per m, likewise
+    echo_window: float = 2.0  # m behind the first path, over which their density is learnt
+
+    # What precedes the first path: noise, ghosts, and a few strays.
+    least_strays: float = 0.01  # per m
+    most_strays: float = 0.3  # per m; more would excuse a track that runs late
+    precursor: float = 0.15  # resolutions; a strong path can split off a weak one this early
+    disturbed: float = 0.02  # the chance that anything may precede, as when someone else enters
+    credit: float = 1.5  # the most evidence of a person in paths that nobody else precedes
+
+    # Ranging radios.
+    range_spread: float = 0.1  # m at first, as for the usual UWB chips
+    least_range_spread: float = 0.005  # m
+    range_outliers: float = 0.1  # per m, against which a range has to fit
+
+    # Memories, in s.
+    body_memory: float = 2.0  # echoes change as the person crosses the room
+    rate_memory: float = 8.0  # rates belong to the body, and all links of a kind share them
+    prior_scans: float = 6.0  # snapshots that a first guess at a rate counts for
+    spread_memory: float = 5.0  # one step says little about a variance
+    stray_memory: float = 20.0
+    ghost_memory: float = 8.0  # real ghosts come and go
+    coherence: float = 0.1  # a body's echoes persist this long, so faster scans count for less
+
+
+class Census(NamedTuple):
+    """Who is there. Evidence is a log-likelihood ratio."""
+
+    leave_rate: float = 0.02  # 1/s
+    return_rate: float = 0.005  # 1/s, of a person who has faded being seen again in that place
+    newcomer_odds: float = -7.0  # the log-odds with which a newcomer begins
+    hurdle: float = 0.6  # evidence per link that a further person owes, as wall echoes persist
+    convincing: float = 5.7  # the search's evidence from which a place gets particles
+    rival_margin: float = 12.0  # evidence by which a rival must lead to replace the track
+    trust: float = 0.5  # s of the track's usual evidence that it must make up besides
+    trial_time: float = 1.5  # s that a rival or a newcomer gets
+    absence: float = 2.0  # s for which an unseen person keeps their number
+    walked: float = 0.5  # m from where they appeared, after which a person is no ghost
+    settled_share: float = 0.1  # of the particles, which are enough once a person is found
+    young_share: float = 0.4  # of them while heading and speed are still open
+    youth: float = 1.0  # s for which that lasts
+
+
+class Parameters(NamedTuple):
+    """All of them."""
+
+    walking: Walking = Walking()
+    inertia: Inertia = Inertia()
+    paths: Paths = Paths()
+    census: Census = Census()
+
+    def switched(self, settings: Settings) -> "Parameters":
+        """Return the parameters without the parts that `settings` switch off."""
+        paths = self.paths
+        if not settings.infer_blockage:
+            paths = paths._replace(shadow_rate=0.0, fade_rate=0.0, standing_fade_rate=0.0)
+        if not settings.later_echoes:
+            paths = paths._replace(least_echoes=0.0)
+        return self._replace(paths=paths)
+
+
+DEFAULTS = Parameters()

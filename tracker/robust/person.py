@@ -1,0 +1,126 @@
+"""One person's particle filter, and the chance that they exist."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from channel.arrays import Floats
+from tracker._draws import roll
+from tracker.models import Belief
+from tracker.resampling import normalised, select, systematic
+from tracker.robust._update import Evidence, update
+from tracker.robust._views import expect, explain, shade
+from tracker.robust.gait import Gait
+from tracker.robust.parameters import Parameters
+from tracker.robust.records import Table
+from tracker.robust.state import StateSpace
+
+_SAMPLE = 32  # particles that stand for all, in what is expected and in what is learnt
+
+
+class Model(NamedTuple):
+    """What all people share; `particles` is the most that one of them gets."""
+
+    space: StateSpace
+    gait: Gait
+    parameters: Parameters
+    particles: int
+    rng: np.random.Generator
+
+    def count(self, age: float) -> int:
+        """Return the number of particles for a person who was found `age` seconds ago."""
+        census = self.parameters.census
+        share = census.young_share if age < census.youth else census.settled_share
+        return max(round(share * self.particles), min(self.particles, _SAMPLE))
+
+
+class Person:
+    """Somebody who may be there.
+
+    Attributes:
+        carries: whether they have the device, so that the active links are theirs.
+        log_odds: of their being there.
+        number: stays theirs, once they are known to be there.
+        age, unseen: s since they were found, and since they were last likely to be there.
+        walked: whether they have left the place where they were found, which no ghost does.
+        belief, evidence, views: from the last scan; the last is (L,) of VIEW.
+        information: (L,), 1/m^2, that each link has lately given.
+    """
+
+    belief: Belief
+    evidence: float
+    views: Table
+
+    def __init__(
+        self, model: Model, center: Floats, velocity: Floats | None, carries: bool, log_odds: float
+    ) -> None:
+        self._model, self.carries, self.log_odds = model, carries, log_odds
+        self._particles = model.gait.draw(center, velocity, model.rng)
+        self._found_at: Floats | None = None
+        self._new = True
+        self.number: int | None = None
+        self.age = self.unseen = 0.0
+        self.walked = False
+        self.information = np.zeros(len(model.space.layout.links))
+
+    @property
+    def existence(self) -> float:
+        """The probability that they are there."""
+        return 0.5 + 0.5 * math.tanh(self.log_odds / 2)
+
+    def predict(self, interval: float, links: Table, views: Table) -> None:
+        """Move on by `interval` s, and fill in the `views` (L,) that are expected then."""
+        space, gait, parameters, _, rng = self._model
+        interval = 0.0 if self._new else interval
+        if interval:
+            gait.predict(self._particles, interval, rng)
+            census, there = parameters.census, self.existence
+            stays = math.exp(-census.leave_rate * min(interval, parameters.walking.longest_gap))
+            returns = -math.expm1(-census.return_rate * min(interval, census.absence))
+            there = there * stays + (1 - there) * returns * (self.number is not None)
+            self.log_odds = math.log(max(there, 1e-12) / (1 - there))
+        self.information *= math.exp(-interval / parameters.paths.body_memory)
+        self.age, self._new = self.age + interval, False
+        shade(self._particles, space.layout, links, interval, parameters.paths)
+        sample = np.ascontiguousarray(
+            self._particles[:, :: -(-self._particles.shape[1] // _SAMPLE)]
+        )
+        expect(sample, space.layout, links, self.carries, parameters.paths, views)
+
+    def update(self, scan: Evidence, origin: Floats) -> None:
+        """Take in a scan, and fill in its detections' `origin` (M, ORIGINS)."""
+        space, gait, parameters, _, rng = self._model
+        particles = self._particles
+        dice = roll(rng, len(scan.links), particles.shape[1])
+        likelihood, drawn, terms = update(particles, space.layout, scan, dice, parameters.paths)
+        space.confine(particles)
+        log_weights = scan.links["novelty"] @ np.log(likelihood, out=likelihood)
+        if not math.isfinite(log_weights.sum()):  # from figures that no radio gives
+            log_weights[:] = 0
+        weights, best = normalised(log_weights), log_weights.argmax()
+        self.evidence = float(log_weights[best] - math.log(weights[best] * len(weights)))
+        self.belief = gait.summarise(particles, weights)
+
+        chosen = systematic(weights, _SAMPLE, 0.5)
+        sample, drawn = particles.take(chosen, axis=1), drawn.take(chosen, axis=1)
+        explain(sample, space.layout, scan, drawn, terms, parameters.paths, origin)
+        self.views = scan.views
+        self.information += scan.views["information"]
+        parents = systematic(weights, self._model.count(self.age), rng.random())
+        if len(parents) == len(weights):
+            select(particles, parents)
+        else:
+            self._particles = particles.take(parents, axis=1)
+
+    def weigh_existence(self, novelty: Floats, hurdle: float, interval: float) -> None:
+        """Take in the last scan's evidence of their being there, less a `hurdle`."""
+        self.log_odds += self.evidence + float(novelty @ self.views["credit"]) - hurdle
+        if self.log_odds <= 0:
+            self.unseen += interval
+            return
+        self.unseen, center = 0.0, self.belief.mean[:2]
+        if self._found_at is None or self.age < self._model.parameters.census.youth / 2:
+            self._found_at = center
+        distance = math.dist(center, self._found_at)
+        self.walked |= distance > self._model.parameters.census.walked

@@ -1,0 +1,64 @@
+"""The tables that the kernels of `robust` hand to each other. Densities are per metre of path."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Table = NDArray[Any]
+
+
+def _record(numbers: str, whole: str = "") -> np.dtype[Any]:
+    return np.dtype([(n, float) for n in numbers.split()] + [(n, np.int64) for n in whole.split()])
+
+
+LINK = _record(
+    "spread "  # m^2, the variance of the first path beyond its bound
+    "threshold "  # on its amplitudes; 0 while they are unknown
+    "slack "  # m, how far its length may be off because anchors and offsets are
+    "detection shadow_detection "  # a strong first path's chance on an open link, and a shadowed
+    "scatter "  # detections per snapshot from the rest of a strong body's outline
+    "echoes strays "  # densities of strong paths behind the first path, and ahead of it
+    "body_power echo_power direct_power "  # logarithms of their powers at 1 m
+    "bodies later directs fits scans "  # how many samples stand behind these figures
+    "waited novelty",  # s since its last snapshot, and the share of this one's evidence that is new
+    "active ranging available begin end",  # the last two: where its rows of FOUND lie
+)
+"""What is known of a link. All people share it."""
+
+# Columns of a detection's origin: the chances that it is a person's first path on an open link or
+# on a shadowed one, or their scatter. The last is how much worse than expected the first fits.
+FIRST, SHADOWED, SCATTER, MISFIT, ORIGINS = range(5)
+
+FOUND = _record(
+    "distance bound power "  # m; m^2, from its SNR alone; NaN if unknown
+    "clutter stray "  # the density of noise, ghosts and strays, and that of the strays alone
+    "echo "  # the density of the room's echoes, if it lies behind somebody
+    "first shadowed scatter "  # the density of its power under each of these sources
+    "delay",  # m by which it would be late in a shadow
+    "index",  # in the scan
+)
+"""A detection. The rows are sorted by link and distance."""
+
+VIEW = _record(
+    "length variance low high "  # of the first path, in m: its moments, and limits on it
+    "extent "  # m of path over which the visible outline scatters
+    "visible detection shadow_detection "  # chances: an open link; a first path if so, and if not
+    "scatter strength "  # detections expected from the outline; the share that is detected at all
+    "held seen sighted "  # afterwards: the path's length; chances of an open link, and of a path
+    "information credit"  # 1/m^2 that it gave; the evidence in what would otherwise precede all
+)
+"""How a person is expected to appear on a link, and how they did."""
+
+RIVALRY = _record(
+    "rest "  # the density of all its other sources, other people among them
+    "ahead "  # the share of that which is left if it precedes this person
+    "odds"  # of its being the first path of a person who might be anywhere, in m
+)
+"""What a detection is worth to one person, once the others have had their share."""
+
+TERM = _record(
+    "mass mean variance",  # m, m, m^2
+    "detection open",  # the row of FOUND that it takes for the first path, or -1; not in a shadow
+)
+"""A Gaussian in the first path's length. A link's likelihood is their sum, above a floor."""

@@ -1,0 +1,105 @@
+"""From the people whom `robust` follows to the estimate that a user reads."""
+
+import math
+
+import numpy as np
+
+from channel import DEVICE as FROM_DEVICE
+from channel import Scene
+from channel.arrays import Floats
+from tracker.calibration.uncertainty import SetupUncertainty
+from tracker.method import PeopleCount
+from tracker.results import CENTER, DEVICE, Estimate
+from tracker.robust.person import Person
+
+_APART = 0.02  # m; anchors that are closer to one point or line tell no bearing, or no side
+
+
+class Report:
+    """Moves estimates back by the `origin` (2,), and adds what the scene leaves unknown."""
+
+    def __init__(self, scene: Scene, origin: Floats, people: PeopleCount, started: bool) -> None:
+        self._shift = np.array([*origin, 0, 0, *origin])
+        self._setup, self._twins = SetupUncertainty(scene), Twins(scene, started)
+        self._exact = not (scene.anchor_deviation or scene.offset_deviation or self._twins.exist)
+        self._active, self._people = scene.active, people
+        self._places: dict[int, int] = {}
+
+    def of(self, crowd: list[Person], association: Floats) -> Estimate:
+        """Return the estimate of the first of the `crowd`, with the others if they are wanted."""
+        lead = crowd[0]
+        shown = self._shown(crowd)
+        left_out = [person for person in crowd[1:] if person not in shown.values()]
+        own = {place: self._estimate(person) for place, person in shown.items()}
+        return self._estimate(
+            lead,
+            blockage=1 - np.minimum(lead.views["seen"], 1) * lead.existence,
+            association=association,
+            present=_any_of(crowd),
+            company=_any_of(left_out),
+            people=None if self._people == 1 else own,
+        )
+
+    def _shown(self, crowd: list[Person]) -> dict[int, Person]:
+        """Return who is there by their numbers. A given count of people has as many numbers."""
+        known = {each.number: each for each in crowd if each.number is not None}
+        there = {number: person for number, person in known.items() if person.log_odds > 0}
+        if self._people == "auto":
+            return there
+        if self._people == 1:
+            return {}
+        newcomers = [number for number in there if number not in self._places]
+        for number in newcomers:
+            kept = {own: place for own, place in self._places.items() if own in known}
+            if len(kept) == self._people:  # somebody who is out of sight has to give way
+                kept = {own: place for own, place in kept.items() if own in there}
+            if free := set(range(self._people)) - set(kept.values()):
+                self._places = kept | {number: min(free)}
+        return {place: there[number] for number, place in self._places.items() if number in there}
+
+    def _estimate(self, person: Person, **whole: object) -> Estimate:
+        mean, covariance, parameters = person.belief
+        lasting = None
+        if not self._exact:
+            lasting, weights = np.zeros((6, 6)), person.information
+            # Echoes place the body, but the device's own links are so sharp that they place it.
+            for part, own in (CENTER, weights * ~self._active), (DEVICE, weights * self._active):
+                counted = own if np.count_nonzero(own > 0.01 * weights.max()) > 1 else weights
+                lasting[part, part] = self._setup.covariance(mean[part], counted)
+                lasting[part, part] += self._twins.covariance(mean[part])
+            covariance = covariance + lasting
+        fields = {
+            "present": person.existence,
+            "evidence": person.evidence,
+            "lasting": lasting,
+        } | whole
+        return Estimate(mean + self._shift, covariance, parameters, person.log_odds < 0, **fields)  # type: ignore[arg-type]
+
+
+class Twins:
+    """Other places that give the same path lengths: all round one anchor, or across a line of them.
+
+    Particles soon settle on one of them, so their spread says nothing of the others.
+    """
+
+    def __init__(self, scene: Scene, started: bool) -> None:
+        used = scene.anchors[scene.links[scene.links != FROM_DEVICE], :2]
+        self._middle, self._area = used.mean(axis=0), scene.area
+        along, self._across = np.linalg.svd(used - self._middle)[2]
+        extents = np.ptp(used @ np.column_stack([along, self._across]), axis=0)
+        self._ring = extents[0] < _APART or len(np.unique(np.sort(scene.links), axis=0)) == 1
+        self.exist = bool(self._ring or (extents[1] < _APART and not started))
+
+    def covariance(self, position: Floats) -> Floats:
+        """Return the spread (2, 2) of a position's twins about it, in m^2."""
+        radius = position - self._middle
+        if self._ring:
+            return np.outer(radius, radius) + np.eye(2) * (radius @ radius) / 2
+        mirror = -2 * (radius @ self._across) * self._across
+        twin = position + mirror
+        outside = self._area is not None and ((twin < self._area[0]) | (twin > self._area[1])).any()
+        return np.asarray(np.outer(mirror, mirror) / 2 * (self.exist and not outside))
+
+
+def _any_of(people: list[Person]) -> float:
+    return 1 - math.prod(1 - person.existence for person in people)
