@@ -8,6 +8,7 @@ import numpy as np
 
 from channel import Detections, InputError, Scene
 from channel.arrays import Booleans, Floats, checked, checked_time
+from tracker.calibration import correct
 from tracker.filter import Tracker
 from tracker.initiation import Start
 from tracker.method import PeopleCount
@@ -36,7 +37,8 @@ def track(
     """Run a `Tracker` over the steps at `time` (T,) s, using the `available` snapshots (T, L).
 
     With `smooth`, a second filter runs backwards and the two are fused. `progress` is called
-    with 1 after each step of either. `people` and the `options` go to the `Tracker`.
+    with 1 after each step of either. `people` and the `options` go to the `Tracker`. With
+    `calibrate`, offsets and anchors are first estimated from the walk, and the track uses them.
     """
     time = checked_time(time)
     shape = (len(time), len(scene.links))
@@ -48,6 +50,11 @@ def track(
             f"the detections' count has shape {detections.count.shape}, "
             f"but there are {shape[0]} steps and {shape[1]} links"
         )
+    if calibrate:
+        found = correct(scene, time, detections, usable)
+        options |= {"method": method, "settings": settings, "seed": seed, "start": start}
+        options |= {"smooth": smooth, "people": people, "progress": progress}
+        return found.finish(track(found.scene, time, found.detections, usable, **options))
 
     def run(tracker: Tracker, steps: Iterable[int], clock: Floats) -> list[Estimate]:
         estimates = []
@@ -58,8 +65,6 @@ def track(
                 progress(1)
         return estimates
 
-    if calibrate:
-        raise InputError("calibration is not available yet")
     begin = partial(Tracker, scene, method, settings=settings, people=people, **options)
     steps = range(len(time))
     forward = run(begin(seed=seed, start=start), steps, time)

@@ -1,0 +1,128 @@
+"""The detections that may be their snapshot's first path from the person.
+
+Nothing from the person comes before the direct path or the near side's echo, and walls only add
+later ones. So these can be picked out before any offset or position is known.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from channel import Detections, Scene
+from channel.arrays import Booleans, Floats, Integers
+from channel.scene import SPEED_OF_LIGHT
+
+_SHORTEST_INTERVAL = 0.04  # s between a link's snapshots; closer ones repeat each other's errors
+_ODDS_AT_THRESHOLD = 0.1  # that a detection is a path and not noise
+_UNKNOWN_AMPLITUDE = 0.5  # the probability of the same, where amplitudes are not given
+_PASSED = 0.1  # the probability that the person's path lies behind a path that is surely real
+_STANDING = 0.15  # the probability that paths which stay are the person's
+_STAYS = 3  # s before and after, in which a path is looked for again
+_SAME = 0.5  # of the Fisher bound at 0 dB, within which it counts as the same
+_STATIC_SHARE = 0.12  # of those snapshots; a path that is found in as many is static at even odds
+_MOST_CELLS = 10**6
+_LEAST_CHANCE = 0.02
+_SHADOW = (12.0, 0.004)  # dB under its usual level from which a direct path is late, and m per dB
+
+
+class Edges(NamedTuple):
+    """M candidates for the first paths of N snapshots.
+
+    Attributes:
+        step, link: (N,), of each snapshot.
+        snapshot: (M,), an index into those.
+        distance: (M,), m.
+        chance: (M,), that it is the first path.
+        deviation: (M,), m, of its distance as its amplitude implies; 0 without an amplitude.
+    """
+
+    step: Integers
+    link: Integers
+    snapshot: Integers
+    distance: Floats
+    chance: Floats
+    deviation: Floats
+
+
+def leading_edges(scene: Scene, time: Floats, detections: Detections, available: Booleans) -> Edges:
+    """Return the candidates among the `available` snapshots (T, L) at `time` (T,)."""
+    step, link = detections.indices
+    used = _thinned(time, available)
+    order = np.lexsort((detections.distance, link, step))
+    order = order[used[step, link][order]]
+    step, link = step[order], link[order]
+    distance, amplitude = detections.distance[order], detections.amplitude[order]
+
+    # Above the threshold, the power of a false alarm falls off faster than that of a path.
+    excess = np.clip(amplitude**2 - detections.threshold**2, 0, 50)
+    real = 1 - 1 / (1 + _ODDS_AT_THRESHOLD * np.exp(0.8 * excess))
+    real[np.isnan(amplitude)] = _UNKNOWN_AMPLITUDE
+    if detections.ranging is not None:
+        real[detections.ranging[link]] = 1.0
+    place = step * used.shape[1] + link
+    chance = _first(place, real)
+
+    # On a passive link, a path that stays is leftover background more often than the person.
+    cell = SPEED_OF_LIGHT / (
+        math.sqrt(8) * math.pi * detections.rms_bandwidth
+    )  # m, the bound at 0 dB
+    own = np.flatnonzero(~scene.active[link])
+    second = (time - time[0]).astype(int)
+    series = link[own] * (second[-1] + 2 * _STAYS) + second[step[own]]
+    rate = real[own] * (second[-1] + 1) / used.sum(axis=0)[link[own]]
+    moving = _first(place[own], real[own] * _moving(series, distance[own] / (_SAME * cell), rate))
+    chance[own] = _STANDING * chance[own] + (1 - _STANDING) * moving
+
+    kept = chance > _LEAST_CHANCE
+    places, snapshot = np.unique(place[kept], return_inverse=True)
+    link, distance, amplitude, chance = (each[kept] for each in (link, distance, amplitude, chance))
+    delay = _shadow_delay(link, amplitude * distance, chance) * scene.active[link]
+    steps, links = np.divmod(places, used.shape[1])
+    deviation = np.nan_to_num(np.hypot(cell / amplitude, delay))
+    return Edges(steps, links, snapshot, distance, chance, deviation)
+
+
+def _shadow_delay(link: Integers, gain: Floats, chance: Floats) -> Floats:
+    """Return about how late (M,) direct paths are that creep round the body, by their weakness."""
+    level, delay = 20 * np.log10(np.maximum(gain, 1e-9)), np.zeros(len(link))
+    likely = (chance > 0.5) & ~np.isnan(level)
+    for each in np.unique(link[likely]):
+        usual = np.quantile(level[likely & (link == each)], 0.75)
+        delay[link == each] = _SHADOW[1] * np.maximum(usual - _SHADOW[0] - level[link == each], 0)
+    return delay
+
+
+def _thinned(time: Floats, available: Booleans) -> Booleans:
+    slot = (time - time[0]) // _SHORTEST_INTERVAL
+    used = np.zeros_like(available)
+    for link in range(available.shape[1]):
+        steps = np.flatnonzero(available[:, link])
+        used[steps[np.unique(slot[steps], return_index=True)[1]], link] = True
+    return used
+
+
+def _first(place: Integers, real: Floats) -> Floats:
+    """Return the chance (M,) that each path is the first `real` one of its `place`."""
+    passing = np.log1p(-(1 - _PASSED) * real)
+    before = np.cumsum(passing) - passing
+    return np.asarray(real * np.exp(before - before[np.searchsorted(place, place)]))
+
+
+def _moving(series: Integers, cell: Floats, rate: Floats) -> Floats:
+    """Return 0 for lengths (M,) that a link also has in the seconds before and after, else 1.
+
+    `series` numbers each link's seconds, `cell` is the length in units of what counts as the
+    same, and `rate` is what each detection adds to the share of its second's snapshots.
+    """
+    cell = np.clip(cell, 0, _MOST_CELLS - 3)
+    key = series * _MOST_CELLS + cell
+    order = np.argsort(key)
+    key, total = key[order], np.append(0, np.cumsum(rate[order]))
+    shares = np.zeros((2, len(key)))
+    for side, way in enumerate((-1, 1)):
+        for second in range(1, _STAYS + 1):
+            there = key + way * second * _MOST_CELLS
+            low, high = np.searchsorted(key, there - 1), np.searchsorted(key, there + 1)
+            shares[side, order] += np.maximum(total[high] - total[low], 0) / _STAYS
+    return np.asarray(np.clip(1.5 - np.sqrt(shares.prod(axis=0)) / _STATIC_SHARE, 0, 1))

@@ -1,0 +1,78 @@
+"""Which of a fit's corrections to make: only those that the walk both needs and determines."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy  # loads special on first use
+
+from channel.arrays import Booleans, Floats, Integers
+from tracker.calibration.fit import Fit
+from tracker.calibration.unknowns import Unknowns
+
+_HEARD = 0.15  # of a link's likely first paths must lie on the walk
+_FOUND = 0.35  # the same, on the better half of the links, or else the walk is nobody's
+_LEARNT = 0.7  # of its prior deviation, the most that is left of an offset that is determined
+# A rough offset may be worse than the one that was given, unless that is clearly wrong.
+_PRECISE, _ROUGH = 0.07, 0.15  # m
+_CLEARLY = 3.0  # deviations
+# The deviations are cautious, so exact anchors are moved far less often than this says.
+_ANCHOR_LEVEL, _OFFSET_LEVEL = 0.2, 0.001  # of the tests for whether anything needs correcting
+
+
+class Verdict(NamedTuple):
+    """The corrections to make.
+
+    Attributes:
+        values: (P,), m; exactly 0 for what is left alone.
+        covariance: (P, P), m^2, of their errors.
+        determined: (L,), true for the offsets that the walk has given or confirmed.
+    """
+
+    values: Floats
+    covariance: Floats
+    determined: Booleans
+
+
+def decide(fit: Fit, unknowns: Unknowns, active: Booleans) -> Verdict:
+    """Return the fit's corrections, with 0 for those that are left alone. `active` is (L,)."""
+    prior, offsets, anchors = unknowns.deviations, unknowns.offsets, unknowns.anchors.ravel()
+    if not fit.settled or np.quantile(fit.explained, 0.75) < _FOUND:
+        return Verdict(np.zeros(len(prior)), np.diag(prior**2), np.zeros(len(offsets), bool))
+
+    unseen = unknowns.unseen()
+    seen = fit.covariance - _gain(fit.covariance, unseen) @ unseen.T @ fit.covariance
+    deviation = np.sqrt(np.maximum(np.diag(seen), 0))[offsets]
+    determined = (fit.explained > _HEARD) & (deviation <= _LEARNT * prior[offsets])
+    # The errors of one kind of link go together, so correcting only some of them would do harm.
+    for kind in (determined & active, determined & ~active):
+        if kind.any():
+            doubt, size = (np.sqrt(np.mean(x[kind] ** 2)) for x in (deviation, fit.values[offsets]))
+            determined[kind] = doubt <= np.clip(size / _CLEARLY, _PRECISE, _ROUGH)
+
+    held = np.zeros(len(prior), bool)
+    held[anchors] = not (determined.any() and _differs(fit, prior, anchors, _ANCHOR_LEVEL))
+    held[offsets] = held[anchors].all() and not _differs(fit, prior, offsets, _OFFSET_LEVEL)
+    values = fit.values - _gain(fit.covariance, np.eye(len(prior))[:, held]) @ fit.values[held]
+    values[held] = values[offsets[~determined]] = 0
+    shift = values - fit.values
+    return Verdict(values, fit.covariance + np.outer(shift, shift), determined)
+
+
+def _gain(covariance: Floats, sums: Floats) -> Floats:
+    """Return how P unknowns change (P, n) when n weighted `sums` (P, n) of them become known."""
+    if not sums.size:
+        return sums
+    return np.asarray(covariance @ sums @ np.linalg.pinv(sums.T @ covariance @ sums, 1e-12))
+
+
+def _differs(fit: Fit, prior: Floats, which: Integers, level: float) -> bool:
+    """Tell by a chi-square test whether some unknowns differ from 0."""
+    if not (scale := prior[which[0]]):
+        return False
+    # Along each axis, `left` of the prior's variance is left, and an estimate is shrunk by that.
+    left, axes = np.linalg.eigh(fit.covariance[np.ix_(which, which)] / scale**2)
+    learnt = left < 0.9
+    left, estimate = left[learnt], axes[:, learnt].T @ fit.values[which]
+    variance = scale**2 * left * (1 - left)
+    statistic = np.sum(estimate**2 / variance)
+    return bool(learnt.any() and scipy.special.chdtrc(len(left), statistic) < level)
