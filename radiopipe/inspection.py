@@ -1,5 +1,6 @@
 """What any readable file holds."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from channel import Scene
 from channel.errors import naming
 from measurements.campaign.settings import Campaign
 from radiopipe import file, metrics
+from radiopipe.calibration import calibration_lines, calibration_notes
 from radiopipe.inputs import Given, Input, load_scenario, recognise
 from radiopipe.recording import Recording
 from radiopipe.report import diagnose
@@ -20,15 +22,15 @@ __all__ = ["inspect"]
 def inspect(path: Given) -> dict[str, Any]:
     """Return facts about a file, a built-in name or a dict, in SI units and ready for JSON.
 
-    Their `kind` is "recording", "scenario", "campaign", "study", "sounder", "qualisys" or
-    "detections". The last three also have `campaign`, the section that would read the file.
+    Their `kind` is "recording", "scenario", "campaign" or "study"; or else "sounder", "qualisys",
+    "detections", "ranges" or "truth", which have `campaign`, the section that would read the file.
     """
     found = recognise(path, "scenario", "campaign", "study", "recording", "other")
     if found.kind != "other":
         with naming(found.name):
             return {"kind": found.kind, **_DESCRIBERS[found.kind](found)}
     facts, section = measurements.describe(*found.files)
-    return {**facts, "campaign": section}
+    return {**facts, "warnings": _doubts(facts.get("notes", ())), "campaign": section}
 
 
 def mean_errors(recording: Recording) -> dict[str, float]:
@@ -45,8 +47,12 @@ def mean_errors(recording: Recording) -> dict[str, float]:
 
 def warnings_of(recording: Recording) -> list[str]:
     """Return the warnings that the recording's report gives, each as one line."""
-    doubts = [note.removeprefix(WARNING) for note in recording.notes if note.startswith(WARNING)]
-    return [" ".join(str(warning).split()) for warning in (*doubts, *diagnose(recording))]
+    doubts = _doubts([*recording.notes, *calibration_notes(recording)])
+    return doubts + [" ".join(str(finding).split()) for finding in diagnose(recording)]
+
+
+def _doubts(notes: Iterable[str]) -> list[str]:
+    return [note.removeprefix(WARNING).strip() for note in notes if note.startswith(WARNING)]
 
 
 def _recording(found: Input) -> dict[str, Any]:
@@ -75,8 +81,10 @@ def _recording(found: Input) -> dict[str, Any]:
         facts["people"] = track.people.center.shape[1]
     if track and track.calibration:
         facts["calibration"] = {k: array.tolist() for k, array in vars(track.calibration).items()}
+        facts["campaign"] = calibration_lines(recording)
     facts |= {f"mean_{name}_error": error for name, error in mean_errors(recording).items()}
-    facts |= {"notes": list(recording.notes), "warnings": warnings_of(recording)}
+    notes = [*recording.notes, *calibration_notes(recording)]
+    facts |= {"notes": notes, "warnings": warnings_of(recording)}
     return facts | {"provenance": dict(recording.provenance)}
 
 

@@ -88,7 +88,7 @@ def run(
         overwrite=overwrite,
         progress=progress,
     )
-    say_result(recording, *written, notes=True)
+    say_result(recording, *written, notes=True, calibration=True)
 
 
 def simulate(
@@ -249,4 +249,4 @@ def _convert(
     source = open_source()
     with writing(output, overwrite=overwrite, inputs=[*inputs, *source.inputs]) as temporary:
         recording = pipeline.process(source, temporary, detecting, tracking, progress)
-    say_result(recording, output, notes=source.file is None)
+    say_result(recording, output, notes=source.file is None, calibration=bool(tracking))

@@ -13,14 +13,25 @@ if TYPE_CHECKING:
 _HERTZ = ("bandwidth", "frequency", "frequency_range", "sample_rate", "rate")
 _UNITS = {"s": ("duration", "interval", "delay"), "m": ("distance", "error", "path_range")}
 _LONGEST_LIST = 24
-_SAID_APART = ("campaign", "provenance", "notes", "warnings")
+_SAID_APART = ("campaign", "provenance", "calibration", "notes", "warnings")
 
 
-def say_result(recording: "Recording", *written: Path, notes: bool = False) -> None:
-    """Print what the recording holds, the files that were written, and the report's warnings."""
+def say_result(
+    recording: "Recording", *written: Path, notes: bool = False, calibration: bool = False
+) -> None:
+    """Print what the recording holds, the files that were written, and the report's warnings.
+
+    With `notes`, those of the import come first; with `calibration`, whatever that found.
+    """
+    from radiopipe.calibration import calibration_lines, calibration_notes
     from radiopipe.inspection import warnings_of
 
-    _say_notes(recording.notes if notes else ())
+    if notes:
+        _say_notes(recording.notes)
+    if calibration:
+        _say_notes(calibration_notes(recording))
+        if lines := calibration_lines(recording):
+            say(f"\n# Put these in place of the campaign's sections:\n{lines}")
     say(f"{_summary(recording)}.\nWrote {' and '.join(map(str, written))}")
     warn(warnings_of(recording))
 
@@ -68,9 +79,7 @@ def say_facts(file: str, facts: Mapping[str, Any]) -> None:
     }
     width = max(map(len, rows))
     say("\n".join([file, *(f"  {key:<{width}}  {text}" for key, text in rows.items())]))
-    for text in facts.get("notes", ()):
-        if text.removeprefix(WARNING).strip() not in facts.get("warnings", ()):
-            say(f"Note: {text}")
+    _say_notes(facts.get("notes", ()))
     if section := facts.get("campaign"):
         say(f"\n# For the campaign file:\n{str(section).rstrip()}")
 

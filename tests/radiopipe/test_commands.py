@@ -1,6 +1,8 @@
 import json
+import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -255,3 +257,30 @@ def test_waypoints_outside_the_area_are_named_as_the_cause(cli, scenario_file, n
 def test_the_summary_gives_the_smoothed_error(cli, walk, tracked):
     error = np.hypot(*(tracked.track.smoothed_device - tracked.truth.device).T).mean()
     assert f"({error:.3f} m smoothed)" in cli("export", walk, "-o", "a.csv").out
+
+
+def test_calibrate_prints_its_estimates_and_the_lines_to_paste(cli, no_report):
+    anchors = {"A": [0, 0], "B": [6, 0], "C": [6, 5], "D": [0, 5]}
+    time = np.arange(300) / 10
+    walk = np.stack([3 + 2.3 * np.sin(0.3 * time), 2.5 + 1.8 * np.sin(0.47 * time)], axis=1)
+    ranges = np.linalg.norm(walk[:, None] - list(anchors.values()), axis=2)
+    ranges += np.random.default_rng(0).normal([0, 0.4, 0, 0], 0.02, ranges.shape)
+    scene = rp.Scene(list(anchors.values()), [[-1, j] for j in range(4)], names=tuple(anchors))
+    found = rp.Detections(np.ones((300, 4)), ranges.ravel(), np.full(1200, 10), 2, 30, 3e8)
+    rp.save(rp.Recording(time, scene, detections=found), "a.h5")
+    for command in ("track a.h5 -o b.h5", "run a.h5 -o out"):
+        printed = cli(*command.split(), "--calibrate").out
+        assert "Note: Calibrated" in printed
+        lines = printed[printed.index("# Put these") : printed.index("300 steps")]
+        offsets = [link["offset"] for link in tomllib.loads(lines)["links"]]
+        np.testing.assert_allclose(offsets, [0, 0.4, 0, 0], atol=0.06)
+    assert lines.partition("\n")[2].strip() in cli("inspect", "b.h5").out
+
+
+@pytest.mark.parametrize("people", ["2", "auto"])
+def test_people_reaches_the_tracker_and_the_file(cli, walk, people):
+    outcome = cli("track", walk, "-o", "a.h5", "--people", people)
+    result = rp.load("a.h5")
+    assert str(result.provenance["track"]["people"]) == people
+    np.testing.assert_allclose(result.track.people.center[-1, 0], result.truth.center[-1], atol=0.4)
+    assert re.search(r"tracked \d (person|people) with robust", outcome.out)
