@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 import radiopipe as rp
+from channel import simulate
 from scenarios import scenario
+from tracker.results import People
 
 ERROR = np.array([0.03, 0.04])
 
@@ -32,4 +34,31 @@ def made_up(steps=40, **tables):
     provenance = {**recording.provenance, "track": {"method": "robust", "seed": 7}}
     return replace(
         recording, signals=rp.simulate(setting).signals, track=track, provenance=provenance
+    )
+
+
+def with_company(steps=120):
+    """Two people in a room, both tracked 5 cm off, and nobody at all in the last quarter."""
+    end = steps / 10
+    guest = {"waypoints": [(5, 4.5), (3, 4), (2, 5)], "enters": end / 4, "leaves": end * 0.6}
+    walk = {"steps": steps, "waypoints": [(1.5, 1.5), (4, 1.8), (5, 3)], "leaves": end * 0.75}
+    table = scenario("people", walk=walk | {"pauses": []}).model_dump()
+    simulation = simulate(rp.Scenario(**table | {"people": [{"walk": guest}]}))
+    truth, covariance = simulation.truth, np.tile(np.diag([0.04, 0.01]), (steps, 1, 1))
+    there = np.isfinite(truth.people[..., 0])
+    track = rp.Track(
+        center=np.nan_to_num(truth.center + ERROR, nan=3),
+        velocity=np.nan_to_num(truth.velocity),
+        device=truth.device,
+        device_covariance=covariance * np.nan,
+        center_covariance=covariance,
+        smoothed_center=truth.center + ERROR / 5,
+        smoothed_center_covariance=covariance / 4,
+        lost=~truth.present,
+        present=truth.present * 1.0,
+        people=People(truth.people + ERROR, existence=there * 1.0),
+    )
+    provenance = {"simulate": {"scenario": simulation.scenario.model_dump(mode="json")}}
+    return rp.Recording(
+        simulation.time, simulation.scene, track=track, truth=truth, provenance=provenance
     )

@@ -9,6 +9,7 @@ from radiopipe.plots.timeline import (
     plot_extent,
     plot_offset,
     plot_offset_angle,
+    plot_presence,
     plot_speed,
 )
 
@@ -21,6 +22,7 @@ __all__ = [
     "plot_floor_plan",
     "plot_offset",
     "plot_offset_angle",
+    "plot_presence",
     "plot_responses",
     "plot_speed",
     "plot_uncertainty",

@@ -6,20 +6,19 @@ from matplotlib.axes import Axes
 from channel import rms_bandwidth
 from channel.arrays import Booleans, Floats
 from radiopipe.metrics import empirical_distribution
-from radiopipe.plots.heights import with_heights
-from radiopipe.plots.series import known, method_of, required, spaced, subject_of
 from radiopipe.plots.style import (
     INK,
     MUTED,
     add_legend,
     axes_or_new,
     label_logarithmic,
-    method_color,
     plain,
     shade_blockage,
+    track_color,
 )
 from radiopipe.plots.timeline import draw_series, finish_timeline
 from radiopipe.recording import Recording
+from radiopipe.series import known, method_of, required, scene_of, spaced, subject_of
 from tracker import position_bounds
 
 
@@ -28,7 +27,7 @@ def plot_error(recording: Recording, ax: Axes | None = None) -> Axes:
     required(recording.track, "a track")
     required(recording.truth, "a truth")
     ax, subject, method = axes_or_new(ax), subject_of(recording), method_of(recording)
-    time, color = recording.time, method_color(method)
+    time, color = recording.time, track_color(recording)
     draw_series(ax, time, subject.error, plain(method), color=color, lw=1.1)
     draw_series(ax, time, subject.smoothed_error, "smoothed", color=color, lw=2.2, alpha=0.4)
     if subject.name == "device":
@@ -40,7 +39,11 @@ def plot_uncertainty(recording: Recording, ax: Axes | None = None) -> Axes:
     """Draw the root-mean-square error that the tracker expects over time. It needs no truth."""
     track = required(recording.track, "a track")
     ax, subject, method = axes_or_new(ax), subject_of(recording), method_of(recording)
-    draw_series(ax, recording.time, subject.uncertainty, plain(method), color=method_color(method))
+    draw_series(
+        ax, recording.time, subject.uncertainty, plain(method), color=track_color(recording)
+    )
+    smoothed, color = subject.smoothed_uncertainty, track_color(recording)
+    draw_series(ax, recording.time, smoothed, "smoothed", color=color, lw=2.2, alpha=0.4)
     if track.lost is not None and track.lost.any():
         lost = np.where(track.lost, subject.uncertainty, np.nan)
         draw_series(
@@ -63,7 +66,7 @@ def plot_error_distribution(recording: Recording, ax: Axes | None = None) -> Axe
             shown = spaced(len(size), 1000)
             points = np.append(0, size[shown]), np.append(0, 100 * share[shown])
             ax.step(
-                *points, where="post", c=method_color(method), lw=width, alpha=alpha, label=label
+                *points, where="post", c=track_color(recording), lw=width, alpha=alpha, label=label
             )
     if known(subject.error):
         ax.set_xlim(0, max(1.5 * float(np.nanpercentile(subject.error, 97)), 1e-3))
@@ -81,7 +84,7 @@ def _bound(recording: Recording) -> Floats | None:
         bandwidth = rms_bandwidth(signals.frequency, np.atleast_2d(signals.pulse)[0])
     else:
         return None
-    scene, truth = with_heights(recording).scene, required(recording.truth, "a truth")
+    scene, truth = scene_of(recording), required(recording.truth, "a truth")
     return position_bounds(
         scene, recording.time, truth, bandwidth, recording.available, detections=detections
     ).pcrlb

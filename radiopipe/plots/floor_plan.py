@@ -1,40 +1,53 @@
 """The room from above."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.patches import Ellipse, Rectangle
 
 from channel import Scene
 from channel.arrays import Floats, Integers
-from radiopipe.plots.series import (
+from radiopipe.plots.style import (
+    INK,
+    MUTED,
+    add_legend,
+    axes_or_new,
+    person_color,
+    plain,
+    track_color,
+)
+from radiopipe.plots.timeline import person_label
+from radiopipe.recording import Recording
+from radiopipe.series import (
     LONG_WALK,
     Subject,
     body_axes,
     first_found,
     known,
     method_of,
+    other_tracks,
+    other_truths,
+    room_of,
+    scene_of,
+    sees_nobody,
     spaced,
     subject_of,
 )
-from radiopipe.plots.style import INK, MUTED, add_legend, axes_or_new, method_color, plain
-from radiopipe.recording import Recording
 
 _MOST_POINTS = 6000
 _ELLIPSE_SCALE = np.sqrt(-2 * np.log(0.05))  # standard deviations that hold 95 %
 
 
 def plot_floor_plan(recording: Recording, ax: Axes | None = None) -> Axes:
-    """Draw the anchors, the area, the track with its uncertainty, the body and the truth."""
+    """Draw the room, everyone's track, the first one's uncertainty and body, and the truth."""
     limits = floor_limits(recording)
     width, height = np.ptp(limits, axis=0)
     ax = axes_or_new(ax, (5.0, 1.0 + 4.4 * float(np.clip(height / width, 0.35, 1.1))))
     subject, method = subject_of(recording), method_of(recording)
-    color = method_color(method)
-    if recording.scene.area is not None:
-        corner, (across, up) = recording.scene.area[0], np.ptp(recording.scene.area, axis=0)
-        ax.add_patch(
-            Rectangle(tuple(corner), across, up, fill=False, ec=MUTED, ls=":", label="area")
-        )
+    color = track_color(recording)
+    _draw_room(ax, recording)
     found, recent = first_found(recording), _recent(recording.time) * known(subject.estimate)
     if found:
         _draw_path(ax, subject.estimate[: found + 1], "settling", color=color, lw=0.8, ls=":")
@@ -45,13 +58,48 @@ def plot_floor_plan(recording: Recording, ax: Axes | None = None) -> Axes:
     _draw_path(ax, subject.estimate, plain(method), color=color, lw=0.8 if smoothed else 1.5)
     _draw_path(ax, subject.smoothed, "smoothed", color=color, lw=3, alpha=0.5)
     _draw_path(ax, truth, "truth", color=INK, lw=0.9, ls="--")
-    _draw_uncertainty(ax, subject, color)
+    _draw_others(ax, recording, recent)
+    _draw_uncertainty(
+        ax, subject.estimate, subject.covariance, "95 % ellipse", fc=color, alpha=0.16
+    )
+    ring = {"fill": False, "ec": color, "lw": 0.6}
+    _draw_uncertainty(ax, subject.smoothed, subject.smoothed_covariance, "smoothed ellipse", **ring)
     _draw_bodies(ax, recording, first)
-    _draw_anchors(ax, recording.scene, limits)
+    _draw_anchors(ax, scene_of(recording), limits)
+    if sees_nobody(recording).all() and not known(subject.estimate):
+        ax.text(0.5, 0.5, "Nobody present", transform=ax.transAxes, ha="center", color=MUTED)
     ax.set(xlabel="x (m)", ylabel="y (m)", xlim=limits[:, 0], ylim=limits[:, 1], aspect="equal")
     ax.ticklabel_format(style="plain", useOffset=False)  # an offset would run into the legend
     add_legend(ax, columns=4)
     return ax
+
+
+def _draw_room(ax: Axes, recording: Recording) -> None:
+    walls, furniture = room_of(recording)
+    if len(walls):
+        ax.add_collection(
+            LineCollection(list(walls), color=MUTED, lw=3, capstyle="projecting", label="wall")
+        )
+    if len(furniture):
+        ax.plot(*furniture.T, "s", color=MUTED, alpha=0.5, ms=4, mew=0, label="furniture")
+    area = recording.scene.area
+    if area is not None and not (len(walls) == 4 and (walls[[1, 3], 0] == area).all()):
+        across, up = np.ptp(area, axis=0)
+        ax.add_patch(
+            Rectangle(tuple(area[0]), across, up, fill=False, ec=MUTED, ls=":", label="area")
+        )
+
+
+def _draw_others(ax: Axes, recording: Recording, first: int) -> None:
+    people = recording.track.people if recording.track else None
+    for count, (index, center) in enumerate(other_tracks(recording).items()):
+        color, label = person_color(index), person_label(index, count)
+        smoothed = None if people is None else people.smoothed_center
+        _draw_path(ax, center[first:], label, color=color, lw=1.5 if smoothed is None else 0.8)
+        if smoothed is not None:
+            _draw_path(ax, smoothed[first:, index], "", color=color, lw=3, alpha=0.5)
+    for count, center in enumerate(other_truths(recording).values()):
+        _draw_path(ax, center[first:], "" if count else "others' truth", color=INK, lw=0.7, ls="-.")
 
 
 def _recent(time: Floats) -> int:
@@ -63,10 +111,19 @@ def floor_limits(recording: Recording) -> Floats:
     """Return the corners (2, 2), in m, of a view that a runaway track cannot blow up."""
     subject, scene = subject_of(recording), recording.scene
     area = np.empty((0, 2)) if scene.area is None else scene.area
-    room = np.vstack([scene.anchors[:, :2], area, subject.truth])
+    room = np.vstack(
+        [
+            scene.anchors[:, :2],
+            area,
+            *room_of(recording)[0],
+            subject.truth,
+            *other_truths(recording).values(),
+        ]
+    )
     low, high = np.nanmin(room, axis=0), np.nanmax(room, axis=0)
     reach = max(float((high - low).max()), 6.0)
-    shown = np.vstack([room, np.clip(subject.estimate, low - reach, high + reach)])
+    tracks = np.vstack([subject.estimate, *other_tracks(recording).values()])
+    shown = np.vstack([room, np.clip(tracks, low - reach, high + reach)])
     low, high = np.nanmin(shown, axis=0), np.nanmax(shown, axis=0)
     longer = (high - low).max()
     half = np.maximum((high - low) / 2, longer / 5) + max(0.08 * longer, 0.5)
@@ -104,13 +161,14 @@ def _draw_anchors(ax: Axes, scene: Scene, limits: Floats) -> None:
         ).set_in_layout(False)
 
 
-def _draw_uncertainty(ax: Axes, subject: Subject, color: str) -> None:
-    usable = np.isfinite(subject.uncertainty + subject.covariance.sum(axis=(1, 2)))
-    steps = np.flatnonzero(usable & np.isfinite(subject.estimate).all(axis=1))
+def _draw_uncertainty(
+    ax: Axes, position: Floats, covariance: Floats, label: str, **look: Any
+) -> None:
+    steps = np.flatnonzero(np.isfinite(position.sum(axis=1) + covariance.sum(axis=(1, 2))))
     for count, step in enumerate(steps[spaced(len(steps), 32)[len(steps) > 32 :]]):
-        major, minor, angle = ellipse_axes(subject.covariance[step])
-        ellipse = Ellipse(tuple(subject.estimate[step]), 2 * major, 2 * minor, fc=color, lw=0)
-        ellipse.set(angle=np.degrees(angle), alpha=0.16, label="" if count else "95 % ellipse")
+        major, minor, angle = ellipse_axes(covariance[step])
+        ellipse = Ellipse(tuple(position[step]), 2 * major, 2 * minor, **{"lw": 0} | look)
+        ellipse.set(angle=np.degrees(angle), label="" if count else label)
         ax.add_patch(ellipse)
 
 
@@ -128,6 +186,7 @@ def _draw_bodies(ax: Axes, recording: Recording, first: int) -> None:
         return
     steps = np.arange(len(recording.time))
     usable = np.isfinite(walk.center).all(axis=1) & (steps >= first_found(recording))
+    usable &= ~sees_nobody(recording)
     if recording.track and recording.track.lost is not None and not recording.track.lost.all():
         usable &= ~recording.track.lost
     position = subject.estimate if recording.track else subject.truth

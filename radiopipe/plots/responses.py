@@ -9,19 +9,17 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patheffects import withStroke
 
 from channel import Detections, InputError, Signals
-from radiopipe.plots.heights import with_heights
-from radiopipe.plots.series import link_index, main_path, method_of, paths_on, spaced
 from radiopipe.plots.style import (
     ACCENT,
     INK,
     add_colorbar,
     add_legend,
     axes_or_new,
-    method_color,
-    step_edges,
+    track_color,
 )
 from radiopipe.plots.waterfall import View, Waterfall, distance_limits, reduce_signals
 from radiopipe.recording import Recording
+from radiopipe.series import first_path, link_index, paths_on, sees_nobody, spaced, step_edges
 
 _MOST_DOTS = 2000
 _SHADES = LinearSegmentedColormap.from_list(
@@ -45,7 +43,6 @@ def plot_responses(
         span: the first and the last time to show, in s.
         signal_blocks: the signals, for a recording that was loaded without them.
     """
-    recording = with_heights(recording)
     view = view_of(recording, link_index(recording.scene, link), span)
     pictures = reduce_signals(recording, blocks_of(recording, signal_blocks), [view])
     return draw_view(recording, view, pictures[0] if pictures else None, ax)
@@ -79,14 +76,17 @@ def draw_view(
         limits = limits or (picture.distance[0], picture.distance[-1])
     if recording.detections is not None:
         _draw_detections(ax, recording, recording.detections, view, limits)
-    method, shown = method_of(recording), first + spaced(stop - first, _MOST_DOTS)
+    shown = first + spaced(stop - first, _MOST_DOTS)
     halo = [withStroke(linewidth=1.7, foreground="white", alpha=0.6)]
     for walk, label, color, dashes, width in (
-        (recording.track, "predicted", method_color(method), "-", 1.0),
+        (recording.track, "predicted", track_color(recording), "-", 1.0),
         (recording.truth, "true", INK, "--", 0.7),
     ):
-        if (path := main_path(recording.scene, walk, link)) is not None:
-            line = (recording.time[shown], path[shown], "_" if len(shown) == 1 else dashes)
+        if (path := first_path(recording, walk, link)) is not None:
+            length = np.where(
+                sees_nobody(recording) & (walk is recording.track), np.nan, path.length
+            )
+            line = (recording.time[shown], length[shown], "_" if len(shown) == 1 else dashes)
             effects = halo if dashes == "-" else []
             ax.plot(*line, color=color, lw=width, label=label, path_effects=effects)
     if limits is not None:

@@ -9,10 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import is_color_like, to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from channel.arrays import Booleans, Floats, Integers
+from channel.arrays import Booleans, Floats
+from radiopipe.recording import Recording
+from radiopipe.series import method_of, runs_of, step_edges, trait_of
+from tracker.methods import BUILT_IN
 
 INK = "#1c2430"
 """Truth, anchors and text."""
@@ -24,28 +28,28 @@ ACCENT = "#D55E00"
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#999933")
 """For series that are not methods. From the colour-blind-safe sets of Okabe and Ito, and of Tol."""
 
-_METHOD_COLORS = {
-    "robust": "#0072B2",
-    "ap-prop": "#117733",
-    "a-prop": "#44AA99",
-    "ap-prop-smp": "#882255",
-    "a-prop-smp": "#CC6677",
-    "ap-trad": "#332288",
-    "a-trad": "#88CCEE",
-    "ap-pda2": "#E69F00",
-    "ap-pda": "#D55E00",
-    "a-pda": "#DDCC77",
-}
-
 
 def method_color(name: str) -> str:
     """Return a method's colour, which is the same in every figure."""
-    return _METHOD_COLORS.get(name) or PALETTE[sum(name.encode()) % len(PALETTE)]
+    color = BUILT_IN[name].color if name in BUILT_IN else None
+    return color or PALETTE[sum(name.encode()) % len(PALETTE)]
 
 
-def method_style(name: str) -> dict[str, Any]:
+def method_style(name: str, color: str | None = None, links: str | None = None) -> dict[str, Any]:
     """Return a method's line for `Axes.plot`: its colour, dashed if it uses active links alone."""
-    return {"color": method_color(name), "linestyle": "--" if name.startswith("a-") else "-"}
+    links = links or (BUILT_IN[name].links if name in BUILT_IN else "all")
+    color = to_hex(color) if color and is_color_like(color) else method_color(name)
+    return {"color": color, "linestyle": "--" if links == "active" else "-"}
+
+
+def track_color(recording: Recording) -> str:
+    """Return the colour of the method that made a recording's track."""
+    return str(method_style(method_of(recording), trait_of(recording, "color"))["color"])
+
+
+def person_color(index: int) -> str:
+    """Return the colour of a further person, which is never the default method's."""
+    return PALETTE[1 + index % (len(PALETTE) - 1)]
 
 
 def plain(text: str) -> str:
@@ -119,19 +123,6 @@ def add_colorbar(ax: Axes, image: ScalarMappable, label: str) -> None:
     bar.set_ticks(MaxNLocator(5, steps=(1, 2, 5, 10)))
     bar.ax.tick_params(labelsize=8, length=2, color=MUTED)
     bar.ax.spines[:].set_visible(False)
-
-
-def runs_of(flags: Booleans) -> Integers:
-    """Return the first step, and the one after the last, (N, 2) of each run of true `flags`."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
-def step_edges(time: Floats) -> Floats:
-    """Return the borders (T + 1,) of the steps at `time` (T,), halfway between them."""
-    if len(time) == 1:
-        return np.asarray(time[0] + np.array([-0.5, 0.5]))
-    middles = (time[1:] + time[:-1]) / 2
-    return np.concatenate([[2 * time[0] - middles[0]], middles, [2 * time[-1] - middles[-1]]])
 
 
 def shade_blockage(ax: Axes, time: Floats, blocked: Booleans) -> None:

@@ -1,4 +1,4 @@
-"""What the tracker believes over time: speed, blockage, the device's offset and the body's size."""
+"""What the tracker believes over time: presence, speed, blockage, offset and the body's size."""
 
 from typing import Any
 
@@ -8,18 +8,28 @@ from matplotlib.colors import LinearSegmentedColormap
 
 from channel.arrays import Floats
 from channel.body import wrap
-from radiopipe.plots.series import bin_starts, known, method_of, required, thinned
 from radiopipe.plots.style import (
     INK,
+    MUTED,
     add_colorbar,
     add_legend,
     axes_or_new,
-    method_color,
+    person_color,
     plain,
-    runs_of,
-    step_edges,
+    track_color,
 )
 from radiopipe.recording import Recording
+from radiopipe.series import (
+    bin_starts,
+    known,
+    method_of,
+    other_tracks,
+    required,
+    runs_of,
+    sees_nobody,
+    step_edges,
+    thinned,
+)
 
 EXTENTS = {
     "half_length": ("half-length", "-"),
@@ -29,6 +39,28 @@ EXTENTS = {
     "scatter_width": ("scatter width", ":"),
 }
 """The label and the dashes of each parameter that `plot_extent` shows."""
+
+
+def plot_presence(recording: Recording, ax: Axes | None = None) -> Axes:
+    """Draw how likely it is that anyone, each further person, or someone untracked is there."""
+    track, time, ax = required(recording.track, "a track"), recording.time, axes_or_new(ax)
+    present = required(track.present, "probabilities of presence")
+    draw_series(ax, time, 100 * present, "anyone", color=track_color(recording))
+    if track.people is not None and track.people.existence is not None:
+        for count, index in enumerate(other_tracks(recording)):
+            label, existence = person_label(index, count), track.people.existence[:, index]
+            draw_series(ax, time, 100 * existence, label, color=person_color(index))
+    if track.company is not None:
+        draw_series(ax, time, 100 * track.company, "someone untracked", color=MUTED, lw=1)
+    if recording.truth is not None and recording.truth.present is not None:
+        draw_series(ax, time, 100.0 * recording.truth.present, "truth", c=INK, lw=0.9, ls="--")
+    ax.set_ylim(-3, 103)
+    return finish_timeline(ax, time, "Probability (%)", columns=3)
+
+
+def person_label(index: int, count: int) -> str:
+    """Return the legend's entry for the `count`th further person; a crowd would fill the figure."""
+    return f"person {index + 1}" if count < 6 else ""
 
 
 def plot_speed(recording: Recording, ax: Axes | None = None) -> Axes:
@@ -63,11 +95,13 @@ def plot_offset_angle(recording: Recording, ax: Axes | None = None) -> Axes:
 def plot_extent(recording: Recording, ax: Axes | None = None) -> Axes:
     """Draw the body's size over time, in the terms of the method that tracked it."""
     track, ax = required(recording.track, "a track"), axes_or_new(ax)
-    color = method_color(method_of(recording))
+    color = track_color(recording)
     for name, (label, dashes) in EXTENTS.items():
-        draw_series(ax, recording.time, track.parameters.get(name), label, color=color, ls=dashes)
+        values = _while_present(recording, track.parameters.get(name))
+        draw_series(ax, recording.time, values, label, color=color, ls=dashes)
     true = recording.truth.parameters if recording.truth else {}
-    for name in ("half_length", "half_width", *({"shell"} & track.parameters.keys())):
+    outline = ("radius",) if "radius" in true else ("half_length", "half_width")
+    for name in (*outline, *({"shell"} & track.parameters.keys())):
         label, dashes = EXTENTS[name]
         draw_series(ax, recording.time, true.get(name), f"true {label}", c=INK, lw=0.8, ls=dashes)
     ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
@@ -82,7 +116,7 @@ def plot_blockage(recording: Recording, ax: Axes | None = None) -> Axes:
     starts = np.append(bin_starts(steps, 600), steps)
     mean = np.add.reduceat(blockage, starts[:-1]) / np.diff(starts)[:, None]
     edges = step_edges(recording.time)
-    color = method_color(method_of(recording))
+    color = track_color(recording)
     shades = LinearSegmentedColormap.from_list("blockage", ["#f4f6f9", color])
     rows = np.arange(links + 1) - 0.5
     image = ax.pcolorfast(edges[starts], rows, mean.T, cmap=shades, vmin=0, vmax=1)
@@ -117,6 +151,10 @@ def finish_timeline(ax: Axes, time: Floats, label: str, columns: int = 4) -> Axe
     return ax
 
 
+def _while_present(recording: Recording, values: Floats | None) -> Floats | None:
+    return None if values is None else np.where(sees_nobody(recording), np.nan, values)
+
+
 def _compare(
     recording: Recording,
     estimate: Floats | None,
@@ -126,6 +164,7 @@ def _compare(
     **line: Any,
 ) -> Axes:
     ax, method = axes_or_new(ax), method_of(recording)
-    draw_series(ax, recording.time, estimate, plain(method), color=method_color(method), **line)
+    estimate = _while_present(recording, estimate)
+    draw_series(ax, recording.time, estimate, plain(method), color=track_color(recording), **line)
     draw_series(ax, recording.time, true, "truth", color=INK, lw=0.9, ls="--")
     return finish_timeline(ax, recording.time, label)

@@ -9,9 +9,8 @@ import numpy as np
 
 from channel import InputError, Signals
 from channel.arrays import Complexes, Floats, Integers
-from radiopipe.plots.series import bin_starts, clear_of_noise, main_path, paths_on
-from radiopipe.plots.style import step_edges
 from radiopipe.recording import Recording
+from radiopipe.series import bin_starts, clear_of_noise, first_path, paths_on, step_edges
 
 _COLUMNS, _ROWS = 360, 300
 _SAMPLES_AT_ONCE = 1 << 16
@@ -42,7 +41,7 @@ class Waterfall(NamedTuple):
 def distance_limits(recording: Recording, link: int) -> tuple[float, float] | None:
     """Return the path lengths in m where a link's person and strong paths are, if that is known."""
     walks = (recording.track, recording.truth)
-    paths = [path for walk in walks if (path := main_path(recording.scene, walk, link)) is not None]
+    paths = [path.length for walk in walks if (path := first_path(recording, walk, link))]
     spans = [np.nanpercentile(path, [1, 99]) + np.array([-_BEFORE, _AFTER]) for path in paths]
     if (detections := recording.detections) is not None:
         _, index = paths_on(detections, recording.available, link)

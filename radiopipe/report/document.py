@@ -3,7 +3,6 @@
 import json
 import platform
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from importlib.metadata import version
 from itertools import zip_longest
 from os import PathLike
@@ -14,23 +13,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from channel import Signals
-from radiopipe import plots
+from radiopipe import __version__, plots
 from radiopipe.file.layout import STAGES
 from radiopipe.output import writing
-from radiopipe.plots.heights import with_heights
 from radiopipe.plots.responses import blocks_of, draw_view, view_of
-from radiopipe.plots.series import LONG_WALK, known, subject_of
 from radiopipe.plots.timeline import EXTENTS
 from radiopipe.plots.waterfall import View, reduce_signals
 from radiopipe.recording import Recording
-from radiopipe.report.diagnostics import Finding, examine
-from radiopipe.report.echoes import Echo
+from radiopipe.report.diagnostics import examine
+from radiopipe.report.findings import Finding
+from radiopipe.report.links import LinkCheck
 from radiopipe.report.page import Page
 from radiopipe.report.playback import playback
-from radiopipe.report.summary import describe_size, link_table, summarise
+from radiopipe.report.summary import calibration_table, describe_size, link_table, summarise
+from radiopipe.series import LONG_WALK, known, scene_of, sees_nobody, subject_of
 from radiopipe.words import WARNING, listed
 
-_LIBRARIES = ("radiopipe", "numpy", "scipy", "numba", "h5py", "matplotlib")
+_LIBRARIES = ("numpy", "scipy", "numba", "h5py", "matplotlib")
 
 
 def write_report(
@@ -54,17 +53,17 @@ def build_report(
     recording: Recording, *, signal_blocks: Iterable[Signals] | None, animate: bool
 ) -> Page:
     """Return the page that `write_report` writes."""
-    recording = _noting_heights(recording)
-    findings, echoes = examine(recording)
+    findings, checks = examine(recording)
     page = Page(
         "Tracking report" if recording.track else "Recording report",
         describe_size(recording),
         badge="Simulated data" if recording.simulated else "",
     )
-    _result(page, recording, findings, echoes)
+    _result(page, recording, findings, checks)
     _walk(page, recording, animate)
+    _calibration(page, recording)
     _links(page, recording, blocks_of(recording, signal_blocks))
-    _link_table(page, recording, echoes)
+    _link_table(page, recording, checks)
     if recording.track is not None:
         _accuracy(page, recording)
         _body(page, recording)
@@ -72,18 +71,17 @@ def build_report(
     return page
 
 
-def _noting_heights(recording: Recording) -> Recording:
-    fitted = with_heights(recording)
-    heights = {"device": fitted.scene.device_height, "body's echo": fitted.scene.body_height}
-    found = [f"the {name} at {z:.1f} m" for name, z in heights.items() if z is not None]
-    if fitted is recording or not found:
-        return recording
-    note = (
-        f"The anchors have heights, but the person has none. This report puts {listed(found, 2)}, "
-        "which suits the detections best. The paper's methods assume the anchors' mean height, "
-        "unless the scene has a device_height or a body_height."
-    )
-    return replace(fitted, notes=(*recording.notes, note))
+def _height_notes(recording: Recording) -> Iterator[str]:
+    stated, scene = recording.scene, scene_of(recording)
+    if any(stated.height_deviations) and (stated.device_height, stated.body_height) == (None, None):
+        _, device, body = scene.heights
+        found = [f"the device at {device:.2f} m"] * bool(scene.active.any())
+        found += [f"the body's echo at {body:.2f} m"] * (not scene.active.all())
+        source = "by default" if all(scene.height_deviations) else "from the truth or the track"
+        yield (
+            f"The anchors have heights, but the person has none. This report puts "
+            f"{listed(found, 2)}, {source}. State scene.device_height and body_height."
+        )
 
 
 def _show(page: Page, ax: Axes, title: str, caption: str = "") -> None:
@@ -91,7 +89,7 @@ def _show(page: Page, ax: Axes, title: str, caption: str = "") -> None:
 
 
 def _result(
-    page: Page, recording: Recording, findings: Sequence[Finding], echoes: Sequence[Echo]
+    page: Page, recording: Recording, findings: Sequence[Finding], checks: Sequence[LinkCheck]
 ) -> None:
     summary = summarise(recording)
     page.paragraph(summary.text, lead=True)
@@ -99,13 +97,13 @@ def _result(
     doubts = [note for note in recording.notes if note.startswith(WARNING)]
     if findings or doubts:
         page.heading("Warnings")
-    elif recording.track and any(echo.reference for echo in echoes):
+    elif recording.track and any(check.reference for check in checks):
         page.paragraph("The checks of the geometry, the links and the track found nothing amiss.")
     for doubt in doubts:
         page.warning(doubt.removeprefix(WARNING).strip(), "From the import")
     for finding in findings:
         page.warning(finding.text, finding.title)
-    if notes := [note for note in recording.notes if note not in doubts]:
+    if notes := [n for n in (*recording.notes, *_height_notes(recording)) if n not in doubts]:
         page.heading("Notes on the data")
         for note in notes:
             page.paragraph(note)
@@ -119,7 +117,11 @@ def _walk(page: Page, recording: Recording, animate: bool) -> None:
     if recording.track is not None:
         caption += " Outlines and ellipses mark a few steps."
         caption += " Only the last minute is in full." if np.ptp(recording.time) > LONG_WALK else ""
+        caption += " Steps with nobody present are left out." * bool(sees_nobody(recording).any())
     _show(page, plots.plot_floor_plan(recording), "The room from above", caption)
+    if (track := recording.track) is not None and track.present is not None:
+        caption = "The tracker's belief that somebody is there."
+        _show(page, plots.plot_presence(recording), "Presence", caption)
     if animate:
         page.markup(playback(recording))
 
@@ -161,20 +163,27 @@ def _how_to_read_links(recording: Recording, signals: bool) -> Iterator[str]:
     if (recording.track or recording.truth) and recording.scene.active.any():
         yield "On an active link, the lines give the device's direct path."
     if (recording.track or recording.truth) and not recording.scene.active.all():
-        yield (
-            "On a passive link, the lines give the path over the body's centre. The echo comes "
-            "from its surface, so it begins up to a body's width below them."
-        )
+        yield "On a passive link, the lines give the echo off the body's near side."
 
 
-def _link_table(page: Page, recording: Recording, echoes: Sequence[Echo]) -> None:
-    page.table(*link_table(recording, echoes))
-    if references := sorted({echo.reference for echo in echoes if echo.heard and echo.reference}):
+def _link_table(page: Page, recording: Recording, checks: Sequence[LinkCheck]) -> None:
+    page.table(*link_table(recording, checks))
+    if references := sorted({check.reference for check in checks if check.reference}):
         page.paragraph(
-            "The residual is the steady excess of the person's first path over what the "
-            f"{' or the '.join(references)} predicts. A right offset leaves it near zero."
-            + (" So can a wrong one that the tracker absorbs." if "track" in references else "")
+            "The last column counts the steps with a detection where the "
+            f"{' or the '.join(references)} puts the person's first path. Blockage, a weak echo "
+            "and a wrong offset each lower it."
         )
+
+
+def _calibration(page: Page, recording: Recording) -> None:
+    if recording.track is not None and (found := recording.track.calibration) is not None:
+        page.heading("Calibration")
+        page.paragraph(
+            "These were estimated from the walk itself. The track was made with them, and the "
+            "plots use them. A positive offset means that the link's paths were too long."
+        )
+        page.table(*calibration_table(recording.scene, found))
 
 
 def _accuracy(page: Page, recording: Recording) -> None:
@@ -233,7 +242,8 @@ def _settings(page: Page, recording: Recording) -> None:
     page.listing("anchors (m)", "\n".join(_lines(anchors)))
     libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     page.paragraph(
-        f"This report was written by {libraries} and Python {platform.python_version()}."
+        f"This report was written by radiopipe {__version__}, {libraries} "
+        f"and Python {platform.python_version()}."
     )
 
 

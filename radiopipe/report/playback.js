@@ -25,6 +25,8 @@
     for (const trail of player.querySelectorAll("[data-trail]")) {
       trace(trail, frames[trail.dataset.trail]?.slice(first, step + 1));
     }
+    player.querySelector("[data-nobody]")
+      .setAttribute("visibility", frames.nobody[step] ? "visible" : "hidden");
     slider.value = step;
     clock.value = `${time[step].toFixed(1)} s`;
   }

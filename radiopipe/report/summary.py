@@ -5,12 +5,22 @@ from typing import NamedTuple, SupportsFloat
 
 import numpy as np
 
+from channel import Scene
 from channel.arrays import Floats
-from radiopipe.metrics import coverage, rmse
-from radiopipe.plots.series import SETTLING_TIME, Subject, first_found, known, method_of, subject_of
+from radiopipe.metrics import MATCH_CUTOFF, coverage, rmse, score_people
 from radiopipe.recording import Recording
-from radiopipe.report.echoes import Echo
+from radiopipe.report.links import LinkCheck
+from radiopipe.series import (
+    SETTLING_TIME,
+    Subject,
+    first_found,
+    known,
+    method_of,
+    sees_nobody,
+    subject_of,
+)
 from radiopipe.words import UNKNOWN, counted
+from tracker import Calibration
 
 
 class Summary(NamedTuple):
@@ -27,11 +37,40 @@ def summarise(recording: Recording) -> Summary:
     subject, method = subject_of(recording), method_of(recording)
     tracker = "The tracker" if method == "track" else f"The method “{method}”"
     opening = f"{tracker} tracked the {subject.name} over {_duration(recording)}"
+    nobody = sees_nobody(recording)
+    if nobody.all() and not known(subject.error):
+        return Summary(
+            f"Nobody present: {tracker.replace('T', 't', 1)} saw no one in {_duration(recording)}.",
+            [],
+        )
     if not known(subject.estimate):
         return Summary(f"{tracker} gave no position in {_duration(recording)}.", [])
-    if known(subject.error):
-        return _against_truth(recording, subject, opening)
-    return _without_truth(recording, subject, opening)
+    describe = _against_truth if known(subject.error) else _without_truth
+    text, numbers = describe(recording, subject, opening)
+    if nobody.mean() >= 0.05:
+        text += f" It sees nobody in {_percent(nobody.mean())} of the steps."
+    crowd = _everyone(recording)
+    return Summary(text + crowd.text, numbers + crowd.numbers)
+
+
+def _everyone(recording: Recording) -> Summary:
+    """Return what is to be added where several people were tracked."""
+    track, truth = recording.track, recording.truth
+    if track is None or track.people is None:
+        return Summary("", [])
+    there = np.isfinite(track.people.center[..., 0])
+    most, tracks = int(there.sum(axis=1).max()), int(there.any(axis=0).sum())
+    text = f" In all it has {counted(tracks, 'track')}, up to {most} at a time."
+    if truth is None or truth.people is None:
+        return Summary(text, [])
+    score = score_people(track.people.center, truth.people)
+    if not np.isfinite(score.rmse):
+        return Summary(f"{text} None comes within {MATCH_CUTOFF:g}\u00a0m of a person.", [])
+    text += (
+        f" Of the person-steps, {_percent(score.missed)} are missed and {_percent(score.false)} "
+        f"false, and a person's track changes {counted(score.switches, 'time')}."
+    )
+    return Summary(text, [(_length(score.rmse), "root-mean-square error of everyone matched")])
 
 
 def describe_size(recording: Recording) -> str:
@@ -44,7 +83,7 @@ def describe_size(recording: Recording) -> str:
 
 
 def link_table(
-    recording: Recording, echoes: Sequence[Echo]
+    recording: Recording, checks: Sequence[LinkCheck]
 ) -> tuple[list[str], list[Sequence[str]]]:
     """Return the header and the rows of a table of the links, with the columns that are known."""
     available, track = recording.available, recording.track
@@ -65,8 +104,27 @@ def link_table(
         add("Paths per step", mean_per_snapshot(recording.detections.count), "{:.1f}")
     if track is not None and track.blockage is not None:
         add("Blocked (%)", 100 * mean_per_snapshot(track.blockage), "{:.0f}")
-    add("Residual (m)", np.array([echo.residual for echo in echoes]), "{:+z.2f}")
+    add("First path found (%)", np.array([100 * check.agreement for check in checks]), "{:.0f}")
     return list(columns), list(zip(*columns.values(), strict=True))
+
+
+def calibration_table(scene: Scene, found: Calibration) -> tuple[list[str], list[Sequence[str]]]:
+    """Return the header and the rows of a table of what was estimated from the walk."""
+    rows: list[Sequence[str]] = []
+    anchors = zip(scene.names, scene.anchors, found.anchors, found.anchor_deviations, strict=True)
+    for name, *values in anchors:
+        for axis, stated, estimate, deviation in zip("xy", *values, strict=False):
+            rows.append(
+                [f"{name}: {axis}", f"{stated:z.3f}", f"{estimate:z.3f}", f"{deviation:.3f}"]
+            )
+    offsets = zip(scene.link_names, found.offsets, found.offset_deviations, strict=True)
+    for name, offset, deviation in offsets:
+        rows.append([f"{name}: further offset", "0", f"{offset:+z.3f}", f"{deviation:.3f}"])
+    return ["Quantity", "Stated (m)", "Estimated (m)", "Deviation (m)"], rows
+
+
+def _percent(share: SupportsFloat) -> str:
+    return f"{100 * float(share):.0f}\u00a0%"
 
 
 def _length(value: SupportsFloat) -> str:
@@ -96,11 +154,11 @@ def _against_truth(recording: Recording, subject: Subject, opening: str) -> Summ
         text += f" Smoothed, the mean error is {smoothed}."
         numbers.append((smoothed, "mean error, smoothed"))
     if np.isfinite(share := coverage(subject.estimate, subject.covariance, subject.truth)):
-        numbers.append(
-            (f"{100 * share:.0f}\u00a0%", "of steps have the truth in the 95\u00a0% ellipse")
-        )
+        numbers.append((_percent(share), "of steps have the truth in the 95\u00a0% ellipse"))
         if share < 0.8 and len(error) >= 20:
             text += " The tracker understates its uncertainty."
+    if np.isfinite(share := coverage(subject.smoothed, subject.smoothed_covariance, subject.truth)):
+        numbers.append((_percent(share), "have it in the smoothed ellipse"))
     if (compared := int(np.isfinite(error).sum())) < len(error):
         text += f" Track and truth can be compared at {compared:,} of {len(error):,} steps."
     return Summary(text, numbers)
@@ -112,7 +170,7 @@ def _without_truth(recording: Recording, subject: Subject, opening: str) -> Summ
     found = np.isfinite(position).all(axis=1) & (np.arange(len(position)) >= first_found(recording))
     if recording.track is not None and recording.track.lost is not None:
         seen = ~recording.track.lost
-        numbers.append((f"{100 * seen.mean():.0f}\u00a0%", "of steps show the person"))
+        numbers.append((_percent(seen.mean()), "of steps show the person"))
         found &= seen
     if found.sum() > 1:
         # Sampling twice a second keeps the estimate's jitter out of the distance.
@@ -127,6 +185,8 @@ def _without_truth(recording: Recording, subject: Subject, opening: str) -> Summ
         expected = _length(np.nanmedian(subject.uncertainty))
         text += f"; the tracker itself expects an error of about {expected}"
         numbers.append((expected, "median error that the tracker expects"))
+    if known(subject.smoothed_uncertainty):
+        numbers.append((_length(np.nanmedian(subject.smoothed_uncertainty)), "the same, smoothed"))
     return Summary(f"{text}.", numbers)
 
 

@@ -17,7 +17,6 @@ from channel import InputError
 from channel.arrays import Floats
 from channel.settings import parse_hertz
 from radiopipe import metrics
-from radiopipe.plots.series import spaced
 from radiopipe.plots.style import (
     INK,
     MUTED,
@@ -29,6 +28,7 @@ from radiopipe.plots.style import (
     shade_blockage,
 )
 from radiopipe.plots.timeline import EXTENTS
+from radiopipe.series import spaced
 from radiopipe.study.results import ANGLES, CaseResult, Summary
 
 Lines = Mapping[str, Mapping[str, Any]]

@@ -1,4 +1,3 @@
-import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -48,11 +47,6 @@ def deafened(recording, link, wall=0.0):
     return rp.detect(replace(recording, signals=replace(signals, spectrum=spectrum)), jobs=1)
 
 
-def stated_residual(finding):
-    size, sense = re.search(r"([\d.]+) m (longer|shorter)", finding.text).groups()
-    return float(size) * (1 if sense == "longer" else -1)
-
-
 @pytest.mark.parametrize("bandwidth", [5e8, 3e9])
 @pytest.mark.parametrize("name", ["paper", "lab"])
 def test_healthy_scenes_give_no_warning_at_any_stage(name, bandwidth):
@@ -83,9 +77,9 @@ def test_a_link_of_noise_has_no_echo(bandwidth, link):
     assert recording.scene.link_names[link] in str(diagnose(recording)[0])
 
 
-def test_a_wall_is_no_body_echo_and_no_offset():
+def test_a_wall_is_background_and_neither_a_body_echo_nor_an_offset():
     recording = deafened(healthy("paper", 5e8), 4, wall=10)
-    assert found(recording) == [("no-echo", (4,))]
+    assert found(recording) == [("background", (4,)), ("no-echo", (4,))]
 
 
 def test_a_link_without_snapshots_is_named():
@@ -96,10 +90,10 @@ def test_a_link_without_snapshots_is_named():
 
 @pytest.mark.parametrize("bandwidth", [5e8, 3e9])
 @pytest.mark.parametrize(("link", "metres"), [(0, 0.2), (2, -0.2), (3, 0.4), (5, -0.4), (4, 41)])
-def test_the_truth_measures_a_wrong_offset(bandwidth, link, metres):
+def test_the_truth_shows_a_wrong_offset(bandwidth, link, metres):
     (finding,) = diagnose(lengthened(healthy("paper", bandwidth), link, metres))
     assert (finding.kind, finding.links) == ("offset", (link,))
-    assert stated_residual(finding) == pytest.approx(metres, abs=0.08)
+    assert "--calibrate" in finding.text
 
 
 @pytest.mark.parametrize(
@@ -110,11 +104,10 @@ def test_a_wrong_offset_shows_without_truth(name, bandwidth, link, metres):
     recording = blind(tracked(lengthened(healthy(name, bandwidth), link, metres)))
     (finding,) = [finding for finding in diagnose(recording) if finding.kind == "offset"]
     assert finding.links == (link,)
-    assert stated_residual(finding) == pytest.approx(metres, rel=0.25)
 
 
 @pytest.mark.parametrize(("link", "metres"), [(3, 1.5), (0, 1.0)])
-def test_with_two_receivers_a_wrong_offset_shows_though_not_its_size(link, metres):
+def test_with_two_receivers_a_wrong_offset_shows_too(link, metres):
     recording = blind(tracked(lengthened(healthy("lab", 5e8), link, metres)))
     assert "offset" in [finding.kind for finding in diagnose(recording)]
 

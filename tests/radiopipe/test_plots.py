@@ -13,16 +13,17 @@ import radiopipe as rp
 from channel import SPEED_OF_LIGHT, Pulse
 from made_up import ERROR, made_up
 from radiopipe import plots
-from radiopipe.plots.series import paths_on, thinned
 from radiopipe.plots.style import new_figure, shade_blockage
 from radiopipe.plots.waterfall import View, reduce_signals
+from radiopipe.series import paths_on, thinned
 
 PLOTS = [getattr(plots, name) for name in plots.__all__ if name.startswith("plot_")]
 
 
 @pytest.fixture(scope="module")
 def recording():
-    return made_up()
+    walk = made_up()
+    return replace(walk, track=replace(walk.track, present=np.ones(len(walk.time))))
 
 
 def line(ax, label):

@@ -9,12 +9,12 @@ import pytest
 import radiopipe as rp
 from made_up import made_up
 from radiopipe.plots import plot_floor_plan
-from radiopipe.plots.heights import with_heights
 from radiopipe.report import diagnose
 from radiopipe.report import page as page_module
 from radiopipe.report.page import Page
 from radiopipe.report.playback import playback
 from radiopipe.report.summary import summarise
+from radiopipe.series import scene_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAMES = ["<b>x</b>", r"$\oops$ & _y", "</script>锚"]
@@ -117,17 +117,19 @@ def test_a_single_step_with_heights(report):
     assert "over a single step, with a mean error of 5.0 cm" in page.text
 
 
-def test_heights_that_the_scene_lacks_are_fitted_and_give_no_warning(report):
+def test_heights_that_the_scene_lacks_are_the_tracks_or_the_default_and_give_no_warning(report):
     anchors = {"A1": (0, 2.5, 2.6), "A2": (-3, 0.5, 2.4), "A3": (3, 0.5, 2.5)}
     heights = {"device_height": 0.9, "body_height": 1.3}
     stated = made_up(anchors=anchors, blockage={"steps": {}}, scene=heights)
-    recording = replace(stated, scene=replace(stated.scene, **dict.fromkeys(heights)), signals=None)
-    assert with_heights(stated) is stated
+    bare = replace(stated, scene=replace(stated.scene, **dict.fromkeys(heights)), signals=None)
+    inferred = {name: np.full(40, height) for name, height in heights.items()}
+    recording = replace(bare, track=replace(bare.track, parameters=inferred))
+    assert scene_of(bare).heights[1:] == (1.15, 1.15)
+    assert scene_of(recording).heights[1:] == (0.9, 1.3)
     for each in (recording, recording.without_track(), replace(recording, truth=None)):
-        assert with_heights(each).scene.heights[1:] == pytest.approx((0.9, 1.3), abs=0.15)
         assert diagnose(each) == []
     page = report(recording)
-    assert "puts the device at 0.9 m" in page.text and "nothing amiss" in page.text
+    assert "puts the device at 0.90 m" in page.text and "nothing amiss" in page.text
 
 
 def test_gaps_and_a_track_with_only_the_required_fields(report):
