@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from channel.arrays import Booleans, Floats, check_field, check_series
+from channel.arrays import Booleans, Floats, check_field, check_number, check_series
 from channel.reprs import brief
 
 
@@ -22,6 +22,7 @@ class Truth:
         people: (T, P, 2), m, everyone's centre where there are several; NaN while one is absent.
             The first is the person of `center`.
         present: (T,), false while nobody is there; None if somebody always is, or unknown.
+        device_height: m, the median of a measured device's height.
     """
 
     center: Floats
@@ -32,6 +33,7 @@ class Truth:
     parameters: Mapping[str, Floats] = field(default_factory=dict)
     people: Floats | None = None
     present: Booleans | None = None
+    device_height: float | None = None
 
     def __post_init__(self) -> None:
         check_field(self, "center", float, ("T", 2), finite=False)
@@ -42,6 +44,7 @@ class Truth:
         check_field(self, "direct_amplitude", float, (steps, "L"), finite=False)
         check_field(self, "people", float, (steps, "P", 2), finite=False)
         check_field(self, "present", bool, (steps,))
+        check_number(self, "device_height")
         check_series(self, "parameters", steps)
 
     __repr__ = brief

@@ -90,7 +90,8 @@ def _facts(sounding: Sounding) -> dict[str, Any]:
         facts |= {"interval": float(np.median(np.diff(time))), "duration": float(np.ptp(time))}
     if spectra := _spectra(sounding):
         facts["frequency_range"] = [float(edge) for edge in spectra.occupied]
-        facts["path_range"] = [float(spectra.first), float(spectra.first + spectra.period)]
+        if sounding.first_path is None:  # Or else each packet has its own.
+            facts["path_range"] = [float(spectra.first), float(spectra.first + spectra.period)]
     return {name: value for name, value in facts.items() if value is not None}
 
 
@@ -130,7 +131,7 @@ def _section(path: Path, sounding: Sounding, others: list[str], order: int | Non
         lines.append("# interval = 0.2  # needed: seconds from one snapshot to the next")
     if sounding.snapshots == 1:
         lines.append('# For a file per snapshot, make `path` a pattern such as "sweep_*.s2p".')
-    section = _source_and_link(name, path, lines, sounding.monostatic)
+    section = _source_and_link(name, path, lines, sounding.monostatic, sounding.range is not None)
     return section + "offset = 0.0  # metres of cable and hardware\n"
 
 
@@ -140,9 +141,13 @@ def _describe_detections(path: Path) -> tuple[dict[str, Any], str]:
     return facts, _source_and_link(_name(path), path, [])
 
 
-def _source_and_link(name: str, path: Path, lines: list[str], radar: bool = False) -> str:
+def _source_and_link(
+    name: str, path: Path, lines: list[str], radar: bool = False, ranging: bool = False
+) -> str:
     source = [f"[sources.{name}]", f"path = {quoted(path.name)}", *lines]
     ends = ['from = "TX"  # an anchor, or "device"', 'to = "RX1"']
+    if ranging:
+        ends[0] = 'from = "device"  # or an anchor'
     if radar:
         ends = ['from = "R1"  # a radar: the same anchor sends and receives', 'to = "R1"']
     return "\n".join([*source, "", "[[links]]", *ends, f'source = "{name}"', ""])

@@ -1,13 +1,16 @@
 """Putting each link's path lengths right: offsets, and the drift of the sounder's clock."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from channel.arrays import Complexes
 from channel.errors import InputError, naming
 from channel.scene import Scene
 from measurements.campaign.feeds import Feed, Sources
-from measurements.campaign.settings import LinkSettings, Reference
+from measurements.campaign.settings import LinkSettings, Recording, Reference
 from measurements.processing.calibration import ReferencePath
 from measurements.processing.clock import StaticPaths
 
@@ -15,7 +18,12 @@ _REFERENCE_SNAPSHOTS = 32
 # In metres. Paths that seem to drift further may be a person, unless they are the direct path.
 _MAX_DRIFT, _MAX_DRIFT_OF_DIRECT_PATH = 0.1, 0.6
 _DIRECT_TOLERANCE = 0.2  # m
+_JUMP = 2.5  # m, by which packets move before they are aligned.
 _SAME_RESPONSE = 1.0  # m; links whose offsets are closer than this are not apart by a cable.
+
+
+class DifferentGridError(InputError):
+    """An empty room was not recorded like the signal that it is to be taken off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +54,32 @@ class Link:
         gaps = gaps % spectra.period if spectra.periodic else gaps
         return first, float(np.min(gaps[gaps > _SAME_RESPONSE], initial=first + spectra.period))
 
+    def recording(self, other: Recording, sources: Sources) -> Feed:
+        """Return all of another recording of this link; with its clock, if it is the link's own."""
+        feed = sources.feed(self.settings, self.direct, other)
+        return self.feed if feed.spectra is self.feed.spectra else feed
+
+    def empty_room(self, recording: Recording, signal: Feed, sources: Sources) -> Complexes:
+        """Return the empty room's spectrum (K,), with the delay, phase and gain of `signal`."""
+        feed = self.recording(recording, sources).part(recording.snapshots)
+        if feed.spectra is signal.spectra:
+            return feed.mean()
+        if (empty := feed.on_grid_of(signal)) is None:
+            raise DifferentGridError(
+                f"{feed.file}: its samples or frequencies differ from those of {signal.file}; "
+                "record the empty room with the same settings"
+            )
+        choices = [empty.mean()]
+        if not self.settings.active:
+            spectra = signal.spectra
+            whole = spectra.first, spectra.first + spectra.period
+            static = signal.static or StaticPaths.learn(spectra, whole)
+            if static.stand_out and (clock := static.clock(empty.spectra)).plausible:
+                choices.append(replace(empty, clock=clock).mean())
+        # A person's shadow can mislead the alignment, so it has to fit the calm snapshots better.
+        sample = signal.sample(_REFERENCE_SNAPSHOTS)
+        return min(choices, key=lambda one: np.quantile(np.linalg.norm(sample - one, axis=1), 0.25))
+
 
 def open_links(sources: Sources, scene: Scene) -> list[Link]:
     """Return the campaign's links as they were recorded."""
@@ -60,35 +94,54 @@ def open_links(sources: Sources, scene: Scene) -> list[Link]:
 def aligned(links: list[Link], sources: Sources, notes: list[str]) -> list[Link]:
     """Return the links with steady clocks and final offsets."""
     # The offsets tell where the static paths lie, and these then sharpen the offsets.
-    links = _steadied([_calibrated(link, sources) for link in links], sources, notes)
-    links = [_calibrated(link, sources) if link.feed.clock else link for link in links]
-    notes += [
-        f"The offset of {link.name} was derived as {link.offset:.3f} m."
-        for link in links
-        if link.offset and not isinstance(link.settings.offset, float)
-    ]
-    return links
+    rough = [_calibrated(link, sources, [], roughly=True) for link in links]
+    return [_calibrated(link, sources, notes) for link in _steadied(rough, sources, notes)]
 
 
-def _calibrated(link: Link, sources: Sources) -> Link:
+def _calibrated(link: Link, sources: Sources, notes: list[str], roughly: bool = False) -> Link:
     stated, calibration = link.settings.offset, link.settings.calibration
     if calibration:
         with naming(f"{link.key}.calibration"):
-            link = replace(link, calibration=_find(link, calibration, sources))
+            link = replace(link, calibration=_find(link, calibration, sources, roughly)[0])
     if isinstance(stated, Reference):
-        with naming(f"{link.key}.offset"):
-            distance = link.direct if stated.distance is None else stated.distance
-            return replace(link, offset=_find(link, stated, sources).length - distance)
-    if link.calibration and calibration and calibration.distance is not None:
-        return replace(link, offset=link.calibration.length - calibration.distance)
-    return replace(link, offset=stated or 0.0)
+        key, reference = "offset", stated
+    elif calibration and calibration.distance is not None:
+        key, reference = "calibration", calibration
+    else:
+        return replace(link, offset=stated or 0.0)
+    with naming(f"{link.key}.{key}"):
+        feed = link.recording(reference, sources).part(reference.snapshots)
+        if feed.packets and key == "offset" and not reference.search:
+            length, origin = float(np.median(feed.packets.range[feed.rows])), "the first path"
+        else:
+            path, origin = _find(link, reference, sources, roughly)
+            length = path.length
+    offset = length - (link.direct if reference.distance is None else reference.distance)
+    notes.append(f"The offset of {link.name} was derived as {offset:.3f} m, from {origin}.")
+    return replace(link, offset=offset)
 
 
-def _find(link: Link, reference: Reference, sources: Sources) -> ReferencePath:
-    feed = sources.feed(link.settings, link.direct, reference)
-    feed = (link.feed if feed.spectra is link.feed.spectra else feed).part(reference.snapshots)
-    with naming(feed.file):
-        return ReferencePath.find(feed.spectra, feed.sample(_REFERENCE_SNAPSHOTS), reference.search)
+def _find(
+    link: Link, reference: Reference, sources: Sources, roughly: bool
+) -> tuple[ReferencePath, str]:
+    """Return a reference's path, and which one that is. `roughly` allows for packets that jump."""
+    feed = link.recording(reference, sources).part(reference.snapshots)
+    sample, empty = feed.sample(_REFERENCE_SNAPSHOTS), link.settings.background
+    find = partial(ReferencePath.find, feed.spectra, search=reference.search)
+    # A target stands before a room, and the antennas' own coupling is often far stronger.
+    beyond = (reference.distance or 0.0) - link.direct > _DIRECT_TOLERANCE
+    if beyond and isinstance(empty, Recording):
+        with suppress(DifferentGridError):
+            target = sample - link.empty_room(empty, feed, sources)
+            if np.linalg.norm(target) < np.linalg.norm(sample) and (path := find(target)):
+                return path, "the strongest static path that the empty room lacks"
+    if not (path := find(sample) or (find(sample, wander=_JUMP) if roughly else None)):
+        raise InputError(
+            f"{feed.file}: no static path stands out of the noise; check `search` and "
+            "`snapshots`, or give `offset` in metres"
+        )
+    doubt = "; if that is the antennas' coupling, give `search` or an empty-room `background`"
+    return path, "the strongest static path" + (doubt if beyond and not reference.search else "")
 
 
 def _steadied(links: list[Link], sources: Sources, notes: list[str]) -> list[Link]:
@@ -104,9 +157,14 @@ def _steadied(links: list[Link], sources: Sources, notes: list[str]) -> list[Lin
                 steady[link.feed] = feed
     for link in links:
         name = campaign.source_of(link.settings)
-        siblings = [f for f in steady.values() if f.spectra.sounding is link.feed.spectra.sounding]
+        own = sources.sounding(name)
+        siblings = [
+            feed
+            for feed in steady.values()
+            if (feed.packets.recorded if feed.packets else feed.spectra.sounding) is own
+        ]
         passive = any(other.feed is link.feed and not other.settings.active for other in links)
-        if siblings and not passive:
+        if siblings and not passive and not link.feed.packets:
             steady.setdefault(link.feed, replace(link.feed, clock=siblings[0].clock))
         if campaign.sources[name].drift is True and not siblings:
             raise InputError(
@@ -128,13 +186,20 @@ def _with_clock(
         return None
     clock = static.clock(spectra)
     miss = (static.strongest - link.offset - link.direct + _DIRECT_TOLERANCE) % spectra.period
-    if miss < 2 * _DIRECT_TOLERANCE:
+    direct = miss < 2 * _DIRECT_TOLERANCE or link.settings.offset == Reference()
+    if direct:
         limit = _MAX_DRIFT_OF_DIRECT_PATH
     else:  # Without a background to remove, the strongest path is probably the person.
         limit = 0.0 if link.settings.background == "none" else _MAX_DRIFT
-    # Shifts count from the start, so a large and steady one is a failed fit.
-    within = max(clock.range, abs(float(np.median(clock.shift)))) < limit
-    if not (forced or (clock.plausible and within)):
+    # Shifts count from the start, so a large and steady one is a failed fit. Packets lie at their
+    # first path, which between two anchors cannot be a person.
+    within = (
+        link.feed.packets is not None
+        or max(clock.range, abs(float(np.median(clock.shift)))) < limit
+    )
+    # No walk jumps about, and least of all with a whole room's echoes in step.
+    jumping = clock.jumps and (direct or not static.lone)
+    if not (forced or (clock.plausible and (within or (jumping and static.rigid(spectra))))):
         return None
     notes.append(
         f"Drift and jitter over a range of {1e3 * clock.range:.1f} mm were corrected from the "

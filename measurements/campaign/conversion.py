@@ -1,21 +1,21 @@
 """From an aligned link to its clean spectra in the campaign's band."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from channel.arrays import Complexes, Floats, Integers
+from channel.arrays import Complexes, Floats
 from channel.errors import InputError, naming
 from channel.scene import SPEED_OF_LIGHT
 from measurements.campaign.alignment import Link
-from measurements.campaign.feeds import Feed, Sources
-from measurements.campaign.settings import BandSettings, Recording
-from measurements.processing import background, colour
-from measurements.processing.background import MIN_FOR_MEDIAN, SAMPLED_SNAPSHOTS, Read
+from measurements.campaign.backgrounds import remove_background
+from measurements.campaign.feeds import Sources
+from measurements.campaign.settings import BandSettings
+from measurements.processing import colour
+from measurements.processing.background import SAMPLED_SNAPSHOTS, Read, without_common_part
 from measurements.processing.band import Band, Selection, format_span
 from measurements.processing.calibration import equaliser
 from measurements.processing.causal import CausalPulse
-from measurements.processing.clock import StaticPaths
 from measurements.sounders.sounding import spread
 
 _LOBE_SNAPSHOTS = 16
@@ -89,55 +89,44 @@ def convert(
     link: Link, start: float, layout: Layout, sources: Sources, time: Floats, notes: list[str]
 ) -> Converted:
     """Prepare a link whose paths begin at `start` metres. `time` is that of its snapshots."""
-    selection, pulse, noise_shape = _selection(link, link.feed, start, layout)
-    raw = _reader(link.feed, selection)
-    sample = raw(spread(link.feed.rows, SAMPLED_SNAPSHOTS))
-    median = background.median_background(sample)
-
-    moving, settings = sample - median, sources.campaign.band
-    measured = settings.pulse == "measured" and link.calibration is None
-    if measured and link.feed.packets and (causal := CausalPulse.learn(link.feed.packets)):
-        pulse = pulse * causal.spectrum(layout.band.carrier + layout.frequency)
-    elif measured:
-        band_bins = round(layout.band.bandwidth / link.feed.spectra.spacing)
-        one_lobe = colour.is_one_lobe(link.feed.sample(_LOBE_SNAPSHOTS), band_bins)
-        if (shape := colour.pulse_colour(sample / pulse, moving / pulse, one_lobe)) is not None:
-            pulse = pulse * shape
-    if (
-        settings.noise == "measured"
-        and not link.feed.packets
-        and (tint := colour.noise_colour(moving / noise_shape)) is not None
-    ):
+    selection, pulse, noise_shape = _selection(link, start, layout)
+    sample = link.feed.reader(selection)(spread(link.feed.rows, SAMPLED_SNAPSHOTS))
+    moving, settings = without_common_part(sample), sources.campaign.band
+    if settings.pulse == "measured" and link.calibration is None:
+        pulse = pulse * _learnt_pulse(link, layout, sample / pulse, moving / pulse, notes)
+    # A packet's multipath outlasts the window, so no delay in it shows the noise alone.
+    measured = settings.noise == "measured" and not link.feed.packets
+    if measured and (tint := colour.noise_colour(moving / noise_shape)) is not None:
         noise_shape = noise_shape * tint
+    read = remove_background(link, selection, sample, sources, time, notes)
+    return Converted(read, pulse, noise_shape)
 
-    by_default = "none" if link.settings.active or len(sample) < MIN_FOR_MEDIAN else "median"
-    choice = link.settings.background or by_default
-    if choice == "none":
-        return Converted(raw, pulse, noise_shape)
-    if isinstance(choice, Recording):
-        with naming(f"{link.key}.background"):
-            static = _empty_room(link, choice, start, layout, sources)
-    elif link.settings.active:
-        static = _behind_device(link, raw, notes)
-    elif len(sample) < MIN_FOR_MEDIAN:
-        raise InputError(
-            f"{link.key}.background: {link.feed.file} has too few snapshots for a median; "
-            'set it to "none" or to an empty-room file'
-        )
-    elif choice == "running":
-        rows, duration = link.feed.rows, link.settings.background_window
-        running = background.running_background(raw, rows, time, duration)
-        return Converted(lambda rows: raw(rows) - running(rows), pulse, noise_shape)
+
+def _learnt_pulse(
+    link: Link, layout: Layout, sample: Complexes, moving: Complexes, notes: list[str]
+) -> Complexes | Floats:
+    """Return the sounder's own pulse (F,), from snapshots (n, F) and their moving part."""
+    feed = link.feed
+    if feed.packets and (causal := CausalPulse.of(feed.packets)):
+        shape = causal.spectrum(layout.band.carrier + layout.frequency)
+        kind = "the DW1000's known pulse" if causal.known else "a causal pulse"
     else:
-        static = median
-    return Converted(lambda rows: raw(rows) - static, pulse, noise_shape)
+        band_bins = round(layout.band.bandwidth / feed.spectra.spacing)
+        one_lobe = colour.is_one_lobe(feed.sample(_LOBE_SNAPSHOTS), band_bins)
+        if (fitted := colour.pulse_colour(sample, moving, one_lobe)) is None:
+            return np.ones(len(layout.frequency))
+        shape, kind = fitted + 0j, "a symmetric pulse"
+    notes.append(
+        f"The recording of {link.name} was fitted with {kind}, which varies by "
+        f'{np.ptp(20 * np.log10(np.abs(shape))):.0f} dB over the band; band.pulse = "flat" or a '
+        "`calibration` would replace it."
+    )
+    return shape
 
 
-def _selection(
-    link: Link, feed: Feed, start: float, layout: Layout
-) -> tuple[Selection, Complexes, Floats]:
-    """Return the map for one of a link's recordings, and what it makes of pulse and noise."""
-    band, spectra = layout.band, feed.spectra
+def _selection(link: Link, start: float, layout: Layout) -> tuple[Selection, Complexes, Floats]:
+    """Return the map from a link's recorded spectra, and what it makes of pulse and noise."""
+    band, spectra = layout.band, link.feed.spectra
     radio = band.carrier + layout.frequency
     weight, pulse = band.response(spectra.frequency) + 0j, band.response(radio) + 0j
     noise_shape = band.response(radio)
@@ -157,50 +146,3 @@ def _selection(
     stretch = link.offset, start - lead, layout.window
     selection = Selection(weight, spectra.frequency, band.carrier, layout.frequency, *stretch)
     return selection, pulse, noise_shape
-
-
-def _reader(feed: Feed, selection: Selection) -> Read:
-    def read(rows: Integers) -> Complexes:
-        return np.concatenate([selection(chunk) for chunk in feed.chunks(rows)])
-
-    return read
-
-
-def _behind_device(link: Link, raw: Read, notes: list[str]) -> Complexes:
-    rows = link.feed.rows
-    places = spread(np.arange(len(rows) - 1), SAMPLED_SNAPSHOTS)
-    if len(places):
-        static = background.background_behind_device(raw(rows[places]), raw(rows[places + 1]))
-        if static is not None:
-            return static
-    notes.append(
-        f"The background of {link.name} was left in: the device hardly moves, so its direct "
-        "path would have gone with it."
-    )
-    return np.zeros((), complex)
-
-
-def _empty_room(
-    link: Link, recording: Recording, start: float, layout: Layout, sources: Sources
-) -> Complexes:
-    feed, own = sources.feed(link.settings, link.direct, recording), link.feed
-    if feed.spectra is own.spectra:
-        feed = own
-    elif not _on_same_grid(feed, own):
-        raise InputError(
-            f"{feed.file}: its samples or frequencies differ from those of {own.file}; "
-            "record the empty room with the same settings"
-        )
-    elif not link.settings.active:
-        lengths = link.offset + start, link.offset + start + layout.window
-        static = own.static or StaticPaths.learn(own.spectra, lengths)
-        if static.stand_out and (clock := static.clock(feed.spectra)).plausible:
-            feed = replace(feed, clock=clock)
-    feed = feed.part(recording.snapshots)
-    read = _reader(feed, _selection(link, feed, start, layout)[0])
-    return np.asarray(read(spread(feed.rows, SAMPLED_SNAPSHOTS)).mean(axis=0))
-
-
-def _on_same_grid(one: Feed, other: Feed) -> bool:
-    ours, theirs = one.spectra.frequency, other.spectra.frequency
-    return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-6)

@@ -9,6 +9,8 @@ import numpy as np
 from channel.arrays import Complexes, Integers
 from channel.errors import InputError, naming
 from measurements.campaign.settings import Campaign, LinkSettings, Recording
+from measurements.processing.background import SAMPLED_SNAPSHOTS, Read
+from measurements.processing.band import Selection
 from measurements.processing.clock import Clock, StaticPaths
 from measurements.processing.packets import Packets
 from measurements.processing.spectra import Spectra
@@ -20,12 +22,14 @@ from measurements.sounders.sounding import spread
 class Feed:
     """The snapshots `rows` of one channel, corrected by `clock`, which `static` gave.
 
-    `packets` is what a packet radio recorded, before each went to its range.
+    `packets` is what a packet radio recorded, before each went to its range. `repeats` counts
+    the snapshots that equal the one before.
     """
 
     spectra: Spectra
     rows: Integers
     packets: Packets | None = None
+    repeats: int = 0
     static: StaticPaths | None = None
     clock: Clock | None = None
 
@@ -42,6 +46,25 @@ class Feed:
     def sample(self, count: int) -> Complexes:
         """Return at most `count` spectra (n, K), spread over the recording."""
         return np.concatenate(list(self.chunks(spread(self.rows, count))))
+
+    def mean(self) -> Complexes:
+        """Return the mean spectrum (K,) of snapshots spread over the recording."""
+        rows = spread(self.rows, SAMPLED_SNAPSHOTS)
+        return np.asarray(sum(chunk.sum(axis=0) for chunk in self.chunks(rows)) / len(rows))
+
+    def reader(self, selection: Selection) -> Read:
+        """Return a reader of the selected spectra."""
+        return lambda rows: np.concatenate([selection(chunk) for chunk in self.chunks(rows)])
+
+    def on_grid_of(self, other: "Feed") -> "Feed | None":
+        """Return these snapshots at the frequencies of `other`, if they were recorded alike."""
+        feed, theirs = self, other.spectra
+        if self.packets and self.packets.recorded.samples <= theirs.sounding.samples:
+            moved = self.packets.on_axis(theirs.first, theirs.sounding.samples)
+            feed = replace(self, spectra=Spectra.of(moved, 0))
+        ours = feed.spectra.frequency
+        alike = len(ours) == len(theirs.frequency) and np.allclose(ours, theirs.frequency, 1e-6)
+        return feed if alike else None
 
     def part(self, snapshots: tuple[int, int] | None) -> "Feed":
         """Return the snapshots in an inclusive range that counts from 1."""
@@ -113,13 +136,15 @@ class Sources:
         with naming(f"sources.{name}"), naming(sounding.files[0]):
             index = sounding.channel_index((other and other.channel) or channel)
             if (sounding, index) not in self._feeds:
-                self._feeds[sounding, index] = _feed(sounding, index, direct).part(None)
+                self._feeds[sounding, index] = self._feed(sounding, index, direct).part(None)
         return self._feeds[sounding, index]
 
-
-def _feed(sounding: Sounding, channel: int, direct: float) -> Feed:
-    spectra, packets = Spectra.of(sounding, channel), None
-    if sounding.first_path is not None or sounding.range is not None:
-        packets = Packets.of(sounding, channel, direct)
-        spectra = Spectra.of(packets.sounding, 0)
-    return Feed(spectra, spectra.usable, packets)
+    def _feed(self, sounding: Sounding, channel: int, direct: float) -> Feed:
+        spectra, packets = Spectra.of(sounding, channel), None
+        # Noise never repeats, so a copy means that the sounder froze. Simulations may lack noise.
+        repeated = spectra.repeated[:0] if self.campaign.simulated else spectra.repeated
+        if sounding.first_path is not None or sounding.range is not None:
+            packets = Packets.of(sounding, channel, direct)
+            spectra = Spectra.of(packets.sounding, 0)
+        fresh = np.setdiff1d(spectra.usable, repeated)
+        return Feed(spectra, fresh if len(fresh) > 1 else spectra.usable, packets, len(repeated))

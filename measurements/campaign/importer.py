@@ -19,7 +19,7 @@ from channel.truth import Truth
 from measurements import mocap
 from measurements.campaign import tables
 from measurements.campaign.feeds import Sources
-from measurements.campaign.settings import Campaign
+from measurements.campaign.settings import Campaign, TimeSettings
 from measurements.campaign.signals import open_stream
 from measurements.campaign.steps import MISSING
 from measurements.campaign.truth import Captured, load_truth
@@ -33,7 +33,7 @@ class Imported:
     """A campaign of T steps and L links, with either `blocks` or `detections`.
 
     Attributes:
-        time: (T,), s, 0 at the first snapshot.
+        time: (T,), s, 0 at the first snapshot that was recorded.
         available: (T, L), false where a link has no snapshot, or one that is dropped.
         blocks: yields the signals in consecutive blocks, anew at each call.
         settings: the campaign as resolved, ready for JSON.
@@ -112,14 +112,14 @@ def _read(sources: Sources, scene: Scene, captured: Captured | None) -> Imported
     detections, blocks, truth, origin = None, None, None, 0.0
     if tabled := tables.read_tables(sources, notes):
         time, origin, found, recorded = tabled
-        available = recorded & _unblocked(campaign, len(time), notes)
-        detections = tables.only_available(found, available)
+        available, steps = recorded & _unblocked(campaign, len(time), notes), _span(campaign, time)
+        detections = tables.only_available(found, available).steps(steps.start, steps.stop)
         ranges, ranging = partial(tables.strongest_paths, found), found.ranging is not None
     else:
         stream = open_stream(sources, scene, notes)
         time, recorded, band = stream.time, stream.rows != MISSING, stream.layout.band
-        available = recorded & _unblocked(campaign, len(time), notes)
-        blocks = partial(stream.blocks, available)
+        available, steps = recorded & _unblocked(campaign, len(time), notes), _span(campaign, time)
+        blocks = partial(stream.part(steps).blocks, available[steps])
         ranges = partial(stream.strongest_paths, recorded & scene.active)
         ranging = stream.ranging
         settings["band"] |= {"carrier": float(band.carrier), "bandwidth": float(band.bandwidth)}
@@ -127,13 +127,13 @@ def _read(sources: Sources, scene: Scene, captured: Captured | None) -> Imported
             link["offset"] = float(offset)
     if captured:
         with naming("truth"):
-            truth, time_offset = captured.at_steps(scene, time, origin, ranges, notes)
+            truth, time_offset = captured.at_steps(scene, time, steps, origin, ranges, notes)
         settings["truth"]["time_offset"] = time_offset
     deviations = campaign.scene.deviations(simulated=campaign.simulated, ranging=ranging)
     return Imported(
         scene=replace(scene, **deviations),
-        time=time,
-        available=available,
+        time=time[steps],
+        available=available[steps],
         truth=truth,
         detections=detections,
         blocks=blocks,
@@ -142,6 +142,18 @@ def _read(sources: Sources, scene: Scene, captured: Captured | None) -> Imported
         simulated=campaign.simulated,
         inputs=tuple(dict.fromkeys(sources.files)),
     )
+
+
+def _span(campaign: Campaign, time: Floats) -> slice:
+    """Return the steps that the `[time]` section keeps, with both of its ends."""
+    span = campaign.time or TimeSettings()
+    first, stop = np.searchsorted(time, [span.start - 1e-9, (span.stop or np.inf) + 1e-9])
+    if first >= stop:
+        raise InputError(
+            f"time: no step lies between `start` and `stop`; they count from the first snapshot, "
+            f"and the last is at {time[-1]:g} s"
+        )
+    return slice(int(first), int(stop))
 
 
 def _unblocked(campaign: Campaign, steps: int, notes: list[str]) -> Booleans:

@@ -108,6 +108,13 @@ class BandSettings(Settings):
     noise: Literal["measured", "white"] = "measured"
 
 
+class TimeSettings(Settings):
+    """The `[time]` section: the steps to keep, in seconds from the first snapshot."""
+
+    start: NonNegativeFloat = 0.0
+    stop: PositiveFloat | None = None
+
+
 class Recording(Settings):
     """Another recording of a link, read with the settings of the link's source."""
 
@@ -185,6 +192,7 @@ class Campaign(Settings):
     anchors: dict[str, Position | Names] = Field(min_length=1)
     scene: SceneSettings = SceneSettings()
     band: BandSettings = BandSettings()
+    time: TimeSettings | None = None
     sources: dict[str, Source] = Field(min_length=1)
     links: tuple[LinkSettings, ...] = Field(min_length=1, max_length=_MAX_LINKS)
     truth: TruthSection | None = None

@@ -1,7 +1,7 @@
 """A campaign of sounder files, as blocks of signals."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from channel.arrays import Booleans, Floats, Integers, checked_time
 from channel.errors import InputError, naming
 from channel.scene import Scene
 from channel.signals import Signals
-from measurements.campaign.alignment import aligned, open_links
+from measurements.campaign.alignment import Link, aligned, open_links
 from measurements.campaign.conversion import Converted, Layout, convert, lay_out
 from measurements.campaign.feeds import Sources
 from measurements.campaign.steps import MISSING, common_steps, on_one_clock
@@ -36,6 +36,9 @@ class Stream:
     links: list[Converted]
     offsets: list[float]
     ranging: bool
+
+    def part(self, steps: slice) -> "Stream":
+        return replace(self, time=self.time[steps], rows=self.rows[steps])
 
     def blocks(self, available: Booleans) -> Iterator[Signals]:
         """Yield consecutive steps. A snapshot that is not `available` (T, L) is zero."""
@@ -94,10 +97,23 @@ def open_stream(sources: Sources, scene: Scene, notes: list[str]) -> Stream:
     rows = np.stack([snapshots[name] for name in names], axis=-1)
     for link, column in zip(links, rows.T, strict=True):
         column[~np.isin(column, link.feed.rows)] = MISSING
-        if lost := link.feed.spectra.sounding.snapshots - len(link.feed.rows):
-            notes.append(f"{lost} snapshots of {link.name} are zero or hold NaN, and were dropped.")
+        notes += _losses(link)
     ranging = any(sources.sounding(name).range is not None for name in names)
     return Stream(time, rows, layout, converted, [link.offset for link in links], ranging)
+
+
+def _losses(link: Link) -> Iterator[str]:
+    feed, usable = link.feed, len(link.feed.spectra.usable)
+    if lost := feed.spectra.sounding.snapshots - usable:
+        or_else = ", or lack their first path or range" if feed.packets else ""
+        yield f"{lost} snapshots of {link.name} are zero or hold NaN{or_else}, and were dropped."
+    if frozen := usable - len(feed.rows):
+        yield (
+            f"Warning: {frozen} snapshots of {link.name} are exact copies of the one before, as "
+            "from a sounder that froze, and were dropped. `simulated = true` would keep them."
+        )
+    elif feed.repeats:
+        yield f"Warning: all snapshots of {link.name} are exact copies of the first."
 
 
 def _times(name: str, sources: Sources) -> Floats:

@@ -1,7 +1,7 @@
 """A campaign's truth: from a Qualisys export or a plain table, onto the radio's steps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from measurements.campaign.settings import TruthSection
 from measurements.formats.files import check_file, resolve
 from measurements.logs import PositionSettings, read_positions
 from measurements.logs.detections import peek_table
-from measurements.mocap.truth import into_room
+from measurements.mocap.truth import into_room, resample
 
 Ranges = Callable[[], Floats]
 """Returns the strongest path (T, L) of each snapshot, at least on the active links."""
@@ -38,11 +38,17 @@ class Captured:
     level: bool = False
 
     def at_steps(
-        self, scene: Scene, time: Floats, origin: float, ranges: Ranges, notes: list[str]
+        self,
+        scene: Scene,
+        time: Floats,
+        steps: slice,
+        origin: float,
+        ranges: Ranges,
+        notes: list[str],
     ) -> tuple[Truth, float]:
-        """Return the truth at `time` (T,), and the capture's time of the first step.
+        """Return the truth at `time[steps]`, and the capture's time at `time[0]`.
 
-        `origin` is that step's time on the radio's own clock.
+        `origin` is the same moment on the radio's own clock.
         """
         capture, settings = self.capture, self.settings
         if self.level:
@@ -64,7 +70,14 @@ class Captured:
                     "The truth is taken to share the radio's clock; or else give "
                     'truth.clock_offset, or time_offset = "auto".'
                 )
-        return mocap.resample_truth(capture, settings, time, offset), float(offset)
+        start = offset + time[steps][0] - time[0]
+        truth = mocap.resample_truth(capture, settings, time[steps], start)
+        if settings.device and not self.level:
+            moments = time[steps] - time[0] + offset
+            height = resample(capture, settings.device, moments, settings.max_gap)[:, 2]
+            if not np.isnan(height).all():
+                truth = replace(truth, device_height=float(np.nanmedian(height)))
+        return truth, float(offset)
 
 
 def load_truth(settings: TruthSection, sources: Sources) -> Captured:

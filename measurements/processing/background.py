@@ -17,6 +17,10 @@ Read = Callable[[Integers], Complexes]
 SAMPLED_SNAPSHOTS = 400
 MIN_FOR_MEDIAN = 3
 _RUNNING_SNAPSHOTS = 64
+_MIN_MOVING, _MIN_PLACES = 8, 5  # Snapshots; resolution cells.
+_DETECTABLE = 6.0  # Noise powers. The usual threshold is 4, and the empty room has noise too.
+_JUMP = 8  # Resolution cells.
+_LASTING = 0.1  # Of the energy, at the same delays in three snapshots of four.
 _PEAK_OVER_NOISE = 30.0  # Noise does not reach this multiple of its median power.
 
 
@@ -55,11 +59,66 @@ def background_behind_device(spectra: Complexes, following: Complexes) -> Comple
     Only snapshots in which the device moves count, because a resting device is static too.
     If it never moves, there is no telling the two apart, and the result is None.
     """
+    moving, _ = _motion(spectra, following)
+    return median_background(spectra[moving]) if len(moving) >= _MIN_MOVING else None
+
+
+def while_walking(spectra: Complexes, following: Complexes) -> Complexes | None:
+    """Return snapshots (m, F) that show the person in many places, or None if they stay in one.
+
+    No place counts more than is usual, so a person who stands and breathes is no part of their
+    median, however long they stand.
+    """
+    moving, cell = _motion(spectra, following)
+    places = [moving[cell == place] for place in np.unique(cell)]
+    if len(places) < _MIN_PLACES:
+        return None
+    usual = int(np.median([len(rows) for rows in places])) + 1
+    return np.asarray(spectra[np.concatenate([spread(rows, usual) for rows in places])])
+
+
+def _motion(spectra: Complexes, following: Complexes) -> tuple[Integers, Integers]:
+    """Return the snapshots (m,) after which a path moves, and the delay cell (m,) of that path."""
     change = np.abs(fft.ifft(following - spectra)) ** 2
     peak = change.max(axis=1)
     noise = max(np.median(change), 1e-8 * np.abs(fft.ifft(spectra)).max() ** 2)
-    moving = peak > max(_PEAK_OVER_NOISE * noise, np.quantile(peak, 0.95) / 30)
-    return median_background(spectra[moving]) if moving.sum() >= 8 else None
+    moving = np.flatnonzero(peak > max(_PEAK_OVER_NOISE * noise, np.quantile(peak, 0.95) / 30))
+    return moving, change[moving].argmax(axis=1)
+
+
+def leaves_paths(spectra: Complexes, static: Complexes) -> bool:
+    """Tell whether snapshots (n, F) share a detectable path that `static` (F,) lacks."""
+    responses = fft.ifft(spectra - static)
+    left = complex_median(responses)
+    variance = np.median(np.abs(responses - left) ** 2, axis=0) / np.log(2)
+    noise = max(np.median(variance), 1e-8 * np.abs(fft.ifft(static)).max() ** 2)
+    chance = _PEAK_OVER_NOISE * variance / len(spectra)
+    return bool((np.abs(left) ** 2 > _DETECTABLE * noise + chance).any())
+
+
+def stayed(spectra: Complexes, static: Complexes) -> bool:
+    """Tell whether snapshots (n, F) have lasting paths, and `static` takes off next to none."""
+    power = np.abs(fft.ifft(spectra)) ** 2
+    lasting = np.quantile(power, 0.25, axis=0)
+    strong = lasting > _PEAK_OVER_NOISE * np.quantile(lasting, 0.1)
+    left = np.median(np.linalg.norm(spectra - static, axis=1)) ** 2 / spectra.shape[1]
+    energy = np.median(power.sum(axis=1))
+    # A lone path that jumps about within a few cells lasts as well, and no walk does that.
+    cell = power.argmax(axis=1)
+    jumps = len(cell) > 2 * _JUMP and np.ptp(cell) <= _JUMP and np.mean(np.diff(cell) != 0) > 0.5
+    return bool((jumps or lasting[strong].sum() > _LASTING * energy) and left > energy / 2)
+
+
+def without_common_part(spectra: Complexes) -> Complexes:
+    """Return what changes among snapshots (n, F), not counting a new phase in each packet."""
+    moving = spectra - median_background(spectra)
+    if len(spectra) < _MIN_MOVING:
+        return moving
+    common = spectra[np.argsort(np.linalg.norm(spectra, axis=1))[len(spectra) // 2]]
+    turns = np.exp(1j * np.angle(spectra @ common.conj()))[:, None]
+    common = median_background(spectra / turns)
+    rest = spectra - np.outer(spectra @ common.conj(), common) / (np.vdot(common, common) + 1e-300)
+    return np.asarray(rest if np.linalg.norm(rest) < np.linalg.norm(moving) / 2 else moving)
 
 
 def running_background(read: Read, rows: Integers, time: Floats, duration: float) -> Read:

@@ -7,7 +7,6 @@ import scipy  # loads ndimage on first use, which most commands never reach
 from scipy import fft
 
 from channel.arrays import Complexes, Floats
-from channel.errors import InputError
 from measurements.processing.background import complex_median
 from measurements.processing.spectra import Span, Spectra, advance, taper
 
@@ -31,24 +30,26 @@ class ReferencePath:
     centred: Complexes
 
     @staticmethod
-    def find(spectra: Spectra, sample: Complexes, search: Span | None) -> "ReferencePath":
-        """Find it in a `sample` (n, K) of `spectra`, among the measured lengths `search`."""
+    def find(
+        spectra: Spectra, sample: Complexes, search: Span | None, wander: float = _WANDER
+    ) -> "ReferencePath | None":
+        """Find it in a `sample` (n, K) of `spectra`, among the measured lengths `search`.
+
+        It may move by `wander` metres each way. None means that no path stands out of the noise.
+        """
         count = fft.next_fast_len(_OVERSAMPLING * len(spectra.frequency))
         step = spectra.period / count
         start, end = search or (spectra.first, spectra.first + spectra.period)
         weight = spectra.window * advance(spectra.frequency, start)
         profile = np.stack([np.abs(fft.ifft(one * weight, count)).astype("f4") for one in sample])
 
-        reach = max(round(_WANDER / step), 2)
+        reach = max(round(wander / step), 2)
         lasting = np.quantile(
             scipy.ndimage.maximum_filter1d(profile, 2 * reach + 1, mode="wrap"), 0.25, axis=0
         )
         cell = int(lasting[: max(round((end - start) / step), 1)].argmax())
         if lasting[cell] <= _MIN_PEAK * np.median(profile):
-            raise InputError(
-                "no static path stands out of the noise; check `search` and `snapshots`, "
-                "or give `offset` in metres"
-            )
+            return None
         near = np.take(profile, cell + np.arange(-2 * reach, 2 * reach + 1), axis=1, mode="wrap")
         lengths = start + step * (cell - 2 * reach + _peaks(near))
         centred = sample * advance(spectra.frequency, lengths)

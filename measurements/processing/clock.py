@@ -19,6 +19,7 @@ _SIGNIFICANT = 8.0  # Noise powers. Noise alone gives a phase 1.4 in one snapsho
 _SHADOW = 0.025  # Of the magnitude. Hardware that warms up changes it by less.
 _EXPLAINED = 10.0  # A correction that divides the residue by this has found its cause.
 _LONE = 0.8  # With this share of the static energy, the strongest path has no witnesses.
+_ALIKE = 0.2  # Of the energy, which may differ: a person, and noise.
 _JITTER = 0.12  # The typical step over the whole range; independent values have 0.23 to 0.29.
 _MIN_FOR_JITTER = 16  # Snapshots. In fewer, a walk takes such steps too.
 
@@ -133,10 +134,14 @@ class StaticPaths:
         shadowed = np.quantile(np.abs(departure.real), 0.9) > _SHADOW
         if turned > max(_SIGNIFICANT, 2 * scaled if shadowed else 0.0):
             return True
-        corrected = sample * advance(self.frequency, fit.shift) / fit.gain[:, None]
-        explained = self._residue(sample) > _EXPLAINED * self._residue(corrected)
+        explained = self._residue(sample) > _EXPLAINED * self._residue(self._undone(sample, fit))
         # Shadowing a lone path explains it just as well, but only now and then.
         return bool(explained.mean() > (0.5 if self.lone else 0.1))
+
+    def rigid(self, spectra: Spectra) -> bool:
+        """Tell whether the snapshots are much alike, once each is aligned with these paths."""
+        sample = spectra.sample(_TEMPLATE_SNAPSHOTS)
+        return bool(np.median(self._residue(self._undone(sample, self._fit(sample)))) < _ALIKE)
 
     def clock(self, spectra: Spectra) -> Clock:
         """Measure each snapshot. Where the paths are shadowed, its neighbours stand in."""
@@ -189,6 +194,9 @@ class StaticPaths:
         lag = fft.fftfreq(count, (self.frequency[1] - self.frequency[0]) / SPEED_OF_LIGHT)
         near = np.abs(lag) <= max(_MAX_SHIFT, _MAX_SHIFT_CELLS * self._resolution)
         return np.asarray(lag[near][np.abs(fft.ifft(cross_spectra, count)[:, near]).argmax(axis=1)])
+
+    def _undone(self, spectra: Complexes, fit: _Fit) -> Complexes:
+        return spectra * advance(self.frequency, fit.shift) / fit.gain[:, None]
 
     def _at_centre(self, fit: _Fit) -> Complexes:
         """Return the gains (n,) with their shifts left in, at the centre of the band."""

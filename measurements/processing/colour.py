@@ -9,7 +9,11 @@ from channel.arrays import Complexes, Floats
 _MAX_SUBBANDS = 16
 _MIN_CELLS = 400
 _MIN_SNAPSHOTS = 30
-_PULSE_DEGREE = 2
+# Low, so that the ripple of two paths that move together is not taken for the pulse. A single
+# lobe has no such ripple, and may have a flat top.
+_PULSE_DEGREE, _LOBE_DEGREE = 2, 4
+_DIP_DB = 1.0
+_WEAKEST = 0.03  # No frequency of a fitted pulse has less of its amplitude.
 _FLAT_DB, _FLAT_LOBE_DB = 3.0, 1.5
 _LOBE_FLOOR, _LOBE_RIPPLE = 0.03, 1.1  # As ratios of power.
 _NOISE_RANGE = 1e-7  # Below this share of the peak's power, a floor is rounding and leakage.
@@ -95,10 +99,19 @@ def pulse_colour(spectra: Complexes, moving: Complexes, one_lobe: bool) -> Float
     if len(centres) < 2 or count < (1 if one_lobe else _MIN_SNAPSHOTS):
         return None
     level = np.log(np.maximum(echo / echo.max(), 1e-3)) / 2
-    # A low degree, so that the ripple of two paths that move together is not taken for the pulse.
-    smooth = np.polynomial.Polynomial.fit(centres, level, min(_PULSE_DEGREE, len(centres) - 1))
-    curve = smooth(np.arange(spectra.shape[1]))
+    degree = _LOBE_DEGREE if one_lobe and len(centres) > 2 * _LOBE_DEGREE else _PULSE_DEGREE
+    index = np.arange(spectra.shape[1])
+    smooth = np.polynomial.Polynomial.fit(centres, level, min(degree, len(centres) - 1))
+    if _dip(smooth(index)) * 20 / np.log(10) > _DIP_DB:  # That is fading, and no pulse.
+        smooth = np.polynomial.Polynomial.fit(centres, level, 1)
+    curve = smooth(index)
     measured, flat = (curve, _FLAT_LOBE_DB) if one_lobe else (smooth(centres), _FLAT_DB)
     if np.ptp(measured) * 20 / np.log(10) < flat:
         return None
-    return np.asarray(np.exp(np.clip(curve, np.log(0.03), 0)))
+    return np.asarray(np.exp(np.maximum(curve - curve.max(), np.log(_WEAKEST))))
+
+
+def _dip(curve: Floats) -> float:
+    """Return how far a curve (F,) falls under what it reaches on both sides."""
+    left, right = np.maximum.accumulate(curve), np.maximum.accumulate(curve[::-1])[::-1]
+    return float((np.minimum(left, right) - curve).max())

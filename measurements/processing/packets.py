@@ -17,6 +17,7 @@ _WILD_RANGE = 1000.0  # m from the median; no radio reaches that far.
 _GUARD = 3  # Samples by which a first path's pulse may precede its index.
 # The DW1000 adds a pattern that repeats every 8 samples, up to 20 dB over its noise.
 _SPUR_PERIOD, _MIN_FOR_SPURS = 8, 128
+_MIN_FOR_NOISE = 4
 _LEARNT_PACKETS = 200
 
 
@@ -75,14 +76,18 @@ class Packets:
         """The packets with each first path at its range. One that cannot be used is zero."""
         first = self.range - self.first_path * self.cell
         origin = float(np.nanmin(first))
-        lag = (first - origin) / self.cell
-        count = self.recorded.samples + math.ceil(np.nanmax(lag))
         if np.nanmax(first) > max(origin, 0) + self.cell:
             note(
                 self.recorded.files[0],
                 "the packets cover different path lengths, so each is continued with noise "
                 "of its own level. Save more samples ahead of the first path to avoid that.",
             )
+        count = self.recorded.samples + math.ceil((np.nanmax(first) - origin) / self.cell)
+        return self.on_axis(origin, count)
+
+    def on_axis(self, origin: float, count: int) -> Sounding:
+        """Return the packets as `count` samples, no fewer than theirs, from `origin` metres on."""
+        lag = (self.range - origin) / self.cell - self.first_path
 
         def read(start: int, stop: int) -> Samples:
             rows = np.arange(start, stop)
@@ -129,6 +134,8 @@ def _without_spurs(packet: Complexes, ahead: int) -> Complexes:
 def _extended(packet: Complexes, ahead: int, count: int, seed: int) -> Complexes:
     """Continue a packet with noise. Zeros would pass for a quiet channel, and noise for paths."""
     power = np.abs(packet) ** 2
-    level = power[:ahead].mean() if ahead >= 8 else np.quantile(power, 0.2) / -math.log(0.8)
+    level = np.quantile(power, 0.2) / -math.log(0.8)
+    if ahead >= _MIN_FOR_NOISE:  # Multipath may fill all of a short packet but its start.
+        level = min(level, power[:ahead].mean())
     noise = np.random.default_rng(seed).normal(0, math.sqrt(level / 2), (count - len(packet), 2))
     return np.concatenate([packet, noise @ [1, 1j]])

@@ -79,13 +79,24 @@ class Spectra:
     def periodic(self) -> bool:
         return self.sounding.periodic or self.sounding.frequency is not None
 
-    @cached_property
+    @property
     def usable(self) -> Integers:
         """The snapshots that are finite and not silent."""
-        rows = np.arange(self.sounding.snapshots)
-        chunks = self.sounding.chunks(rows, self.channel)
-        good = np.concatenate([np.isfinite(x).all(axis=1) & x.any(axis=1) for x in chunks])
-        return rows[good]
+        return self._survey[0]
+
+    @property
+    def repeated(self) -> Integers:
+        """Those of them that equal the one before, sample for sample."""
+        return self._survey[1]
+
+    @cached_property
+    def _survey(self) -> tuple[Integers, Integers]:
+        good, same, last = [], [], np.zeros((1, self.sounding.samples))
+        for samples in self.sounding.chunks(np.arange(self.sounding.snapshots), self.channel):
+            good.append(np.isfinite(samples).all(axis=1) & samples.any(axis=1))
+            same.append(good[-1] & (samples == np.vstack([last, samples[:-1]])).all(axis=1))
+            last = samples[-1:]
+        return np.flatnonzero(np.concatenate(good)), np.flatnonzero(np.concatenate(same))
 
     def chunks(self, rows: Integers) -> Iterator[Complexes]:
         """Yield the spectra at increasing `rows`, a few (n, K) at a time."""

@@ -268,6 +268,46 @@ def test_offsets_follow_from_the_direct_path_and_from_a_known_distance(tmp_path)
     assert "1.23" in imported.notes[0]
 
 
+def test_a_target_is_found_behind_a_stronger_coupling(tmp_path):
+    room = [(np.full(10, 1.5), 100), (9.0, 10)]
+    np.save(tmp_path / "empty.npy", baseband(room, deviation=0.01, seed=1))
+    np.save(tmp_path / "cable.npy", baseband([(np.full(3, 5.2), 5)], deviation=0.01))
+    cir = baseband([*room, (5.2, 1)], deviation=0.01)
+    radar = {"from": "RX", "background": "empty.npy", "offset": {"distance": 4.0}}
+    imported, signals = load(tmp_path, cir, [radar])
+    assert imported.settings["links"][0]["offset"] == pytest.approx(1.2, abs=0.003)
+    assert peaks(signals) == pytest.approx(4.0, abs=0.01)
+    assert "They were kept" in imported.notes[-1]
+
+    imported, _ = load(tmp_path, cir, [radar | {"offset": {"path": "cable.npy", "distance": 4.0}}])
+    assert imported.settings["links"][0]["offset"] == pytest.approx(1.2, abs=0.003)
+    imported, _ = load(tmp_path, cir, [radar | {"background": "none"}])
+    assert "if that is the antennas' coupling" in imported.notes[0]
+
+
+@pytest.mark.parametrize("moved", [0, 0.02])
+def test_an_outdated_empty_room_is_named_and_a_person_who_stands_is_kept(tmp_path, moved):
+    np.save(tmp_path / "empty.npy", baseband([(np.full(9, DIRECT), 10), (10.0, 3)], deviation=0.01))
+    person = np.minimum(WALK, WALK[20]) + 0.002 * np.sin(np.arange(60))
+    cir = baseband([(DIRECT, 10), (10.0 + moved, 3), (person, 1)], deviation=0.01, seed=1)
+    imported, signals = load(tmp_path, cir, [PASSIVE | {"background": "empty.npy"}])
+    assert misfit(signals, person).max() < 0.1
+    assert ["out of date" in note for note in imported.notes] == [True] * bool(moved)
+
+
+def test_a_pulse_with_a_flat_top_is_one_path(tmp_path):
+    cir = baseband([(WALK[:5], 1)], response=Pulse(3e9, 0.4).spectrum(radio() - CENTER))
+    imported, signals = load(tmp_path, cir, band={"bandwidth": 4e9})
+    assert misfit(signals, WALK[:5]).max() < 0.005
+    assert "fitted with a symmetric pulse" in imported.notes[0]
+
+
+def test_a_dip_is_not_taken_for_the_pulse(tmp_path):
+    cancelling = -0.9 * np.exp(2j * np.pi * CENTER * 0.05 / SPEED_OF_LIGHT)
+    _, signals = load(tmp_path, baseband([(WALK, 1), (WALK + 0.05, cancelling)], deviation=0.01))
+    assert np.abs(signals.pulse) == pytest.approx(signals.noise_shape)
+
+
 def test_an_offset_is_not_derived_from_noise(tmp_path):
     with pytest.raises(InputError, match=r"links\[1\]\.offset.*no static path"):
         load(tmp_path, noise((60, 1024), 1), [PASSIVE | {"offset": "direct"}])

@@ -29,6 +29,37 @@ def test_blocked_and_broken_snapshots_are_unavailable(tmp_path):
     assert json.loads(json.dumps(imported.settings))["links"][0]["from"] == "device"
 
 
+def test_the_copies_of_a_frozen_sounder_are_dropped(tmp_path):
+    frozen = CIR[np.minimum(np.arange(20), 7)]
+    imported, _ = load(tmp_path, frozen)
+    assert imported.available[:, 0].tolist() == [True] * 8 + [False] * 12
+    assert "12 snapshots of device → RX are exact copies" in imported.notes[0]
+    assert load(tmp_path, frozen, simulated=True)[0].available.all()
+    imported, _ = load(tmp_path, CIR[[0] * 5])
+    assert imported.available.all()
+    assert "all snapshots" in imported.notes[0]
+
+
+def test_a_time_span_keeps_its_steps_with_their_times_and_truth(tmp_path):
+    time = np.arange(20) * 0.2
+    table = np.stack([time, WALK, 0 * time, 1.3 + 0 * time], axis=-1)
+    np.savetxt(tmp_path / "truth.csv", table, delimiter=",", header="time,x,y,z", comments="")
+    sections = {"truth": {"path": "truth.csv"}, "time": {"start": 0.6, "stop": 2.0}}
+    imported, signals = load(tmp_path, CIR, [{"blocked": [[5, 5]]}], **sections)
+    assert imported.time == pytest.approx(time[3:11])
+    assert imported.truth.device[:, 0] == pytest.approx(WALK[3:11])
+    assert np.flatnonzero(~imported.available).tolist() == [1]
+    assert peaks(signals)[2:, 0] == pytest.approx(WALK[5:11], abs=0.005)
+    assert imported.truth.device_height == pytest.approx(1.3)
+    assert imported.scene.device_height is None
+
+    (tmp_path / "a.csv").write_text("time,link,distance,amplitude\n5,0,3,9\n6,0,4,8\n7,0,5,8\n")
+    path = write_campaign(tmp_path, {"path": "a.csv"}, time={"start": 0.5})
+    assert import_campaign(path).detections.distance.tolist() == [4, 5]
+    with pytest.raises(InputError, match=r"time: no step.*the last is at 3\.8 s"):
+        load(tmp_path, CIR, time={"start": 10})
+
+
 def test_the_bandwidth_and_the_data_folder_can_be_replaced(tmp_path):
     (tmp_path / "data").mkdir()
     np.save(tmp_path / "data/a.npy", CIR)
