@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from channel import Signals
 from radiopipe import __version__, plots
+from radiopipe.calibration import calibration_lines, calibration_notes
 from radiopipe.file.layout import STAGES
 from radiopipe.output import writing
 from radiopipe.plots.responses import blocks_of, draw_view, view_of
@@ -94,13 +95,19 @@ def _result(
     summary = summarise(recording)
     page.paragraph(summary.text, lead=True)
     page.numbers(summary.numbers)
-    doubts = [note for note in recording.notes if note.startswith(WARNING)]
+    sources = {
+        "From the import": recording.notes,
+        "From the calibration": calibration_notes(recording),
+    }
+    doubts = {
+        note: by for by, notes in sources.items() for note in notes if note.startswith(WARNING)
+    }
     if findings or doubts:
         page.heading("Warnings")
     elif recording.track and any(check.reference for check in checks):
         page.paragraph("The checks of the geometry, the links and the track found nothing amiss.")
-    for doubt in doubts:
-        page.warning(doubt.removeprefix(WARNING).strip(), "From the import")
+    for doubt, source in doubts.items():
+        page.warning(doubt.removeprefix(WARNING).strip(), source)
     for finding in findings:
         page.warning(finding.text, finding.title)
     if notes := [n for n in (*recording.notes, *_height_notes(recording)) if n not in doubts]:
@@ -183,7 +190,12 @@ def _calibration(page: Page, recording: Recording) -> None:
             "These were estimated from the walk itself. The track was made with them, and the "
             "plots use them. A positive offset means that the link's paths were too long."
         )
+        for note in calibration_notes(recording):
+            if not note.startswith(WARNING):
+                page.paragraph(note)
         page.table(*calibration_table(recording.scene, found))
+        if lines := calibration_lines(recording):
+            page.listing("To put in place of the campaign's sections", lines)
 
 
 def _accuracy(page: Page, recording: Recording) -> None:
