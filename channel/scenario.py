@@ -1,7 +1,6 @@
 """Everything that defines a simulation, as it stands in a scenario file."""
 
 import math
-from collections.abc import Iterable
 from itertools import combinations
 from typing import Annotated, Any, Literal, Self
 
@@ -16,16 +15,15 @@ from pydantic import (
 )
 
 from channel.arrays import Floats
-from channel.cylinder import SMALLEST_SIZE, Polarisation
+from channel.cylinder import Polarisation
 from channel.errors import InputError, suggest
 from channel.pulse import Pulse, PulseShape
-from channel.scene import DEVICE, SPEED_OF_LIGHT, Scene
-from channel.settings import Hertz, Probability, Settings, format_hertz
+from channel.scenario_checks import check_person, check_waves
+from channel.scene import DEVICE, Scene
+from channel.settings import Hertz, Probability, Settings
 
 MAX_STEPS = 10_000_000
 MAX_FREQUENCIES = 1_000_000
-WAVE_GUARD = 200e6
-"""Hz by which the fields of a room are computed beyond each edge of the band."""
 
 Point = tuple[float, float]
 Position = Annotated[tuple[float, ...], Field(min_length=2, max_length=3)]
@@ -281,67 +279,18 @@ class Scenario(Settings):
         if any(low > high for pairs in self.blockage.steps.values() for low, high in pairs):
             raise InputError("blockage.steps must run from low to high")
         for index, (route, body) in enumerate(zip(self.routes, self.bodies, strict=True)):
-            self._check_person(f"people[{index}]." if index else "", route, body)
+            check_person(self, f"people[{index}]." if index else "", route, body)
         if self.radio.bandwidth * self.radio.max_distance > MAX_FREQUENCIES * 1.5e8:
             raise InputError("radio: the snapshots are too long; lower bandwidth or max_distance")
         if self.radio.bandwidth * self.radio.max_distance < 8 * 3e8:
             raise InputError("radio: the pulse is too wide for max_distance; is its unit missing?")
         if self.has_waves:
-            self._check_waves()
+            check_waves(self)
         elif self.room.walls or self.room.furniture or self.errors.leftover:
             raise InputError(
                 'room and errors.leftover need wave physics: set body.model = "cylinder"'
             )
         return self
-
-    def _check_person(self, key: str, route: RouteSettings, body: BodySettings) -> None:
-        area = route.area or self.scene.area
-        if not route.waypoints and area is None:
-            raise InputError(f"give {key}walk.waypoints, or a scene.area to wander in")
-        if route.area and not np.less(*route.area).all():
-            raise InputError(f"{key}walk.area must be [[xmin, ymin], [xmax, ymax]]")
-        if not np.diff(np.reshape(route.waypoints, (-1, 2)), axis=0).any(axis=1).all():
-            raise InputError(
-                f"{key}walk.waypoints: a point follows itself; use walk.pauses to rest"
-            )
-        if any(low > high for low, high in [*route.pauses, route.speed]):
-            raise InputError(f"{key}walk.pauses and walk.speed must run from low to high")
-        if route.leaves is not None and route.leaves < route.enters:
-            raise InputError(f"{key}walk.leaves must not lie before walk.enters")
-        if body.shell > body.half_length:
-            raise InputError(f"{key}body.shell must not exceed body.half_length")
-        if body.model != self.body.model:
-            raise InputError(f"{key}body.model must be the first person's, {self.body.model!r}")
-        self._check_indoors(f"{key}walk", route.waypoints or area or ())
-
-    def _check_indoors(self, key: str, places: Iterable[tuple[float, ...]]) -> None:
-        low, high = self.room.walls or ((-math.inf, -math.inf), (math.inf, math.inf))
-        for x, y, *_ in places:
-            if not (low[0] <= x <= high[0] and low[1] <= y <= high[1]):
-                raise InputError(
-                    f"{key}: ({x:g}, {y:g}) lies outside room.walls, "
-                    "which are [[xmin, ymin], [xmax, ymax]]"
-                )
-
-    def _check_waves(self) -> None:
-        radio, anchors = self.radio, list(self.anchors.values())
-        if len(anchors[0]) == 3:
-            raise InputError("anchors: the cylinder is a plane problem, so give no heights")
-        self._check_indoors("anchors", anchors)
-        self._check_indoors("room.furniture", self.room.furniture)
-        if any(math.dist(a, piece[:2]) < 0.1 for a in anchors for piece in self.room.furniture):
-            raise InputError("room.furniture must keep 0.1 m from the anchors")
-        if self.links.device and self.device.offset_distance <= self.body.radius:
-            raise InputError("device.offset_distance must exceed body.radius")
-        if radio.max_distance < 5:
-            raise InputError("radio.max_distance must be 5 m or more for the cylinder")
-        radius = min(body.radius for body in self.bodies)
-        least = SMALLEST_SIZE * SPEED_OF_LIGHT / (math.tau * radius) + WAVE_GUARD
-        if radio.carrier - (1 + radio.rolloff) * radio.bandwidth / 2 < least:
-            raise InputError(
-                f"radio: for a cylinder of radius {radius:g} m the band must lie above "
-                f"{format_hertz(least)}; raise the carrier or lower the bandwidth"
-            )
 
     @property
     def _pairs(self) -> tuple[tuple[str, str], ...]:

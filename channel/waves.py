@@ -11,7 +11,8 @@ from channel.arrays import Booleans, Complexes, Floats, Integers
 from channel.cylinder import Cylinder, Sources
 from channel.paths import Paths
 from channel.room import room_sources
-from channel.scenario import WAVE_GUARD, Scenario
+from channel.scenario import Scenario
+from channel.scenario_checks import WAVE_GUARD
 from channel.scene import SPEED_OF_LIGHT, Scene
 from channel.synthesis import transfer_function
 

@@ -206,12 +206,11 @@ def scene_of(recording: Recording) -> Scene:
     scene, track = recording.scene, recording.track
     changes: dict[str, Any] = {}
     for name in ("device_height", "body_height"):
-        given = (walk.parameters.get(name) for walk in (recording.truth, track) if walk)
-        if (
-            getattr(scene, name) is None
-            and (values := next(filter(known, given), None)) is not None
-        ):
-            changes[name] = float(np.nanmedian(values))
+        if track and known(inferred := track.parameters.get(name, np.empty(0))):
+            changes[name] = float(np.nanmedian(inferred))
+    if recording.truth and recording.truth.device_height is not None:
+        changes["device_height"] = recording.truth.device_height
+    changes = {name: height for name, height in changes.items() if getattr(scene, name) is None}
     if track and track.calibration:
         changes["anchors"] = track.calibration.anchors
     return replace(scene, **changes)

@@ -44,11 +44,11 @@ def plot_floor_plan(recording: Recording, ax: Axes | None = None) -> Axes:
     """Draw the room, everyone's track, the first one's uncertainty and body, and the truth."""
     limits = floor_limits(recording)
     width, height = np.ptp(limits, axis=0)
-    ax = axes_or_new(ax, (5.0, 1.0 + 4.4 * float(np.clip(height / width, 0.35, 1.1))))
+    ax = axes_or_new(ax, (5.0, 1.5 + 4.4 * float(np.clip(height / width, 0.35, 1.1))))
     subject, method = subject_of(recording), method_of(recording)
     color = track_color(recording)
     _draw_room(ax, recording)
-    found, recent = first_found(recording), _recent(recording.time) * known(subject.estimate)
+    found, recent = first_found(recording), _recent(recording.time, subject.estimate)
     if found:
         _draw_path(ax, subject.estimate[: found + 1], "settling", color=color, lw=0.8, ls=":")
     _draw_path(ax, subject.estimate[found:recent], "earlier", color=color, lw=0.4, alpha=0.3)
@@ -102,9 +102,11 @@ def _draw_others(ax: Axes, recording: Recording, first: int) -> None:
         _draw_path(ax, center[first:], "" if count else "others' truth", color=INK, lw=0.7, ls="-.")
 
 
-def _recent(time: Floats) -> int:
+def _recent(time: Floats, estimate: Floats) -> int:
     """Return the first step to draw in full: a long walk would cover its own details."""
-    return int(np.searchsorted(time, time[-1] - 60)) if np.ptp(time) > LONG_WALK else 0
+    walked = time[np.isfinite(estimate[:, 0])]
+    is_long = len(walked) > 0 and np.ptp(walked) > LONG_WALK
+    return int(np.searchsorted(time, walked[-1] - 60)) if is_long else 0
 
 
 def floor_limits(recording: Recording) -> Floats:

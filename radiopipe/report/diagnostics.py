@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from channel.arrays import Booleans, Floats
-from radiopipe.metrics import LOST_RMSE, position_error
+from radiopipe.metrics import LOST_RMSE, position_error, score_people
 from radiopipe.recording import Recording
 from radiopipe.report.findings import Finding
 from radiopipe.report.geometry import area_findings, geometry_findings
@@ -27,6 +27,7 @@ from radiopipe.words import listed
 from tracker import Settings
 
 _SHORTEST = 1.5  # s that a state must last to be worth a warning
+_MISCOUNTED = 0.15  # of the person-steps, missed and false together
 _VAGUE = 1.0  # m of expected error, beyond which a position says nothing
 _NEAR = 0.8  # m from the predicted first path, within which a strong one supports the track
 
@@ -51,6 +52,7 @@ def examine(recording: Recording) -> tuple[list[Finding], list[LinkCheck]]:
         *area_findings(recording),
         *(finding for finding in of_links if finding.kind == "background"),
         *_lost_track(recording, lost),
+        *_miscounted(recording),
         *_presence(recording, nobody & ~lost),
         *(finding for finding in of_links if finding.kind != "background"),
     ]
@@ -130,6 +132,21 @@ def _lost_track(recording: Recording, lost: Booleans) -> Iterator[Finding]:
     )
 
 
+def _miscounted(recording: Recording) -> Iterator[Finding]:
+    track, truth = recording.track, recording.truth
+    if track is None or track.people is None or truth is None or truth.people is None:
+        return
+    settled = recording.time >= recording.time[0] + SETTLING_TIME
+    score = score_people(track.people.center[settled], truth.people[settled])
+    if score.missed + score.false > _MISCOUNTED:
+        yield Finding(
+            "lost-track",
+            "The tracks do not match the people",
+            f"Against the truth, {100 * score.missed:.0f} % of the person-steps have no track, and "
+            f"false tracks add {100 * score.false:.0f} %. More links or a wider band help.",
+        )
+
+
 def _company(recording: Recording) -> Booleans:
     if recording.track is None or recording.track.company is None:
         return np.zeros(len(recording.time), bool)
@@ -143,7 +160,8 @@ def _presence(recording: Recording, nobody: Booleans) -> Iterator[Finding]:
             "nobody",
             "Nobody present",
             f"{_when(time, nobody)}, the tracker sees nobody, and its positions mean nothing. If "
-            "somebody was there, their paths were too weak or went with the background.",
+            "somebody was there, their paths were too weak or went with the background. If not, "
+            "a campaign's [time] section can leave those steps out.",
         )
     if (company := _lasting(time, _company(recording))).any():
         yield Finding(

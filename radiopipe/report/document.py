@@ -123,14 +123,17 @@ def _walk(page: Page, recording: Recording, animate: bool) -> None:
     caption = f"Lines follow the {subject.name}." if drawn else ""
     if recording.track is not None:
         caption += " Outlines and ellipses mark a few steps."
-        caption += " Only the last minute is in full." if np.ptp(recording.time) > LONG_WALK else ""
-        caption += " Steps with nobody present are left out." * bool(sees_nobody(recording).any())
+        walked = recording.time[np.isfinite(subject.estimate[:, 0])]
+        if len(walked) and np.ptp(walked) > LONG_WALK:
+            caption += " Only the last minute is in full."
+        if sees_nobody(recording).any() and np.isnan(subject.estimate).any():
+            caption += " Steps with nobody present are left out."
     _show(page, plots.plot_floor_plan(recording), "The room from above", caption)
+    if animate:
+        page.markup(playback(recording))
     if (track := recording.track) is not None and track.present is not None:
         caption = "The tracker's belief that somebody is there."
         _show(page, plots.plot_presence(recording), "Presence", caption)
-    if animate:
-        page.markup(playback(recording))
 
 
 def _links(page: Page, recording: Recording, blocks: Iterable[Signals]) -> None:

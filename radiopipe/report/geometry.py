@@ -11,6 +11,7 @@ from radiopipe.report.findings import Finding
 from radiopipe.series import known, sees_nobody, used_links
 
 _THIN = 0.5  # m; anchors within so narrow a strip hardly tell its two sides apart
+_MIRRORED = 0.15  # of the area; less is only the gap between the anchors and the wall behind them
 _OUTSIDE, _OUTSIDE_SHARE = 0.1, 0.02  # m beyond the area, and of the steps, for the truth
 _AT_EDGE, _AT_EDGE_SHARE = 0.05, 0.15  # The same within it, for a track that it may hold back
 
@@ -56,12 +57,12 @@ def _common_line(places: Floats) -> Floats | None:
 
 
 def _holds_mirror_pairs(area: Floats, on_line: Floats, normal: Floats) -> bool:
-    """Tell whether the area holds points together with their images, well apart from them."""
+    """Tell whether much of the area has its image in the area too, and well apart from itself."""
     grid = np.stack(np.meshgrid(*np.linspace(area[0], area[1], 60).T), axis=-1).reshape(-1, 2)
     height = (grid - on_line) @ normal
     image = grid - 2 * height[:, None] * normal
     inside = ((area[0] <= image) & (image <= area[1])).all(axis=1)
-    return bool((inside & (np.abs(height) > _THIN)).any())
+    return bool(np.mean(inside & (np.abs(height) > _THIN)) > _MIRRORED)
 
 
 def area_findings(recording: Recording) -> Iterator[Finding]:

@@ -146,10 +146,11 @@ def link_findings(recording: Recording, checks: Sequence[LinkCheck]) -> Iterator
     reference = "truth" if any(check.reference == "truth" for check in checks) else "track"
     # A track that static paths drag along is no yardstick for offsets.
     judged = reference == "truth" or not static.any()
-    cure = (
-        "Check the anchors' positions, or track with --calibrate, which estimates the offsets."
-        + (" The fault may be another link's." if reference == "track" else "")
-    )
+    cure = "Check the anchors' positions, or track with --calibrate, which estimates the offsets."
+    if recording.track and recording.track.calibration:
+        cure = "The calibration has not mended that; measure the offset and the anchors' positions."
+    if reference == "track":
+        cure += " The fault may be another link's."
     groups: list[tuple[Kind, Booleans, str, str]] = [
         (
             "no-snapshots",

@@ -68,7 +68,7 @@ def _everyone(recording: Recording) -> Summary:
         return Summary(f"{text} None comes within {MATCH_CUTOFF:g}\u00a0m of a person.", [])
     text += (
         f" Of the person-steps, {_percent(score.missed)} are missed and {_percent(score.false)} "
-        f"false, and a person's track changes {counted(score.switches, 'time')}."
+        f"false. Identity switches: {score.switches}."
     )
     return Summary(text, [(_length(score.rmse), "root-mean-square error of everyone matched")])
 

@@ -15,8 +15,9 @@ from radiopipe import plots
 from radiopipe.report import diagnose
 from radiopipe.report.playback import playback
 from radiopipe.report.summary import calibration_table, summarise
+from radiopipe.series import scene_of
 from scenarios import scenario
-from tracker.results import Calibration
+from tracker.results import Calibration, People
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -162,3 +163,17 @@ def test_a_passive_link_shows_the_echo_off_the_near_side(crowd):
     np.testing.assert_allclose(
         lines(plots.plot_responses(monostatic))["predicted"][:, 1], 2 * apart - 0.4
     )
+
+
+def test_a_person_without_a_track_is_a_warning(crowd):
+    alone = changed(crowd, people=People(crowd.track.people.center[:, :1]))
+    assert kinds(alone) == ["lost-track", "nobody"]
+
+
+def test_the_truths_height_goes_before_the_tracks_and_a_stated_one_before_both():
+    anchors = {"A1": (0, 2.5, 2.6), "A2": (-3, 0.5, 2.4), "A3": (3, 0.5, 2.5)}
+    recording = changed(made_up(5, anchors=anchors), parameters={"device_height": np.full(5, 0.8)})
+    recording = replace(recording, truth=replace(recording.truth, device_height=1.3))
+    assert scene_of(recording).device_height == 1.3
+    stated = replace(recording, scene=replace(recording.scene, device_height=1.0))
+    assert scene_of(stated).device_height == 1.0
