@@ -17,7 +17,7 @@ from tracker.calibration.edges import Edges
 from tracker.calibration.unknowns import Unknowns
 from tracker.calibration.walk import CENTER, DEVICE, Walk, walking_clock
 
-_MOST_ROUNDS = 30
+_MOST_ROUNDS = 24
 _SETTLED = 0.2  # of its deviation, the most that an unknown moves in the last round
 _COARSE_ERROR = 0.3  # m, of a path in the coarse walk
 _NARROWING = 0.5  # the most by which the noise shrinks in a round
@@ -27,7 +27,8 @@ _FREEDOM = 4  # of the residuals' Student distribution
 _MEDIAN_MISS = 0.55  # in deviations; under that distribution's 0.74, since the walk takes up some
 _NONE_OF_THEM = 0.03  # 1/m, the density against which a candidate has to stand out
 _MEMORY = 2.0  # s, for which a link's errors are taken to be alike
-_CAUTION = 4.0  # on variances, for errors that the unknowns take up and no residual shows
+# Lasting errors that the residuals show suggest more, which the unknowns take up unseen.
+_LEAST_CAUTION, _MOST_CAUTION = 1.3, 4.0  # on variances, beyond what shows
 
 
 class Fit(NamedTuple):
@@ -80,8 +81,7 @@ def fit(scene: Scene, time: Floats, edges: Edges, unknowns: Unknowns) -> Fit:
         # Only the paths speak about the unknowns, or a smaller walk would win for being smoother.
         left, effect = match.miss - slopes @ move, (others + slopes @ response) * prior
         # A wrong offset looks like a lasting error, so those count only once it has been found.
-        caution = 1.0 if narrowing else _CAUTION * _repetition(stretch, match.weight * left)
-        weight = match.weight / caution
+        weight = match.weight / (1.0 if narrowing else _caution(stretch, match.weight * left))
         scaled = np.linalg.inv(np.eye(len(prior)) + effect.T @ (weight[:, None] * effect))
         pull = effect.T @ (weight * left) - values / np.where(prior > 0, prior, 1)
         change = prior * (scaled @ pull)
@@ -92,7 +92,7 @@ def fit(scene: Scene, time: Floats, edges: Edges, unknowns: Unknowns) -> Fit:
         if round_ < _FORCED_ROUNDS:  # Or a wide noise could come to rest on clutter.
             noise = np.minimum(noise, _FORCED_NARROWING * before)
         elif narrowing:
-            narrowing = round_ < _MOST_ROUNDS // 2 and any(noise < 0.85 * before)
+            narrowing = round_ < 2 * _FORCED_ROUNDS and any(noise < 0.85 * before)
         elif settled := bool(all(np.abs(change) <= _SETTLED * prior * np.sqrt(np.diag(scaled)))):
             break
     link = edges.link[edges.snapshot]
@@ -139,9 +139,10 @@ def _narrowed(noise: Floats, match: _Match, point: Integers) -> Floats:
     return np.asarray(np.clip(noise * factors, _LEAST_NOISE, 1.0))
 
 
-def _repetition(stretch: Integers, pulls: Floats) -> float:
+def _caution(stretch: Integers, pulls: Floats) -> float:
     """Return how many snapshots say as much as one independent one; `stretch` (N,) groups them."""
-    return max(float(np.sum(np.bincount(stretch, pulls) ** 2) / (pulls @ pulls + 1e-300)), 1.0)
+    shown = max(float(np.sum(np.bincount(stretch, pulls) ** 2) / (pulls @ pulls + 1e-300)), 1.0)
+    return shown * min(_LEAST_CAUTION * shown, _MOST_CAUTION)
 
 
 def _misfit(stretch: Integers, weight: Floats, left: Floats) -> float:

@@ -11,12 +11,13 @@ from tracker.calibration.unknowns import Unknowns
 
 _HEARD = 0.15  # of a link's likely first paths must lie on the walk
 _FOUND = 0.35  # the same, on the better half of the links, or else the walk is nobody's
+_WORST_MISFIT = 0.1  # m; where more remains, something else is wrong than offsets and anchors
 _LEARNT = 0.7  # of its prior deviation, the most that is left of an offset that is determined
 # A rough offset may be worse than the one that was given, unless that is clearly wrong.
 _PRECISE, _ROUGH = 0.07, 0.15  # m
 _CLEARLY = 3.0  # deviations
-# The deviations are cautious, so exact anchors are moved far less often than this says.
-_ANCHOR_LEVEL, _OFFSET_LEVEL = 0.2, 0.001  # of the tests for whether anything needs correcting
+_ANCHOR_LEVEL, _OFFSET_LEVEL = 0.1, 0.001  # of the tests for whether anything needs correcting
+_MODEL_ERROR = 2.5  # on their variances, since small faults of the model show where the fit is sure
 
 
 class Verdict(NamedTuple):
@@ -36,7 +37,7 @@ class Verdict(NamedTuple):
 def decide(fit: Fit, unknowns: Unknowns, active: Booleans) -> Verdict:
     """Return the fit's corrections, with 0 for those that are left alone. `active` is (L,)."""
     prior, offsets, anchors = unknowns.deviations, unknowns.offsets, unknowns.anchors.ravel()
-    if not fit.settled or np.quantile(fit.explained, 0.75) < _FOUND:
+    if not fit.settled or fit.misfit > _WORST_MISFIT or np.quantile(fit.explained, 0.75) < _FOUND:
         return Verdict(np.zeros(len(prior)), np.diag(prior**2), np.zeros(len(offsets), bool))
 
     unseen = unknowns.unseen()
@@ -73,6 +74,6 @@ def _differs(fit: Fit, prior: Floats, which: Integers, level: float) -> bool:
     left, axes = np.linalg.eigh(fit.covariance[np.ix_(which, which)] / scale**2)
     learnt = left < 0.9
     left, estimate = left[learnt], axes[:, learnt].T @ fit.values[which]
-    variance = scale**2 * left * (1 - left)
+    variance = _MODEL_ERROR * scale**2 * left * (1 - left)
     statistic = np.sum(estimate**2 / variance)
     return bool(learnt.any() and scipy.special.chdtrc(len(left), statistic) < level)

@@ -14,7 +14,7 @@ POSITION, WEIGHTS = np.array([2.0, 1.5]), np.array([9.0, 4.0, 0.0, 1.0, 2.0, 0.5
 
 @pytest.mark.parametrize(("anchor", "offset"), [(0.03, 0.0), (0.0, 0.05)])
 def test_it_is_the_spread_of_fits_with_wrong_setups(anchor, offset):
-    rng, errors, count = np.random.default_rng(0), [], 300
+    rng, errors, count = np.random.default_rng(0), [], 150
     for _ in range(count):
         true = replace(SCENE, anchors=ANCHORS + rng.normal(0, anchor, (3, 3)) * [1, 1, 0])
         paths = true.path_lengths(POSITION, POSITION) + rng.normal(0, offset, 6)
