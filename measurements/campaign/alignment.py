@@ -116,6 +116,11 @@ def _calibrated(link: Link, sources: Sources, notes: list[str], roughly: bool = 
         else:
             path, origin = _find(link, reference, sources, roughly)
             length = path.length
+            if path.preceded and reference.distance is None:
+                notes.append(
+                    f"Warning: the strongest static path of {link.name} is not its first, so it "
+                    "may not be the direct one; give the measured lengths of that as `search`."
+                )
     offset = length - (link.direct if reference.distance is None else reference.distance)
     notes.append(f"The offset of {link.name} was derived as {offset:.3f} m, from {origin}.")
     return replace(link, offset=offset)

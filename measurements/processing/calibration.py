@@ -7,12 +7,14 @@ import scipy  # loads ndimage on first use, which most commands never reach
 from scipy import fft
 
 from channel.arrays import Complexes, Floats
+from channel.scene import SPEED_OF_LIGHT
 from measurements.processing.background import complex_median
 from measurements.processing.spectra import Span, Spectra, advance, taper
 
 _OVERSAMPLING = 8
 _WANDER = 0.15  # m, how far a path may move and still count as static.
 _MIN_PEAK = 4.0  # Times the median magnitude.
+_RIVAL = 0.35  # Of the magnitude; more than a side lobe has.
 _DEEPEST_NOTCH = 10 ** (-30 / 20)
 
 
@@ -23,11 +25,13 @@ class ReferencePath:
     Attributes:
         length: m, as measured.
         centred: (K,), the snapshots' common spectrum, with that path moved to length 0.
+        preceded: whether a static path that is nearly as strong arrives before it.
     """
 
     spectra: Spectra
     length: float
     centred: Complexes
+    preceded: bool
 
     @staticmethod
     def find(
@@ -55,7 +59,10 @@ class ReferencePath:
         centred = sample * advance(spectra.frequency, lengths)
         centred *= np.exp(-1j * np.angle(centred @ spectra.window))[:, None]
         common = fft.fft(complex_median(fft.ifft(centred)))
-        return ReferencePath(spectra, float(np.median(lengths)), common)
+        resolution = SPEED_OF_LIGHT / np.ptp(spectra.occupied)
+        earlier = lasting[: max(cell - round(1.5 * resolution / step), 0)]
+        preceded = bool((earlier > _RIVAL * lasting[cell]).any())
+        return ReferencePath(spectra, float(np.median(lengths)), common, preceded)
 
     def response(self, frequency: Floats, gate: float) -> Complexes:
         """Return the system's response at radio frequencies, from `gate` metres around the path."""

@@ -15,8 +15,7 @@ from measurements.processing.spectra import Span, Spectra, advance
 # The search reaches this far each way. A packet radio's response jumps by several cells.
 _MAX_SHIFT, _MAX_SHIFT_CELLS = 1.0, 8  # m; resolution cells
 _TEMPLATE_SNAPSHOTS, _JUDGED_SNAPSHOTS = 32, 120
-_SIGNIFICANT = 8.0  # Noise powers. Noise alone gives a phase 1.4 in one snapshot of ten.
-_SHADOW = 0.025  # Of the magnitude. Hardware that warms up changes it by less.
+_SIGNIFICANT = 6.0  # Noise powers. Noise alone gives a phase about 1.
 _EXPLAINED = 10.0  # A correction that divides the residue by this has found its cause.
 _LONE = 0.8  # With this share of the static energy, the strongest path has no witnesses.
 _ALIKE = 0.2  # Of the energy, which may differ: a person, and noise.
@@ -121,18 +120,17 @@ class StaticPaths:
     def unsteady(self, spectra: Spectra) -> bool:
         """Tell whether the sounder moves these paths, and not only a person who shadows them.
 
-        A person changes their magnitude as much as their phase, and each path in another way.
-        A clock turns the phase alone, and an amplifier scales all paths alike.
+        A person changes their magnitude along with their phase, and each path in another way.
+        A clock turns the phase even where the magnitude is usual, and an amplifier scales all
+        paths alike.
         """
         sample = spectra.sample(_JUDGED_SNAPSHOTS)
         fit = self._fit(sample)
         gain = self._at_centre(fit)
         departure = np.log(gain / (complex_median(gain) or 1.0))
-        turned, scaled = (
-            np.quantile(fit.snr * part**2, 0.9) for part in (departure.imag, departure.real)
-        )
-        shadowed = np.quantile(np.abs(departure.real), 0.9) > _SHADOW
-        if turned > max(_SIGNIFICANT, 2 * scaled if shadowed else 0.0):
+        calm = np.abs(departure.real) <= np.median(np.abs(departure.real))
+        turned = np.quantile((fit.snr * departure.imag**2)[calm], 0.85)
+        if turned > max(_SIGNIFICANT, 2 * np.quantile(fit.snr * departure.real**2, 0.9)):
             return True
         explained = self._residue(sample) > _EXPLAINED * self._residue(self._undone(sample, fit))
         # Shadowing a lone path explains it just as well, but only now and then.

@@ -101,7 +101,7 @@ def read_decaranging_log(path: Path) -> Sounding:
 
 def _ascii(raw: bytes) -> str:
     """Return the log's text in any encoding. The program writes a zero byte for some errors."""
-    return raw.replace(b"\0", b"").decode("ascii", errors="ignore")
+    return raw.replace(b"\0", b"").decode("ascii", errors="replace").replace("\ufffd", " ")
 
 
 def _parse(path: Path, text: str) -> tuple[list[_Packet], set[int]]:

@@ -268,6 +268,14 @@ def test_offsets_follow_from_the_direct_path_and_from_a_known_distance(tmp_path)
     assert "1.23" in imported.notes[0]
 
 
+def test_a_stronger_echo_behind_the_direct_path_is_named(tmp_path):
+    cir = baseband([(np.full(5, DIRECT + 1), 0.6), (7.0, 1)])
+    imported, _ = load(tmp_path, cir, [PASSIVE | {"offset": "direct"}])
+    assert "is not its first" in imported.notes[0]
+    imported, _ = load(tmp_path, cir, [PASSIVE | {"offset": {"search": [3, 5]}}])
+    assert imported.notes[0].startswith("The offset of TX → RX was derived as 1.000 m")
+
+
 def test_a_target_is_found_behind_a_stronger_coupling(tmp_path):
     room = [(np.full(10, 1.5), 100), (9.0, 10)]
     np.save(tmp_path / "empty.npy", baseband(room, deviation=0.01, seed=1))
