@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 WAVE_GUARD = 200e6
 """Hz by which the fields of a room are computed beyond each edge of the band."""
 
+_MOST_TERMS = 1e7  # Frequencies times harmonics; a torso in an office at 3 GHz has 30,000.
+
 
 def check_person(
     scenario: "Scenario", key: str, route: "RouteSettings", body: "BodySettings"
@@ -35,6 +37,11 @@ def check_person(
         raise InputError(f"{key}walk.leaves must not lie before walk.enters")
     if body.shell > body.half_length:
         raise InputError(f"{key}body.shell must not exceed body.half_length")
+    if (
+        body.model == "ellipse"
+        and {"radius", "permittivity"} & body.model_dump(exclude_defaults=True).keys()
+    ):
+        raise InputError(f'{key}body: only body.model = "cylinder" has a radius and a permittivity')
     if body.model != scenario.body.model:
         raise InputError(f"{key}body.model must be the first person's, {scenario.body.model!r}")
     _check_indoors(scenario, f"{key}walk", route.waypoints or area or ())
@@ -69,4 +76,18 @@ def check_waves(scenario: "Scenario") -> None:
         raise InputError(
             f"radio: for a cylinder of radius {radius:g} m the band must lie above "
             f"{format_hertz(least)}; raise the carrier or lower the bandwidth"
+        )
+    places = [*anchors, *(scenario.room.walls or ()), *(at[:2] for at in scenario.room.furniture)]
+    for route in scenario.routes:
+        places += route.waypoints or route.area or scenario.scene.area or ()
+    longest = max(6 * np.ptp(places, axis=0).max(), 2 * radio.max_distance)
+    frequencies = (
+        ((1 + radio.rolloff) * radio.bandwidth + 2 * WAVE_GUARD) * longest / SPEED_OF_LIGHT
+    )
+    widest = max(body.radius for body in scenario.bodies)
+    harmonics = math.tau * widest * (radio.carrier + radio.bandwidth) / SPEED_OF_LIGHT
+    if frequencies * harmonics > _MOST_TERMS:
+        raise InputError(
+            "the room is too large for wave physics in this band; check that places are in metres, "
+            "or lower radio.max_distance or radio.bandwidth"
         )

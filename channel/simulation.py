@@ -133,24 +133,22 @@ def _truth(
     sizes = scenario.body.extent | ({"radius": scenario.body.radius} if scenario.has_waves else {})
     present = np.column_stack([walk.present for walk in walks])
     people = np.where(present[..., None], np.stack([walk.center for walk in walks], 1), np.nan)
-    here = present[:, :1]
+    here, anyone = present[:, :1], np.asarray(present.any(axis=1))
+    pose: dict[str, Floats | float] = {
+        "heading": first.heading,
+        "offset_distance": np.hypot(offset[:, 0], offset[:, 1]),
+        "offset_angle": np.arctan2(offset[:, 1], offset[:, 0]),
+        **sizes,
+    }
     return Truth(
         center=people[:, 0],
         device=np.where(here & scene.active.any(), device, np.nan),
         velocity=np.where(here, first.velocity, np.nan),
-        blocked=blocked | ~here,
+        blocked=blocked | ~np.where(scene.active, here, anyone[:, None]),
         direct_amplitude=direct * scene.active * here,
-        parameters={
-            name: np.where(first.present, values, np.nan)
-            for name, values in {
-                "heading": first.heading,
-                "offset_distance": np.hypot(offset[:, 0], offset[:, 1]),
-                "offset_angle": np.arctan2(offset[:, 1], offset[:, 0]),
-                **sizes,
-            }.items()
-        },
+        parameters={name: np.where(first.present, each, np.nan) for name, each in pose.items()},
         people=people if len(walks) > 1 else None,
-        present=None if present.any(axis=1).all() else present.any(axis=1),
+        present=None if anyone.all() else anyone,
     )
 
 

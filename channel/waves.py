@@ -142,7 +142,7 @@ class Waves:
         return leg + sources.lead[own], gain
 
     def _free_field(self, length: Floats, gain: Floats | Complexes) -> Complexes:
-        return transfer_function(Paths(length[None], gain[None] + 0j), self._radio)[0]
+        return np.asarray(transfer_function(Paths(length[None], gain[None] + 0j), self._radio)[0])
 
     @cached_property
     def _static_paths(self) -> tuple[Floats, Floats]:
@@ -165,7 +165,7 @@ class Waves:
     @cached_property
     def _radio(self) -> Floats:
         """(K,), Hz, the radio frequencies at which fields are computed."""
-        return self.scenario.radio.carrier + self._spreading.frequency
+        return np.asarray(self.scenario.radio.carrier + self._spreading.frequency)
 
     @cached_property
     def _receiver(self) -> Complexes:

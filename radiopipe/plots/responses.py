@@ -8,18 +8,27 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patheffects import withStroke
 
-from channel import Detections, InputError, Signals
+from channel import Detections, InputError, Signals, Truth
 from radiopipe.plots.style import (
     ACCENT,
     INK,
     add_colorbar,
     add_legend,
     axes_or_new,
+    person_color,
     track_color,
 )
 from radiopipe.plots.waterfall import View, Waterfall, distance_limits, reduce_signals
 from radiopipe.recording import Recording
-from radiopipe.series import first_path, link_index, paths_on, sees_nobody, spaced, step_edges
+from radiopipe.series import (
+    first_path,
+    link_index,
+    other_tracks,
+    paths_on,
+    sees_nobody,
+    spaced,
+    step_edges,
+)
 
 _MOST_DOTS = 2000
 _SHADES = LinearSegmentedColormap.from_list(
@@ -89,6 +98,9 @@ def draw_view(
             line = (recording.time[shown], length[shown], "_" if len(shown) == 1 else dashes)
             effects = halo if dashes == "-" else []
             ax.plot(*line, color=color, lw=width, label=label, path_effects=effects)
+    for index, center in other_tracks(recording).items():
+        if path := first_path(recording, Truth(center, center * np.nan), link):
+            ax.plot(recording.time[shown], path.length[shown], color=person_color(index), lw=1)
     if limits is not None:
         ax.set_ylim(max(limits[0], 0) if limits[0] > -1.5 else limits[0], limits[1])
     ax.set(

@@ -154,7 +154,7 @@ def link_findings(recording: Recording, checks: Sequence[LinkCheck]) -> Iterator
     groups: list[tuple[Kind, Booleans, str, str]] = [
         (
             "no-snapshots",
-            ~recording.available.any(axis=0),
+            recording.available.sum(axis=0) == 0,
             "No snapshots on {}",
             "Every step is marked unavailable. Check the source's times and the blocked steps.",
         ),

@@ -158,6 +158,7 @@ def test_people_walk_their_routes_between_entering_and_leaving():
     np.testing.assert_array_equal(there.T, [time < 6, (time >= 3) & (time < 8)])
     np.testing.assert_array_equal(truth.present, time < 8)
     np.testing.assert_allclose(truth.people[[30, 55], 1], [(2, 2), (0, 2)], atol=1e-6)
+    np.testing.assert_array_equal(truth.blocked[:, [0, 3]].T, [time >= 6, time >= 8])
     heard = paths.amplitude.any(axis=2)
     assert heard[:60, :3].all() and not heard[60:, :3].any()
     assert heard[60:80, 3].mean() > 0.9 and not heard[80:].any()
@@ -201,6 +202,8 @@ def test_the_brisk_walk_is_brisk():
     ("tables", "words"),
     [
         ({"body": {"model": "ellipse"}}, "need wave physics"),
+        ({"body": {"model": "ellipse", "radius": 0.2}}, "has a radius"),
+        ({"room": {"walls": [(0, 0), (7000, 6000)]}}, "too large"),
         ({"room": {"walls": [(0, 0), (5, 6)]}}, "outside room.walls"),
         ({"room": {"furniture": [(0.5, 0.6, 0.2)]}}, "keep 0.1 m"),
         ({"device": {"offset_distance": 0.1}}, "must exceed body.radius"),

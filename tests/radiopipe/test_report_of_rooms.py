@@ -64,6 +64,8 @@ def test_the_plan_has_everyone_and_leaves_out_the_steps_with_nobody(crowd):
     np.testing.assert_allclose(drawn["person 2"], people[:, 1] + ERROR)
     np.testing.assert_allclose(drawn["others' truth"], people[:, 1])
     assert "person 1" not in drawn
+    echo = crowd.scene.first_paths(people[:, 1], people[:, 1] + ERROR)[:, 2]
+    np.testing.assert_allclose(plots.plot_responses(crowd, 2).lines[-1].get_ydata(), echo)
     (ellipse,) = [patch for patch in ax.patches if patch.get_label() == "smoothed ellipse"]
     assert (ellipse.width / 2) ** 2 == pytest.approx(5.991 * 0.01, rel=1e-3)
     assert lines(plots.plot_presence(crowd))["person 2"][[10, 50], 1].tolist() == [0, 100]
