@@ -1,8 +1,8 @@
 """Array types, and the check that values apply to their fields when built."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -13,6 +13,7 @@ Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Integers = NDArray[np.integer[Any]]
 Booleans = NDArray[np.bool_]
+Entry = TypeVar("Entry")
 Shape = tuple[int | str, ...]
 """A number is a required length; a string names a free one."""
 
@@ -57,6 +58,16 @@ def check_type(name: str, value: object, *kinds: type, optional: bool = False) -
     if not (isinstance(value, kinds) or (optional and value is None)):
         wanted = " or a ".join(kind.__name__ for kind in kinds)
         raise InputError(f"{name} must be a {wanted}, not {type(value).__name__}")
+
+
+def checked_list(name: str, values: Iterable[Entry], kind: type[Entry]) -> list[Entry]:
+    """Return `values` as a list if each is a `kind`, or raise `InputError`."""
+    if not np.iterable(values):
+        raise InputError(f"{name} must be a sequence of {kind.__name__}")
+    entries = list(values)
+    for entry in entries:
+        check_type(f"each of {name}", entry, kind)
+    return entries
 
 
 def check_field(

@@ -13,7 +13,7 @@ from channel.arrays import (
     Integers,
     check_field,
     check_number,
-    check_type,
+    checked_list,
     checked_steps,
 )
 from channel.errors import InputError
@@ -100,10 +100,7 @@ class Detections:
     @staticmethod
     def join(blocks: Iterable["Detections"]) -> "Detections":
         """Return consecutive blocks as one."""
-        check_type("blocks", blocks, Iterable)
-        parts = list(blocks)
-        for part in parts:
-            check_type("each block", part, Detections)
+        parts = checked_list("blocks", blocks, Detections)
         if len({part.count.shape[1] for part in parts}) != 1:
             raise InputError("give one or more blocks, all with the same number of links")
         return replace(

@@ -1,6 +1,6 @@
 """A walk at any stage of the pipeline."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from channel.arrays import (
     Floats,
     check_type,
     checked,
+    checked_list,
     checked_number,
     checked_steps,
     checked_time,
@@ -55,14 +56,14 @@ class Recording:
     def __post_init__(self) -> None:
         for name, kind in PARTS.items():
             check_type(name, getattr(self, name), kind, optional=name != "scene")
-        for name, kind in (("provenance", Mapping), ("notes", Iterable), ("extras", Mapping)):
-            check_type(name, getattr(self, name), kind)
+        for name in ("provenance", "extras"):
+            check_type(name, getattr(self, name), Mapping)
         object.__setattr__(self, "time", checked_time(self.time))
         shape = (len(self.time), len(self.scene.links))
         available = np.ones(shape, bool) if self.available is None else self.available
         object.__setattr__(self, "available", checked("available", available, bool, shape))
         notes = [self.notes] if isinstance(self.notes, str) else self.notes
-        object.__setattr__(self, "notes", tuple(notes))
+        object.__setattr__(self, "notes", tuple(checked_list("notes", notes, str)))
         object.__setattr__(self, "simulated", bool(checked("simulated", self.simulated, bool, ())))
         self._check_axes()
 

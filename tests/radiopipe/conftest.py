@@ -112,6 +112,7 @@ def complete(tracked):
         "truth": {
             "people": draw((steps, 3, 2)),
             "present": np.arange(steps) > 2,
+            "device_height": 1.2,
         },
     }
     parts = {name: replace(getattr(tracked, name), **changes[name]) for name in changes}
