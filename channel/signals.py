@@ -5,7 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from channel.arrays import Complexes, Floats, check_field, check_number, checked_number
+from channel.arrays import (
+    Complexes,
+    Floats,
+    check_field,
+    check_number,
+    checked_list,
+    checked_number,
+)
 from channel.errors import InputError
 from channel.reprs import brief
 from channel.scene import SPEED_OF_LIGHT
@@ -77,7 +84,7 @@ class Signals:
     @staticmethod
     def join(blocks: Iterable["Signals"]) -> "Signals":
         """Return consecutive blocks as one."""
-        parts = list(blocks)
+        parts = checked_list("blocks", blocks, Signals)
         if len({part.spectrum.shape[1:] for part in parts}) != 1:
             raise InputError("give one or more blocks, all of the same links and frequencies")
         return replace(parts[0], spectrum=np.concatenate([part.spectrum for part in parts]))

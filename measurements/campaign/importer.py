@@ -75,8 +75,10 @@ def import_campaign(
             band = campaign.band.model_dump() | {"bandwidth": bandwidth}
             campaign = campaign.model_copy(update={"band": validate(type(campaign.band), band)})
         sources = Sources(campaign, folder, own)
-        captured = campaign.truth and load_truth(campaign.truth, sources)
-        imported = _read(sources, _scene(campaign, captured and captured.capture), captured)
+        captured = load_truth(campaign.truth, sources) if campaign.truth else None
+        imported = _read(
+            sources, _scene(campaign, captured.capture if captured else None), captured
+        )
     return replace(imported, notes=(*imported.notes, *assumptions))
 
 

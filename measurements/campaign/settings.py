@@ -45,13 +45,14 @@ Lengths = Annotated[tuple[float, float], AfterValidator(_ordered)]
 class SceneSettings(RoomSettings):
     """The `[scene]` section."""
 
-    anchor_deviation: NonNegativeFloat | None = None
-    offset_deviation: NonNegativeFloat | None = None
+    # None stands for what is usual, where a scenario has 0.
+    anchor_deviation: NonNegativeFloat | None = None  # type: ignore[assignment]
+    offset_deviation: NonNegativeFloat | None = None  # type: ignore[assignment]
 
     def deviations(self, *, simulated: bool, ranging: bool) -> dict[str, Any]:
         """Return a scene's deviations and allowances: as stated, or else as is usual."""
         offset = _RANGING_OFFSET_DEVIATION if ranging else _USUAL_OFFSET_DEVIATION
-        fields = {}
+        fields: dict[str, float | None] = {}
         for name, stated, usual, allowed in (
             ("anchor", self.anchor_deviation, _USUAL_ANCHOR_DEVIATION, ANCHOR_ALLOWANCE),
             ("offset", self.offset_deviation, offset, OFFSET_ALLOWANCE),
@@ -64,7 +65,7 @@ class SceneSettings(RoomSettings):
         return fields
 
 
-class Source(RangeSettings, SourceSettings):  # type: ignore[misc]  # A log's `time` may be a number.
+class Source(RangeSettings, SourceSettings):
     """One `[sources.NAME]` section: signals, or a table of the stated `kind`."""
 
     kind: Literal["ranges", "detections"] | None = None

@@ -103,7 +103,7 @@ def _with_names(settings: TruthSection, capture: mocap.Capture, sources: Sources
     if settings.device or settings.center:
         return settings
     points = list(capture.markers)
-    if names := {name: name for name in ("device", "center") if name in points}:
+    if names := {str(name): name for name in points if name in ("device", "center")}:
         return settings.model_copy(update=names)
     if len(points) > 1:
         raise InputError(f"truth: name `device` or `center` as one of {', '.join(points)}")

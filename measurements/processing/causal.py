@@ -77,7 +77,7 @@ def _mean_level(near: Complexes) -> Floats:
 
 
 def _dw1000_level() -> Floats:
-    return np.interp(np.abs(_GRID), 0.025 * np.arange(len(_DW1000_DB)), _DW1000_DB)
+    return np.asarray(np.interp(np.abs(_GRID), 0.025 * np.arange(len(_DW1000_DB)), _DW1000_DB))
 
 
 def _may_be_dw1000(near: Complexes, level: Floats) -> bool:
