@@ -18,7 +18,9 @@ _BEFORE, _AFTER = 8, 56  # Samples around the first path that hold most of a roo
 _OWN = 8  # Samples after the first path that its pulse fills.
 _RISING = 1.25  # From the index to the next sample. A DW1000 has about 1.8, and a peak under 1.
 _PRECURSOR = 1.2e-3  # Of the peak's power. A DW1000 has a third of it, and a raised cosine more.
-_SKIRT_DB = -8.0, -20.0  # A filter keeps falling as between these, where noise hides it.
+# Where noise hides a filter's skirt, it falls this much faster than between the two levels. The
+# factor sets how softly the pulse begins, and was chosen on the links that are named below.
+_SKIRT_DB, _STEEPER = (-8.0, -20.0), 1.5
 _ALONE = 0.97  # Of the energy. A first path with this share shows the pulse by itself.
 _FADING_DB = 5.0  # Rooms put the spectrum 2 to 3.6 dB off the pulse's, root mean square.
 
@@ -73,7 +75,7 @@ def _mean_level(near: Complexes) -> Floats:
     power = (np.abs(fft.fft(near, count)) ** 2).mean(axis=0)
     power = np.convolve(np.tile(power, 3), np.hanning(count // 10), "same")[count:-count]
     level = 10 * np.log10(fft.fftshift(power) / power.max() + 1e-12)
-    return np.interp(_GRID, fft.fftshift(fft.fftfreq(count)), level, -120, -120)
+    return np.asarray(np.interp(_GRID, fft.fftshift(fft.fftfreq(count)), level, -120, -120))
 
 
 def _dw1000_level() -> Floats:
@@ -92,7 +94,7 @@ def _with_skirts(level: Floats) -> Floats:
     upper, lower = _SKIRT_DB
     for outwards in (_GRID, -_GRID):
         shoulder, foot = (outwards[level > edge].max() for edge in _SKIRT_DB)
-        slope = (upper - lower) / max(foot - shoulder, 0.02)
+        slope = _STEEPER * (upper - lower) / max(foot - shoulder, 0.02)
         level = np.where(outwards > foot, lower - slope * (outwards - foot), level)
     return level
 
