@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 HERE = Path(__file__).resolve().parent
-PICTURES = {"room.png": "tutorial-room.png", "bandwidths/rmse.png": "tutorial-bandwidths.png"}
+PICTURES = {"room.png": "tutorial-room.png", "bandwidths.png": "tutorial-bandwidths.png"}
 
 if __name__ == "__main__":
     sys.path.append(str(HERE.parents[1] / "tests"))
