@@ -1,14 +1,26 @@
-"""How every numba kernel of the project is compiled."""
+"""How every numba kernel of the project is compiled.
 
+Left alone, numba wraps every function for Python, optimises it and turns it into machine code, and
+does the last two again within each of its callers, and theirs. Here a function that another kernel
+calls is only translated, so the rest is done once, in the kernel that Python calls.
+"""
+
+import gc
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math flag except those that assume away NaN and infinity.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}}
+# The classes below reach into numba. Versions that they were not tested with compile the usual way.
+_TESTED = numba.version_info.short in {(0, 68)} and not numba.config.DISABLE_JIT
 
 
 def kernel(function: Function) -> Function:
@@ -17,13 +29,68 @@ def kernel(function: Function) -> Function:
     The cache notices edits to the kernel's own file only: after editing a jitted helper in
     another file, delete the `__pycache__` folders of its callers.
     """
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:
-        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = _compiled(function, nogil=True)
+    with suppress(RuntimeError, AttributeError):  # no folder is writable; numba is switched off
+        compiled.enable_caching()
     return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
     """Compile a scalar helper into its callers, so that their loops still vectorise."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, _compiled(function, forceinline=True))
+
+
+def _compiled(function: Function, **options: bool) -> Any:
+    if not _TESTED:
+        return numba.njit(**_OPTIONS, **options)(function)
+    chosen = {**_OPTIONS, **options, "nopython": True, "no_cfunc_wrapper": True}
+    whole = _Whole(function, targetoptions=chosen)
+    whole.part = _Part(function, {}, {**chosen, "no_cpython_wrapper": True}, _PartCompiler)
+    return whole
+
+
+class _Whole(CPUDispatcher):  # type: ignore[misc]
+    """A function as Python calls it. Other kernels see its `part`."""
+
+    part: "_Part"
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.part._numba_type_
+
+    def compile(self, signature: Any) -> Any:
+        """Compiling makes millions of objects that live on, so collecting garbage only delays."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(signature)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+class _Part(CPUDispatcher):  # type: ignore[misc]
+    """A function that only kernels call."""
+
+    def add_overload(self, result: Any) -> None:
+        self.overloads[tuple(result.signature.args)] = result
+
+
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        context = self.state.targetctx
+        self.state.flags.no_compile = True
+        self.state.library = _Translation(context.codegen(), function.__qualname__)
+        result = super().compile_extra(function)._replace(entry_point=object())
+        context.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        return result
+
+
+class _Translation(JITCodeLibrary):  # type: ignore[misc]
+    """LLVM code that is fit for linking, but not for running."""
+
+    def _optimize_final_module(self) -> None:
+        """The caller does that."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
