@@ -14,8 +14,9 @@ import ceda
 import channel
 from benchmarks.esprit import esprit
 from ceda._band import make_band
+from ceda._link import measured_crossover
+from ceda._model import Snapshot
 from ceda._refine import evaluate
-from ceda._superfast import measured_crossover
 from tests import line_spectra
 
 Row = tuple[str, float, str, float]
@@ -49,12 +50,13 @@ def _seconds_each(function: Callable[..., object], inputs: Iterable[object]) -> 
 def print_crossover() -> None:
     """Print from how many paths on the superfast solver evaluates the cost sooner."""
     rng = np.random.default_rng(0)
-    for size in (32, 128, 512, 2048, 8192):
-        band, spectra = make_band(np.full(size, 1 / size)), rng.normal(size=(1, 2, size))
-        for count in np.unique(np.geomspace(4, size, 80).astype(int)):
+    for size in (32, 128, 512, 2048):
+        band = make_band(np.full(size, 1 / size))
+        snapshot = Snapshot(rng.normal(size=(2, size)), np.empty((2, 0)))
+        for count in np.unique(np.geomspace(4, size, 40).astype(int)):
             paths = np.arange(count) / count, np.full(count, 100.0)
             semifast, superfast = (
-                _seconds_each(partial(evaluate, band, crossover, spectra, *paths), [1.0] * 3)
+                _seconds_each(partial(evaluate, band, crossover, snapshot, *paths), [1.0] * 3)
                 for crossover in (size + 1, 0)
             )
             if superfast < semifast:

@@ -15,7 +15,7 @@ from ceda._fourier import Plan, make_plan
 from channel.arrays import Floats
 
 _OVERSAMPLING = 3
-_TAYLOR_TERMS = 14  # exact to 1e-14 within half a step of the grid
+TAYLOR_TERMS = 14  # exact to 1e-14 within half a step of the grid
 
 
 class Band(NamedTuple):
@@ -24,7 +24,8 @@ class Band(NamedTuple):
     Attributes:
         weight: (N,), the pulse's energy per frequency; sums to 1.
         omega: (N,), 2 pi times the frequency's index, counted from the pulse's centre.
-        taylor: (M / 2 + 1, terms, 2), the autocorrelation's series at each delay up to a half.
+        taylor: (M / 2 + 1, 2 terms), the autocorrelation's series at each delay up to a half,
+            as real and imaginary parts in turn.
         plan: for transforms of length M.
         cell: the delay resolution; 1 / N for a flat spectrum.
         bins: the number of equally weighted frequencies that average noise as well.
@@ -54,17 +55,16 @@ def _make_band(weight_bytes: bytes) -> Band:
     offset = index - round(center)  # whole numbers keep everything periodic in the delay
     omega = 2 * np.pi * offset
     size = 1 << math.ceil(math.log2(_OVERSAMPLING * len(weight)))
-    taylor = np.empty((size // 2 + 1, _TAYLOR_TERMS, 2))
+    taylor = np.empty((size // 2 + 1, TAYLOR_TERMS), complex)
     padded, term = np.zeros(size), weight
-    for order in range(_TAYLOR_TERMS):
+    for order in range(TAYLOR_TERMS):
         padded[offset] = term
-        derivative = 1j**order * np.fft.rfft(padded).conj()
-        taylor[:, order, 0], taylor[:, order, 1] = derivative.real, derivative.imag
+        taylor[:, order] = 1j**order * np.fft.rfft(padded).conj()
         term = term * omega / (order + 1)
     return Band(
         weight,
         omega,
-        taylor,
+        taylor.view(float),
         make_plan(size),
         cell=1 / math.sqrt(12 * weight @ (index - center) ** 2),
         bins=float(1 / (weight @ weight)),

@@ -11,7 +11,7 @@ from channel.jit import inline, kernel
 
 
 class Plan(NamedTuple):
-    """The split twiddles (stages, 2, M / 2) and output order (M,) of a transform of length M."""
+    """The split twiddles (stages, 2, M / 2) and input order (M,) of a transform of length M."""
 
     twiddle: Floats
     order: Integers
@@ -36,24 +36,19 @@ def transform(plan: Plan, values: Floats) -> Floats:
     Pease's form of the FFT has the same long loop in every stage, which vectorises.
     """
     size = len(plan.order)
-    half = size // 2
+    half = size >> 1
     source, target = np.zeros((2, size)), np.empty((2, size))
-    for part in range(2):
-        for n in range(values.shape[1]):
-            source[part, n] = values[part, n]
-    for stage in range(len(plan.twiddle)):
-        cos, sin = plan.twiddle[stage, 0], plan.twiddle[stage, 1]
-        low_re, low_im = source[0, :half], source[1, :half]
-        high_re, high_im = source[0, half:], source[1, half:]
-        out_re, out_im = target[0], target[1]
+    for n in range(values.shape[1]):
+        source[0, plan.order[n]], source[1, plan.order[n]] = values[0, n], values[1, n]
+    for stage in range(len(plan.twiddle) - 1, -1, -1):
+        cos, sin, re, im = plan.twiddle[stage, 0], plan.twiddle[stage, 1], source[0], source[1]
+        low_re, low_im, high_re, high_im = target[0], target[1], target[0, half:], target[1, half:]
         for j in range(half):
-            a, b, c, d, x, y = low_re[j], low_im[j], high_re[j], high_im[j], cos[j], sin[j]
-            out_re[2 * j], out_re[2 * j + 1] = a + c, (a - c) * x - (b - d) * y
-            out_im[2 * j], out_im[2 * j + 1] = b + d, (a - c) * y + (b - d) * x
+            a, b, c, d = re[2 * j], im[2 * j], re[2 * j + 1], im[2 * j + 1]
+            x, y = c * cos[j] - d * sin[j], c * sin[j] + d * cos[j]
+            low_re[j], low_im[j], high_re[j], high_im[j] = a + x, b + y, a - x, b - y
         source, target = target, source
-    for m in range(size):
-        target[0, m], target[1, m] = source[0, plan.order[m]], source[1, plan.order[m]]
-    return target
+    return source
 
 
 @kernel
@@ -61,11 +56,11 @@ def fill_phasors(omega: Floats, delay: float, out: Floats) -> None:
     """Write `exp(1j omega delay)` into the split array `out` (2, N), doubling what is done."""
     value = complex(math.cos(omega[0] * delay), math.sin(omega[0] * delay))
     turn = complex(math.cos(2 * math.pi * delay), math.sin(2 * math.pi * delay))
-    done = min(16, len(omega))
+    done = min(8, len(omega))
     for n in range(done):
         out[0, n], out[1, n] = value.real, value.imag
         value *= turn
-    for _ in range(4):
+    for _ in range(3):
         turn *= turn
     while done < len(omega):
         turn *= 1.5 - 0.5 * squared(turn)  # keeps rounding errors from doubling too
@@ -78,26 +73,25 @@ def fill_phasors(omega: Floats, delay: float, out: Floats) -> None:
 
 
 @kernel
-def project(omega: Floats, spectra: Floats, delay: Floats) -> Complexes:
+def project(omega: Floats, spectrum: Floats, delay: Floats) -> Complexes:
     """Return `sum(spectrum * exp(1j omega delay))` and its first two derivatives by the delay.
 
-    `spectra` is split (R, 2, N) and `delay` is (K,). The result is (3, K, R).
+    `spectrum` is split (2, N) and `delay` is (K,). The result is (3, K).
     """
-    result = np.empty((3, len(delay), len(spectra)), np.complex128)
+    result = np.empty((3, len(delay)), np.complex128)
     phasor = np.empty((2, len(omega)))
     for k in range(len(delay)):
         fill_phasors(omega, delay[k], phasor)
-        for r in range(len(spectra)):
-            re0 = im0 = re1 = im1 = re2 = im2 = 0.0
-            for n in range(len(omega)):
-                re = spectra[r, 0, n] * phasor[0, n] - spectra[r, 1, n] * phasor[1, n]
-                im = spectra[r, 0, n] * phasor[1, n] + spectra[r, 1, n] * phasor[0, n]
-                w = omega[n]
-                re0, re1, re2 = re0 + re, re1 + w * re, re2 + w * w * re
-                im0, im1, im2 = im0 + im, im1 + w * im, im2 + w * w * im
-            result[0, k, r] = complex(re0, im0)
-            result[1, k, r] = complex(-im1, re1)
-            result[2, k, r] = complex(-re2, -im2)
+        re0 = im0 = re1 = im1 = re2 = im2 = 0.0
+        for n in range(len(omega)):
+            re = spectrum[0, n] * phasor[0, n] - spectrum[1, n] * phasor[1, n]
+            im = spectrum[0, n] * phasor[1, n] + spectrum[1, n] * phasor[0, n]
+            w = omega[n]
+            re0, re1, re2 = re0 + re, re1 + w * re, re2 + w * w * re
+            im0, im1, im2 = im0 + im, im1 + w * im, im2 + w * w * im
+        result[0, k] = complex(re0, im0)
+        result[1, k] = complex(-im1, re1)
+        result[2, k] = complex(-re2, -im2)
     return result
 
 
@@ -106,7 +100,9 @@ def subtract_paths(
     spectrum: Floats, weight: Floats, omega: Floats, delay: Floats, amplitude: Complexes
 ) -> Floats:
     """Return `spectrum - weight * sum_k amplitude exp(-1j omega delay)`, split (2, N)."""
-    rest, phasor = spectrum.copy(), np.empty((2, len(omega)))
+    rest, phasor = np.empty((2, len(omega))), np.empty((2, len(omega)))
+    for n in range(len(omega)):
+        rest[0, n], rest[1, n] = spectrum[0, n], spectrum[1, n]
     for k in range(len(delay)):
         fill_phasors(omega, delay[k], phasor)
         re, im = amplitude[k].real, amplitude[k].imag

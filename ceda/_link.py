@@ -7,18 +7,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ceda._band import Band, make_band
-from ceda._fourier import squared
+from ceda._dense import reconsider, suspects
 from ceda._model import Rules
+from ceda._paths import Paths
 from ceda._search import search
-from ceda._superfast import NEVER, measured_crossover
-from ceda._tail import search_with_tail
 from ceda.settings import Settings, Solver
 from channel import SPEED_OF_LIGHT, InputError, expected_false_alarms
 from channel.arrays import Complexes, Floats
-from channel.jit import kernel
 
 _NEGLIGIBLE = 1e-14  # of the whitened pulse's highest energy
 _MAX_PATHS = 100  # beside the false alarms
+_WORTH_COMPILING = 1.5  # times the crossover; with fewer paths, superfast saves too little
 _FLAT = 1e-5  # relative ripple, as from rounding to single precision
 
 
@@ -90,17 +89,33 @@ class Link:
         """The whitened pulse's RMS bandwidth over the frequency spacing."""
         return 1 / (math.sqrt(12) * self.band.cell)
 
-    def find(self, spectra: Complexes, settings: Settings, threshold: float) -> Found:
+    def find(
+        self, spectra: Complexes, settings: Settings, threshold: float, unbiased: bool
+    ) -> Found:
         """Return the paths of `spectra` (B, F)."""
-        band, rules = self.band, self._rules(settings, threshold)
-        batch, scale = _prepare(np.array(spectra[:, self.used], complex, order="C"), self.matched)
-        noise, tail = np.empty(len(batch)), np.full((len(batch), 3), np.nan)
+        band, rules = self.band, self._rules(settings, threshold, unbiased)
+        batch, scale = _prepare(spectra[:, self.used], self.matched)
+        levels, tail = np.empty((len(batch), 2)), np.full((len(batch), 3), np.nan)
         paths = np.full((len(batch), 5, rules.max_paths), np.nan)
-        if settings.dense_multipath is True:
-            search_with_tail(band, rules, batch, noise, paths, tail)
-        else:
-            crossover = self._crossover(settings.solver)
-            search(band, rules, crossover, batch, np.ones(len(band.plan.order)), noise, paths)
+        crossover = self._crossover(settings.solver, rules.max_paths)
+        white = np.empty((2, 0)), np.ones(len(band.plan.order))
+        search(band, rules, crossover, batch, *white, levels, paths)
+        noise, evenness = levels.T
+        tried, asked = scale > 0, settings.dense_multipath is True
+        if settings.dense_multipath is False or settings.solver == "superfast":
+            tried[:] = False
+        elif not asked:
+            tried &= suspects(band, self._false_alarms(threshold), paths, evenness)
+            if settings.max_paths == rules.max_paths:  # a list cut short leaves any residual
+                tried &= np.isnan(paths[:, 0, -1])
+        for index in np.flatnonzero(tried):
+            spectrum = batch[index, 0] + 1j * batch[index, 1]
+            plain = Paths.of(noise[index], paths[index])
+            diffuse, (noise[index], table) = reconsider(band, rules, spectrum, plain, asked)
+            paths[index] = np.nan
+            paths[index, :, : table.shape[1]] = table
+            if diffuse:
+                tail[index] = diffuse.onset / len(band.plan.order), diffuse.decay, diffuse.energy
         delay, real, imaginary, snr, deviation = paths.transpose(1, 0, 2)
         delay = delay + self.start
         first_omega = band.omega[0] - 2 * math.pi * self.used.start
@@ -110,14 +125,16 @@ class Link:
         tail[:, 2:] *= size**2
         return Found(delay, amplitude, snr, deviation, noise * scale**2, tail)
 
-    def _rules(self, settings: Settings, threshold: float) -> Rules:
-        clutter = expected_false_alarms(threshold, self.rms_bins, SPEED_OF_LIGHT)
-        wanted = settings.max_paths or _MAX_PATHS + int(2 * clutter)
-        most = min(wanted, max(int(self.band.bins / 3 + 1e-9), 1))
-        return Rules(threshold**2, settings.pulse_error**2, most)
+    def _false_alarms(self, threshold: float) -> float:
+        return expected_false_alarms(threshold, self.rms_bins, SPEED_OF_LIGHT)
 
-    def _crossover(self, solver: Solver) -> int:
-        """Return from how many paths on the superfast solver is used."""
+    def _rules(self, settings: Settings, threshold: float, unbiased: bool) -> Rules:
+        wanted = settings.max_paths or _MAX_PATHS + int(2 * self._false_alarms(threshold))
+        most = min(wanted, max(int(self.band.bins / 3 + 1e-9), 1))
+        return Rules(threshold**2, settings.pulse_error**2, most, unbiased)
+
+    def _crossover(self, solver: Solver, most: int) -> int | None:
+        """Return from how many paths on the superfast solver is used, given `most` at most."""
         if solver == "superfast":
             if not self.flat:
                 raise InputError(
@@ -125,26 +142,27 @@ class Link:
                     "varies or has gaps: use solver 'auto' or 'semifast'"
                 )
             return 0
-        size = len(self.band.weight)
-        return measured_crossover(size) if solver == "auto" and self.flat else NEVER
+        crossover = measured_crossover(len(self.band.weight))
+        worthwhile = self.flat and most > _WORTH_COMPILING * crossover
+        return crossover if solver == "auto" and worthwhile else None
 
 
-@kernel
+def measured_crossover(size: int) -> int:
+    """Return the number of paths from which superfast is the faster at `size` frequencies."""
+    return round(4 * math.sqrt(size))
+
+
 def _prepare(spectra: Complexes, matched: Complexes) -> tuple[Floats, Floats]:
-    """Return the matched spectra, split (B, 1, 2, N), over the scales (B,) that give energy 1.
+    """Return the matched spectra, split (B, 2, N), over the scales (B,) that give energy 1.
 
     A snapshot that is zero has the scale 0, and one that is not finite NaN. Both become zeros.
     """
-    count, size = spectra.shape
-    batch, scale = np.zeros((count, 1, 2, size)), np.zeros(count)
-    for index in range(count):
-        row, energy = spectra[index], 0.0
-        for n in range(size):
-            row[n] = row[n] * matched[n] if matched[n] else 0j
-            energy += squared(row[n])
-        scale[index] = math.sqrt(energy * size) if math.isfinite(energy) else math.nan
-        if scale[index] > 0:
-            for n in range(size):
-                batch[index, 0, 0, n] = row[n].real / scale[index]
-                batch[index, 0, 1, n] = row[n].imag / scale[index]
-    return batch, scale
+    with np.errstate(all="ignore"):
+        output = spectra * matched
+        output[:, matched == 0] = 0
+        batch = np.stack([output.real, output.imag], axis=1)
+        scale = np.sqrt(np.einsum("bpn,bpn->b", batch, batch) * len(matched))
+        scale[np.isinf(scale)] = np.nan
+        batch /= scale[:, None, None]
+    batch[~(scale > 0)] = 0
+    return np.ascontiguousarray(batch), scale

@@ -2,7 +2,7 @@
 
 With the amplitudes integrated out, a snapshot y has the covariance
 `C = noise * B + sum_k variance_k a_k a_k^H`, and the cost is `log det C + y^H C^-1 y`, counted from
-its value without paths. B is the identity unless there is a diffuse tail.
+its value for noise alone. B is the identity, plus the scatterers of a diffuse tail.
 """
 
 from typing import NamedTuple
@@ -17,11 +17,25 @@ class Rules(NamedTuple):
         min_snr: the square of the threshold.
         ghost_level: the share of a path's energy that a wrong pulse may leave behind.
         max_paths: no more paths than this are fitted.
+        unbiased: whether to spend one more solve on amplitudes that owe nothing to their priors.
     """
 
     min_snr: float
     ghost_level: float
     max_paths: int
+    unbiased: bool
+
+
+class Snapshot(NamedTuple):
+    """What is fitted.
+
+    Attributes:
+        spectrum: (2, N), split; y times the pulse's conjugate.
+        scatterers: (2, R), of fixed paths: evenly spaced delays, and variances over the noise.
+    """
+
+    spectrum: Floats
+    scatterers: Floats
 
 
 class Products(NamedTuple):
@@ -29,12 +43,14 @@ class Products(NamedTuple):
 
     Attributes:
         cost: infinite where the covariance is numerically singular.
+        mean: (K + R,), of the amplitudes' posterior: the paths', then the scatterers'.
         data: (3, K), `a^H C^-1 y`, and likewise for a' and a''.
         atoms: (3, K, K), `a_k^H C^-1 a_l`, `a_k'^H C^-1 a_l` and `a_k'^H C^-1 a_l'`.
         curvature: (K,), the real part of `a''^H C^-1 a`.
     """
 
     cost: float
+    mean: Complexes
     data: Complexes
     atoms: Complexes
     curvature: Floats
@@ -46,7 +62,6 @@ class Fit(NamedTuple):
     Attributes:
         delay: (K,), not wrapped into the window.
         variance: (K,), of the amplitudes' prior.
-        mean: (K,), of the amplitudes' posterior.
         snr: (K,), each taken with that path left out of the covariance.
         noise: the level that the fit assumes.
         products: at these delays and variances.
@@ -54,7 +69,6 @@ class Fit(NamedTuple):
 
     delay: Floats
     variance: Floats
-    mean: Complexes
     snr: Floats
     noise: float
     products: Products

@@ -8,16 +8,18 @@ import math
 import numpy as np
 
 from ceda._band import Band
-from ceda._fourier import squared, wrapped
-from ceda._model import Fit, Rules
+from ceda._fourier import squared, subtract_paths, wrapped
+from ceda._model import Fit, Rules, Snapshot
 from ceda._refine import evaluate, refine
-from ceda._residual import Residual, node, without_paths
-from channel.arrays import Booleans, Floats
+from ceda._residual import Residual, node
+from channel.arrays import Floats
 from channel.jit import inline, kernel
 
 _NEIGHBOURHOOD = 2.5  # cells
+_CLEAR = 2 * _NEIGHBOURHOOD  # cells between two moves of one round
 _SPLIT_OFFSET = 0.25  # cells to either side
 _MERGE_DISTANCE = 1.0  # cells
+_TOLERANCE = 0.02  # of the cost; a split starts near a saddle, where steps gain little
 _RETRY = 1.3  # how much the hint at a split must grow before it is tried again
 
 
@@ -25,8 +27,8 @@ _RETRY = 1.3  # how much the hint at a split must grow before it is tried again
 def make_moves(
     band: Band,
     rules: Rules,
-    crossover: int,
-    spectra: Floats,
+    crossover: int | None,
+    snapshot: Snapshot,
     fit: Fit,
     residual: Residual,
     tried: Floats,
@@ -38,18 +40,20 @@ def make_moves(
     """
     delay, variance, count = np.empty(rules.max_paths), np.empty(rules.max_paths), 0
     room, moved = rules.max_paths - len(fit.delay), False
-    cells_to_move = np.full(len(fit.delay), np.inf)
+    moved_at = np.empty(len(fit.delay))  # cells from each path to the nearest move
+    for k in range(len(moved_at)):
+        moved_at[k] = math.inf
     while True:
-        free = cells_to_move > 2 * _NEIGHBOURHOOD
-        path = partner = _next_split(band, rules, fit, residual, free, tried[0]) if room else -1
+        path = partner = _next_split(band, rules, fit, residual, moved_at, tried[0]) if room else -1
         if path < 0 and not len(residual.snr):
-            path, partner = _next_merge(band, fit, free, tried[1])
+            path, partner = _next_merge(band, fit, moved_at, tried[1])
         if path < 0:
             break
-        local, near, near_variance = _isolate(band, spectra, fit, path, partner)
+        local, near, near_variance = _isolate(band, snapshot, fit, path, partner)
         before = evaluate(band, crossover, local, near, near_variance, fit.noise).products.cost
         start, start_variance = _start(band, near, near_variance, path == partner)
-        after = refine(band, rules, crossover, local, start, start_variance, fit.noise)
+        after = evaluate(band, crossover, local, start, start_variance, fit.noise)
+        after = refine(band, rules, crossover, local, after, _TOLERANCE)
         added = len(after.delay) - len(near)
         price = added * _worth(rules, residual, fit.delay[path]) if added else 0.1
         if after.products.cost + price < before:
@@ -57,9 +61,9 @@ def make_moves(
             for k in range(len(after.delay)):
                 delay[count], variance[count], count = after.delay[k], after.variance[k], count + 1
             for k in range(len(fit.delay)):
-                cells_to_move[k] = min(cells_to_move[k], _cells(band, fit, k, path))
+                moved_at[k] = min(moved_at[k], _cells(band, fit, k, path))
     for k in range(len(fit.delay)):
-        if cells_to_move[k] > _NEIGHBOURHOOD:
+        if moved_at[k] > _NEIGHBOURHOOD:
             delay[count], variance[count], count = fit.delay[k], fit.variance[k], count + 1
     return moved, delay[:count], variance[:count]
 
@@ -79,13 +83,13 @@ def _worth(rules: Rules, residual: Residual, delay: float) -> float:
 
 @kernel
 def _next_split(
-    band: Band, rules: Rules, fit: Fit, residual: Residual, free: Booleans, tried: Floats
+    band: Band, rules: Rules, fit: Fit, residual: Residual, moved_at: Floats, tried: Floats
 ) -> int:
     """Two close paths fitted as one leave the pulse's first two derivatives in the residual."""
     best, highest = -1, residual.snr[0] / 2 if len(residual.snr) else 0.0
     data = fit.products.data
     for k in range(len(fit.delay)):
-        if not free[k] or fit.snr[k] < 3 * rules.min_snr:
+        if moved_at[k] <= _CLEAR or fit.snr[k] < 3 * rules.min_snr:
             continue
         at = node(fit.delay[k], len(tried))
         slope = squared(data[1, k]) / band.moment2
@@ -100,12 +104,12 @@ def _next_split(
 
 
 @kernel
-def _next_merge(band: Band, fit: Fit, free: Booleans, tried: Floats) -> tuple[int, int]:
+def _next_merge(band: Band, fit: Fit, moved_at: Floats, tried: Floats) -> tuple[int, int]:
     first, second, middle, closest = -1, -1, 0, _MERGE_DISTANCE * band.cell
     for k in range(len(fit.delay)):
         for j in range(k):
             lag = wrapped(fit.delay[j] - fit.delay[k])
-            if abs(lag) < closest and free[k]:
+            if abs(lag) < closest and moved_at[k] > _CLEAR:
                 at = node(fit.delay[k] + lag / 2, len(tried))
                 if not tried[at]:
                     first, second, middle, closest = k, j, at, abs(lag)
@@ -116,9 +120,9 @@ def _next_merge(band: Band, fit: Fit, free: Booleans, tried: Floats) -> tuple[in
 
 @kernel
 def _isolate(
-    band: Band, spectra: Floats, fit: Fit, path: int, partner: int
-) -> tuple[Floats, Floats, Floats]:
-    """Return the spectra without the far paths, and the near ones, ending with the two given."""
+    band: Band, snapshot: Snapshot, fit: Fit, path: int, partner: int
+) -> tuple[Snapshot, Floats, Floats]:
+    """Return the snapshot without the far paths, and the near ones, ending with the two given."""
     count = len(fit.delay)
     delay, variance, mean = np.empty(count), np.empty(count), np.empty(count, np.complex128)
     far, near = 0, count - (1 if path == partner else 2)
@@ -131,11 +135,10 @@ def _isolate(
             place, far = far, far + 1
         else:
             place = near = near - 1
-        delay[place], variance[place], mean[place] = fit.delay[k], fit.variance[k], fit.mean[k]
-    local, rest = spectra.copy(), without_paths(band, spectra, delay[:far], mean[:far])
-    for n in range(rest.shape[1]):
-        local[0, 0, n], local[0, 1, n] = rest[0, n], rest[1, n]
-    return local, delay[far:], variance[far:]
+        delay[place], variance[place] = fit.delay[k], fit.variance[k]
+        mean[place] = fit.products.mean[k]
+    rest = subtract_paths(snapshot.spectrum, band.weight, band.omega, delay[:far], mean[:far])
+    return Snapshot(rest, snapshot.scatterers), delay[far:], variance[far:]
 
 
 @kernel

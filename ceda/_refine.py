@@ -6,15 +6,19 @@ import numpy as np
 
 from ceda._band import Band
 from ceda._fourier import squared, wrapped
-from ceda._linear import factorise, solve_lower
-from ceda._model import Fit, Products, Rules
+from ceda._linear import PADDING, back_substitute, factorise, span
+from ceda._model import Fit, Products, Rules, Snapshot
 from ceda._semifast import semifast
 from ceda._superfast import MIN_NOISE, superfast
 from channel.arrays import Floats
 from channel.jit import inline, kernel
 
+FINE = 0.004
+"""A tolerance of the cost at which a delay is within a tenth of its deviation."""
+ROUGH = 0.2
+"""A tolerance that leaves nothing in the residual which could pass for a path."""
+
 _MAX_STEPS = 40
-_TOLERANCE = 0.004  # of the cost; a delay is then within a tenth of its deviation
 _MAX_SHIFT = 0.3  # cells per step
 _MAX_GROWTH = 1.5  # of a variance's logarithm per step
 _GHOST_REACH = 2.0  # cells
@@ -22,19 +26,12 @@ _GHOST_REACH = 2.0  # cells
 
 @kernel
 def refine(
-    band: Band,
-    rules: Rules,
-    crossover: int,
-    spectra: Floats,
-    delay: Floats,
-    variance: Floats,
-    noise: float,
+    band: Band, rules: Rules, crossover: int | None, snapshot: Snapshot, fit: Fit, tolerance: float
 ) -> Fit:
     """Return the nearest minimum of the cost at which every path passes the threshold."""
-    fit = evaluate(band, crossover, spectra, delay, variance, noise)
-    damping, steps = 0.0, 0
+    damping, steps, noise = 0.0, 0, fit.noise
     # A crowd of paths converges slowly and its steps are dear, so each gets more slack.
-    tolerance = _TOLERANCE * max(1, (len(delay) / 12) ** 2)
+    tolerance *= max(1.0, len(fit.delay) * len(fit.delay) / 144)
     while len(fit.delay):
         steps += 1
         settled = steps > _MAX_STEPS or fit.products.cost == math.inf
@@ -42,17 +39,17 @@ def refine(
         if len(delay) == len(fit.delay) and not settled:
             delay, variance, damping, gain = _newton_step(band, fit, damping)
             if gain > tolerance:
-                trial = evaluate(band, crossover, spectra, delay, variance, noise)
+                trial = evaluate(band, crossover, snapshot, delay, variance, noise)
                 if trial.products.cost < fit.products.cost:
-                    fit, damping = trial, damping / 6
+                    fit, damping = trial, damping / 3
                 else:
-                    damping = max(5 * damping, 0.05)
+                    damping = max(5 * damping, 0.1)
                 continue
             # Settled; a literal True would make numba compile the callee a second time.
             delay, variance = _survivors(band, rules, fit, gain <= tolerance)
         if len(delay) == len(fit.delay):
             break
-        fit = evaluate(band, crossover, spectra, delay, variance, noise)
+        fit = evaluate(band, crossover, snapshot, delay, variance, noise)
         damping, steps = 0.0, min(steps, _MAX_STEPS - 5)
     return fit
 
@@ -66,24 +63,23 @@ def ghost_share(cells: float) -> float:
 @kernel
 def evaluate(
     band: Band,
-    crossover: int,
-    spectra: Floats,
+    crossover: int | None,
+    snapshot: Snapshot,
     delay: Floats,
     variance: Floats,
     noise: float,
 ) -> Fit:
-    """Solve, by the superfast solver from `crossover` paths on."""
-    if len(delay) >= crossover and noise > MIN_NOISE:
-        products = superfast(band, spectra, delay, variance, noise)
+    """Solve, by the superfast solver from `crossover` paths on. None does not even compile it."""
+    if crossover is not None and len(delay) >= crossover and noise > MIN_NOISE:
+        products = superfast(band, snapshot.spectrum, delay, variance, noise)
     else:
-        products = semifast(band, spectra, delay, variance, noise)
-    mean, snr = np.empty(len(delay), np.complex128), np.zeros(len(delay))
+        products = semifast(band, snapshot, delay, variance, noise)
+    snr = np.empty(len(delay))
     for k in range(len(delay)):
-        mean[k] = variance[k] * products.data[0, k]
-        gain = products.atoms[0, k, k].real
-        if gain > 0:
+        snr[k], gain = 0.0, products.atoms[0, k, k].real
+        if products.cost < math.inf and gain > 0:
             snr[k] = squared(products.data[0, k]) / (gain * max(1 - variance[k] * gain, 1e-14))
-    return Fit(delay, variance, mean, snr, noise, products)
+    return Fit(delay, variance, snr, noise, products)
 
 
 @kernel
@@ -115,33 +111,37 @@ def _newton_step(band: Band, fit: Fit, damping: float) -> tuple[Floats, Floats, 
     """Return new delays and variances, the damping that it took, and the expected gain."""
     count = len(fit.delay)
     gradient, hessian = derivatives(fit.variance, fit.products)
+    size = 2 * count
+    system, step = np.zeros((size, size + 1 + PADDING)), np.empty(size)
     while True:
-        factor = hessian.copy()
-        for i in range(2 * count):
-            factor[i, i] += damping * (abs(hessian[i, i]) + (band.moment2 if i < count else 0.2))
-        if factorise(factor):
+        for i in range(size):
+            for j in span(i, size):
+                system[i, j] = hessian[i, j]
+            system[i, i] += damping * (abs(hessian[i, i]) + (band.moment2 if i < count else 0.2))
+            system[i, size] = gradient[i]
+        if factorise(system):
             break
         if damping > 1e6:
             return fit.delay, fit.variance, damping, 0.0
-        damping = max(4 * damping, 0.02)
-    solve_lower(factor, gradient.reshape(1, -1))
+        damping = max(4 * damping, 0.1)
+    back_substitute(system, step)
     gain = 0.0
-    for i in range(2 * count - 1, -1, -1):
-        gain += gradient[i] ** 2 / 2
-        gradient[i] *= factor[i, i]
-        for j in range(i):
-            gradient[j] -= factor[i, j] * gradient[i]
+    for i in range(size):
+        gain += step[i] * gradient[i] / 2
     delay, variance, reach = np.empty(count), np.empty(count), _MAX_SHIFT * band.cell
     for k in range(count):
-        delay[k] = fit.delay[k] - min(max(gradient[k], -reach), reach)
-        growth = min(max(-gradient[count + k], -_MAX_GROWTH), _MAX_GROWTH)
+        delay[k] = fit.delay[k] - min(max(step[k], -reach), reach)
+        growth = min(max(-step[count + k], -_MAX_GROWTH), _MAX_GROWTH)
         variance[k] = fit.variance[k] * math.exp(growth)
     return delay, variance, damping, gain
 
 
 @kernel
 def derivatives(variance: Floats, products: Products) -> tuple[Floats, Floats]:
-    """Return the cost's gradient (2 K,) and Hessian by the delays, then the log variances."""
+    """Return the cost's gradient (2 K,) and Hessian by the delays, then the log variances.
+
+    Only the Hessian's upper triangle holds.
+    """
     count, data, atoms = len(variance), products.data, products.atoms
     gradient, hessian = np.empty(2 * count), np.empty((2 * count, 2 * count))
     for k in range(count):
@@ -153,13 +153,12 @@ def derivatives(variance: Floats, products: Products) -> tuple[Floats, Floats]:
             shift = onto_slope * data[0, j] + onto_atom * data[1, j] - t * back - u * s.conjugate()
             mixed = onto_atom * data[0, j] - t * s.conjugate()
             hessian[k, j] = scale * shift.real
-            hessian[k, count + j] = hessian[count + j, k] = scale * mixed.real
+            hessian[k, count + j] = scale * mixed.real
             hessian[count + k, count + j] = scale * ((q * s * data[0, j]).real - squared(s) / 2)
         gradient[k] = 2 * variance[k] * (atoms[1, k, k] - data[1, k] * q).real
         gradient[count + k] = variance[k] * (atoms[0, k, k].real - squared(q))
         bend = products.curvature[k] + (atoms[2, k, k] - data[2, k] * q).real - squared(dq)
         hessian[k, k] += 2 * variance[k] * bend
         hessian[k, count + k] += gradient[k]
-        hessian[count + k, k] += gradient[k]
         hessian[count + k, count + k] += gradient[count + k]
     return gradient, hessian

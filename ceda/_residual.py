@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ceda._band import Band
-from ceda._fourier import project, subtract_paths, transform, wrapped
-from ceda._model import Fit, Rules
+from ceda._fourier import subtract_paths, transform, wrapped
+from ceda._model import Fit, Rules, Snapshot
 from ceda._refine import ghost_share
-from ceda._semifast import MIN_NOISE
-from channel.arrays import Complexes, Floats
+from ceda._semifast import MIN_NOISE, with_scatterers
+from channel.arrays import Floats
 from channel.jit import inline, kernel
 
 _PATH_DENSITY = 0.03  # weak real paths expected per unit of SNR, to weigh against false alarms
@@ -28,12 +28,14 @@ class Residual(NamedTuple):
 
     Attributes:
         noise: the level to go on with.
+        evenness: the level by the geometric mean over that by the arithmetic mean; 1 for noise.
         delay, snr: (P,), of the untried peaks, the highest first.
         gain: (M,), `a^H B^-1 a` on the grid.
         ghosts: (M,), the power up to which a peak may be the trace of a wrong pulse.
     """
 
     noise: float
+    evenness: float
     delay: Floats
     snr: Floats
     gain: Floats
@@ -42,29 +44,31 @@ class Residual(NamedTuple):
 
 @kernel
 def examine(
-    band: Band, rules: Rules, spectra: Floats, gain: Floats, fit: Fit, tried: Floats, early: bool
+    band: Band, rules: Rules, snapshot: Snapshot, gain: Floats, fit: Fit, tried: Floats, early: bool
 ) -> Residual:
     """Run the matched filter over what `fit` leaves. A peak's SNR must exceed `tried` (M,)."""
-    output = transform(band.plan, without_paths(band, spectra, fit.delay, fit.mean))
+    every, mean = with_scatterers(fit.delay, snapshot), fit.products.mean
+    rest = subtract_paths(snapshot.spectrum, band.weight, band.omega, every, mean)
+    output = transform(band.plan, rest)
     power = np.empty(len(gain))
     for m in range(len(power)):
         power[m] = (output[0, m] ** 2 + output[1, m] ** 2) / gain[m]
     ghosts = _ghost_power(band, rules, fit, gain)
-    false = _false_shares(band, rules, fit.snr)
+    false, false_count = _false_shares(band, rules, fit.snr)
     noise = max(_noise_level(band, fit, false, power, ghosts), MIN_NOISE)
+    free = 1 - _PATH_FREEDOM * len(fit.delay) / band.bins
+    floor = _noise_floor(power) / (free * free)
     if len(fit.delay) == rules.max_paths:
-        return Residual(noise, power[:0], power[:0], gain, ghosts)
+        return Residual(noise, floor / noise, power[:0], power[:0], gain, ghosts)
     # Early on, before the search is down to the noise, many unfitted paths could pass for it and
     # hide each other. So a residual that is more uneven than noise is searched boldly.
-    free = 1 - _PATH_FREEDOM * len(fit.delay) / band.bins
-    floor = _noise_floor(power) / free**2
-    if early and floor < _UNEVEN * noise and false.sum() < 0.5:
+    if early and floor < _UNEVEN * noise and false_count < 0.5:
         bold = max(floor * min(1, _BOLD_SNR / rules.min_snr), MIN_NOISE)
         delay, snr = _peaks(rules, power, ghosts, tried, bold)
         if len(snr) and noise_peaks(band, snr[0]) < _SURE:
-            return Residual(bold, delay, snr, gain, ghosts)
+            return Residual(bold, floor / noise, delay, snr, gain, ghosts)
     delay, snr = _peaks(rules, power, ghosts, tried, noise)
-    return Residual(noise, delay, snr, gain, ghosts)
+    return Residual(noise, floor / noise, delay, snr, gain, ghosts)
 
 
 @kernel
@@ -81,23 +85,6 @@ def add_peaks(rules: Rules, fit: Fit, residual: Residual, tried: Floats) -> tupl
         variance[k] = (snr - 1) * residual.noise / residual.gain[at]
         tried[at - 1] = tried[at] = tried[(at + 1) % len(tried)] = _RETRY * snr
     return delay, variance
-
-
-@kernel
-def without_paths(band: Band, spectra: Floats, delay: Floats, mean: Complexes) -> Floats:
-    """Return the first of `spectra` (1 + R, 2, N) with the given paths taken out of y."""
-    rest = subtract_paths(spectra[0], band.weight, band.omega, delay, mean)
-    if len(spectra) > 1:
-        seen = project(band.omega, spectra, delay)
-        for r in range(1, len(spectra)):
-            share = 0j
-            for k in range(len(delay)):
-                share += seen[0, k, r].conjugate() * mean[k]
-            for n in range(rest.shape[1]):
-                re, im = spectra[r, 0, n], spectra[r, 1, n]
-                rest[0, n] += share.real * re - share.imag * im
-                rest[1, n] += share.real * im + share.imag * re
-    return rest
 
 
 @inline
@@ -127,17 +114,18 @@ def _ghost_power(band: Band, rules: Rules, fit: Fit, gain: Floats) -> Floats:
 
 
 @kernel
-def _false_shares(band: Band, rules: Rules, snr: Floats) -> Floats:
-    """Return how likely each path is a false alarm; in sum, no more than the threshold admits."""
-    false = np.empty(len(snr))
+def _false_shares(band: Band, rules: Rules, snr: Floats) -> tuple[Floats, float]:
+    """Return how likely each path is a false alarm, and their sum, which the threshold limits."""
+    false, total = np.empty(len(snr)), 0.0
     for k in range(len(snr)):
         density = noise_peaks(band, snr[k])
         false[k] = density / (density + _PATH_DENSITY)
+        total += false[k]
     expected = noise_peaks(band, rules.min_snr)
-    excess = max(false.sum() / (expected + math.sqrt(expected) + 1), 1.0)
+    excess = max(total / (expected + math.sqrt(expected) + 1), 1.0)
     for k in range(len(snr)):
         false[k] /= excess
-    return false
+    return false, total / excess
 
 
 @kernel

@@ -23,11 +23,15 @@ _CHUNK = 50  # snapshots: enough to hide a call's overhead, few enough to keep a
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Links, the spectra (B, F) of each, and the normalised amplitude that a path must reach."""
+    """Links, the spectra (B, F) of each, and the normalised amplitude that a path must reach.
+
+    `unbiased` is as in `Rules`.
+    """
 
     links: Sequence[Link]
     spectra: Sequence[Complexes]
     threshold: float
+    unbiased: bool
 
 
 AnyBatch = TypeVar("AnyBatch", bound=Batch)
@@ -46,7 +50,7 @@ def find_all(
 
 def _find_here(batch: Batch, settings: Settings) -> list[Found]:
     pairs = zip(batch.links, batch.spectra, strict=True)
-    return [link.find(rows, settings, batch.threshold) for link, rows in pairs]
+    return [link.find(rows, settings, batch.threshold, batch.unbiased) for link, rows in pairs]
 
 
 def _find_in_threads(
@@ -58,7 +62,10 @@ def _find_in_threads(
     def submit(batch: Batch, link: Link, rows: Complexes) -> list[Future[Found]]:
         count = max(len(rows) // _CHUNK, min(len(rows), jobs // len(batch.links)), 1)
         chunks = np.array_split(rows, count)
-        return [pool.submit(link.find, chunk, settings, batch.threshold) for chunk in chunks]
+        return [
+            pool.submit(link.find, chunk, settings, batch.threshold, batch.unbiased)
+            for chunk in chunks
+        ]
 
     def oldest() -> tuple[AnyBatch, list[Found]]:
         batch, futures = running.popleft()

@@ -18,20 +18,13 @@ from channel.jit import kernel
 
 MIN_NOISE = 1e-6
 """Of the snapshot's energy. Below it, the SNRs lose precision, and the semifast solver steps in."""
-NEVER = 2**62
-"""A crossover that no number of paths reaches. None would compile the whole search twice."""
-
-
-def measured_crossover(size: int) -> int:
-    """Return the number of paths from which this solver is the faster at `size` frequencies."""
-    return round(3 + 2.5 * math.sqrt(size))
 
 
 @kernel
 def superfast(
-    band: Band, spectra: Floats, delay: Floats, variance: Floats, noise: float
+    band: Band, spectrum: Floats, delay: Floats, variance: Floats, noise: float
 ) -> Products:
-    """Solve for `spectra` (1, 2, N), which is y times the pulse's conjugate."""
+    """Solve for a split `spectrum` (2, N), which is y times the pulse's conjugate."""
     size, count = len(band.omega), len(delay)
     lag, power = np.empty(size), np.empty(count, np.complex128)
     for n in range(size):
@@ -41,15 +34,18 @@ def superfast(
     column = subtract_paths(np.zeros((2, size)), band.weight, lag, delay, power)
     column[0, 0] += 1
     predictor, error, cost = _levinson(column)
-    solution = _gohberg_semencul(band.plan, predictor, spectra[0])
+    solution = _gohberg_semencul(band.plan, predictor, spectrum)
     for part in range(2):
         for n in range(size):
             solution[part, n] /= error * noise
-            observed = spectra[0, part, n]
+            observed = spectrum[part, n]
             cost += size * observed * (solution[part, n] - observed / noise)
-    data = project(band.omega, solution.reshape(1, 2, size), delay).reshape(3, count)
+    data = project(band.omega, solution, delay)
+    mean = np.empty(count, np.complex128)
+    for k in range(count):
+        mean[k] = variance[k] * data[0, k]
     atoms, curvature = _christoffel_darboux(band.omega, predictor, delay, error * noise)
-    return Products(cost if math.isfinite(cost) else math.inf, data, atoms, curvature)
+    return Products(cost if math.isfinite(cost) else math.inf, mean, data, atoms, curvature)
 
 
 @kernel
@@ -123,18 +119,17 @@ def _christoffel_darboux(
     `a_k^H C^-1 a_j` is `Im(P_j conj(P_k)) / sin(pi lag)` times a phase, and its limit where k = j.
     """
     size, count = len(omega), len(delay)
-    centered, rows = np.empty(size), np.empty((2, 2, size))
+    centered, weighted = np.empty(size), np.empty((2, size))
     for n in range(size):
         centered[n] = w = 2 * math.pi * (n - size / 2)
-        rows[0, 0, n], rows[0, 1, n] = predictor[0, n], predictor[1, n]
-        rows[1, 0, n], rows[1, 1, n] = -w * predictor[1, n], w * predictor[0, n]
-    seen = project(centered, rows, delay)
+        weighted[0, n], weighted[1, n] = -w * predictor[1, n], w * predictor[0, n]
+    seen, higher = project(centered, predictor, delay), project(centered, weighted, delay)
     rate, scale = math.pi * (size - 1) + omega[0], -1 / (size * error)
     atoms, curvature = np.empty((3, count, count), np.complex128), np.empty(count)
     for k in range(count):
-        p, dp = seen[0, k, 0], seen[1, k, 0]
+        p, dp = seen[0, k], seen[1, k]
         for j in range(k + 1):
-            q, dq = seen[0, j, 0].conjugate(), seen[1, j, 0].conjugate()
+            q, dq = seen[0, j].conjugate(), seen[1, j].conjugate()
             lag = delay[k] - delay[j]
             if j < k:  # the real ratio, and its derivatives by the delay k, by j, and by both
                 cosecant = 1 / math.sin(math.pi * lag)
@@ -145,9 +140,9 @@ def _christoffel_darboux(
                 by_both = (dp * dq).imag * cosecant + slope * (by_k - by_j) - math.pi**2 * ratio
             else:
                 ratio = (dp * q).imag / math.pi
-                by_k = by_j = (seen[2, k, 0] * q).imag / (2 * math.pi)
-                third = ((seen[2, k, 1] * q).imag / math.pi + math.pi**2 * ratio) / 3
-                by_both = third / 2 + (seen[2, k, 0] * dq).imag / (2 * math.pi)
+                by_k = by_j = (seen[2, k] * q).imag / (2 * math.pi)
+                third = ((higher[2, k] * q).imag / math.pi + math.pi**2 * ratio) / 3
+                by_both = third / 2 + (seen[2, k] * dq).imag / (2 * math.pi)
                 by_both -= math.pi**2 * ratio / 2
                 curvature[k] = scale * (third - rate**2 * ratio)
             phase = scale * cmath.exp(1j * rate * lag)

@@ -1,211 +1,201 @@
-"""Dense multipath: a diffuse tail that decays exponentially, fitted in turn with the paths.
+"""A diffuse tail that decays exponentially: its fit, and how the search gets to see it.
 
-The tail's shape comes from Whittle's likelihood of what the paths leave at the matched filter's
-output. The paths are then searched with the tail in the covariance, exactly.
+The shape comes from Whittle's likelihood of what the paths leave at the matched filter's output.
+Delays are counted in nodes of the band's grid here.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, linalg
+from numpy import fft
+from scipy.linalg import blas, lapack
 
 from ceda._band import Band
-from ceda._fourier import subtract_paths, transform
-from ceda._model import Rules
-from ceda._search import search
-from ceda._semifast import semifast
-from ceda._superfast import NEVER
-from channel.arrays import Complexes, Floats
+from ceda._paths import Paths
+from channel.arrays import Complexes, Floats, Integers
 from channel.jit import kernel
 
-_PASSES = 3
-_SURE = 60.0  # a tail is fitted around paths with an SNR above log(this * cells in the window)
-_LONE = 4.0  # cells to the nearest path
-_ONSETS = 5  # the tail may start at this many of the earliest paths
-_LEAD = 0.5  # cells by which the tail stays behind the first path
 _DECAY_STEP = 1.3
-_EVIDENCE = 10.0  # the gain in log likelihood that a tail must bring
-_ATOMS_PER_BIN = 1.5
-_MAX_ATOMS = 1500
+_LONGEST_DECAY = 0.4  # of the window
+_BIN_GROWTH = 1.12  # the likelihood is taken over bins that widen by this much along the tail
+_TAKEN = 0.8  # cells; so far around it, a path takes the tail's power along
+_SCATTERERS_PER_BIN = 1.2  # at least
+_FAINT = 0.1  # of the noise; the tail counts as ended there
+_FADE_LEVEL = 30.0  # of the noise; fading a stronger tail would leave its sidelobes behind
+_FADE = 16  # scatterers over which the tail is faded out
+_MAX_SCATTERERS = 128
+_MARGIN = 12  # scatterers' spacings, beyond which they leave the gain at 1
 
 
-class _Tail(NamedTuple):
-    onset: float
+class Tail(NamedTuple):
+    """Scatter of the given `energy`, from the node `onset` on, over a floor of `noise`.
+
+    `decay` is a fraction of the window. `level` (M,) is the power that both give at the matched
+    filter's output, and `cost` the mean negative log likelihood of a node.
+    """
+
+    onset: int
     decay: float
     energy: float
     noise: float
+    level: Floats
+    cost: float
 
 
-class _Background(NamedTuple):
-    """A snapshot under one B: spectra (1 + R, 2, N), gain (M,), `log det B`, `y^H (I - B^-1) y`."""
+class Background(NamedTuple):
+    """A snapshot as the search takes it. Its paths are weaker by the factors `fade` (M,)."""
 
-    spectra: Floats
+    spectrum: Complexes
+    scatterers: Floats
     gain: Floats
-    log_det: float = 0.0
-    explained: float = 0.0
+    fade: Floats
 
 
-class _Paths(NamedTuple):
-    """What `search` found: the noise and a table (5, K)."""
-
-    noise: float
-    table: Floats
-
-    @property
-    def delay(self) -> Floats:
-        return np.array(self.table[0])
-
-    @property
-    def amplitude(self) -> Complexes:
-        return np.asarray(self.table[1] + 1j * self.table[2])
+def superpose(band: Band, paths: Paths, amplitude: Complexes) -> Complexes:
+    """Return the sum (N,) of the paths' phasors, without the pulse."""
+    side = math.isqrt(len(band.omega)) + 1  # two short tables of exponentials make the long one
+    turns = -2j * np.pi * paths.delay[:, None] * np.arange(side)
+    coarse = (amplitude * np.exp(-1j * band.omega[0] * paths.delay))[:, None] * np.exp(side * turns)
+    return np.asarray((coarse.T @ np.exp(turns)).ravel()[: len(band.omega)])
 
 
-def search_with_tail(
-    band: Band, rules: Rules, batch: Floats, noise: Floats, paths: Floats, tails: Floats
-) -> None:
-    """Do as `search` does, and write the onset, decay and energy of any tail to `tails` (B, 3)."""
-    sure = rules._replace(min_snr=max(rules.min_snr, math.log(_SURE / band.cell)))
-    for index, spectra in enumerate(batch):
-        tail, background = _choose_background(band, sure, spectra)
-        if tail is not None:
-            tails[index] = tail[:3]
-        noise[index], table = _search(band, rules, background)
-        paths[index, :, : table.shape[1]] = table
+def residual_power(band: Band, spectrum: Complexes, paths: Paths) -> Floats:
+    """Return the matched filter's output power (M,) once `paths` are taken out of `spectrum`."""
+    rest = spectrum - band.weight * superpose(band, paths, paths.amplitude)
+    output = fft.ifft(rest, len(band.plan.order), norm="forward")
+    return np.asarray(output.real**2 + output.imag**2 + 1e-300)
 
 
-def _choose_background(
-    band: Band, rules: Rules, spectra: Floats
-) -> tuple[_Tail | None, _Background]:
-    """Return a tail only if, with its paths, it explains the snapshot better than paths alone."""
-    white = _Background(spectra, np.ones(len(band.plan.order)))
-    plain = _search(band, rules, white)
-    if len(plain.delay) < 2:
-        return None, white
-    specular, onsets = _first_guess(band, plain)
-    tail = None
-    for _ in range(_PASSES):
-        previous, tail = tail, _fit_tail(band, spectra[0], specular, onsets)
-        if tail is None:
-            return None, white
-        if previous is not None and np.allclose(tail, previous, rtol=0.05, atol=0):
-            break
-        diffuse = _whiten(band, spectra[0], tail)
-        specular = _search(band, rules, diffuse)
-    noise = min(plain.noise, specular.noise)
-    gain = _cost(band, white, plain, noise) - _cost(band, diffuse, specular, noise)
-    return (tail, diffuse) if gain > _EVIDENCE else (None, white)
-
-
-def _search(band: Band, rules: Rules, background: _Background) -> _Paths:
-    noise, paths = np.empty(1), np.full((1, 5, rules.max_paths), np.nan)
-    search(band, rules, NEVER, background.spectra[None], background.gain, noise, paths)
-    return _Paths(noise[0], paths[0][:, ~np.isnan(paths[0, 0])])
-
-
-def _cost(band: Band, background: _Background, paths: _Paths, noise: float) -> float:
-    """Return the cost, counted from that of white noise, and the price of naming each delay."""
-    variance = np.abs(paths.amplitude) ** 2 + noise
-    of_paths = semifast(band, background.spectra, paths.delay, variance, noise).cost
-    of_delays = np.log(np.sqrt(paths.table[3]) / band.cell).sum()
-    return float(background.log_det - background.explained / noise + of_paths + of_delays)
-
-
-def _first_guess(band: Band, plain: _Paths) -> tuple[_Paths, Floats]:
-    """Return the paths that may be specular, and where a tail may start.
-
-    Those are the two strongest, the lone ones, and the first, which follows the longest silence.
-    """
-    delay = plain.delay
-    gap = np.diff(delay, prepend=delay[-1] - 1)
-    first = int(gap.argmax())
-    specular = np.minimum(gap, np.roll(gap, -1)) > _LONE * band.cell
-    specular[[first, *np.argsort(plain.table[3])[-2:]]] = True
-    lag = (delay - delay[first]) % 1
-    starts = np.append(np.sort(lag[~specular])[:_ONSETS] - band.cell, 0)
-    onsets = delay[first] + np.unique(np.maximum(starts, _LEAD * band.cell))
-    return plain._replace(table=plain.table[:, specular]), onsets
-
-
-def _fit_tail(band: Band, spectrum: Floats, specular: _Paths, onsets: Floats) -> _Tail | None:
-    """Return the likeliest tail beside the `specular` paths, if there is evidence of one."""
-    delay, amplitude = specular.delay, specular.amplitude
-    rest = subtract_paths(spectrum, band.weight, band.omega, delay, amplitude)
-    power = (transform(band.plan, rest)[:, ::2] ** 2).sum(axis=0)
+def fit_tail(band: Band, power: Floats, specular: Paths, onsets: Integers) -> Tail | None:
+    """Return the likeliest tail that starts at one of `onsets`, the earliest of which is first."""
     size = len(power)
-    # A path takes the tail's power around it along, so the residual says nothing there.
-    distance = (np.arange(size)[:, None] / size - delay + 0.5) % 1 - 0.5
-    clear = (np.abs(distance) > 0.8 * band.cell).all(axis=1)
-    if clear.sum() < size / 4:
+    decays, sums, lags = _shapes(band.weight.tobytes(), size, band.cell)
+    reach = round(_TAKEN * band.cell * size)
+    taken = specular.nodes(size)[:, None] + np.arange(-reach, reach + 1)
+    clear = np.ones(size, bool)
+    clear[taken % size] = False
+    if np.count_nonzero(clear) < size / 4:
         return None
-    power = np.maximum(power[clear], 1e-300)
+    cuts = [[0], (onsets[[0, -1], None] + lags).ravel(), taken[:, 0], taken[:, -1] + 1]
+    starts = np.unique(np.concatenate(cuts) % size)
+    kept = clear[starts]
+    width, total = np.diff(starts, append=size)[kept], np.add.reduceat(power, starts)[kept]
+    found = _whittle(sums, onsets, starts[kept], width, total)
+    decay, onset = np.unravel_index(found[0].argmin(), found[0].shape)
+    cost, noise, energy = found[:, decay, onset]
+    noise = max(noise, 1e-8 * energy)
+    level = noise + energy * np.roll(np.diff(sums[decay]), onsets[onset])
+    return Tail(int(onsets[onset]) % size, decays[decay], energy, noise, level, cost)
 
-    decays = band.cell * _DECAY_STEP ** np.arange(1, max(math.log(0.4 / band.cell, _DECAY_STEP), 2))
-    omega = 2 * np.pi * np.arange(size + 1)
-    overlap = fft.ihfft(np.abs(fft.fft(band.weight, 2 * size)) ** 2)
-    delayed = overlap * np.exp(-1j * omega * onsets[:, None, None])
-    profiles = fft.irfft(delayed / (1 + 1j * omega * decays[:, None]), norm="forward")[..., ::2]
-    profiles = np.ascontiguousarray(np.maximum(profiles.reshape(-1, size)[:, clear], 0))
-    cost, noise, energy = _whittle(power, profiles)
-    best = int(cost.argmin())
-    if (math.log(power.mean()) + 1 - cost[best]) * band.bins * clear.mean() < _EVIDENCE:
-        return None
-    onset, decay = divmod(best, len(decays))
-    return _Tail(
-        onsets[onset] % 1, decays[decay], energy[best], max(noise[best], 1e-8 * energy[best])
+
+@lru_cache(maxsize=16)
+def _shapes(weight: bytes, size: int, cell: float) -> tuple[Floats, Floats, Integers]:
+    """Return decays (D,), the running sums (D, M + 1) of their power, and the bins' edges."""
+    decays = cell * _DECAY_STEP ** np.arange(
+        1, max(math.log(_LONGEST_DECAY / cell, _DECAY_STEP), 2)
     )
+    overlap = fft.ihfft(np.abs(fft.fft(np.frombuffer(weight), size)) ** 2)
+    omega, sums = 2 * np.pi * np.arange(len(overlap)), np.zeros((len(decays), size + 1))
+    for decay, row in zip(decays, sums, strict=True):
+        power = fft.irfft(overlap / (1 + 1j * omega * decay), norm="forward")
+        np.cumsum(np.maximum(power, 0), out=row[1:])
+    steps = np.arange(math.log(size, _BIN_GROWTH))
+    lags = cell * size / 2 * (_BIN_GROWTH**steps - 1) / (_BIN_GROWTH - 1)
+    lags = lags[lags < size].astype(int)
+    return decays, sums, np.concatenate([lags, -lags[1::3]])
 
 
 @kernel
-def _whittle(power: Floats, profiles: Floats) -> Floats:
-    """Fit `noise + energy * profile` to `power` (D,) for each of `profiles` (P, D).
+def _whittle(
+    sums: Floats, onsets: Integers, start: Integers, width: Integers, total: Floats
+) -> Floats:
+    """Fit `noise + energy * shape` to the `total` power of bins, for each decay and onset.
 
-    Returns the mean negative log likelihood, the noise and the energy as (3, P).
+    Returns the mean negative log likelihood of a node, the noise and the energy as (3, D, O).
     """
-    result, size = np.empty((3, len(profiles))), len(power)
-    for index in range(len(profiles)):
-        profile, noise = profiles[index], 0.0
-        for m in range(size):
-            noise += power[m] / (2 * size)
-        energy = noise * len(power) / profile.sum()
-        for _ in range(15):  # multiplicative updates keep both positive
-            noise_up = noise_down = energy_up = energy_down = 0.0
-            for m in range(size):
-                inverse = 1 / (noise + energy * profile[m])
-                noise_up += power[m] * inverse**2
-                noise_down += inverse
-                energy_up += profile[m] * power[m] * inverse**2
-                energy_down += profile[m] * inverse
-            noise, energy = noise * noise_up / noise_down, energy * energy_up / energy_down
-        cost = 0.0
-        for m in range(size):
-            level = noise + energy * profile[m]
-            cost += math.log(level) + power[m] / level
-        result[0, index], result[1, index], result[2, index] = cost / size, noise, energy
+    size, bins = sums.shape[1] - 1, len(start)
+    result, shape = np.empty((3, len(sums), len(onsets))), np.empty(bins)
+    for decay in range(len(sums)):
+        for onset in range(len(onsets)):
+            nodes = power = area = 0.0
+            for b in range(bins):
+                first = (start[b] - onsets[onset]) & (size - 1)
+                stop = first + width[b]
+                part = sums[decay, min(stop, size)] - sums[decay, first]
+                part += sums[decay, max(stop - size, 0)]
+                shape[b] = part / width[b]
+                nodes, power, area = nodes + width[b], power + total[b], area + part
+            noise, energy = power / (2 * nodes), power / (2 * area)
+            for _ in range(15):  # multiplicative updates keep both positive
+                noise_up = noise_down = energy_up = energy_down = 0.0
+                for b in range(bins):
+                    inverse = 1 / (noise + energy * shape[b])
+                    up, down = total[b] * inverse * inverse, width[b] * inverse
+                    noise_up, energy_up = noise_up + up, energy_up + shape[b] * up
+                    noise_down, energy_down = noise_down + down, energy_down + shape[b] * down
+                noise, energy = noise * noise_up / noise_down, energy * energy_up / energy_down
+            cost = 0.0
+            for b in range(bins):
+                level = noise + energy * shape[b]
+                cost += width[b] * math.log(level) + total[b] / level
+            result[0, decay, onset] = cost / nodes
+            result[1, decay, onset], result[2, decay, onset] = noise, energy
     return result
 
 
-def _whiten(band: Band, spectrum: Floats, tail: _Tail) -> _Background:
+def background(band: Band, spectrum: Complexes, tail: Tail, specular: Paths) -> Background:
     """Put `tail` into the covariance.
 
-    The tail stands as closely spaced paths of known variance, until it is far below the noise.
+    Its start stands as closely spaced scatterers, which is exact and keeps the first path sharp.
+    Their cost grows with the cube of their number, so the rest, which changes slowly, is faded down
+    to the noise in the snapshot itself. The `specular` paths stay out of that, to keep their shape.
     """
-    step = 1 / (_ATOMS_PER_BIN * len(band.weight))
-    peak = tail.energy / tail.noise * -math.expm1(-step / tail.decay)
-    length = min(tail.decay * math.log(max(peak / 0.03, 2)), 1)
-    lag = step * (np.arange(min(math.ceil(length / step), _MAX_ATOMS)) + 0.5)
-    atoms = np.exp(-1j * band.omega * (tail.onset + lag[:, None]))
-    column = atoms.conj() @ (band.weight * atoms[0])
-    variance = peak * np.exp((lag[0] - lag) / tail.decay)
-    factor = linalg.cholesky(linalg.toeplitz(column.conj()) + np.diag(1 / variance), lower=True)
-    rows = linalg.solve_triangular(factor, atoms, lower=True)
-    matched = spectrum[0] + 1j * spectrum[1]
-    vectors, shares = band.weight * rows, rows.conj() @ matched
-    spectra = np.vstack([matched - shares @ vectors, vectors])
-    seen = fft.ifft(vectors, len(band.plan.order), norm="forward")
-    return _Background(
-        np.ascontiguousarray(np.stack([spectra.real, spectra.imag], axis=1)),
-        gain=np.maximum(1 - (seen.real**2 + seen.imag**2).sum(axis=0), 1e-12),
-        log_det=np.log(variance * factor.diagonal().real ** 2).sum(),
-        explained=np.vdot(shares, shares).real,
+    size = len(band.plan.order)
+    step = int(size / (_SCATTERERS_PER_BIN * len(band.weight)))
+    # Over the noise, per unit of delay. What wraps round the window counts as noise.
+    density = np.exp(np.arange(size) / (-size * tail.decay)) / -math.expm1(-1 / tail.decay)
+    density *= tail.energy / tail.decay
+    spread = float(band.weight @ band.weight)  # the delays over which the filter collects power
+    density = (density - density[-1]) / (tail.noise + density[-1] * spread)
+    over = density * spread
+    count = min(np.count_nonzero(over[::step] > _FADE_LEVEL) + 2 * _FADE, _MAX_SCATTERERS)
+    count = max(min(count, np.count_nonzero(over[::step] > _FAINT)), 1)
+    faded = np.clip((np.arange(size) / step - count) / _FADE + 1, 0, 1) * (count >= 2 * _FADE)
+    left = (1 + over) ** np.cos(np.pi / 2 * faded) ** 2
+    fade = np.roll(np.sqrt(left / (1 + over)), tail.onset)
+
+    lag = step * np.arange(count) + step // 2
+    variance = np.maximum(left[np.minimum(lag, size - 1)] - 1, 1e-3) * step / (size * spread)
+    nodes = tail.onset + lag
+    if faded.any():
+        spectrum = _faded(band, spectrum, fade, specular)
+    return Background(
+        spectrum, np.array([nodes / size, variance]), _gain(band, nodes, variance), fade
     )
+
+
+def _faded(band: Band, spectrum: Complexes, fade: Floats, specular: Paths) -> Complexes:
+    root = np.sqrt(band.weight)
+    rest = spectrum / np.where(root > 0, root, 1) - root * superpose(
+        band, specular, specular.amplitude
+    )
+    rest = fft.fft(fade * fft.ifft(rest, len(fade)))[: len(root)]
+    weaker = specular.amplitude * fade[specular.nodes(len(fade))]
+    return np.asarray(root * rest + band.weight * superpose(band, specular, weaker))
+
+
+def _gain(band: Band, nodes: Integers, variance: Floats) -> Floats:
+    """Return `a^H B^-1 a` (M,) under scatterers at `nodes`."""
+    size = len(band.plan.order)
+    half = band.taylor.view(complex)[:, 0]
+    correlation = np.concatenate([half, half[-2:0:-1].conj()])
+    margin = _MARGIN * size // len(band.weight)
+    near = np.arange(nodes[0] - margin, nodes[-1] + margin)[:size]
+    gram = correlation.take(nodes[:, None] - nodes, mode="wrap") + np.diag(1 / variance)
+    seen = correlation.take(nodes - near[:, None], mode="wrap").T
+    seen = blas.ztrsm(1, lapack.zpotrf(gram, lower=True)[0], seen, lower=True, overwrite_b=True)
+    gain = np.ones(size)
+    gain[near % size] = np.maximum(1 - (seen.real**2 + seen.imag**2).sum(axis=0), 1e-12)
+    return gain

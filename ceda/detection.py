@@ -89,7 +89,7 @@ class _Block(Batch):
         else:
             threshold = threshold_for(settings.false_alarms, bandwidth, window)
         spectra = [signals.spectrum[steps, index] for index, steps in enumerate(wanted.T)]
-        return _Block(links, spectra, threshold, wanted, window, bandwidth)
+        return _Block(links, spectra, threshold, False, wanted, window, bandwidth)
 
     def detections(self, found: list[Found]) -> Detections:
         most = max(part.delay.shape[1] for part in found)

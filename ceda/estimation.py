@@ -106,7 +106,7 @@ def estimate(
     threshold = settings.threshold or threshold_for(
         settings.false_alarms or DEFAULT_FALSE_ALARMS, bandwidth, window
     )
-    ((_, (found,)),) = find_all([Batch([link], [spectra], threshold)], settings, jobs)
+    ((_, (found,)),) = find_all([Batch([link], [spectra], threshold, True)], settings, jobs)
 
     longest = np.count_nonzero(~np.isnan(found.delay).all(axis=0))
     tables: list[Any] = [values[:, :longest].reshape(*shape, longest) for values in found[:4]]

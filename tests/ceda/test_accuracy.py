@@ -102,7 +102,7 @@ def test_a_path_reaches_its_ranging_bound(bandwidth):
 )
 def test_the_dense_model_absorbs_a_tail_and_keeps_the_first_path(pulse, tail):
     lines = diffuse_tail(np.random.default_rng(0), 20, pulse, **tail)
-    plain = ceda.estimate(lines.spectrum, pulse=pulse)
+    plain = ceda.estimate(lines.spectrum, pulse=pulse, dense_multipath=False)
     dense = ceda.estimate(lines.spectrum, pulse=pulse, dense_multipath=True)
     assert (dense.count - 1).sum() <= (plain.count - 1).sum() / 5
     assert (np.nanmin(np.abs(wrapped(dense.delay - lines.delay)), axis=1) < 0.5 / len(pulse)).all()

@@ -5,11 +5,12 @@ import pytest
 
 from ceda._band import make_band
 from ceda._fourier import make_plan, project, subtract_paths, transform
-from ceda._linear import factorise, solve_lower
+from ceda._linear import PADDING, back_substitute, factorise
+from ceda._model import Snapshot
+from ceda._paths import Paths
 from ceda._refine import derivatives, evaluate
-from ceda._residual import without_paths
-from ceda._superfast import NEVER, _gohberg_semencul, _levinson
-from ceda._tail import _Tail, _whiten, _whittle
+from ceda._superfast import _gohberg_semencul, _levinson
+from ceda._tail import _gain, _whittle, superpose
 
 NOISE = 0.7
 DELAY = np.array([0.31, 0.318, 0.995, 0.002, 1.6, -0.25])
@@ -38,7 +39,7 @@ class Problem:
         self.pulse = pulse / np.linalg.norm(pulse)
         self.band = make_band(np.abs(self.pulse) ** 2)
         self.y = gaussian(rng, size) + self.atoms(DELAY + 0.001) @ np.sqrt(VARIANCE)
-        self.spectra = split(self.pulse.conj() * self.y)[None]
+        self.snapshot = Snapshot(split(self.pulse.conj() * self.y), np.empty((2, 0)))
         self.background = np.eye(size)
 
     def atoms(self, delay):
@@ -52,19 +53,20 @@ class Problem:
         delay, log_variance = np.split(point, 2)
         with_paths, without = (
             np.linalg.slogdet(matrix)[1] + np.vdot(self.y, np.linalg.solve(matrix, self.y)).real
-            for matrix in (self.covariance(delay, np.exp(log_variance)), NOISE * self.background)
+            for matrix in (
+                self.covariance(delay, np.exp(log_variance)),
+                NOISE * np.eye(len(self.y)),
+            )
         )
         return with_paths - without
 
     def add_tail(self):
-        whitened = _whiten(self.band, self.spectra[0], _Tail(0.3, 0.05, 500.0, 1.0))
-        self.spectra = whitened.spectra
-        step = 1 / (1.5 * len(self.y))
-        lag = step * np.arange(len(self.spectra) - 1)
-        variance = 500 * (np.exp(-lag / 0.05) - np.exp(-(lag + step) / 0.05))
-        atoms = self.atoms(0.3 + lag + step / 2)
+        nodes, variance = 40 + 3 * np.arange(21), 50 * 0.8 ** np.arange(21)
+        delay = nodes / len(self.band.plan.order)
+        self.snapshot = self.snapshot._replace(scatterers=np.array([delay, variance]))
+        atoms = self.atoms(delay)
         self.background = self.background + (atoms * variance) @ atoms.conj().T
-        return whitened
+        return nodes, variance
 
 
 @pytest.mark.parametrize("size", [33, 64])
@@ -73,11 +75,11 @@ def test_cost_snr_and_derivatives_match_dense_algebra(case, size):
     problem = Problem(size, flat="flat" in case)
     if "tail" in case:
         problem.add_tail()
-    crossover = 0 if "superfast" in case else NEVER
+    crossover = 0 if "superfast" in case else None
 
     def solve(point):
         delay, variance = point[:6].copy(), np.exp(point[6:])
-        fit = evaluate(problem.band, crossover, problem.spectra, delay, variance, NOISE)
+        fit = evaluate(problem.band, crossover, problem.snapshot, delay, variance, NOISE)
         return fit, *derivatives(variance, fit.products)
 
     point = np.concatenate([DELAY, np.log(VARIANCE)])
@@ -92,20 +94,21 @@ def test_cost_snr_and_derivatives_match_dense_algebra(case, size):
         slope = (problem.cost(point + step) - problem.cost(point - step)) / (2 * step[i])
         bend = (solve(point + step)[1] - solve(point - step)[1]) / (2 * step[i])
         assert gradient[i] == pytest.approx(slope, rel=1e-5, abs=1e-6)
-        np.testing.assert_allclose(hessian[i], bend, rtol=1e-4, atol=1e-6 * abs(bend).max())
+        np.testing.assert_allclose(hessian[i, i:], bend[i:], rtol=1e-4, atol=1e-6 * abs(bend).max())
 
 
-def test_residual_and_gain_under_a_tail_match_dense_algebra():
+def test_means_and_gain_under_a_tail_match_dense_algebra():
     problem = Problem(40, flat=False)
-    _, gain, log_det, explained = problem.add_tail()
-    inverse, mean = np.linalg.inv(problem.background), np.sqrt(VARIANCE) * (1 - 2j)
-    rest = without_paths(problem.band, problem.spectra, DELAY, mean)
-    expected = problem.pulse.conj() * (inverse @ (problem.y - problem.atoms(DELAY) @ mean))
-    np.testing.assert_allclose(joined(rest), expected, atol=1e-10)
-    assert log_det == pytest.approx(np.linalg.slogdet(problem.background)[1])
-    assert explained == pytest.approx(np.vdot(problem.y, problem.y - inverse @ problem.y).real)
+    nodes, variance = problem.add_tail()
+    fit = evaluate(problem.band, None, problem.snapshot, DELAY, VARIANCE, NOISE)
+    atoms = problem.atoms(np.append(DELAY, problem.snapshot.scatterers[0]))
+    solved = np.linalg.solve(problem.covariance(DELAY, VARIANCE), problem.y)
+    expected = np.append(VARIANCE, NOISE * variance) * (atoms.conj().T @ solved)
+    np.testing.assert_allclose(fit.products.mean, expected, rtol=1e-8)
+    gain = _gain(problem.band, nodes, variance)
     grid = problem.atoms(np.arange(len(gain)) / len(gain))
-    np.testing.assert_allclose(gain, (grid.conj() * (inverse @ grid)).sum(axis=0).real, rtol=1e-8)
+    expected = (grid.conj() * np.linalg.solve(problem.background, grid)).sum(axis=0).real
+    np.testing.assert_allclose(gain, expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize(("count", "size"), [(2, 8), (100, 512), (4096, 4096)])
@@ -118,23 +121,31 @@ def test_transform_matches_numpy(count, size):
 @pytest.mark.parametrize("size", [2, 16, 17, 1000])
 def test_off_grid_sums_match_numpy(size):
     rng = np.random.default_rng(1)
-    omega, spectra = 2 * np.pi * (np.arange(size) - size // 3), gaussian(rng, 2, size)
+    omega, spectrum = 2 * np.pi * (np.arange(size) - size // 3), gaussian(rng, size)
     phasors, weight, mean = np.exp(1j * np.outer(DELAY, omega)), rng.random(size), gaussian(rng, 6)
-    for order, result in enumerate(project(omega, split(spectra), DELAY)):
-        np.testing.assert_allclose(result, phasors * (1j * omega) ** order @ spectra.T, rtol=1e-9)
-    rest = joined(subtract_paths(split(spectra[0]), weight, omega, DELAY, mean))
-    np.testing.assert_allclose(rest, spectra[0] - weight * (mean @ phasors.conj()), atol=1e-10)
+    for order, result in enumerate(project(omega, split(spectrum), DELAY)):
+        np.testing.assert_allclose(result, phasors * (1j * omega) ** order @ spectrum, rtol=1e-9)
+    rest = joined(subtract_paths(split(spectrum), weight, omega, DELAY, mean))
+    np.testing.assert_allclose(rest, spectrum - weight * (mean @ phasors.conj()), atol=1e-10)
+    band, paths = make_band(weight / weight.sum()), Paths(1.0, DELAY[None])
+    expected = mean @ np.exp(-1j * np.outer(DELAY, band.omega))
+    np.testing.assert_allclose(superpose(band, paths, mean), expected, atol=1e-10)
 
 
-def test_cholesky_matches_numpy_and_refuses_an_indefinite_matrix():
+@pytest.mark.parametrize("size", [1, 7, 37])
+@pytest.mark.parametrize("kind", [np.real, np.asarray])
+def test_cholesky_matches_numpy_and_refuses_an_indefinite_matrix(kind, size):
     rng = np.random.default_rng(2)
-    root, rows = gaussian(rng, 7, 9), gaussian(rng, 3, 7)
+    root, columns = kind(gaussian(rng, size, size + 2)), kind(gaussian(rng, size, 3))
     matrix = root @ root.conj().T
-    expected = np.linalg.solve(np.linalg.cholesky(matrix), rows.T).T
-    assert not factorise(matrix - 50 * np.eye(7))
-    assert factorise(matrix)
-    solve_lower(matrix, rows)
-    np.testing.assert_allclose(rows, expected)
+    system = np.hstack([np.triu(matrix), columns, np.zeros((size, PADDING))])
+    assert not factorise(system - 500 * np.eye(*system.shape))
+    assert factorise(system)
+    whitened = np.linalg.solve(np.linalg.cholesky(matrix), columns)
+    np.testing.assert_allclose(system[:, size:], np.pad(whitened, [(0, 0), (0, PADDING)]))
+    solution = np.empty(size, system.dtype)
+    back_substitute(system, solution)
+    np.testing.assert_allclose(solution, np.linalg.solve(matrix, columns[:, 0]))
 
 
 def test_levinson_and_gohberg_semencul_solve_a_toeplitz_system():
@@ -148,8 +159,10 @@ def test_levinson_and_gohberg_semencul_solve_a_toeplitz_system():
 
 
 def test_whittle_fit_recovers_an_exact_profile():
-    profiles = np.exp(-np.arange(200) / np.array([[5.0], [20.0]]))
-    power = 2 + 300 * profiles[1]
-    cost, noise, energy = _whittle(power, profiles)
-    assert cost[0] > cost[1] == pytest.approx(np.log(power).mean() + 1)
-    assert (noise[1], energy[1]) == pytest.approx((2, 300), rel=0.01)
+    shapes = np.exp(-np.arange(256) / np.array([[5.0], [20.0]]))
+    power, start = 2 + 300 * np.roll(shapes[1], 250), np.arange(256)
+    sums = np.pad(shapes.cumsum(axis=1), [(0, 0), (1, 0)])
+    cost, noise, energy = _whittle(sums, np.array([240, 250]), start, np.ones(256, int), power)
+    assert cost.argmin() == 3
+    assert cost[1, 1] == pytest.approx(np.log(power).mean() + 1)
+    assert (noise[1, 1], energy[1, 1]) == pytest.approx((2, 300), rel=0.01)
