@@ -13,7 +13,7 @@ _HERTZ_PER_UNIT = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _QUANTITY = re.compile(r"\s*([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*([kmg]?hz)?\s*", re.IGNORECASE)
 
 
-class SettingsError(ValidationError, InputError):  # type: ignore[misc]
+class SettingsError(ValidationError, InputError):
     """What the constructor of settings raises: pydantic's error, and bad input like any other."""
 
 

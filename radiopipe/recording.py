@@ -112,7 +112,7 @@ class Recording:
         steps = checked_steps(start, stop, len(self.time))
         if steps.start == steps.stop:
             raise InputError(f"there are no steps from {start} to {stop} among {len(self.time)}")
-        paths = self.detections and self.detections.paths_of(start, stop)
+        paths = self.detections.paths_of(start, stop) if self.detections else None
         parts = {name: cut(part, {"T": steps, "M": paths}) for name, part in self._parts().items()}
         time, available = self.time[steps], self.available[steps]
         return replace(self, time=time, available=available, extras={}, **parts)

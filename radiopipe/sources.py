@@ -111,7 +111,7 @@ def from_file(given: Given) -> Source:
 def from_memory(recording: Recording) -> Source:
     """Take a recording's signals out of it, to be handed on in blocks like any others."""
     check_type("recording", recording, Recording)
-    blocks = recording.signals and partial(_in_blocks, recording.signals)
+    blocks = partial(_in_blocks, recording.signals) if recording.signals else None
     return Source("the recording", replace(recording, signals=None), blocks)
 
 
