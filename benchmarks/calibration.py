@@ -6,6 +6,7 @@ python -m benchmarks.calibration [office | radars | time] [--runs 20] [--bandwid
 import argparse
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -93,13 +94,13 @@ def seconds(work):
 def cost(bandwidth):
     errors = {"anchors": 0.03, "offsets": 0.15}
     long = observe(office_with(errors=errors, walk={"steps": 2400}), 0, bandwidth)
-    fits = []
-    for each in (long.steps(0, 240), long):
-        inputs = (each.scene, each.time, each.detections, each.available)
-        fits.append(seconds(lambda inputs=inputs: correct(*inputs)))
-        plain = seconds(lambda each=each: rp.track(each))
-        both = seconds(lambda each=each: rp.track(each, calibrate=True))
-        print(f"{len(each.time)} steps: with --calibrate {both / plain:.2f} times as long")
+    short, fits = long.steps(0, 240), []
+    for each in (short, long):
+        fits.append(
+            seconds(partial(correct, each.scene, each.time, each.detections, each.available))
+        )
+    plain, both = (seconds(partial(rp.track, short, calibrate=on)) for on in (False, True))
+    print(f"With --calibrate, tracking takes {both / plain:.2f} times as long")
     print(f"Ten times the steps cost the fit {fits[1] / fits[0]:.1f} times as much")
 
 

@@ -47,7 +47,8 @@ def calibration_notes(recording: Recording) -> list[str]:
             f"{WARNING} calibration cannot tell the offsets of {links(vague)}, and leaves them "
             f"alone: this walk does not determine them to better than "
             f"{found.offset_deviations[vague].min():.2f} m. Walk longer and through the whole "
-            "room, add links, or check that no anchors are mixed up."
+            "room, or add links. Check that no anchors are mixed up, and that no offset is wrong "
+            "by much more than a metre."
         )
     if moved:
         shift = np.linalg.norm(found.anchors - scene.anchors, axis=1).max()

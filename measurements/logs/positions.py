@@ -71,6 +71,9 @@ def read_positions(path: Path, settings: PositionSettings) -> PositionLog:
             points = {POSITION: [locate(table, column) for column in settings.position]}
         if not points:
             raise InputError("name the columns of x, y and, optionally, z as `position`")
+        for columns in points.values():
+            if columns[2:] and np.isnan(numbers(table, columns[2])).all():
+                columns.pop()
         time = read_times(table, settings)
         check_pace(table, settings, time)
         rows = in_order(table, time, np.arange(len(time)))

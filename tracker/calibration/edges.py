@@ -23,7 +23,6 @@ _SAME = 0.5  # of the Fisher bound at 0 dB, within which it counts as the same
 _STATIC_SHARE = 0.12  # of those snapshots; a path that is found in as many is static at even odds
 _MOST_CELLS = 10**6
 _LEAST_CHANCE = 0.02
-_SHADOW = (12.0, 0.004)  # dB under its usual level from which a direct path is late, and m per dB
 
 
 class Edges(NamedTuple):
@@ -34,7 +33,7 @@ class Edges(NamedTuple):
         snapshot: (M,), an index into those.
         distance: (M,), m.
         chance: (M,), that it is the first path.
-        deviation: (M,), m, of its distance as its amplitude implies; 0 without an amplitude.
+        deviation: (M,), m, the Fisher bound of its distance; 0 without an amplitude.
     """
 
     step: Integers
@@ -64,33 +63,19 @@ def leading_edges(scene: Scene, time: Floats, detections: Detections, available:
     chance = _first(place, real)
 
     # On a passive link, a path that stays is leftover background more often than the person.
-    cell = SPEED_OF_LIGHT / (
-        math.sqrt(8) * math.pi * detections.rms_bandwidth
-    )  # m, the bound at 0 dB
+    bound = SPEED_OF_LIGHT / (math.sqrt(8) * math.pi * detections.rms_bandwidth)  # m, at 0 dB
     own = np.flatnonzero(~scene.active[link])
     second = (time - time[0]).astype(int)
     series = link[own] * (second[-1] + 2 * _STAYS) + second[step[own]]
     rate = real[own] * (second[-1] + 1) / used.sum(axis=0)[link[own]]
-    moving = _first(place[own], real[own] * _moving(series, distance[own] / (_SAME * cell), rate))
+    moving = _first(place[own], real[own] * _moving(series, distance[own] / (_SAME * bound), rate))
     chance[own] = _STANDING * chance[own] + (1 - _STANDING) * moving
 
     kept = chance > _LEAST_CHANCE
     places, snapshot = np.unique(place[kept], return_inverse=True)
-    link, distance, amplitude, chance = (each[kept] for each in (link, distance, amplitude, chance))
-    delay = _shadow_delay(link, amplitude * distance, chance) * scene.active[link]
     steps, links = np.divmod(places, used.shape[1])
-    deviation = np.nan_to_num(np.hypot(cell / amplitude, delay))
-    return Edges(steps, links, snapshot, distance, chance, deviation)
-
-
-def _shadow_delay(link: Integers, gain: Floats, chance: Floats) -> Floats:
-    """Return about how late (M,) direct paths are that creep round the body, by their weakness."""
-    level, delay = 20 * np.log10(np.maximum(gain, 1e-9)), np.zeros(len(link))
-    likely = (chance > 0.5) & ~np.isnan(level)
-    for each in np.unique(link[likely]):
-        usual = np.quantile(level[likely & (link == each)], 0.75)
-        delay[link == each] = _SHADOW[1] * np.maximum(usual - _SHADOW[0] - level[link == each], 0)
-    return delay
+    deviation = np.nan_to_num(bound / amplitude[kept])
+    return Edges(steps, links, snapshot, distance[kept], chance[kept], deviation)
 
 
 def _thinned(time: Floats, available: Booleans) -> Booleans:

@@ -26,6 +26,7 @@ _LEAST_NOISE = 0.002  # m
 _FREEDOM = 4  # of the residuals' Student distribution
 _MEDIAN_MISS = 0.55  # in deviations; under that distribution's 0.74, since the walk takes up some
 _NONE_OF_THEM = 0.03  # 1/m, the density against which a candidate has to stand out
+_FEWEST_PATHS = 40  # a link with fewer counts as if it had missed the rest
 _MEMORY = 2.0  # s, for which a link's errors are taken to be alike
 # Lasting errors that the residuals show suggest more, which the unknowns take up unseen.
 _LEAST_CAUTION, _MOST_CAUTION = 1.3, 4.0  # on variances, beyond what shows
@@ -102,7 +103,7 @@ def fit(scene: Scene, time: Floats, edges: Edges, unknowns: Unknowns) -> Fit:
         values,
         scaled * np.outer(prior, prior),
         walk.at_steps(response),
-        totals[0] / np.maximum(totals[1], 1),
+        totals[0] / np.maximum(totals[1], _FEWEST_PATHS),
         _misfit(stretch, match.weight, left),
         settled,
     )

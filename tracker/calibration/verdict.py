@@ -6,12 +6,14 @@ import numpy as np
 import scipy  # loads special on first use
 
 from channel.arrays import Booleans, Floats, Integers
+from channel.scene import OFFSET_ALLOWANCE
 from tracker.calibration.fit import Fit
 from tracker.calibration.unknowns import Unknowns
 
 _HEARD = 0.15  # of a link's likely first paths must lie on the walk
-_FOUND = 0.35  # the same, on the better half of the links, or else the walk is nobody's
+_FOUND = 0.4  # the same, on the better half of the links, or else the walk is nobody's
 _WORST_MISFIT = 0.1  # m; where more remains, something else is wrong than offsets and anchors
+_FARTHEST = 3.5  # allowances; the coarse walk does not bear more
 _LEARNT = 0.7  # of its prior deviation, the most that is left of an offset that is determined
 # A rough offset may be worse than the one that was given, unless that is clearly wrong.
 _PRECISE, _ROUGH = 0.07, 0.15  # m
@@ -37,7 +39,7 @@ class Verdict(NamedTuple):
 def decide(fit: Fit, unknowns: Unknowns, active: Booleans) -> Verdict:
     """Return the fit's corrections, with 0 for those that are left alone. `active` is (L,)."""
     prior, offsets, anchors = unknowns.deviations, unknowns.offsets, unknowns.anchors.ravel()
-    if not fit.settled or fit.misfit > _WORST_MISFIT or np.quantile(fit.explained, 0.75) < _FOUND:
+    if not _sound(fit, unknowns):
         return Verdict(np.zeros(len(prior)), np.diag(prior**2), np.zeros(len(offsets), bool))
 
     unseen = unknowns.unseen()
@@ -57,6 +59,17 @@ def decide(fit: Fit, unknowns: Unknowns, active: Booleans) -> Verdict:
     values[held] = values[offsets[~determined]] = 0
     shift = values - fit.values
     return Verdict(values, fit.covariance + np.outer(shift, shift), determined)
+
+
+def _sound(fit: Fit, unknowns: Unknowns) -> bool:
+    """Tell whether the fit has found a walk, and not made one up from clutter or a wrong scene."""
+    reach = _FARTHEST * np.maximum(unknowns.deviations, OFFSET_ALLOWANCE)
+    return bool(
+        fit.settled
+        and fit.misfit <= _WORST_MISFIT
+        and np.quantile(fit.explained, 0.75) >= _FOUND
+        and (np.abs(fit.values) <= reach).all()
+    )
 
 
 def _gain(covariance: Floats, sums: Floats) -> Floats:

@@ -70,6 +70,11 @@ def test_the_lever_arm_turns_with_the_body_as_inspect_proposes(tmp_path):
     assert_true(load(tmp_path, header, columns, f"{section}lever_arm = {arm}").truth.device)
 
 
+def test_an_empty_column_of_heights_is_none(tmp_path):
+    position = walk(TRUTH_TIME) * [1, 1, np.nan]
+    assert_true(load(tmp_path, "time,x,y,z", [TRUTH_TIME, position]).truth.device)
+
+
 def test_a_gap_is_not_bridged(tmp_path):
     position = walk(TRUTH_TIME)
     position[(TRUTH_TIME > 2.05) & (TRUTH_TIME < 2.55), 1] = np.nan

@@ -123,6 +123,14 @@ def test_ranges_that_come_in_turn_with_outliers_and_a_long_pause():
     assert offsets == pytest.approx(wrong(ACTIVE), abs=0.04)
 
 
+def test_a_height_that_is_not_stated_does_not_pass_for_offsets():
+    scene = Scene(np.column_stack([ANCHORS, [2.6, 2.4, 2.7, 2.5]]), ACTIVE)
+    ranges = replace(scene, device_height=0.8).path_lengths(DEVICE, DEVICE) + wrong(ACTIVE)
+    count, unknown = np.ones(ranges.shape), np.full(ranges.size, np.nan)
+    found = Detections(count, ranges.ravel(), unknown, 2.0, 30.0, 1.5e8, 0.0, np.ones(4, bool))
+    assert calibrated(scene, found).calibration.offsets == pytest.approx(wrong(ACTIVE), abs=0.03)
+
+
 def test_any_method_gets_the_corrected_distances_and_a_wider_ellipse():
     class FirstOfLinkOne:
         def __init__(self, scene):
