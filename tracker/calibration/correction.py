@@ -49,7 +49,8 @@ def correct(scene: Scene, time: Floats, detections: Detections, available: Boole
     the detections stay as they are.
     """
     unknowns, edges = Unknowns(scene), leading_edges(scene, time, detections, available)
-    values, variances = np.zeros(len(unknowns.deviations)), unknowns.deviations**2
+    variances: Floats = unknowns.deviations**2
+    values = np.zeros_like(variances)
     corrected, blur = scene, np.zeros((len(time), 2, 2, 2))
     if len(edges.step) >= _FEWEST_SNAPSHOTS:
         found = fit(scene, time, edges, unknowns)
