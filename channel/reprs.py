@@ -1,12 +1,13 @@
 """Short reprs, so that a value fits a notebook's cell."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
 _MOST_SHOWN = 12  # entries; a larger array shows its shape, and a longer list its length
+_LONGEST_INNER = 120  # characters; a longer value within a value shows only its kind
 
 
 def brief(value: Any) -> str:
@@ -34,4 +35,6 @@ def _spell(entry: object) -> str:
         return f"{entry:.6g}"
     if isinstance(entry, np.generic):
         return str(entry)
+    if is_dataclass(entry) and len(repr(entry)) > _LONGEST_INNER:
+        return f"<{type(entry).__name__}>"
     return "<function>" if callable(entry) else repr(entry)

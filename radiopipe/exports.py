@@ -16,6 +16,7 @@ from channel import InputError, Truth
 from channel.errors import suggest
 from measurements.formats.files import PathLike
 from radiopipe.file.layout import GROUPS
+from radiopipe.inspection import true_center_of
 from radiopipe.metrics import position_error
 from radiopipe.output import writing
 from radiopipe.recording import Recording
@@ -85,7 +86,7 @@ def _track_columns(recording: Recording) -> Columns:
         columns |= _covariances(track, f"{smoothed}device", f"{smoothed}center")
     if truth is not None:
         columns |= _true_columns(truth)
-        columns["center_error"] = position_error(track.center, truth.center)
+        columns["center_error"] = position_error(track.center, true_center_of(recording))
         columns["device_error"] = position_error(track.device, truth.device)
     columns |= _known({name: getattr(track, name) for name in ("lost", "present", "company")})
     if track.blockage is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 import measurements
 from channel import Scene
+from channel.arrays import Floats
 from channel.errors import naming
 from measurements.campaign.settings import Campaign
 from radiopipe import file, metrics
@@ -14,6 +15,7 @@ from radiopipe.calibration import calibration_lines, calibration_notes
 from radiopipe.inputs import Given, Input, load_scenario, recognise
 from radiopipe.recording import Recording
 from radiopipe.report import diagnose
+from radiopipe.series import subject_of
 from radiopipe.words import WARNING
 
 __all__ = ["inspect"]
@@ -38,11 +40,18 @@ def mean_errors(recording: Recording) -> dict[str, float]:
     track, truth, errors = recording.track, recording.truth, {}
     if track is None or truth is None:
         return {}
+    truths = {"device": truth.device, "center": true_center_of(recording)}
     for name in ("device", "smoothed_device", "center", "smoothed_center"):
         if (estimate := getattr(track, name)) is not None:
-            true = getattr(truth, name.removeprefix("smoothed_"))
+            true = truths[name.removeprefix("smoothed_")]
             errors[name] = float(metrics.known_mean(metrics.position_error(estimate, true)))
     return {name: error for name, error in errors.items() if np.isfinite(error)}
+
+
+def true_center_of(recording: Recording) -> Floats:
+    """Return the true centre (T, 2) of whomever the report compares the track with."""
+    subject = subject_of(recording)
+    return recording.truth.center if recording.truth and subject.name == "device" else subject.truth
 
 
 def warnings_of(recording: Recording) -> list[str]:

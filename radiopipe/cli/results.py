@@ -1,5 +1,6 @@
 """What the commands print when they are done."""
 
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -67,7 +68,22 @@ def _summary(recording: "Recording") -> str:
         line += f": mean {name.replace('center', 'centre')} error {errors[name]:.3f} m"
         if (smoothed := errors.get(f"smoothed_{name}")) is not None:
             line += f" ({smoothed:.3f} m smoothed)"
-    return line
+    return line + _everyone(recording)
+
+
+def _everyone(recording: "Recording") -> str:
+    from radiopipe.metrics import score_people
+
+    track, truth = recording.track, recording.truth
+    if not (track and track.people and truth and truth.people is not None):
+        return ""
+    score = score_people(track.people.center, truth.people)
+    if math.isnan(score.rmse):
+        return ".\nNo track matches a person"
+    return (
+        f".\nEveryone: RMSE {score.rmse:.3f} m where matched; {score.missed:.0%} of the "
+        f"person-steps missed and {score.false:.0%} false"
+    )
 
 
 def say_facts(file: str, facts: Mapping[str, Any]) -> None:

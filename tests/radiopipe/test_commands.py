@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from radiopipe import pipeline
 from radiopipe.file import layout
 from radiopipe.report import document
 from radiopipe.report.page import Page
-from tracker import Settings
+from tracker import People, Settings
 
 QUICK = ("--particles", 200)
 
@@ -284,3 +285,15 @@ def test_people_reaches_the_tracker_and_the_file(cli, walk, people):
     assert str(result.provenance["track"]["people"]) == people
     np.testing.assert_allclose(result.track.people.center[-1, 0], result.truth.center[-1], atol=0.4)
     assert re.search(r"tracked \d (person|people) with robust", outcome.out)
+
+
+def test_among_several_people_the_summary_compares_with_whomever_was_tracked(cli, tracked):
+    center = tracked.track.center
+    everyone = np.stack([center + 3, center + np.array([0.03, 0.04])], axis=1)
+    nowhere = np.full_like(center, np.nan)
+    truth = rp.Truth(everyone[:, 0], nowhere, people=everyone)
+    track = replace(tracked.track, device=nowhere, people=People(center[:, None]))
+    rp.save(replace(tracked, track=track, truth=truth), "a.h5")
+    printed = cli("export", "a.h5", "-o", "a.csv").out
+    assert "mean centre error 0.050 m" in printed
+    assert "RMSE 0.050 m where matched; 50% of the person-steps missed and 0% false" in printed
