@@ -10,6 +10,11 @@ from channel import Signals
 from measurements import import_campaign
 
 CLASSES = ("open", "obstructed", "no direct path")
+SETTINGS = {
+    "0.01 false alarms": {"false_alarms": 0.01},
+    "dense multipath": {"dense_multipath": True},
+    "default threshold": {},
+}
 
 
 def campaign_of(log):
@@ -20,21 +25,21 @@ def campaign_of(log):
     }
 
 
-def first_detections(signals):
+def first_detections(signals, settings):
     """Return the shortest path (T,) of the first link, or infinity where it has none."""
-    detections = ceda.detect(signals, false_alarms=0.01)
+    detections = ceda.detect(signals, **settings)
     first = np.full(detections.count.shape, np.inf)
     np.minimum.at(first, detections.indices, detections.distance)
     return first[:, 0]
 
 
-def range_errors(folder):
-    """Return, for each pair in truth.csv, its class and the errors (T,) of both methods."""
+def range_errors(folder, methods):
+    """Return each pair's class, and the errors (T,) of the chip and `methods`."""
     pairs = []
     for name, distance, kind in list(csv.reader((folder / "truth.csv").open()))[1:]:
         signals = Signals.join(import_campaign(campaign_of(folder / name)).blocks())
         chip = np.array(re.findall(rb"Dist: (\S+) m", (folder / name).read_bytes()), float)
-        errors = {"chip": chip, "first detection": first_detections(signals)}
+        errors = {"chip": chip} | {m: first_detections(signals, SETTINGS[m]) for m in methods}
         pairs.append({"class": kind} | {key: e - float(distance) for key, e in errors.items()})
     return pairs
 

@@ -15,7 +15,6 @@ from measurements.processing import colour
 from measurements.processing.background import SAMPLED_SNAPSHOTS, Read, without_common_part
 from measurements.processing.band import Band, Selection, format_span
 from measurements.processing.calibration import equaliser
-from measurements.processing.causal import CausalPulse
 from measurements.sounders.sounding import spread
 
 _LOBE_SNAPSHOTS = 16
@@ -75,7 +74,7 @@ def _band(links: list[Link], settings: BandSettings) -> Band:
     """Return the stated band. It defaults to the frequencies at which all sources have signal."""
     lows, highs = zip(*(link.feed.spectra.span for link in links), strict=True)
     recorded = max(lows), min(highs)
-    lows, highs = zip(*(link.feed.spectra.nominal for link in links), strict=True)
+    lows, highs = zip(*(link.feed.nominal for link in links), strict=True)
     low, high = max(lows), min(highs)
     carrier = settings.carrier or (low + high) / 2
     bandwidth = settings.bandwidth or 2 * min(carrier - low, high - carrier)
@@ -107,7 +106,7 @@ def _learnt_pulse(
 ) -> Complexes | Floats:
     """Return the sounder's own pulse (F,), from snapshots (n, F) and their moving part."""
     feed = link.feed
-    if feed.packets and (causal := CausalPulse.of(feed.packets)):
+    if causal := feed.pulse:
         shape = causal.spectrum(layout.band.carrier + layout.frequency)
         kind = "the DW1000's known pulse" if causal.known else "a causal pulse"
     else:
@@ -121,6 +120,11 @@ def _learnt_pulse(
         f'{np.ptp(20 * np.log10(np.abs(shape))):.0f} dB over the band; band.pulse = "flat" or a '
         "`calibration` would replace it."
     )
+    if causal and causal.known and link.settings.active:
+        notes.append(
+            f"The first path of {link.name} lies before dense multipath, and is found best with "
+            "--false-alarms 0.01 or --dense-multipath."
+        )
     return shape
 
 

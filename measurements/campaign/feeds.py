@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,10 @@ from channel.errors import InputError, naming
 from measurements.campaign.settings import Campaign, LinkSettings, Recording
 from measurements.processing.background import SAMPLED_SNAPSHOTS, Read
 from measurements.processing.band import Selection
+from measurements.processing.causal import DW1000_BANDWIDTH, CausalPulse
 from measurements.processing.clock import Clock, StaticPaths
 from measurements.processing.packets import Packets
-from measurements.processing.spectra import Spectra
+from measurements.processing.spectra import Span, Spectra
 from measurements.sounders import Sounding, open_source
 from measurements.sounders.sounding import spread
 
@@ -36,6 +38,21 @@ class Feed:
     @property
     def file(self) -> Path:
         return self.spectra.sounding.files[0]
+
+    @cached_property
+    def pulse(self) -> CausalPulse | None:
+        return CausalPulse.of(self.packets) if self.packets else None
+
+    @property
+    def nominal(self) -> Span:
+        """The radio's channel if that is known, and else the frequencies that have signal."""
+        sounding = self.spectra.sounding
+        center, width = sounding.center_frequency, sounding.bandwidth
+        if not width and self.pulse and self.pulse.known:
+            width = DW1000_BANDWIDTH
+        return (
+            (center - width / 2, center + width / 2) if center and width else self.spectra.occupied
+        )
 
     def chunks(self, rows: Integers) -> Iterator[Complexes]:
         """Yield the spectra at increasing `rows`, a few (n, K) at a time."""

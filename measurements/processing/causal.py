@@ -26,7 +26,7 @@ _FADING_DB = 5.0  # Rooms put the spectrum 2 to 3.6 dB off the pulse's, root mea
 
 # Frequencies count in sample rates. The grid is twice as wide as the samples, for the skirts.
 _GRID = np.arange(-256, 256) / 256
-_DW1000_RATE = 998.4e6
+_DW1000_RATE, DW1000_BANDWIDTH = 998.4e6, 499.2e6
 # The power in dB at 0, 0.025, ... sample rates from the carrier: the mean over twelve links of
 # Marcin Kolakowski's recordings in an apartment (doi:10.5281/zenodo.4742391, CC BY 4.0).
 _DW1000_DB = -7.5, -6.7, -5.9, -5.6, -4.8, -3.3, -2.1, -0.6, 0, -1.5, -4.3, -9.1, -14.4, -19.5, -25

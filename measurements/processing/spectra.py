@@ -118,12 +118,6 @@ class Spectra:
         """The frequencies within 20 dB of the strongest, often far fewer than were sampled."""
         return self._stretch_above(self._power.max() / 100)
 
-    @property
-    def nominal(self) -> Span:
-        """The radio's channel if the file states one, and else the occupied frequencies."""
-        center, width = self.sounding.center_frequency, self.sounding.bandwidth
-        return (center - width / 2, center + width / 2) if center and width else self.occupied
-
     @cached_property
     def audible(self) -> Span:
         """The frequencies within 30 dB of the strongest, or 10 dB over the quietest."""

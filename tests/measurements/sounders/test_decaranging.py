@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from channel import InputError
+from first_paths import class_errors, range_errors
 from measurements import describe
-from packet_bench import load, log_of, packets
+from measurements.sounders.decaranging import read_decaranging_log
+from packet_bench import RATES, load, log_of, packets
 from sounder_bench import peaks
 
 RANGES = np.linspace(2, 6, 6)
@@ -63,3 +65,24 @@ def test_describe_proposes_a_link_from_the_device(tmp_path):
     assert (facts["format"], facts["snapshots"]) == ("DecaRanging log", 6)
     assert "path_range" not in facts
     assert tomllib.loads(section)["links"][0]["from"] == "device"
+
+
+def test_the_first_detection_in_real_logs_is_as_good_as_the_chip(real_data):
+    strict = "0.01 false alarms"
+    pairs = range_errors(real_data / "dw1000", [strict])
+    assert all(np.isfinite(pair[strict]).all() for pair in pairs)
+    ours, chip = (class_errors(pairs, method)[0] for method in (strict, "chip"))
+    assert (ours <= chip + 0.02).all()
+
+
+def test_a_real_log_gives_the_same_as_arrays_and_loses_its_background(real_data, tmp_path):
+    log = {"path": str(real_data / "dw1000/21.log")}
+    saved = read_decaranging_log(real_data / "dw1000/21.log")
+    np.savez(tmp_path / "a", cir=saved.read(0, 60)[:, 0], fp=saved.first_path, r=saved.range)
+    arrays = {"path": "a.npz", "first_path": "fp", "range": "r", **RATES}
+    (imported, raw), (_, same) = load(tmp_path, log), load(tmp_path, arrays)
+    assert "DW1000's known pulse" in imported.notes[0]
+    assert same.spectrum == pytest.approx(raw.spectrum)
+    assert same.pulse == pytest.approx(raw.pulse)
+    left = load(tmp_path, log, {"from": "B"})[1]
+    assert np.linalg.norm(left.spectrum) < np.linalg.norm(raw.spectrum) / 10
