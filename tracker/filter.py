@@ -20,6 +20,8 @@ from tracker.settings import Settings
 Distances = Sequence[float | Sequence[float] | Floats | None] | Floats
 """Per link, in metres: a range, a list of path lengths, or None where nothing was measured."""
 
+_MOST_PEOPLE = 100
+
 # What plain distances do not say about themselves.
 _RMS_SHARE = 0.3168  # of the bandwidth, for the default pulse
 _THRESHOLD = 2.0
@@ -59,7 +61,9 @@ class Tracker:
         if start is not None and not isinstance(start, Start):
             start = Start(checked("start", start, float, (2,)))
         self.method = find_method(method).using(settings, **options)
-        self.follower = self.method.begin(scene, seed, start, checked_people(people))
+        if isinstance(seed, np.random.Generator):
+            seed = int(seed.integers(2**32))
+        self.follower = self.method.begin(scene, int(seed), start, checked_people(people))
         self._links = self.method.listens_to(scene)
         self._has_device = bool(scene.active.any())
         self._time = -math.inf
@@ -122,12 +126,14 @@ class Tracker:
 
 
 def checked_people(people: object) -> PeopleCount:
-    """Return how many people to follow: a count from 1 on, also given as text, or "auto"."""
+    """Return how many people to follow: a count, also given as text, or "auto"."""
     if isinstance(people, str) and people.strip().lower() == "auto":
         return "auto"
     count = int(people) if isinstance(people, str) and people.strip().isdecimal() else people
-    if not _is_whole(count, least=1):
-        raise InputError(f"people must be a whole number from 1 on, or 'auto', not {people!r}")
+    if not _is_whole(count, least=1) or int(str(count)) > _MOST_PEOPLE:
+        raise InputError(
+            f"people must be a whole number from 1 to {_MOST_PEOPLE}, or 'auto', not {people!r}"
+        )
     return int(str(count))
 
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, Protocol, get_args
 import numpy as np
 
 from channel import Detections, InputError, Scene
-from channel.arrays import Booleans
+from channel.arrays import Booleans, check_type
 from channel.errors import suggest
 from tracker.initiation import Start
 from tracker.results import Estimate
@@ -52,7 +52,12 @@ class Method:
                 "a method is a name, or a class or function that builds an object with step; "
                 f"not {self.build!r}"
             )
-        if self.links not in get_args(Links):
+        check_type("name", self.name, str)
+        check_type("color", self.color, str, optional=True)
+        check_type("settings", self.settings, Settings)
+        if not isinstance(self.options, Mapping):
+            raise InputError(f"options must be a dict, not {type(self.options).__name__}")
+        if not isinstance(self.links, str) or self.links not in get_args(Links):
             raise InputError(f"{self.name}: links must be 'all', 'active' or 'passive'")
 
     def __repr__(self) -> str:
@@ -106,12 +111,16 @@ class Method:
         return given if self._takes_any and given not in _SUPPLIED else None
 
     @property
-    def record(self) -> dict[str, Any]:
-        """What a track's provenance says of its method, ready for JSON."""
+    def stated(self) -> dict[str, Any]:
+        """The value of each of its settings, ready for JSON."""
         shared = self.settings.model_dump(mode="json") if self.takes("settings") else {}
         defaults = {key: self._keywords[key] for key in self._keywords if key not in _SUPPLIED}
-        own = {key: _plain(value) for key, value in (defaults | dict(self.options)).items()}
-        return shared | own | {"method": self.name, "links": self.links, "color": self.color}
+        return shared | {key: _plain(each) for key, each in (defaults | dict(self.options)).items()}
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What a track's provenance says of its method, ready for JSON."""
+        return self.stated | {"method": self.name, "links": self.links, "color": self.color}
 
     def takes(self, keyword: str) -> bool:
         """Tell whether `build` names this keyword."""
@@ -126,7 +135,7 @@ class Method:
     def begin(
         self,
         scene: Scene,
-        seed: int | np.random.Generator,
+        seed: int,
         start: Start | None,
         people: PeopleCount,
     ) -> Follower:

@@ -1,4 +1,4 @@
-"""What the filter asks of the models that are plugged into it."""
+"""What the particle filters hand to their models: particles, and one step's detections."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -58,11 +58,3 @@ class Belief(NamedTuple):
     mean: Floats
     covariance: Floats
     parameters: dict[str, float]
-
-
-class Review(NamedTuple):
-    """What a scan looks like once the person's state is known, as in `Estimate`."""
-
-    lost: bool = False
-    blockage: Floats | None = None
-    association: Floats | None = None

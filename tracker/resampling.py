@@ -22,7 +22,10 @@ def weighted_moments(rows: Particles, weights: Particles) -> tuple[Floats, Float
 
 def systematic(weights: Floats, count: int, phase: float) -> Integers:
     """Return `count` sorted indices, drawn in proportion to `weights` with a `phase` in [0, 1)."""
-    return _systematic(np.ascontiguousarray(weights, float), count, phase)
+    weights = np.ascontiguousarray(weights, float)
+    if not (len(weights) and weights.min() >= 0 and 1e-290 < weights.sum() < np.inf):
+        weights = np.ones(max(len(weights), 1))  # they prefer none, and would index out of bounds
+    return _systematic(weights, count, phase)
 
 
 def select(particles: Particles, parents: Integers) -> None:

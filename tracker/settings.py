@@ -9,6 +9,10 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, Val
 from channel import InputError, settings
 from channel.settings import Probability
 
+_MEASURED_EXCESS = 0.035  # against the simulator's true paths, by docs/figures/range_errors.py
+_PAPER_SAMPLES = 100
+_CELLS = 12  # which integrate as closely as a thousand random points
+
 
 def _ordered(limits: tuple[float, float]) -> tuple[float, float]:
     if limits[0] > limits[1]:
@@ -37,7 +41,11 @@ class Settings(settings.Settings):
     switch_motion: bool = True
     scout_share: float = Field(0.1, ge=0, le=0.5)
 
-    # The paper's methods: motion (sigma_a, sigma_phi, kappa_rho, and the kappa of each extent).
+    # The paper's methods: `as_written` takes random samples and no excess. See the properties.
+    as_written: bool = False
+    range_excess: NonNegativeFloat | None = None
+
+    # Motion (sigma_a, sigma_phi, kappa_rho, and the kappa of each extent).
     acceleration_deviation: NonNegativeFloat = 2.0
     offset_angle_deviation: NonNegativeFloat = 0.5
     offset_shape: PositiveFloat = 100.0
@@ -50,7 +58,7 @@ class Settings(settings.Settings):
     detection_probability: float = Field(0.95, gt=0, lt=1)
 
     # Bodies (I, alpha, the unscented kappa, and the sigma_r of `ap-pda2`).
-    samples: int = Field(100, ge=1, le=10_000)
+    samples: int | None = Field(None, ge=1, le=10_000)
     opening_angle: float = Field(2 * math.pi / 3, gt=0, le=math.pi)
     unscented_kappa: NonNegativeFloat = 1.0
     point_spread: NonNegativeFloat = 0.2
@@ -64,6 +72,18 @@ class Settings(settings.Settings):
     shell_prior: Range = (0.02, 0.1)
     radius_prior: Range = (0.15, 0.45)
     scatter_width_prior: Range = (0.05, 0.2)
+
+    @property
+    def excess_share(self) -> float:
+        """How far a detection errs beyond its Fisher bound, as a share of c / B_rms."""
+        if self.range_excess is not None:
+            return self.range_excess
+        return 0.0 if self.as_written else _MEASURED_EXCESS
+
+    @property
+    def sample_count(self) -> int:
+        """The random points, or else the cells, over which a body's scatter is integrated."""
+        return self.samples or (_PAPER_SAMPLES if self.as_written else _CELLS)
 
 
 def checked_settings(values: Mapping[str, Any]) -> Settings:

@@ -33,10 +33,12 @@ def pose(particles):
     return np.array([*device, *cos_sin(heading), *cos_sin(angle)])
 
 
-def unscented(particles, source, ends, chord, kappa):
+def unscented(particles, source, ends, chord, kappa, bistatic):
     """Return the mean and the variance (N,) of the path length over the facing patch."""
     center, (radius, width) = particles[:2], particles[6:8]
     bearing = np.arctan2(ends[1] - center[1], ends[0] - center[0])
+    sender = np.arctan2(*(source - center)[::-1])
+    bearing = np.angle(np.exp(1j * bearing) + bistatic * np.exp(1j * sender))
     normal, tangent = np.array(cos_sin(bearing)), np.array(cos_sin(bearing + np.pi / 2))
     root = np.array([tangent * chord * radius / 2, normal * width / 2]) * np.sqrt(2 + kappa)
     points = center + radius * normal + np.concatenate([0 * root[:1], root, -root])
@@ -58,8 +60,36 @@ def sampled_lengths(particles, heading, region, source, ends, per_sample, per_pa
     return path(x, y, source, ends)
 
 
+def seen_sector(particles, heading, anchor):
+    """Return the region (4, N) of the shell that an anchor sees."""
+    seen = (complex(*anchor) - particles[0] - 1j * particles[1]) / (heading[0] + 1j * heading[1])
+    seen = seen.real / particles[6] + 1j * seen.imag / particles[7]
+    depth = particles[8] / particles[6]
+    radii = np.maximum(1 - depth, 0) ** 2, (1 + depth) ** 2
+    return np.array([np.angle(seen), np.arccos(1 / np.maximum(abs(seen), 1)), *radii])
+
+
+def cell_lengths(particles, heading, region, source, ends, layers, slices):
+    """Return the length at each cell's centroid (I, N), and its variance by differences."""
+    bearing, half_angle, inner_squared, outer_squared = region
+
+    def over(radius, angle):
+        point = radius * (particles[6] * np.cos(angle) + 1j * particles[7] * np.sin(angle))
+        point = particles[0] + 1j * particles[1] + point * (heading[0] + 1j * heading[1])
+        return path(point.real, point.imag, source, ends)
+
+    edges = np.sqrt(np.linspace(inner_squared, outer_squared, layers + 1))[:, None]
+    inner, outer, width = edges[:-1], edges[1:], 2 * half_angle / slices
+    angle = bearing - half_angle + width * (np.arange(slices)[:, None] + 0.5)
+    radius = 2 / 3 * (outer**3 - inner**3) / (outer**2 - inner**2) * np.sinc(width / 2 / np.pi)
+    mean, tiny = over(radius, angle), 1e-7
+    across = (over(radius + tiny, angle) - mean) / tiny * (outer - inner)
+    along = (over(radius, angle + tiny) - mean) / tiny * width
+    return np.reshape([mean, (across**2 + along**2) / 12], (2, layers * slices, -1))
+
+
 def within_gate(distance, deviation, mean, variance):
-    reach = 7 * np.sqrt(deviation**2 + variance.max())
+    reach = 5 * np.sqrt(deviation**2 + variance.max())
     return (distance + reach > mean.min()) & (distance - reach < mean.max())
 
 

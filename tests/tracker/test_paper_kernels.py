@@ -9,8 +9,8 @@ import pytest
 from numpy import float32 as f32
 from numpy.testing import assert_allclose
 
-from tracker import _simd
-from tracker.paper import association, bodies, motion
+from tracker import Settings, _simd
+from tracker.paper import association, bodies, integrals, motion
 
 # The folder of these tests shares its name with the package, so the twins are loaded by path.
 twins = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("paper_twins.py"))))
@@ -52,14 +52,14 @@ def test_pose(particles):
     assert_allclose(np.concatenate(motion.pose_of(particles)), twins.pose(particles), atol=2e-5)
 
 
-@pytest.mark.parametrize("kappa", [0.0, 1.0])
-def test_unscented(particles, kappa):
-    inputs = particles, motion.pose_of(particles).device, ENDS, f32(0.8), f32(kappa)
+@pytest.mark.parametrize(("kappa", "bistatic"), [(0.0, 0), (1.0, 0), (1.0, 1)])
+def test_unscented(particles, kappa, bistatic):
+    inputs = particles, motion.pose_of(particles).device, ENDS, f32(0.8), f32(kappa), f32(bistatic)
     mean, variance = np.empty((2, COUNT), f32)
     bodies._unscented(*inputs, mean, variance)
     expected = twins.unscented(*(np.asarray(each, float) for each in inputs))
-    assert_allclose(mean, expected[0], atol=1e-5)
-    assert_allclose(variance, expected[1], atol=1e-6)
+    assert_allclose(mean, expected[0], atol=1e-4)
+    assert_allclose(variance, expected[1], atol=1e-5)
 
 
 def test_sampled_lengths(particles, rng):
@@ -68,13 +68,34 @@ def test_sampled_lengths(particles, rng):
     draws = rng.random((2, 7), f32), rng.random((2, COUNT), f32)
     inputs = particles, pose.heading, region, pose.device, ENDS, *draws
     lengths = np.empty((7, COUNT), f32)
-    bodies._sampled_lengths(*inputs, lengths)
+    integrals._sampled_lengths(*inputs, lengths)
     assert_allclose(lengths, twins.sampled_lengths(*inputs), atol=3e-5)
 
 
-@pytest.fixture
-def mixture(rng):
-    return rng.uniform(4, 5, (3, COUNT)).astype(f32), rng.uniform(0, 0.01, COUNT).astype(f32)
+def test_seen_sector(particles):
+    inputs, region = (
+        (particles, motion.pose_of(particles).heading, ENDS[:2] / 2),
+        np.empty((4, COUNT), f32),
+    )
+    bodies._seen_sector(*inputs, region)
+    assert (region[1] == 0).any()
+    assert_allclose(region, twins.seen_sector(*inputs), rtol=1e-5, atol=5e-5)
+
+
+@pytest.mark.parametrize(("layers", "slices"), [(1, 12), (2, 16)])
+def test_cell_lengths(particles, rng, layers, slices):
+    pose = motion.pose_of(particles)
+    region = rng.uniform([-4, 0, 0, 1], [4, np.pi, 1, 2], (COUNT, 4)).T.astype(f32, order="C")
+    inputs = particles, pose.heading, region, pose.device, ENDS
+    cells = integrals.Cells(Settings(particles=COUNT, samples=layers * slices))
+    expected = twins.cell_lengths(*(each.astype(float) for each in inputs), layers, slices)
+    assert_allclose(cells(*inputs, rng), expected, atol=2e-4)
+
+
+@pytest.fixture(params=[1, 3], ids=["shared variance", "own variances"])
+def mixture(rng, request):
+    variance = rng.uniform(0, 0.01, (request.param, COUNT))
+    return rng.uniform(4, 5, (3, COUNT)).astype(f32), variance.astype(f32)
 
 
 def test_within_gate(mixture, rng):

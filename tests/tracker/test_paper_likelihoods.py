@@ -32,7 +32,9 @@ def weigh(method, links, distances, heights=None, **settings):
         anchors = np.column_stack([ANCHORS, np.full(4, heights[0])])
         stated = {"device_height": heights[1], "body_height": heights[2]}
     scene = Scene(anchors, links, **stated)
-    live = Tracker(scene, method, settings=Settings(particles=COPIES, **settings))
+    live = Tracker(
+        scene, method, settings=Settings(particles=COPIES, **{"as_written": True} | settings)
+    )
     state = [*(CENTER - ANCHORS.mean(axis=0)), 0.7 * np.cos(HEADING), 0.7 * np.sin(HEADING)]
     if "pda" not in method:
         state += [OFFSET_ANGLE, OFFSET, *EXTENTS[method.replace("a-", "ap-")]]
@@ -119,7 +121,9 @@ def test_the_sampling_noise_is_that_of_independent_points(samples):
     expected = norm.pdf(paths.mean(), paths, NOISE).std() / np.sqrt(samples)
     # The copies of one call share draws, so each call gives one independent value.
     scene, rng = Scene(ANCHORS, [BISTATIC]), np.random.default_rng(0)
-    sensing = Tracker(scene, "ap-prop", particles=20, samples=samples).follower.association
+    sensing = Tracker(
+        scene, "ap-prop", particles=20, samples=samples, as_written=True
+    ).follower.association
     state = [
         *(CENTER - ANCHORS.mean(axis=0)),
         np.cos(HEADING),
@@ -133,6 +137,40 @@ def test_the_sampling_noise_is_that_of_independent_points(samples):
     scan = Scan.of(found, 0.1, np.array([True]))
     values = np.exp([sensing.weigh(particles, scan, rng)[0] for _ in range(500)]) / GAIN
     assert values.std() == pytest.approx(expected, rel=4 / np.sqrt(2 * 500))
+
+
+@pytest.mark.parametrize(("method", "allowed"), [("ap-prop", 0.04), ("ap-trad", 0.08)])
+@pytest.mark.parametrize("link", [ACTIVE, MONOSTATIC, BISTATIC])
+def test_cells_give_the_integral_without_noise_and_converge_to_it(method, allowed, link):
+    paths = lengths(scatter_region(method, link), link)
+    distances = np.linspace(paths.min() - NOISE, paths.max() + NOISE, 15)
+    scattered = norm.pdf(distances[:, None], paths, NOISE).mean(axis=1)
+    expected = with_direct_path(scattered, distances, link)
+    for samples, share in (None, allowed), (200, 0.01):
+        options = {"as_written": False, "range_excess": 0, "samples": samples}
+        actual = densities(method, link, distances, **options)
+        assert np.ptp(actual, axis=1).max() < 1e-4 * expected.max()
+        assert np.abs(actual[:, 0] - expected).sum() / 2 < share * expected.sum()
+
+
+def test_by_default_a_detection_errs_by_the_excess_beyond_its_bound():
+    path, wider = leg(CENTER, ANCHORS[1]), np.hypot(NOISE, 0.035 * 299_792_458 / BANDWIDTH)
+    actual = weigh("ap-pda", [ACTIVE], [[path + NOISE]], as_written=False)
+    expected = 0.05 + 0.95 * norm.pdf(NOISE, 0, wider) / (CLUTTER / WINDOW)
+    np.testing.assert_allclose(actual, expected, rtol=1e-4)
+
+
+def test_by_default_the_patch_faces_both_ends_of_a_link_alike():
+    distances = lengths(CENTER, BISTATIC) - np.linspace(0, 0.6, 7)
+
+    def asymmetry(**options):
+        one, other = (
+            densities("ap-prop-smp", link, distances, **options)[:, 0]
+            for link in (BISTATIC, BISTATIC[::-1])
+        )
+        return np.abs(one - other).max() / one.max()
+
+    assert asymmetry(as_written=False) < 1e-3 < asymmetry()
 
 
 def test_anchors_on_opposite_sides_share_no_scatter():

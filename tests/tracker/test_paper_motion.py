@@ -20,7 +20,9 @@ def follows(values, distribution):
 @pytest.fixture(scope="module")
 def moved():
     particles = np.repeat(STATE[:, None], COUNT, axis=1)
-    BodyMotion(None, Settings(), EXTENTS).predict(particles, 0.2, np.random.default_rng(0))
+    BodyMotion(None, Settings(as_written=True), EXTENTS).predict(
+        particles, 0.2, np.random.default_rng(0)
+    )
     return particles
 
 
@@ -76,7 +78,11 @@ def test_the_filter_matches_a_kalman_filter_where_that_is_exact():
     count = np.ones((steps, 2), int)
     detections = Detections(count, (far + seen).ravel(), amplitude.ravel(), 2, 2 * far, 8e7, 0)
     start = Start(np.zeros(2), np.array([0.4, 0.3]))
-    options = {"method": "a-pda", "settings": Settings(particles=particles), "start": start}
+    options = {
+        "method": "a-pda",
+        "settings": Settings(particles=particles, as_written=True),
+        "start": start,
+    }
     result = track(scene, time, detections, available, **options)
 
     mean, covariance = np.array([0, 0, 0.4, 0.3]), 0.1**2 * np.eye(4)
@@ -94,3 +100,15 @@ def test_the_filter_matches_a_kalman_filter_where_that_is_exact():
         assert (np.abs(miss) < allowed * np.sqrt(np.diag(covariance))).all()
         variance = np.diag(result.device_covariance[step])
         np.testing.assert_allclose(variance, np.diag(covariance)[:2], rtol=np.sqrt(2) * allowed)
+
+
+def test_by_default_lengths_drift_within_their_priors_and_do_not_pile_up_at_the_limits():
+    motion, rng = BodyMotion(None, Settings(), EXTENTS), np.random.default_rng(0)
+    particles = motion.draw(np.zeros((2, 1000)), None, rng)
+    before = particles.copy()
+    for _ in range(100):
+        motion.predict(particles, 0.1, rng)
+    for row, (low, high) in enumerate([Settings().offset_prior, *EXTENTS.values()], 5):
+        assert low < particles[row].min() < 1.02 * low
+        assert 0.98 * high < particles[row].max() < high
+        assert np.corrcoef(before[row], particles[row])[0, 1] < 0.8

@@ -7,14 +7,14 @@ from numpy import float32 as f32
 
 from channel import DEVICE, Scene
 from channel.arrays import Booleans, Floats
-from channel.jit import kernel
+from channel.jit import inline, kernel
 from tracker._simd import BLOCK, INV_SQRT_2PI, bell, extremes
 from tracker.models import Particles, Scan
 from tracker.paper.bodies import BodyModel, Scatter
 from tracker.paper.motion import CENTER, pose_of
 from tracker.settings import Settings
 
-_GATE = 7.0  # deviations beyond every particle, past which a detection changes no weight
+_GATE = 5.0  # deviations beyond every particle, past which a detection changes no weight
 
 
 class Association(Protocol):
@@ -29,19 +29,33 @@ class _Association:
         self._scene, self._settings = scene, settings
         self._anchors = scene.anchors[:, :2, None].astype(f32)
         self._anchor_heights, self._device_height, self._body_height = scene.heights
-        self._everywhere = np.ones(settings.particles, f32)
 
     def _clutter_density(self, scan: Scan) -> float:
         """Return the false alarms per metre."""
         mean = self._settings.clutter_mean or max(scan.detections.clutter_mean, 1e-6)
         return mean / scan.detections.max_distance
 
+    def _ratios(
+        self, scan: Scan, link: int, count: int, terms: list[tuple[float, Scatter]]
+    ) -> Particles:
+        """Return the sum of gain times density (K, N) at the link's detections that matter."""
+        distance = scan.detections.distance[scan.on(link)]
+        excess = self._settings.excess_share * scan.resolution
+        deviation = np.hypot(scan.deviation[scan.on(link)], excess)
+        mixtures = [term.arrays(count) for _, term in terms]
+        gates = [
+            _within_gate(distance, deviation, mean, variance) for mean, variance, _ in mixtures
+        ]
+        kept = gates[0] if len(gates) == 1 else gates[0] | gates[1]
+        distance, deviation = distance[kept], deviation[kept]
+        ratios = np.zeros((len(distance), count), f32)
+        for (gain, _), mixture, gate in zip(terms, mixtures, gates, strict=True):
+            _add_densities(distance, deviation, gain * gate[kept], *mixture, ratios)
+        return ratios
+
     def _distance(self, points: Particles, height: float, anchor: int) -> Particles:
         x, y = points - self._anchors[anchor]
         return np.asarray(np.sqrt(x * x + y * y + f32(self._anchor_heights[anchor] - height) ** 2))
-
-    def _gaussian(self, mean: Particles, variance: float) -> Scatter:
-        return Scatter(mean[None], np.full_like(mean, variance), self._everywhere)
 
 
 class SingleAssociation(_Association):
@@ -66,7 +80,9 @@ class SingleAssociation(_Association):
             path = self._distance(particles[CENTER], height, receiver)
             if sender != DEVICE:
                 path += self._distance(particles[CENTER], height, sender)
-            ratios = _ratios(scan, link, [(gain, self._gaussian(path, self._variance))])
+            ratios = self._ratios(
+                scan, link, len(log_likelihood), [(gain, Scatter(path, self._variance))]
+            )
             log_likelihood += np.log(1 - detected + ratios.sum(axis=0))
         return log_likelihood
 
@@ -82,39 +98,35 @@ class MultipleAssociation(_Association):
         gain = self._settings.scatter_mean / self._clutter_density(scan)
         direct_gain = gain * self._settings.direct_share
         pose = pose_of(particles)
-        log_likelihood = np.zeros(particles.shape[1])
+        count = particles.shape[1]
+        found = [np.empty((0, count), f32)]
         for link in np.flatnonzero(scan.available & (scan.detections.count[0] > 0)).tolist():
             sender, receiver = self._scene.links[link]
             scatter = self._body.scatter(particles, pose, link, rng)
             terms = [(gain, scatter)]
             if sender == DEVICE:
                 direct = self._distance(pose.device, self._device_height, receiver)
-                terms = [(gain - direct_gain, scatter), (direct_gain, self._gaussian(direct, 0))]
-            ratios = _ratios(scan, link, terms)
-            for first in range(0, len(ratios), 16):  # so few that their product cannot overflow
-                log_likelihood += np.log(_product_of_one_plus(ratios[first : first + 16]))
+                terms = [(gain - direct_gain, scatter), (direct_gain, Scatter(direct, 0))]
+            found.append(self._ratios(scan, link, count, terms))
+        ratios, log_likelihood = np.concatenate(found), np.zeros(count)
+        for first in range(0, len(ratios), 16):  # so few that their product cannot overflow
+            log_likelihood += np.log(_product_of_one_plus(ratios[first : first + 16]))
         return log_likelihood
-
-
-def _ratios(scan: Scan, link: int, terms: list[tuple[float, Scatter]]) -> Particles:
-    """Return the sum of gain times density (K, N) at those of a link's detections that matter."""
-    distance, deviation = scan.detections.distance[scan.on(link)], scan.deviation[scan.on(link)]
-    gates = [_within_gate(distance, deviation, term.mean, term.variance) for _, term in terms]
-    kept = gates[0] if len(gates) == 1 else gates[0] | gates[1]
-    distance, deviation = distance[kept], deviation[kept]
-    ratios = np.zeros((len(distance), len(terms[0][1].seen)), f32)
-    for (gain, term), gate in zip(terms, gates, strict=True):
-        _add_densities(distance, deviation, gain * gate[kept], *term, ratios)
-    return ratios
 
 
 @kernel
 def _within_gate(
     distance: Floats, deviation: Floats, mean: Particles, variance: Particles
 ) -> Booleans:
-    (low, high), (_, widest) = extremes(mean.reshape(-1)), extremes(variance)
+    (low, high), (_, widest) = extremes(mean.reshape(-1)), extremes(variance.reshape(-1))
     reach = _GATE * np.sqrt(deviation**2 + widest)
     return np.asarray((distance + reach > low) & (distance - reach < high))
+
+
+@inline
+def _peak(miss: f32, sharpness: f32) -> f32:
+    score = miss * sharpness
+    return f32(sharpness * bell(score * score))
 
 
 @kernel
@@ -128,24 +140,31 @@ def _add_densities(
     out: Particles,
 ) -> None:
     """Add to `out` (K, N) each mixture's density at the K distances, times their `gain`."""
-    precision, total = np.empty(BLOCK, f32), np.empty(BLOCK, f32)
+    sharpness, total = np.empty(BLOCK, f32), np.empty(BLOCK, f32)
     for first in range(0, len(seen), BLOCK):
         block = slice(first, first + BLOCK)
-        own_variance, own_seen = variance[block], seen[block]
+        own_seen = seen[block]
         for index in range(len(distance)):
             if gain[index] == 0:
                 continue
             at, noise = f32(distance[index]), f32(deviation[index] ** 2)
+            own_variance = variance[0, block]
             for n in range(len(own_seen)):
-                precision[n], total[n] = f32(1) / (own_variance[n] + noise), 0
+                sharpness[n], total[n] = f32(1) / np.sqrt(own_variance[n] + noise), 0
             for sample in range(len(mean)):
                 lengths = mean[sample, block]
-                for n in range(len(lengths)):
-                    miss = at - lengths[n]
-                    total[n] += bell(miss * miss * precision[n])
+                if sample == 0 or len(variance) == 1:
+                    for n in range(len(lengths)):
+                        total[n] += _peak(at - lengths[n], sharpness[n])
+                else:
+                    own_variance = variance[sample, block]
+                    for n in range(len(lengths)):
+                        total[n] += _peak(
+                            at - lengths[n], f32(1) / np.sqrt(own_variance[n] + noise)
+                        )
             scale, target = f32(gain[index] / len(mean)) * INV_SQRT_2PI, out[index, block]
             for n in range(len(target)):
-                target[n] += scale * own_seen[n] * np.sqrt(precision[n]) * total[n]
+                target[n] += scale * own_seen[n] * total[n]
 
 
 @kernel

@@ -11,13 +11,17 @@ from channel import Detections, Scene
 from channel.arrays import Booleans, Floats
 from tracker._draws import generator
 from tracker.initiation import Search, Start
-from tracker.models import Scan
+from tracker.models import Particles, Scan
 from tracker.paper.association import Association, MultipleAssociation
 from tracker.paper.bodies import BodyModel, VisibleSector
 from tracker.paper.motion import BodyMotion, PointMotion, Priors
-from tracker.resampling import normalised, select, systematic
+from tracker.resampling import normalised, systematic
 from tracker.results import CENTER, DEVICE, Estimate
 from tracker.settings import Settings
+
+# The priors of a body are so wide that one or two of 5000 particles would outlive the first step.
+_FIRST_BATCHES = 10
+_IMPOSSIBLE = -1e30
 
 
 class ParticleFilter:
@@ -48,38 +52,54 @@ class ParticleFilter:
         self.body = body(scene, settings) if body else None
         self.motion = motion(scene, settings, self.body.extent_priors if self.body else {})
         self.association = association(scene, settings, self.body)
-        self._count, self._rng = settings.particles, generator(seed)
+        self._settings, self._rng = settings, generator(seed)
+        self._start, self._search = start, Search(scene) if start is None else None
         self._time: float | None = None
-        self._search = Search(scene) if start is None else None
-        if start is not None:
-            middle = (self.motion.position(start) - self._origin)[:, None]
-            center = self._rng.normal(middle, settings.start_deviation, (2, self._count))
-            self.particles = self.motion.draw(center, start.velocity, self._rng)
 
     def step(self, time: float, detections: Detections, available: Booleans) -> Estimate:
         """Predict, weigh and resample."""
         scan = Scan.of(detections, 0.0 if self._time is None else time - self._time, available)
-        self._time = time
-        if self._search:
-            self._begin_where_likely(self._search, scan)
-        elif scan.interval:
+        if self._time is None or self._search:
+            batches = self._from_prior(scan)
+        else:
             self.motion.predict(self.particles, scan.interval, self._rng)
+            batches = [self.particles]
+        self._time = time
 
-        log_likelihood = self.association.weigh(self.particles, scan, self._rng)
-        weights = normalised(log_likelihood)
-        mean, covariance, parameters = self.motion.summarise(self.particles, weights)
-        select(self.particles, systematic(weights, self._count, self._rng.random()))
+        log_likelihood = np.concatenate([self._weigh(batch, scan) for batch in batches])
+        particles, weights = np.concatenate(batches, axis=1), normalised(log_likelihood)
+        mean, covariance, parameters = self.motion.summarise(particles, weights)
+        parents = systematic(weights, self._settings.particles, self._rng.random())
+        self.particles: Particles = particles.take(parents, axis=1)
 
         mean[CENTER] += self._origin
         mean[DEVICE] += self._origin
-        evidence = float(log_likelihood.max()) - math.log(weights.max() * self._count)
+        evidence = float(log_likelihood.max()) - math.log(weights.max() * len(weights))
         return Estimate(mean, covariance, parameters, self._search is not None, evidence=evidence)
 
-    def _begin_where_likely(self, search: Search, scan: Scan) -> None:
-        search.observe(scan)
-        self.particles = self.motion.draw(search.propose(self._count, self._rng), None, self._rng)
-        if search.convinced:
-            self._search = None
+    def _from_prior(self, scan: Scan) -> list[Particles]:
+        """Return batches of particles about the start, or else where the search points."""
+        count, search, start = self._settings.particles, self._search, self._start
+        if search:
+            search.observe(scan)
+            self._search = None if search.convinced else search
+
+        def batch() -> Particles:
+            if search:
+                return self.motion.draw(search.propose(count, self._rng), None, self._rng)
+            assert start is not None
+            middle = (self.motion.position(start) - self._origin)[:, None]
+            center = self._rng.normal(middle, self._settings.start_deviation, (2, count))
+            return self.motion.draw(center, start.velocity, self._rng)
+
+        plain = self._settings.as_written or self._search or self.body is None
+        return [batch() for _ in range(1 if plain else _FIRST_BATCHES)]
+
+    def _weigh(self, particles: Particles, scan: Scan) -> Floats:
+        with np.errstate(all="ignore"):
+            log_likelihood = self.association.weigh(particles, scan, self._rng)
+        # What overflows float32, as absurd detections do, is no evidence for a particle.
+        return np.where(np.isfinite(log_likelihood), log_likelihood, _IMPOSSIBLE)
 
 
 def _moved(scene: Scene, shift: Floats) -> Scene:

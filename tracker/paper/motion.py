@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
-from channel import Scene
+from channel import InputError, Scene
 from channel.arrays import Floats
 from channel.jit import kernel
 from tracker._draws import normal, unit_gamma
@@ -80,6 +80,15 @@ class BodyMotion(PointMotion):
         angle -= math.tau * np.rint(angle / math.tau)
         for row, (shape, noise) in enumerate(zip(self._shapes, noises, strict=True)):
             particles[OFFSET_DISTANCE + row] *= unit_gamma(rng, shape, noise)
+        if not self._settings.as_written:
+            self._keep_within_priors(particles[OFFSET_DISTANCE:])
+
+    def _keep_within_priors(self, lengths: Particles) -> None:
+        """Mirror each length's logarithm at its limits; else a wrong body can grow to fit."""
+        for length, (low, high) in zip(lengths, self._lengths.values(), strict=False):
+            np.maximum(length, low * low / length, out=length)
+            np.minimum(length, high * high / length, out=length)
+            np.maximum(length, low, out=length)
 
     def summarise(self, particles: Particles, weights: Floats) -> Belief:
         single = weights.astype(f32)
@@ -103,6 +112,8 @@ class Pose(NamedTuple):
 
 def pose_of(particles: Particles) -> Pose:
     """Return the pose of each particle of a `BodyMotion`."""
+    if particles.ndim != 2 or len(particles) < EXTENT:
+        raise InputError(f"a body's particles need {EXTENT} rows or more, as BodyMotion draws them")
     rows = np.empty((6, particles.shape[1]), f32)
     _pose(particles, rows)
     return Pose(rows[:2], rows[2:4], rows[4:])
