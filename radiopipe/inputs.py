@@ -153,15 +153,3 @@ def _kind_of_table(table: Mapping[str, Any], kinds: tuple[Kind, ...]) -> Kind:
     if keys.keys() & {"sources", "band", "truth"} or isinstance(keys.get("links"), list | tuple):
         return "campaign"
     return "scenario" if "anchors" in keys or kinds[0] == "recording" else kinds[0]
-
-
-def locate(name_or_path: PathLike, *kinds: Kind) -> Path:
-    return check_file(_builtin(os.fspath(name_or_path), kinds) or name_or_path)
-
-
-def kind_of(path: Path) -> Kind:
-    return _read(str(path), ("scenario",)).kind
-
-
-def expect(path: Path, *kinds: Kind) -> Kind:
-    return recognise(path, *kinds).kind

@@ -17,9 +17,10 @@ from tracker.methods import spelling
 
 Plugin = PathLike | Mapping[str, Any]
 """A Python file that defines `METHODS`, or such a dict itself: a method for each name."""
+Plugins = Plugin | Iterable[Plugin] | None
 
 
-def load_plugins(plugins: Plugin | Iterable[Plugin] | None) -> dict[str, Method]:
+def load_plugins(plugins: Plugins) -> dict[str, Method]:
     """Return the methods of plugins by name, for `tracker.find_method`.
 
     A file is run as a module. An error in it is raised as it is, with its own traceback.

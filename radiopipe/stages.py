@@ -223,11 +223,6 @@ def configured(
     return method.using(own).using(validate(tracker.Settings, shared))
 
 
-def checked_method(method: str) -> str:
-    """Return a method's name as `METHODS` spells it."""
-    return tracker.find_method(method).name
-
-
 def checked_jobs(jobs: int | None) -> int:
     """Return the number of workers; None and -1 ask for one per core."""
     if jobs is None or jobs == -1:

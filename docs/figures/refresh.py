@@ -1,9 +1,10 @@
 """Run the built-in studies, and put their tables and figures into the manual.
 
-    python docs/figures/refresh.py FOLDER [--runs N] [--jobs N] [--overwrite]
+    python docs/figures/refresh.py FOLDER [--only NAME ...] [--runs N] [--jobs N] [--overwrite]
 
-FOLDER keeps the runs, so the command resumes. Each table stands between two comments in a page,
-`<!-- NAME -->` and `<!-- end -->`. The prose around them is left to a reader to check.
+FOLDER keeps the runs, so the command resumes. A table stands on any page between two comments,
+`<!-- NAME -->` and `<!-- end -->`, where NAME is a built-in study. The prose around them is left
+to a reader to check.
 """
 
 import argparse
@@ -15,21 +16,24 @@ import numpy as np
 from PIL import Image
 
 from radiopipe import metrics, run_study
+from radiopipe.inputs import recognise
+from radiopipe.study import builtin_studies
 
 HERE = Path(__file__).parent
-PAGES = [HERE.parent / f"{name}.md" for name in ("paper-results", "bandwidth", "robust")]
+PAGES = [HERE.parents[1] / "README.md", *sorted(HERE.parent.glob("*.md"))]
 PHASES = {"Before": slice(0, 30), "During": slice(30, 130), "After": slice(130, 180)}
 PAPER = {  # RMSE in m, and ms per step
-    "ap-prop (10)": ("0.428", "414"),
-    "ap-prop (50)": ("0.157", "630"),
-    "ap-prop (100)": ("0.142", "1313"),
-    "ap-prop-smp": ("0.191", "352"),
+    "ap-prop as written (10)": ("0.428", "414"),
+    "ap-prop as written (50)": ("0.157", "630"),
+    "ap-prop as written (100)": ("0.142", "1313"),
+    "ap-prop-smp as written": ("0.191", "352"),
 }
 EXTENTS = ("offset_distance", "offset_angle", "half_length", "half_width", "shell")
 
 
 def table(header, rows):
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+    first, *rest = (f"| {' | '.join(row)} |" for row in [header, *rows])
+    return "\n".join([first, "|---" * len(header) + "|", *rest])
 
 
 def error(row):
@@ -74,65 +78,106 @@ def biases(study):
     return table(["Method", "Case", *header], rows)
 
 
-def by_bandwidth(study):
+def by_case(study):
     rows = [
         [
-            case.point["bandwidth"],
-            *(f"{error(row)}, {row.lost_runs} lost" for row in case.summary()),
+            f"`{label}`",
+            *(
+                f"{error(row)}, {row.lost_runs} lost"
+                for row in study.summary
+                if row.method == label
+            ),
         ]
+        for label in study.cases[0].methods
+    ]
+    return table(["Method", *(short(case.name) for case in study.cases)], rows)
+
+
+def by_method(study):
+    labels = dict.fromkeys(row.method for row in study.summary)
+    cells = {(row.case, row.method): f"{row.rmse:.3f}{lost(row)}" for row in study.summary}
+    rows = [
+        [short(case.name), *(cells.get((case.name, label), "") for label in labels)]
         for case in study.cases
     ]
-    return table(["Bandwidth", *(f"`{label}`" for label in study.cases[0].methods)], rows)
+    return table(["RMSE (m)", *(f"`{label}`" for label in labels)], rows)
 
 
-def with_coverage(study):
+def by_row(study, *titles):
+    """A row per case and method, with those of the columns that say something."""
+    titles = titles or ("RMSE (m)", "Lost runs", "In the ellipse", "Flagged, nobody there")
+    columns = {
+        title: cells
+        for title in ("Case", "Method", *titles)
+        for cells in [[COLUMNS[title](row) for row in study.summary]]
+        if len(set(cells)) > 1 or (title in titles and "nan" not in cells[0])
+    }
     rows = [
-        [
-            row.case.removeprefix("bandwidth = "),
-            row.method,
-            error(row),
-            str(row.lost_runs),
-            "" if "smoothed" in row.method else f"{100 * row.coverage:.1f} %",
-        ]
-        for row in study.summary
+        ["" if "nan" in cell.split() else cell for cell in row]
+        for row in zip(*columns.values(), strict=True)
     ]
-    return table(["Case", "Method", "RMSE (m)", "Lost runs", "Inside the 95 % ellipse"], rows)
+    return table(list(columns), rows)
 
 
 def rooms_won(study):
-    rows = [
-        [
-            f"`{row.method}`",
-            error(row),
-            str(row.lost_runs),
-            str(row.best_runs),
-            f"{100 * row.coverage:.1f} %",
-        ]
-        for row in study.summary
-    ]
-    return table(["Method", "RMSE (m)", "Lost runs", "Rooms won", "Inside the 95 % ellipse"], rows)
+    return by_row(study, "RMSE (m)", "Lost runs", "Rooms won", "In the ellipse")
 
 
-# Each study's table, and the names that its figures get here.
-STUDIES = {
-    "signals-3ghz": (by_phase, {"case-1-rmse": "rmse", "case-1-distribution": "distribution"}),
-    "sample-count": (beside_the_paper, {"case-1-rmse": "rmse"}),
-    "signals-500mhz": (by_phase, {"case-1-rmse": "rmse", "case-1-distribution": "distribution"}),
-    "detections-500mhz": (
-        by_phase,
-        {
-            "case-1-rmse": "rmse",
-            "case-1-distribution": "distribution",
-            "case-1-parameters": "parameters",
-        },
-    ),
-    "static-extent": (biases, {"bias-1": "bias", "bias-2": "bias-told"}),
-    "bandwidth": (by_bandwidth, {"sweep-1": "rmse"}),
-    "robust-paper": (with_coverage, {}),
-    "robust-lab": (with_coverage, {}),
-    "robust-rooms": (rooms_won, {}),
-    "ablation": (with_coverage, {}),
+def everyone(study):
+    return by_row(study, "GOSPA (m)", "Matched RMSE (m)", "Missed", "False", "Switches per run")
+
+
+def usual(study):
+    return (everyone if any(math.isfinite(row.gospa) for row in study.summary) else by_row)(study)
+
+
+def short(case):
+    return case.replace("bandwidth = ", "")
+
+
+def lost(row):
+    return f", {row.lost_runs} lost" if row.lost_runs else ""
+
+
+COLUMNS = {
+    "Case": lambda row: short(row.case),
+    "Method": lambda row: row.method,
+    "RMSE (m)": error,
+    "Lost runs": lambda row: str(row.lost_runs),
+    "Rooms won": lambda row: str(row.best_runs),
+    "In the ellipse": lambda row: f"{100 * row.coverage:.1f} %",
+    "Flagged, nobody there": lambda row: f"{100 * row.flagged_empty:.1f} %",
+    "GOSPA (m)": lambda row: f"{row.gospa:.3f}",
+    "Matched RMSE (m)": lambda row: f"{row.matched_rmse:.3f}",
+    "Missed": lambda row: f"{100 * row.missed:.1f} %",
+    "False": lambda row: f"{100 * row.false_tracks:.1f} %",
+    "Switches per run": lambda row: f"{row.switches:.2f}",
 }
+# A study's table, if it is not the usual one, and the names that its figures get here.
+PAPERS_STUDIES = {
+    "signals-3ghz": (by_phase, {"case-1-rmse": "rmse", "case-1-distribution": "distribution"}),
+    "signals-500mhz": (by_phase, {"case-1-rmse": "rmse"}),
+    "sample-count": (beside_the_paper, {}),
+    "clutter-mean": (by_case, {}),
+    "detections-500mhz": (by_phase, {"case-1-rmse": "rmse", "case-1-parameters": "parameters"}),
+    "static-extent": (biases, {}),
+}
+LAYOUTS = {
+    **PAPERS_STUDIES,
+    "bandwidth": (by_method, {"sweep-1": "rmse"}),
+    "robust-rooms": (rooms_won, {}),
+}
+
+
+def definition(name):
+    """The paper's page leaves `robust` out, so its tables outlast any change to that method."""
+    if name not in PAPERS_STUDIES:
+        return name
+    keys = recognise(name, "study").table
+    return {
+        **keys,
+        "methods": [m for m in keys["methods"] if m not in ("robust", {"name": "robust"})],
+    }
 
 
 def shrink(source, target):
@@ -140,11 +185,18 @@ def shrink(source, target):
         image.convert("RGB").quantize(256).save(target, optimize=True)
 
 
+def marked(name):
+    return re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+
+
+def pages_of(name):
+    return [page for page in PAGES if marked(name).search(page.read_text(encoding="utf-8"))]
+
+
 def put(name, text):
-    marked = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    for page in PAGES:
+    for page in pages_of(name):
         old = page.read_text(encoding="utf-8")
-        page.write_text(marked.sub(lambda _: f"\n{text}\n\n", old, count=1), encoding="utf-8")
+        page.write_text(marked(name).sub(lambda _: f"\n{text}\n\n", old), encoding="utf-8")
 
 
 def main():
@@ -153,16 +205,17 @@ def main():
     parser.add_argument("--runs", type=int, help="fewer than a study states, for a first look")
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--overwrite", action="store_true", help="after any change to the code")
-    parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES)
+    parser.add_argument("--only", nargs="+", choices=builtin_studies(), metavar="NAME")
     options = vars(parser.parse_args())
     folder, names = options.pop("folder"), options.pop("only")
-    for name in names:
-        tabulate, figures = STUDIES[name]
-        study = run_study(name, folder / name, **options)
-        put(name, f"Simulated, {study.summary[0].runs} runs.\n\n{tabulate(study)}")
+    for name in names or filter(pages_of, builtin_studies()):
+        tabulate, figures = LAYOUTS.get(name, (usual, {}))
+        study = run_study(definition(name), folder / name, report=bool(figures), **options)
+        runs = " or ".join(dict.fromkeys(str(row.runs) for row in study.summary))
+        put(name, text := f"Simulated, {runs} runs.\n\n{tabulate(study)}")
         for plate, kind in figures.items():
             shrink(folder / name / "figures" / f"{plate}.png", HERE / f"{name}-{kind}.png")
-        print(f"Refreshed {name}", flush=True)
+        print(f"{name}, on {len(pages_of(name))} of the pages: {text}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,16 +1,15 @@
 """The command `radiopipe study`."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from radiopipe.cli import options as o
 from radiopipe.cli.console import note, progress, say
-
-if TYPE_CHECKING:
-    from radiopipe.study import StudyResult
+from radiopipe.cli.guard import BAD_PLUGIN
 
 
 def study(
@@ -30,6 +29,7 @@ def study(
     overwrite: Annotated[
         bool, Option("--overwrite", help="Discard the runs in DIR, instead of resuming them.")
     ] = False,
+    plugin: o.Plugins = None,
 ) -> None:
     """Compare methods over many runs.
 
@@ -37,7 +37,7 @@ def study(
     """
     from radiopipe.study import run_study
 
-    with ExitStack() as stack:
+    with _users_traceback(), ExitStack() as stack:
         bar = _Bar(stack)
         result = run_study(
             source,
@@ -47,8 +47,23 @@ def study(
             scheduler=scheduler,
             overwrite=overwrite,
             progress=bar,
+            plugins=plugin,
         )
-    say(f"{_table(result)}\nWrote {output / 'summary.csv'} and {output / 'report.html'}")
+    say(f"{result.table()}\nWrote {output / 'summary.csv'} and {output / 'report.html'}")
+
+
+@contextmanager
+def _users_traceback() -> Iterator[None]:
+    """End with the worker's traceback alone, if the user's own code failed there."""
+    from radiopipe.study.parcels import WorkerTracebackError
+
+    try:
+        yield
+    except Exception as error:
+        if not isinstance(error.__cause__, WorkerTracebackError):
+            raise
+        note(str(error.__cause__).strip())
+        raise Exit(BAD_PLUGIN) from None
 
 
 class _Bar:
@@ -65,24 +80,3 @@ class _Bar:
             self._advance = self._stack.enter_context(progress("Running", total))
         self._advance(stored - (self._shown or 0))
         self._shown = stored
-
-
-def _table(result: "StudyResult") -> str:
-    rows = [("case", "method", "rmse (m)", "lost runs", "ms per step")] + [
-        (
-            row.case,
-            row.method,
-            f"{row.rmse:.3f}",
-            f"{row.lost_runs} of {row.runs}",
-            f"{1e3 * row.seconds_per_step:.2f}",
-        )
-        for row in result.summary
-    ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>>>", widths, strict=True)
-        )
-        for row in rows
-    ]
-    return "\n".join(["Simulated data."] * result.simulated + lines)

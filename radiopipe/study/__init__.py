@@ -3,5 +3,14 @@
 from radiopipe.study.plan import builtin_studies
 from radiopipe.study.results import CaseResult, MethodResult, StudyResult, Summary
 from radiopipe.study.runner import run_study
+from radiopipe.study.tables import load_study
 
-__all__ = ["CaseResult", "MethodResult", "StudyResult", "Summary", "builtin_studies", "run_study"]
+__all__ = [
+    "CaseResult",
+    "MethodResult",
+    "StudyResult",
+    "Summary",
+    "builtin_studies",
+    "load_study",
+    "run_study",
+]

@@ -49,15 +49,19 @@ _SIZE = (5.6, 4.0)
 
 def line_styles(cases: Sequence[CaseResult]) -> Lines:
     """Give each method its own colour, and its further variants the least similar of the rest."""
-    names = {label: method.name for case in cases for label, method in case.methods.items()}
+    methods = {label: method for case in cases for label, method in case.methods.items()}
+    names = {label: method.name for label, method in methods.items()}
+    styles = {
+        each.name: method_style(each.name, each.color, each.links) for each in methods.values()
+    }
     plainest = {name: label for label, name in reversed(names.items())}
     plainest |= {name: name for name in plainest if names.get(name) == name}
-    taken = {method_style(name)["color"] for name in plainest}
-    free = [color for color in PALETTE if color not in taken]
+    taken = {style["color"] for style in styles.values()}
+    free = [color for color in PALETTE if color not in taken] or list(PALETTE)
     free.sort(key=lambda color: -min(math.dist(to_rgb(color), to_rgb(used)) for used in taken))
     spare = cycle([{"color": c, "linestyle": dashes} for dashes in ("-", "-.", ":") for c in free])
     return {
-        label: (method_style(name) if plainest[name] == label else next(spare))
+        label: (styles[name] if plainest[name] == label else next(spare))
         | {"label": _label(label), "linewidth": 1.2}
         for label, name in names.items()
     }
@@ -98,7 +102,7 @@ def parameter_figure(case: CaseResult, lines: Lines) -> Figure | None:
     """Draw the offset and the extents: their mean and 95 % interval over the runs."""
     shown = {label: each.parameters for label, each in case.methods.items()}
     # Without passive links the estimates run off by metres, and would hide all others.
-    shown = {k: v for k, v in shown.items() if not case.methods[k].name.startswith("a-")} or shown
+    shown = {k: v for k, v in shown.items() if case.methods[k].links != "active"} or shown
     names = [name for name in PARAMETERS if any(name in each for each in shown.values())]
     if not names:
         return None

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -10,21 +11,25 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from channel import InputError
 from channel.errors import naming, suggest
-from channel.settings import format_hertz, parse_hertz
-from measurements import read_toml, validate
-from measurements.formats.files import PathLike
+from channel.settings import Settings, format_hertz, parse_hertz
+from measurements import validate
 from radiopipe import __version__
 from radiopipe.changes import Change, Key, applied, changes_in
-from radiopipe.inputs import builtins, expect, kind_of, locate
+from radiopipe.inputs import Given, builtins, recognise
+from radiopipe.plugins import Plugins, load_plugins
 from radiopipe.recording import Recording
-from radiopipe.stages import checked_method
-from radiopipe.study.settings import MAX_CASES, Frame, MethodEntry, Setup
+from radiopipe.study.contenders import Contender, contenders
+from radiopipe.study.settings import MAX_CASES, Frame, Setup
 from radiopipe.study.sources import Recorded, Seeds, Source, open_recorded, open_simulated
-from radiopipe.study.trial import Method, rehearse
+from radiopipe.study.trial import rehearse
+from tracker import Method
 
 _SOURCE_KEYS = {"scenario", "recording", "campaign", "data", "bandwidth", "level", "estimator"}
+_REVISION = 2  # of what a run computes and stores; the first release states none
 _FREQUENCIES = ("bandwidth", "carrier")
 
 
@@ -42,15 +47,17 @@ class Case:
     group: str
     point: Mapping[str, str]
     source: Source
-    methods: tuple[Method, ...]
+    methods: tuple[Contender, ...]
     warm_up: float
+    runs: int
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A study that is ready to run."""
 
-    path: Path
+    name: str
+    files: tuple[Path, ...]
     description: str
     runs: int
     seed: int
@@ -62,17 +69,17 @@ class Plan:
         cases = [
             {
                 **case.source.settings,
-                "methods": [each.model_dump(mode="json") for each in case.methods],
+                "methods": [each.settings for each in case.methods],
             }
             for case in self.cases
         ]
-        return {"version": __version__, "seed": self.seed, "cases": cases}
+        return {"version": __version__, "revision": _REVISION, "seed": self.seed, "cases": cases}
 
     @property
     def inputs(self) -> list[Path]:
         """The files that no output may replace."""
         recorded = [case.source for case in self.cases if isinstance(case.source, Recorded)]
-        return [self.path, *(path for source in recorded for path in source.inputs)]
+        return [*self.files, *(path for source in recorded for path in source.inputs)]
 
 
 def builtin_studies() -> tuple[str, ...]:
@@ -80,25 +87,44 @@ def builtin_studies() -> tuple[str, ...]:
     return tuple(builtins("study"))
 
 
-def load_plan(study: PathLike, runs: int | None = None, jobs: int = 1) -> Plan:
-    """Read a study file or a built-in study; `runs` replaces its own number."""
-    path = locate(study, "study")
+def load_plan(
+    study: Given, runs: int | None = None, jobs: int = 1, plugins: Plugins = None
+) -> Plan:
+    """Read a study file, a dict or a built-in study; `runs` replaces its own number."""
+    found = recognise(study, "study")
     asked = None if runs is None else validate(Frame, {"runs": runs}).runs
-    with naming(path):
-        if kind_of(path) in ("recording", "other"):
-            expect(path, "study")
-        table = read_toml(path)
+    methods = load_plugins(plugins)
+    with naming(found.name):
+        table = _as_written(found.table)
         own = {key: table.pop(key) for key in list(table) if key.casefold() in Frame.model_fields}
         frame = validate(Frame, own)
-        if {"anchors", "sources"} & table.keys() and "methods" not in table:
-            expect(path, "study")
-        cases = _cases(frame, table, path, jobs)
-        plan = Plan(path, frame.description, asked or frame.runs, frame.seed, cases)
+        frame = frame.model_copy(update={"runs": asked or frame.runs})
+        name = found.path.stem if found.path else "study"
+        cases = _cases(frame, table, name, found.folder, jobs, methods)
+        plan = Plan(name, found.files, frame.description, frame.runs, frame.seed, cases)
         _rehearse(plan)
         return plan
 
 
-def _cases(frame: Frame, table: dict[str, Any], path: Path, jobs: int) -> tuple[Case, ...]:
+def _as_written(value: Any) -> Any:
+    """Return the settings objects and paths in a dict as a file would have them."""
+    if isinstance(value, Settings):
+        return value.model_dump(mode="json", exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {str(key): _as_written(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_as_written(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _cases(
+    frame: Frame,
+    table: dict[str, Any],
+    title: str,
+    folder: Path,
+    jobs: int,
+    plugins: Mapping[str, Method],
+) -> tuple[Case, ...]:
     cases, estimators_set = [], False
     sources: dict[str, Source] = {}  # cases with one source share its detections
     for group, point, own in _variants(frame):
@@ -106,16 +132,19 @@ def _cases(frame: Frame, table: dict[str, Any], path: Path, jobs: int) -> tuple[
         with _naming_case(name):
             changes = [*changes_in(table), *own]
             setup = _setup(changes)
-            methods = _methods(setup)
+            methods = contenders(setup, plugins)
+            if twice := _repeated(method.label for method in methods):
+                raise InputError(f"methods: {twice!r} comes twice; give each a label of its own")
             stated = [change for change in changes if change[0][0] in _SOURCE_KEYS]
             if (key := json.dumps(stated, default=str)) not in sources:
                 sources[key] = (
-                    open_recorded(setup, path.parent, jobs)
+                    open_recorded(setup, folder, jobs)
                     if setup.scenario is None
-                    else open_simulated(setup, path.parent, stated)
+                    else open_simulated(setup, folder, stated)
                 )
         estimators_set |= setup.estimator is not None
-        cases.append(Case(name or path.stem, group, point, sources[key], methods, setup.warm_up))
+        runs = min(setup.runs, frame.runs)
+        cases.append(Case(name or title, group, point, sources[key], methods, setup.warm_up, runs))
     if estimators_set and not any(source.estimator for source in sources.values()):
         raise InputError('estimator does nothing at level = "detections"; remove one of the two')
     if twice := _repeated(case.name for case in cases):
@@ -128,7 +157,7 @@ def _setup(changes: list[Change]) -> Setup:
     # The whole study's keys are known too, so that a slip in one of them gets the right hint.
     known = [*Setup.model_fields, *Frame.model_fields]
     for key in table:
-        if key in Frame.model_fields:
+        if key in Frame.model_fields and key not in Setup.model_fields:
             raise InputError(f"{key} holds for the whole study; set it at the top of the file")
         if key not in known:
             raise InputError(f"unknown key {key!r}; {suggest(key, known)}")
@@ -138,6 +167,7 @@ def _setup(changes: list[Change]) -> Setup:
 def _variants(frame: Frame) -> Iterator[tuple[str, dict[str, str], list[Change]]]:
     """Yield each named case at each point of the sweep, with the changes that they make."""
     sweep = dict(changes_in(frame.sweep, whole=False))
+    sweep = {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in sweep.items()}
     for key, values in sweep.items():
         if not isinstance(values, list) or not values:
             raise InputError(f"sweep.{'.'.join(key)} must be a list of the values to try")
@@ -159,22 +189,6 @@ def _as_text(key: Key, value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
 
 
-def _methods(setup: Setup) -> tuple[Method, ...]:
-    methods = []
-    for number, listed in enumerate(setup.methods, 1):
-        entry = validate(MethodEntry, {"name": listed}) if isinstance(listed, str) else listed
-        chosen = setup.model_dump(include={"smooth", "given_start", "given_blockage"})
-        chosen |= entry.model_dump(exclude_none=True)
-        stated = setup.tracker.model_dump() | entry.tracker.model_dump(exclude_unset=True)
-        with naming(f"methods[{number}]"):
-            name = checked_method(entry.name)
-            chosen |= {"name": name, "label": entry.label or name, "tracker": stated}
-            methods.append(validate(Method, chosen))
-    if twice := _repeated(method.label for method in methods):
-        raise InputError(f"methods: {twice!r} comes twice; give each a label of its own")
-    return tuple(methods)
-
-
 def _rehearse(plan: Plan) -> None:
     """Refuse what would fail only in a run. This also compiles once what all workers need."""
     seeds = [Seeds.of(plan.seed, run) for run in range(plan.runs)]
@@ -182,7 +196,7 @@ def _rehearse(plan: Plan) -> None:
     for case in plan.cases:
         with _naming_case(case.name if len(plan.cases) > 1 else ""):
             if case.source not in rehearsals:
-                rehearsals[case.source] = case.source.rehearse(seeds)
+                rehearsals[case.source] = case.source.rehearse(seeds[: case.runs])
             recording, duration = rehearsals[case.source]
             if case.warm_up > duration:
                 raise InputError(f"warm_up leaves nothing of the {duration:g} s; shorten it")

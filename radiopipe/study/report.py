@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from radiopipe.metrics import LOST_RMSE
+from radiopipe.metrics import LOST_RMSE, MATCH_CUTOFF
 from radiopipe.plots.style import save_figure
 from radiopipe.report.page import Page
 from radiopipe.study import figures
@@ -67,7 +67,7 @@ def _add_summary(page: Page, result: StudyResult) -> None:
             "Lost runs.",
         )
     header = ["Case", "Method", "RMSE (m)", "95 % interval", "Lost runs", "Median (m)"]
-    header += ["In ellipse (%)", "ms per step"]
+    header += ["In ellipse (%)", "Flagged lost (%)", "ms per step"]
     page.table(header[not several :], [_cells(row)[not several :] for row in rows])
     subject = "device" if all(case.of_device for case in result.cases) else "body's centre"
     if len({case.of_device for case in result.cases}) > 1:
@@ -78,6 +78,33 @@ def _add_summary(page: Page, result: StudyResult) -> None:
         f"then averaged over the steps{f' after a warm-up of {warm_up:g} s' * bool(warm_up)}; its "
         "interval comes from resampling the runs. An honest tracker has the truth in its ellipse "
         "in 95 % of the steps. Times are processor times of tracking alone."
+    )
+    if empty := [row for row in rows if math.isfinite(row.flagged_empty)]:
+        cells = [[row.case, row.method, _percent(row.flagged_empty)] for row in empty]
+        header = ["Case", "Method", "Flagged while nobody is there (%)"]
+        page.table(header[not several :], [row[not several :] for row in cells])
+    if crowded := [row for row in rows if math.isfinite(row.gospa)]:
+        _add_people(page, crowded, several)
+
+
+def _add_people(page: Page, rows: Sequence[Summary], several: bool) -> None:
+    header = ["Case", "Method", "GOSPA (m)", "Missed part (m)", "False part (m)"]
+    header += ["Matched RMSE (m)", "Missed (%)", "False (%)", "Switches per run"]
+    cells = [
+        [
+            row.case,
+            row.method,
+            *map(_metres, (row.gospa, row.gospa_missed, row.gospa_false, row.matched_rmse)),
+            *map(_percent, (row.missed, row.false_tracks)),
+            f"{row.switches:.2f}",
+        ]
+        for row in rows
+    ]
+    page.heading("Everyone")
+    page.table(header[not several :], [row[not several :] for row in cells])
+    page.paragraph(
+        f"A track within {MATCH_CUTOFF:g} m of a person's centre is matched to them. Missed people "
+        "and false tracks are shares of the person-steps. The first table judges one person only."
     )
 
 
@@ -90,9 +117,14 @@ def _cells(row: Summary) -> list[str]:
         UNKNOWN if math.isnan(row.rmse_low) else interval,
         f"{row.lost_runs} of {row.runs}",
         _metres(row.median_error),
-        UNKNOWN if math.isnan(row.coverage) else f"{100 * row.coverage:.0f}",
+        _percent(row.coverage),
+        _percent(row.flagged),
         f"{1e3 * row.seconds_per_step:.2f}",
     ]
+
+
+def _percent(share: float) -> str:
+    return UNKNOWN if math.isnan(share) else f"{100 * share:.1f}"
 
 
 def _metres(value: float) -> str:

@@ -1,13 +1,15 @@
 """The runs of a study side by side, and their metrics."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from channel.arrays import Booleans, Floats, Integers
 from channel.body import wrap
+from channel.reprs import brief
 from radiopipe import metrics
 from radiopipe.study.plan import Case
 from radiopipe.study.trial import Arrays
@@ -32,6 +34,15 @@ class Summary(NamedTuple):
     center_rmse: float
     coverage: float
     best_runs: int
+    flagged: float = math.nan
+    flagged_empty: float = math.nan
+    gospa: float = math.nan
+    gospa_missed: float = math.nan
+    gospa_false: float = math.nan
+    matched_rmse: float = math.nan
+    missed: float = math.nan
+    false_tracks: float = math.nan
+    switches: float = math.nan
 
 
 class Bias(NamedTuple):
@@ -55,6 +66,11 @@ class MethodResult:
         covered: (R, T), 1 where the truth lay within the reported 95 % ellipse, else 0.
         seconds_per_step: (R,), of processor time, for tracking alone.
         parameters: (R, T) each, as in a `Track`.
+        lost: (R, T), 1 where the track was flagged as lost, else 0.
+        people: (R, T) each, where there are several or several were asked for: the counts of
+            `matched`, `missed` and `false` tracks and of `switches`, and the sum of the matched
+            tracks' `squared_error` in m^2.
+        links, color: the method's own.
     """
 
     name: str
@@ -63,6 +79,12 @@ class MethodResult:
     covered: Floats
     seconds_per_step: Floats
     parameters: Mapping[str, Floats]
+    lost: Floats | None = None
+    people: Mapping[str, Floats] = field(default_factory=dict)
+    links: str | None = None
+    color: str | None = None
+
+    __repr__ = brief
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +101,7 @@ class CaseResult:
         bounds: (R, T) each, in m, as in `tracker.Bounds`.
         truth: (R, T) each, the true parameters where they are known.
         methods: by their labels.
+        present: (R, T), 1 where somebody was there, else 0.
     """
 
     name: str
@@ -92,6 +115,9 @@ class CaseResult:
     bounds: Mapping[str, Floats]
     truth: Mapping[str, Floats]
     methods: Mapping[str, MethodResult]
+    present: Floats | None = None
+
+    __repr__ = brief
 
     def aligned(self, values: Floats) -> Floats:
         """Stretch each run of `values` (R, T) to the longest, so that all runs weigh the same."""
@@ -100,8 +126,11 @@ class CaseResult:
 
     def counted(self, values: Floats) -> Floats:
         """Return `values` (R, T) aligned, and NaN during the warm-up."""
-        warm: Booleans = self.time >= self.warm_up - 1e-9
-        return self.aligned(np.where(warm, values, np.nan))
+        return self.aligned(np.where(self._warm, values, np.nan))
+
+    @property
+    def _warm(self) -> Booleans:
+        return self.time >= self.warm_up - 1e-9
 
     def deviation(self, label: str, parameter: str) -> metrics.Spread:
         """Return how far a method's `parameter` lies from the truth; its mean is the bias."""
@@ -131,9 +160,32 @@ class CaseResult:
                     metrics.mean_rmse(self.counted(method.center_error)),
                     float(metrics.known_mean(self.counted(method.covered))),
                     int(np.sum(metrics.rmse(error, axis=1) == lowest)),
+                    *self._flagged(method),
+                    *self._people(method),
                 )
             )
         return rows
+
+    def _flagged(self, method: MethodResult) -> list[float]:
+        """Return the share of steps flagged as lost, with somebody there and with nobody."""
+        if method.lost is None or self.present is None:
+            return [math.nan, math.nan]
+        flags = (np.where(self.present == there, method.lost, np.nan) for there in (1, 0))
+        return [float(metrics.known_mean(self.counted(each))) for each in flags]
+
+    def _people(self, method: MethodResult) -> list[float]:
+        """Return the columns from `gospa` on."""
+        if not method.people:
+            return []
+        matched, squared, missed, false = (
+            metrics.known_mean(self.counted(method.people[name]))
+            for name in ("matched", "squared_error", "missed", "false")
+        )
+        penalty, there = metrics.MATCH_CUTOFF**2 / 2, matched + missed or math.nan
+        squares = squared + penalty * (missed + false), penalty * missed, penalty * false
+        lengths = np.sqrt([*squares, squared / (matched or math.nan)])
+        switches = np.nansum(method.people["switches"] * self._warm) / len(self.time)
+        return [float(each) for each in (*lengths, missed / there, false / there, switches)]
 
     def biases(self) -> list[Bias]:
         """Return the final bias of each parameter that a method estimates and the truth has."""
@@ -162,18 +214,50 @@ class StudyResult:
     cases: tuple[CaseResult, ...]
     summary: tuple[Summary, ...]
 
+    def __repr__(self) -> str:
+        return f"<StudyResult {self.name!r}\n{self.table()}>"
+
+    def table(self) -> str:
+        """Return the main columns of the summary as text."""
+        columns: dict[str, Callable[[Summary], str]] = {
+            "case": lambda row: row.case,
+            "method": lambda row: row.method,
+            "rmse (m)": lambda row: f"{row.rmse:.3f}",
+            "lost runs": lambda row: f"{row.lost_runs} of {row.runs}",
+            "ms per step": lambda row: f"{1e3 * row.seconds_per_step:.2f}",
+        }
+        if any(math.isfinite(row.gospa) for row in self.summary):
+            columns["gospa (m)"] = lambda row: f"{row.gospa:.3f}"
+            columns["switches"] = lambda row: f"{row.switches:.2f}"
+        padded = []
+        for title, cell in columns.items():
+            cells = [title, *map(cell, self.summary)]
+            pad = str.ljust if title in ("case", "method") else str.rjust
+            padded.append([pad(each, max(map(len, cells))) for each in cells])
+        lines = ["  ".join(row) for row in zip(*padded, strict=True)]
+        return "\n".join(["Simulated data."] * self.simulated + lines)
+
 
 def collect(case: Case, runs: Sequence[Arrays]) -> CaseResult:
     """Return a case's stored runs as one result."""
-    stacked = {key: _stack([run[key] for run in runs]) for key in runs[0]}
+    stacked = {
+        key: _stack([run[key] for run in runs])
+        for key in runs[0]
+        if all(key in run for run in runs)
+    }
 
     def under(folder: str) -> dict[str, Any]:
-        inside = {key.removeprefix(f"{folder}/"): key for key in stacked if key.startswith(folder)}
-        return {name: stacked[key] for name, key in inside.items() if "/" not in name}
+        places = {key: key.rpartition("/") for key in stacked}
+        return {name: stacked[key] for key, (inside, _, name) in places.items() if inside == folder}
 
     methods = {
         method.label: MethodResult(
-            method.name, **under(f"methods/{n}"), parameters=under(f"methods/{n}/parameters")
+            method.name,
+            **under(f"methods/{n}"),
+            parameters=under(f"methods/{n}/parameters"),
+            people=under(f"methods/{n}/people"),
+            links=method.method.links,
+            color=method.method.color,
         )
         for n, method in enumerate(case.methods, 1)
     }
@@ -189,6 +273,7 @@ def collect(case: Case, runs: Sequence[Arrays]) -> CaseResult:
         under("bounds"),
         under("truth"),
         methods,
+        stacked.get("present"),
     )
 
 

@@ -1,11 +1,15 @@
 """A study from its file to its report."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 from measurements.formats.files import PathLike
+from radiopipe.inputs import Given
+from radiopipe.plugins import Plugins
 from radiopipe.stages import checked_jobs
+from radiopipe.study.parcels import Failure, Parcel, opened
 from radiopipe.study.plan import Plan, load_plan
 from radiopipe.study.results import StudyResult, collect
 from radiopipe.study.sources import Recorded, Seeds, Source
@@ -20,7 +24,7 @@ Task = tuple[int, tuple[int, ...]]
 
 
 def run_study(
-    study: PathLike,
+    study: Given,
     output: PathLike,
     *,
     runs: int | None = None,
@@ -29,8 +33,9 @@ def run_study(
     overwrite: bool = False,
     report: bool = True,
     progress: Progress | None = None,
+    plugins: Plugins = None,
 ) -> StudyResult:
-    """Run a study file or a built-in study, or what the folder `output` still lacks of it.
+    """Run a study file, a dict or a built-in study, or what the folder `output` still lacks of it.
 
     Args:
         runs: replaces the study's own number.
@@ -39,11 +44,13 @@ def run_study(
         overwrite: discard what the folder holds of an earlier study, instead of resuming it.
         report: whether to draw the figures and write the report.
         progress: is called with the runs that are stored and the runs in all, over all cases.
+        plugins: Python files that define `METHODS`, or such dicts, for the study to name.
     """
     jobs = checked_jobs(jobs)
-    plan = load_plan(study, runs, jobs)
+    plan = load_plan(study, runs, jobs, plugins)
     store = Store(Path(output), plan, overwrite=overwrite)
-    result = _result(plan, _complete(plan, store, jobs, scheduler, progress or (lambda *_: None)))
+    done = _complete(plan, store, jobs, scheduler, progress or (lambda *_: None))
+    result = _result(plan, done, store.settings)
     write_tables(result, store)
     if report:
         from radiopipe.study.report import write_report  # which spares each worker matplotlib
@@ -57,41 +64,53 @@ def _complete(
 ) -> dict[tuple[int, int], Arrays]:
     """Return every case's every run, making and storing those that are missing."""
     done, tasks = {}, {}
+    total = sum(case.runs for case in plan.cases)
+
+    @cache
+    def parcel(indices: tuple[int, ...]) -> Parcel[list[Arrays]]:
+        methods = [plan.cases[index].methods for index in indices]
+        files = {k: v for row in methods for each in row for k, v in each.code.files.items()}
+        return Parcel.of(partial(run_trial, plan.cases[indices[0]].source, methods), files)
+
     for run in range(plan.runs):
-        missing: dict[Source, list[int]] = {}
+        missing: dict[Source, tuple[int, ...]] = {}
         for index, case in enumerate(plan.cases):
+            if run >= case.runs:
+                continue
             if stored := store.load(index, run):
                 done[index, run] = stored
             else:
-                missing.setdefault(case.source, []).append(index)
-        for source, indices in missing.items():
-            methods = [plan.cases[index].methods for index in indices]
-            seeds = Seeds.of(plan.seed, run)
-            tasks[run, tuple(indices)] = partial(run_trial, source, methods, seeds)
+                missing[case.source] = (*missing.get(case.source, ()), index)
+        if missing:
+            store.check_extensible(run)
+        for indices in missing.values():
+            tasks[run, indices] = partial(parcel(indices), Seeds.of(plan.seed, run))
 
-    def keep(task: Task, outcomes: list[Arrays]) -> None:
+    def keep(task: Task, outcomes: list[Arrays] | Failure) -> None:
         run, indices = task
-        for index, arrays in zip(indices, outcomes, strict=True):
+        for index, arrays in zip(indices, opened(outcomes), strict=True):
             store.save(index, run, arrays)
             done[index, run] = arrays
-        progress(len(done), plan.runs * len(plan.cases))
+        progress(len(done), total)
 
-    progress(len(done), plan.runs * len(plan.cases))
+    progress(len(done), total)
     run_tasks(tasks, keep, jobs, scheduler)
     return done
 
 
-def _result(plan: Plan, done: dict[tuple[int, int], Arrays]) -> StudyResult:
+def _result(
+    plan: Plan, done: dict[tuple[int, int], Arrays], settings: dict[str, Any]
+) -> StudyResult:
     cases = tuple(
-        collect(case, [done[index, run] for run in range(plan.runs)])
+        collect(case, [done[index, run] for run in range(case.runs)])
         for index, case in enumerate(plan.cases)
     )
     sources = [case.source for case in plan.cases]
     return StudyResult(
-        plan.path.stem,
+        plan.name,
         plan.description,
         any(not isinstance(each, Recorded) or each.recording.simulated for each in sources),
-        plan.settings,
+        settings,
         cases,
         tuple(row for case in cases for row in case.summary()),
     )

@@ -2,29 +2,33 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 
 import ceda
-import tracker
 from channel import InputError
 from channel.settings import Hertz, Settings
 from radiopipe.sources import Level
+from tracker.filter import checked_people
+from tracker.method import PeopleCount
 
 MAX_RUNS = 100_000
 MAX_CASES = 1000
 
 Name = Annotated[str, Field(min_length=1)]
+People = Annotated[PeopleCount, BeforeValidator(checked_people)]
 
 
 class MethodEntry(Settings):
     """A method with choices of its own, which go before those of the study."""
 
-    name: str
+    name: Any  # or the method itself
     label: Name | None = None
-    tracker: Annotated[tracker.Settings, Field(default_factory=tracker.Settings)]
+    tracker: dict[str, Any] = Field(default_factory=dict)
     smooth: bool | None = None
     given_start: bool | None = None
     given_blockage: bool | None = None
+    people: People | None = None
+    calibrate: bool | None = None
 
 
 class Setup(Settings):
@@ -37,12 +41,15 @@ class Setup(Settings):
     bandwidth: Hertz | None = None
     level: Level | None = None
     estimator: ceda.Settings | None = None
-    methods: tuple[str | MethodEntry, ...] = Field(min_length=1)
-    tracker: Annotated[tracker.Settings, Field(default_factory=tracker.Settings)]
+    methods: tuple[Any, ...] = Field(min_length=1)
+    tracker: dict[str, Any] = Field(default_factory=dict)
     smooth: bool = False
     given_start: bool = True
     given_blockage: bool = True
+    people: People = 1
+    calibrate: bool = False
     warm_up: NonNegativeFloat = 0.0
+    runs: int = Field(MAX_RUNS, ge=1, le=MAX_RUNS)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

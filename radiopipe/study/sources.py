@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ceda
-from channel import InputError, Scenario, random_scenario
+from channel import RANDOM_SCENARIOS, InputError, Scenario
 from channel.errors import naming
 from channel.settings import Settings
 from measurements import validate
@@ -40,17 +40,18 @@ class Seeds(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """A scenario, or else random ones with `changes`. Without `estimator`, no signal is made."""
+    """A scenario, or the name of random ones with `changes`. Without `estimator`, no signal."""
 
-    scenario: Scenario | None
+    scenario: Scenario | str
     changes: tuple[Change, ...]
     estimator: ceda.Settings | None
 
     @property
     def settings(self) -> dict[str, Any]:
         """All that the detections depend on beside the seeds, ready for JSON."""
-        stated = {"base": "random", **applied(self.changes).get("scenario", {})}
-        if self.scenario:
+        if isinstance(self.scenario, str):
+            stated = {"base": self.scenario, **applied(self.changes).get("scenario", {})}
+        else:
             stated = self.scenario.model_dump(mode="json", exclude={"description"})
         return {"scenario": stated, **_estimator_settings(self.estimator)}
 
@@ -69,7 +70,9 @@ class Simulated:
         return self._simulate(short, seeds[0]), duration
 
     def _scenario(self, seeds: Seeds) -> Scenario:
-        return self.scenario or _changed(random_scenario(seeds.scenario), self.changes)
+        if not isinstance(self.scenario, str):
+            return self.scenario
+        return _changed(RANDOM_SCENARIOS[self.scenario](seeds.scenario), self.changes)
 
     def _simulate(self, scenario: Scenario, seeds: Seeds) -> Recording:
         level = "signals" if self.estimator else "detections"
@@ -110,8 +113,8 @@ def open_simulated(setup: Setup, folder: Path, changes: Iterable[Change]) -> Sim
         return Simulated(_changed(None, own), (), estimator)
     path = resolve(folder, base)
     is_name = base.replace("-", "_").isidentifier() and not path.is_file()
-    if is_name and base.lower() == "random":
-        return Simulated(None, own, estimator)
+    if is_name and base.lower() in RANDOM_SCENARIOS:
+        return Simulated(base.lower(), own, estimator)
     with naming("scenario"):
         scenario = load_scenario(base if is_name else path)
     return Simulated(_changed(scenario, own), (), estimator)

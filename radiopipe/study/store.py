@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -12,6 +13,7 @@ import numpy as np
 
 from channel import InputError
 from radiopipe.output import writing
+from radiopipe.study.older import upgraded
 from radiopipe.study.plan import Plan
 from radiopipe.study.trial import Arrays
 
@@ -28,7 +30,7 @@ class Store:
     def __init__(self, folder: Path, plan: Plan, *, overwrite: bool) -> None:
         self._folder, self._inputs = folder, plan.inputs
         self._text = json.dumps(plan.settings, indent=1, default=str)
-        self._mark = hashlib.sha256(self._text.encode()).hexdigest()
+        self._older = False
         self._overwrite, self._claimed = overwrite, False
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: this is a file; name a folder to write to")
@@ -37,6 +39,26 @@ class Store:
                 raise InputError(f"{path}: the study would replace this; name another folder")
         if not overwrite:
             self._check_owner()
+        if self._older:
+            warnings.warn(f"{folder}: these runs were made by another version", stacklevel=1)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What the runs were made with."""
+        return dict(json.loads(self._text))
+
+    @property
+    def _mark(self) -> str:
+        return hashlib.sha256(self._text.encode()).hexdigest()
+
+    def check_extensible(self, run: int) -> None:
+        """Refuse to add this run to those of another version, whose methods may differ."""
+        if self._older:
+            evaluate = f"--runs {run} evaluates those that it has; to get more, " if run else ""
+            raise InputError(
+                f"{self._folder}: this holds runs of another version of radiopipe "
+                f"({self.settings['version']}), and new ones would not match; {evaluate}{_CURE}"
+            )
 
     def writing(self, name: str) -> AbstractContextManager[Path]:
         """Write one of the folder's files completely or not at all."""
@@ -83,8 +105,16 @@ class Store:
             text = (self._folder / SETTINGS).read_text(encoding="utf-8")
             if text == self._text:
                 return
-            difference = next(_differences(json.loads(text), json.loads(self._text)), "their order")
-        except (OSError, ValueError):
+            stored, today = json.loads(text), self.settings
+            older = any(stored.get(key) != today[key] for key in ("version", "revision"))
+            stored = upgraded(stored, today) if older else stored
+            difference = next(_differences(stored, today), None)
+            if difference is None and _anchor_names(stored) != _anchor_names(today):
+                difference = "the order of the anchors"
+            if difference is None:  # The runs bear the mark of the stored text.
+                self._text, self._older = text, older
+                return
+        except (OSError, ValueError, LookupError, TypeError, AttributeError):
             if found := self._files(SETTINGS, *_DERIVED):
                 raise InputError(
                     f"{self._folder}: this holds other results, such as {found[0].name}; {_CURE}"
@@ -99,6 +129,10 @@ def _run_name(case: int, run: int) -> str:
     return f"{_RUNS}/case-{case + 1}-run-{run + 1:05}.npz"
 
 
+def _anchor_names(settings: dict[str, Any]) -> list[list[str]]:
+    return [list(case.get("scenario", {}).get("anchors", ())) for case in settings["cases"]]
+
+
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in new | old:
@@ -108,5 +142,7 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
             yield f"{key} had {len(old)} entries, and now has {len(new)}"
         for number, pair in enumerate(zip(old, new, strict=False), 1):
             yield from _differences(*pair, f"{key}[{number}]")
+    elif old != new and key.endswith(".code"):
+        yield f"the plugin or code of {key.removesuffix('.code')} has changed"
     elif old != new:
         yield f"{key} was {json.dumps(old)[:60]}, and now is {json.dumps(new)[:60]}"

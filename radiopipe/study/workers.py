@@ -4,19 +4,22 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
+from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 from joblib.externals import loky
 
 from channel import InputError
+from radiopipe.study.cluster import Cluster, connected
 
 Name = TypeVar("Name")
 Result = TypeVar("Result")
 
 _ATTEMPTS = 3  # in a row without a result
+_POLL = 1.0  # s
 _ONE_THREAD = {
     f"{library}_THREADS": "1"
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
@@ -33,13 +36,11 @@ def run_tasks(
     pending, attempts = dict(tasks), 0
     while pending:
         attempts += 1
-        workers = _local(min(jobs, len(pending))) if scheduler is None else _cluster(scheduler)
         try:
-            with workers as executor:
-                names = {executor.submit(task): name for name, task in pending.items()}
-                for future in as_completed(names):
-                    name = names.pop(future)
-                    keep(name, future.result())
+            jobs = min(jobs, len(pending))
+            with _local(jobs) if scheduler is None else connected(scheduler) as workers:
+                for name, result in _results(workers, pending):
+                    keep(name, result)
                     del pending[name]
                     attempts = 0
         except BrokenExecutor as error:
@@ -48,6 +49,25 @@ def run_tasks(
                     "the workers keep dying, perhaps for lack of memory; use fewer jobs or "
                     "particles. The finished runs are kept"
                 ) from error
+
+
+def _results(
+    workers: Executor | Cluster, tasks: Mapping[Name, Callable[[], Result]]
+) -> Iterator[tuple[Name, Result]]:
+    """Yield each task's result as it comes, and look after a cluster in between."""
+    finished: SimpleQueue[Future[Result]] = SimpleQueue()
+    names = {workers.submit(task): name for name, task in tasks.items()}
+    for future in names:
+        future.add_done_callback(finished.put)
+    while names:
+        try:
+            future = finished.get(timeout=_POLL)
+        except Empty:
+            if isinstance(workers, Cluster):
+                workers.check()
+            continue
+        result = workers.result(future) if isinstance(workers, Cluster) else future.result()
+        yield names.pop(future), result
 
 
 @contextmanager
@@ -71,28 +91,3 @@ def _local(jobs: int) -> Iterator[Executor]:
     with theirs, executor, ours:
         yield executor
         executor.shutdown()
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError as error:
-        raise InputError("a scheduler needs dask: pip install 'radiopipe[cluster]'") from error
-    try:
-        if not address.strip():
-            raise ValueError("no address")  # dask would start a cluster of its own
-        client = Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"no dask scheduler answers at {address!r}; start one with 'dask scheduler', "
-            "and give the address that it prints"
-        ) from error
-    with client:
-        executor = client.get_executor(pure=False)
-        try:
-            yield executor
-        except (KilledWorker, CancelledError) as error:  # the second, if the scheduler is gone
-            raise BrokenExecutor from error
-        finally:
-            executor.shutdown(wait=False)

@@ -101,15 +101,15 @@ def test_methods_and_tracker_settings_share_one_detection_pass(write, monkeypatc
     text = 'methods = ["a-pda", "ap-pda"]\nsweep.tracker.point_spread = [0.1, 0.2]'
     first, second = load_plan(write(QUICK.replace("detections", "signals") + text)).cases
     assert first.source is second.source
-    snapshots, detect = [], ceda.detect
+    passes, detect = [], ceda.detect_blocks
 
-    def counting(signals, *arguments, **options):
-        snapshots.append(len(signals.spectrum))
-        return detect(signals, *arguments, **options)
+    def counting(*arguments, **options):
+        passes.append(1)
+        return detect(*arguments, **options)
 
-    monkeypatch.setattr(ceda, "detect", counting)
+    monkeypatch.setattr(ceda, "detect_blocks", counting)
     run_trial(first.source, [first.methods, second.methods], Seeds.of(0, 0))
-    assert sum(snapshots) == 20
+    assert len(passes) == 1
 
 
 def test_a_run_is_what_the_stages_give_with_its_seeds(write):
