@@ -93,14 +93,15 @@ def by_case(study):
     return table(["Method", *(short(case.name) for case in study.cases)], rows)
 
 
-def by_method(study):
-    labels = dict.fromkeys(row.method for row in study.summary)
-    cells = {(row.case, row.method): f"{row.rmse:.3f}{lost(row)}" for row in study.summary}
-    rows = [
-        [short(case.name), *(cells.get((case.name, label), "") for label in labels)]
+def by_bandwidth(study):
+    cells = {
+        (case.point["bandwidth"], f"`{row.method}`, {case.group}"): f"{row.rmse:.3f}{lost(row)}"
         for case in study.cases
-    ]
-    return table(["RMSE (m)", *(f"`{label}`" for label in labels)], rows)
+        for row in case.summary()
+    }
+    bandwidths, columns = (dict.fromkeys(each) for each in zip(*cells, strict=True))
+    rows = [[each, *(cells.get((each, column), "") for column in columns)] for each in bandwidths]
+    return table(["RMSE (m)", *columns], rows)
 
 
 def by_row(study, *titles):
@@ -164,7 +165,7 @@ PAPERS_STUDIES = {
 }
 LAYOUTS = {
     **PAPERS_STUDIES,
-    "bandwidth": (by_method, {"sweep-1": "rmse"}),
+    "bandwidth": (by_bandwidth, {"sweep-1": "rmse"}),
     "robust-rooms": (rooms_won, {}),
 }
 

@@ -6,8 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from channel import Scenario
-from channel.settings import Settings
+from radiopipe.study import Summary
 from radiopipe.study.settings import Frame, MethodEntry, Setup
 
 GOOD = 'scenario = "paper"\nmethods = ["ap-pda"]\n'
@@ -27,7 +26,11 @@ def test_a_study_writes_its_tables_figures_and_report(cli, write, study_file, tm
     assert 0 < float(row[5]) < 1
     with h5py.File(tmp_path / "out/results.h5") as file:
         method = file["cases/2/methods/1"]
-        assert dict(method.attrs) == {"label": label, "name": "ap-prop"}
+        assert [method.attrs[key] for key in ("label", "name", "links")] == [
+            label,
+            "ap-prop",
+            "all",
+        ]
         error, length = method["error"][:, 5:], method["parameters/half_length"][:, -1]
         assert method["covered"].shape == file["cases/2/bounds/pcrlb"].shape == (3, 20)
     assert float(row[3]) == pytest.approx(np.sqrt((error**2).mean(axis=0)).mean(), rel=1e-5)
@@ -115,7 +118,5 @@ def test_a_study_never_replaces_its_input(refused, write, walk, tmp_path):
 def test_the_guide_explains_every_key():
     guide = (Path(__file__).parents[3] / "docs/studies.md").read_text(encoding="utf-8")
     keys = {*Frame.model_fields, *Setup.model_fields, *MethodEntry.model_fields}
-    for name, field in Scenario.model_fields.items():
-        inner = type(field.default).model_fields if isinstance(field.default, Settings) else ()
-        keys |= {f"{name}.{key}" for key in inner} or {name}
+    keys |= set(Summary._fields)
     assert keys - set(re.findall(r"`([\w.]+)`", guide)) == set()

@@ -7,7 +7,7 @@ import pytest
 
 import ceda
 import radiopipe as rp
-from radiopipe.study import builtin_studies
+from radiopipe.study import builtin_studies, trial
 from radiopipe.study.plan import load_plan
 from radiopipe.study.results import collect
 from radiopipe.study.sources import Seeds
@@ -136,6 +136,55 @@ def test_a_run_is_what_the_stages_give_with_its_seeds(write):
         expected = np.linalg.norm(device - truth.device, axis=1)
         np.testing.assert_array_equal(case.methods[label].error[0], expected)
     assert case.blocked_links[0].tolist() == [0, 0] + [2] * 18
+
+
+def test_a_smoothed_row_shares_its_track_and_has_an_ellipse_of_its_own(write, monkeypatch):
+    text = 'methods = ["ap-pda2", { name = "ap-pda2", label = "smoothed", smooth = true }]'
+    tracks, timed = [], trial._timed
+    monkeypatch.setattr(trial, "_timed", lambda *given: tracks.append(timed(*given)) or tracks[-1])
+    filtered, smoothed = results(write(QUICK + text)).methods.values()
+    assert len(tracks) == 1
+    assert filtered.seconds_per_step < smoothed.seconds_per_step
+    assert (filtered.error != smoothed.error).any()
+    assert np.isfinite(smoothed.covered).all()
+
+
+def test_people_calibration_and_fewer_runs_reach_the_tracker(write, monkeypatch):
+    text = """
+    people = "auto"
+    methods = ["robust", { name = "robust", label = "two", people = 2, calibrate = true }]
+    cases = { all = {}, few = { runs = 3 } }
+    """
+    monkeypatch.setattr("radiopipe.study.plan.rehearse", lambda *_: None)
+    whole, few = load_plan(write(QUICK + text)).cases
+    assert (whole.runs, few.runs) == (100, 3)
+    monkeypatch.setattr("tracker.track", lambda *_, **options: options)
+    recording = few.source.realise(Seeds.of(0, 0))
+    asked = [trial._track(recording, method, 0, 3) for method in few.methods]
+    assert [(each["people"], each["calibrate"]) for each in asked] == [("auto", False), (2, True)]
+
+
+def test_flags_and_people_are_scored_against_the_truth():
+    class Scripted:
+        """Beside the person, under a new number from 1 s on, and with a ghost until 0.5 s."""
+
+        def __init__(self, scene, *, people):
+            pass
+
+        def step(self, time, detections, available):
+            person = replace(rp.Estimate.at([1.1, 1.0], np.eye(2)), present=1.0)
+            found = {1 if time < 0.95 else 2: person} if time < 1.25 else {}
+            found |= {3: replace(person, mean=person.mean + 5)} if time < 0.45 else {}
+            return replace(person, lost=time > 1.25, people=found)
+
+    walk = {"steps": 20, "waypoints": [[1.0, 1.0]], "leaves": 1.45}
+    study = {"scenario": {"base": "paper", "walk": walk}, "level": "detections", "people": 2}
+    (row,) = results(study | {"methods": [Scripted], "warm_up": 0.2}).summary()
+    assert (row.flagged, row.flagged_empty) == pytest.approx((2 / 13, 1))
+    assert (row.missed, row.false_tracks, row.switches) == pytest.approx((2 / 13, 3 / 13, 1))
+    assert row.matched_rmse == pytest.approx(0.1)
+    squares = np.array([11 * 0.1**2 + 5 * 0.18, 2 * 0.18, 3 * 0.18]) / 18
+    assert (row.gospa, row.gospa_missed, row.gospa_false) == pytest.approx(np.sqrt(squares))
 
 
 def test_without_a_device_the_centre_is_judged(write):

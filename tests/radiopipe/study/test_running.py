@@ -1,5 +1,7 @@
 """However a study is run, it gives the same result."""
 
+import hashlib
+import json
 import multiprocessing
 import os
 import shutil
@@ -10,7 +12,7 @@ import numpy as np
 import pytest
 
 from radiopipe import InputError, run_study
-from radiopipe.study import workers
+from radiopipe.study import load_study, workers
 
 
 def numbers(folder):
@@ -158,6 +160,41 @@ def test_other_settings_are_not_mixed_in(study_file, reference, write, old, new,
     with pytest.raises(InputError, match=named):
         run_study(write(study_file.read_text().replace(old, new)), reference)
     assert stored(reference) == before
+
+
+def test_a_finished_study_opens_without_its_file(study_file, reference):
+    opened, again = load_study(reference), run_study(study_file, reference, report=False)
+    np.testing.assert_equal(opened.summary, again.summary)
+    assert (opened.name, opened.settings) == ("short", again.settings)
+    assert opened.cases[1].point == {"bandwidth": "1 GHz"}
+    assert len(repr(opened).splitlines()) == 7
+
+
+def test_runs_of_the_first_release_are_evaluated_but_not_extended(study_file, reference, tmp_path):
+    settings = json.loads((reference / "settings.json").read_text())
+    del settings["revision"]
+    for case in settings["cases"]:
+        del case["scenario"]["errors"]
+        case["estimator"]["dense_multipath"] = False
+        for each in (method["tracker"] for method in case["methods"]):
+            del each["as_written"], each["range_excess"]
+            each["samples"] = each["samples"] or 100
+    (tmp_path / "settings.json").write_text(text := json.dumps(settings))
+    (tmp_path / "runs").mkdir()
+    for path in (reference / "runs").iterdir():
+        with np.load(path) as run:
+            arrays = {key: run[key] for key in run if not key.endswith(("lost", "present"))}
+        arrays["mark"] = hashlib.sha256(text.encode()).hexdigest() + str(arrays["mark"])[64:]
+        np.savez(tmp_path / "runs" / path.name, **arrays)
+
+    with pytest.warns(UserWarning, match="another version"):
+        result = run_study(study_file, tmp_path, report=False)
+    assert [row[:13] for row in result.summary] == [
+        row[:13] for row in load_study(reference).summary
+    ]
+    assert result.settings == load_study(tmp_path).settings == settings
+    with pytest.warns(UserWarning, match="another"), pytest.raises(InputError, match="--runs 4"):
+        run_study(study_file, tmp_path, runs=5)
 
 
 def test_a_run_from_elsewhere_is_refused(study_file, reference, tmp_path):

@@ -1,0 +1,161 @@
+"""A user's own method in a study: on any worker, noticed when changed, with its own traceback."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import radiopipe as rp
+from radiopipe.plugins import load_plugins
+from radiopipe.study import cluster
+from radiopipe.study.plan import load_plan
+from radiopipe.study.user_code import Code
+
+EXAMPLES = Path(__file__).parents[3] / "examples/plugins"
+STILL = """
+from __future__ import annotations
+import dataclasses
+import radiopipe as rp
+from still_helper import Y
+
+@dataclasses.dataclass
+class Still:
+    scene: object
+    x: float = 0.0
+    fails_at: float = 99.0
+    color = "#123456"
+
+    def step(self, time, detections, available):
+        if time > self.fails_at:
+            return {}["late"]
+        return rp.Estimate.at([self.x, Y])
+
+METHODS = {"still": Still}
+"""
+STUDY = {
+    "runs": 2,
+    "level": "detections",
+    "scenario": {"base": "paper", "walk": {"steps": 8, "waypoints": [[1.0, 3.0]]}},
+    "tracker": {"particles": 100},
+    "methods": [{"name": "still", "tracker": {"x": 1.0}}],
+}
+
+
+@pytest.fixture
+def plugin(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (folder := tmp_path / "mine").mkdir()
+    (folder / "still_helper.py").write_text("Y = 0.0")
+    (folder / "tracker.py").write_text(STILL)
+    yield folder / "tracker.py"
+    sys.modules.pop("still_helper", None)
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """Starts a cluster; its workers have neither the plugins' folders nor this test's path."""
+    distributed = pytest.importorskip("distributed")
+    # Without a dashboard the scheduler still serves HTTP, so that is held to loopback too.
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": quiet}
+    return lambda workers: distributed.LocalCluster(
+        n_workers=workers, threads_per_worker=1, local_directory=tmp_path / "dask", **options
+    )
+
+
+def test_plugins_and_values_give_one_result_on_any_worker(dask, plugin, tmp_path, monkeypatch):
+    def by_value(scene, *, seed):
+        class Wanderer:
+            def step(self, *_):
+                return rp.Estimate.at(np.random.default_rng(seed).random(2))
+
+        return Wanderer()
+
+    def errors(folder, **options):
+        study = STUDY | {"methods": [*STUDY["methods"], "gated-ekf", "round-body", by_value]}
+        files = [plugin, *EXAMPLES.glob("*.py")]
+        (case,) = rp.run_study(
+            study, tmp_path / folder, report=False, plugins=files, **options
+        ).cases
+        assert case.methods["still"].color == "#123456"
+        return {label: method.center_error for label, method in case.methods.items()}
+
+    with dask(1) as started, started.get_client() as client:
+        remote = {"scheduler": started.scheduler_address}
+        local = errors("local", jobs=2)
+        np.testing.assert_allclose(local["still"], 3)
+        np.testing.assert_equal(errors("remote", **remote), local)
+
+        plugin.with_name("still_helper.py").write_text("Y = 1.25")
+        with pytest.raises(rp.InputError, match=r"code of cases\[1\].methods\[1\] has changed"):
+            errors("remote", **remote)
+        np.testing.assert_allclose(errors("remote", overwrite=True, **remote)["still"], 1.75)
+
+        monkeypatch.setattr(cluster, "own_checksum", lambda: "other")
+        with pytest.raises(rp.InputError, match="with code other"):
+            errors("refused", **remote)
+        client.run(exec, "import radiopipe; radiopipe.__version__ = '0.0.1'", {})
+        with pytest.raises(rp.InputError, match=f"radiopipe 0.0.1, and this is {rp.__version__}"):
+            errors("refused", **remote)
+        client.run(exec, "import sys; sys.modules['radiopipe'] = None", {})
+        with pytest.raises(rp.InputError, match="cannot import radiopipe"):
+            errors("refused", **remote)
+
+
+def test_a_scheduler_without_workers_is_waited_for_and_given_up(dask, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "PATIENCE", 0.5)
+    with (
+        dask(0) as started,
+        pytest.warns(UserWarning, match="waiting 0.5 s"),
+        pytest.raises(rp.InputError, match="no worker joined"),
+    ):
+        rp.run_study(STUDY | {"methods": ["a-pda"]}, tmp_path, scheduler=started.scheduler_address)
+
+
+def test_a_plugin_may_move_but_not_change(plugin, tmp_path):
+    before = load_plan(STUDY, plugins=plugin).settings
+    moved = shutil.copy(plugin, plugin.with_name("renamed.py"))
+    assert load_plan(STUDY, plugins=moved).settings == before
+    plugin.write_text(STILL.replace("self.x, Y", "Y, self.x"))
+    assert load_plan(STUDY, plugins=plugin).settings != before
+
+
+def test_a_method_from_a_script_counts_by_what_it_runs():
+    def checksum(script):
+        names = {"__name__": "__main__"}
+        exec(script, names)
+        return Code.of(rp.Method.of(names["Mine"])).checksum
+
+    script = "GAIN = 1\ndef twice(x): return 2 * x\nclass Mine:\n def step(s): return twice(GAIN)"
+    assert checksum(script) == checksum(f"runs = 5\n{script}")
+    changed = [
+        script.replace(*change) for change in [("= 1", "= 2"), ("2 *", "3 *"), ("(GAIN", "(-GAIN")]
+    ]
+    assert len({checksum(each) for each in [script, *changed]}) == 4
+    assert Code.of(rp.Method.of(rp.Tracker)).checksum == ""
+
+
+@pytest.mark.parametrize("fails_at", [-1, 0.5], ids=["in the rehearsal", "on a worker"])
+def test_an_error_in_a_plugin_shows_the_users_own_traceback(cli, write, plugin, fails_at):
+    text = 'scenario = "paper"\nlevel = "detections"\nmethods = ["still"]\n'
+    text += f"tracker.fails_at = {fails_at}"
+    outcome = cli("study", write(text), "-o", "out", "--runs", 1, "--plugin", plugin, status=1)
+    assert outcome.err.count("File ") == 1
+    assert f'File "{plugin}", line 16, in step\n    return {{}}["late"]' in outcome.err
+    assert outcome.err.endswith("KeyError: 'late'\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        ("", "must define its methods"),
+        ("METHODS = {'Robust': print}", "'Robust' already"),
+        ("METHODS = {'mine': 3}", "a method is a name"),
+    ],
+)
+def test_a_file_that_is_no_plugin_is_refused_by_its_name(plugin, text, cure):
+    plugin.write_text(text)
+    with pytest.raises(rp.InputError, match=rf"tracker\.py: .*{cure}"):
+        load_plugins(plugin)
