@@ -136,11 +136,11 @@ def _draw_detections(
     kept &= (view.first <= step) & (step < view.stop)
     kept &= step % max(math.ceil(kept.sum() / _MOST_DOTS), 1) == 0
     step, index = step[kept], index[kept]
-    groups = [(np.ones(len(index), bool), "detection", ACCENT, 1.5)]
+    groups = [(np.ones(len(index), bool), "detection", ACCENT, 1.5, 3)]
     if recording.track is not None and recording.track.association is not None:
         own = recording.track.association[index] > 0.5
-        groups = [(own, "person's detection", ACCENT, 1.6), (~own, "other", _OTHER, 1.3)]
-    for chosen, label, color, size in groups:
+        groups = [(own, "person's detection", ACCENT, 1.6, 3), (~own, "other", _OTHER, 1.3, 1)]
+    for chosen, label, color, size, layer in groups:
         points = recording.time[step[chosen]], detections.distance[index[chosen]]
         scale = 1 if len(index) > 200 else 2
-        ax.plot(*points, "o", color=color, ms=scale * size, mew=0, label=label)
+        ax.plot(*points, "o", color=color, ms=scale * size, mew=0, label=label, zorder=layer)
