@@ -14,6 +14,7 @@ from radiopipe.file.writer import add_group, write_file
 from radiopipe.inputs import Given
 from radiopipe.output import check_output, writing
 from radiopipe.recording import Recording
+from radiopipe.rehearsal import compiling_beside
 from radiopipe.sources import Source
 from radiopipe.stages import NO_DETECTIONS, NO_SIGNALS, Advance, Detecting, Tracking, given
 
@@ -101,15 +102,17 @@ def process(
             tracking.check(recording.scene)
             recording = recording.without_track()
 
-        if source.blocks is None:
-            write_file(recording, path, extras_from=source.file)
-        else:
-            with progress("Signals", steps) as advance:
-                write_file(recording, path, _counted(source.blocks(), advance), source.file)
-        if detecting:
-            with progress("Detecting", steps) as advance:
-                recording = detecting.apply(recording, file.signal_blocks(path), advance)
-            add_group(recording, path, "detections")
+        side_by_side = detecting and detecting.jobs > 1
+        with compiling_beside(tracking) if tracking and side_by_side else nullcontext():
+            if source.blocks is None:
+                write_file(recording, path, extras_from=source.file)
+            else:
+                with progress("Signals", steps) as advance:
+                    write_file(recording, path, _counted(source.blocks(), advance), source.file)
+            if detecting:
+                with progress("Detecting", steps) as advance:
+                    recording = detecting.apply(recording, file.signal_blocks(path), advance)
+                add_group(recording, path, "detections")
         if tracking:
             with progress("Tracking", steps * (1 + tracking.smooth)) as advance:
                 recording = tracking.apply(recording, advance)
