@@ -3,6 +3,7 @@
 from ceda.calibration import measure_pulse
 from ceda.detection import detect, detect_blocks
 from ceda.estimation import Estimate, estimate
+from ceda.responses import estimate_response
 from ceda.settings import Settings, threshold_for
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "detect",
     "detect_blocks",
     "estimate",
+    "estimate_response",
     "measure_pulse",
     "threshold_for",
 ]

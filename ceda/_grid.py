@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from channel import InputError
 from channel.arrays import Complexes, Integers, checked
 
-_SHAPES = (("F",), ("B", "F"), ("T", "L", "F"), ("R", "T", "L", "F"))
+BATCH_SHAPES = (("F",), ("B", "F"), ("T", "L", "F"), ("R", "T", "L", "F"))
+MAX_WINDOWS = 1e9  # beyond, a delay has too few digits left for its place in the window
 _MAX_SPARSITY = 100  # points of the grid per given frequency
 
 
@@ -27,7 +28,7 @@ class Grid:
         cls, frequency: ArrayLike | None, spectrum: ArrayLike
     ) -> tuple[Self, Complexes, tuple[int, ...]]:
         """Return the grid, the snapshots of `spectrum` (..., F) on it as rows, and the (...)."""
-        spectra = checked("spectrum", spectrum, complex, *_SHAPES, finite=False)
+        spectra = checked("spectrum", spectrum, complex, *BATCH_SHAPES, finite=False)
         size = spectra.shape[-1]
         if size < 2:
             raise InputError(

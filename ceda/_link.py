@@ -8,6 +8,7 @@ import numpy as np
 
 from ceda._band import Band, make_band
 from ceda._dense import reconsider, suspects
+from ceda._grid import MAX_WINDOWS
 from ceda._model import Rules
 from ceda._paths import Paths
 from ceda._search import search
@@ -63,19 +64,24 @@ class Link:
     @classmethod
     def build(cls, pulse: Complexes, noise_shape: Floats | None, start: float) -> Self:
         """Frequencies (F,) where `pulse` or `noise_shape` is zero count as missing."""
+        if not abs(start) < MAX_WINDOWS:
+            raise InputError(f"the window's start lies {start:.3g} windows from 0; check its unit")
         whitener: Floats | float = 1.0
-        if noise_shape is not None:
-            whitener = 1 / np.where(noise_shape > 0, noise_shape, np.inf)
-        pulse = pulse * whitener
-        weight = pulse.real**2 + pulse.imag**2
-        highest = weight.max()
+        with np.errstate(all="ignore"):
+            if noise_shape is not None:
+                whitener = 1 / np.where(noise_shape > 0, noise_shape, np.inf)
+            pulse = pulse * whitener
+            weight = pulse.real**2 + pulse.imag**2
+            highest, energy = weight.max(), float(weight.sum())
+        if not energy < math.inf:
+            raise InputError("pulse over noise_shape is too large to square; scale it down")
         present = weight > _NEGLIGIBLE * highest
         index = np.flatnonzero(present)
         if len(index) < 2:
             raise InputError(
                 "pulse and noise_shape must both be non-zero at two frequencies or more"
             )
-        used, energy = slice(index[0], index[-1] + 1), float(weight.sum())
+        used = slice(index[0], index[-1] + 1)
         weight = weight[used]
         flat = weight.min() > (1 - _FLAT) * highest
         band = make_band(np.full(len(weight), 1 / len(weight)) if flat else weight / energy)

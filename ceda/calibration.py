@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ceda._grid import Grid
+from ceda._grid import MAX_WINDOWS, Grid
 from channel import InputError
 from channel.arrays import Complexes, checked
 
@@ -30,6 +30,8 @@ def measure_pulse(
     repeats = repeats[np.isfinite(repeats).all(axis=1)]
     if not repeats.any():
         raise InputError("calibration has no snapshot that is finite and not zero")
+    scale = np.abs(repeats).max()
+    repeats = repeats / scale
     reference = repeats[np.linalg.norm(repeats, axis=1).argmax()]
     repeats = repeats[repeats.any(axis=1)]
     phase = np.angle(repeats @ reference.conj())
@@ -44,8 +46,10 @@ def measure_pulse(
             raise InputError(f"duration must lie between 0 and the window, {1 / grid.spacing:g} s")
         shift = np.exp(2j * np.pi * hertz * peak)
         response = _gated(grid, response * shift, width) / shift
-    known = peak if delay is None else checked("delay", delay, float, ())
-    return np.asarray(response * np.exp(2j * np.pi * hertz * known))
+    known = peak if delay is None else float(checked("delay", delay, float, ()))
+    if abs(known) * grid.spacing > MAX_WINDOWS:
+        raise InputError(f"delay is {known:g} s, but the window is {1 / grid.spacing:g} s long")
+    return np.asarray(scale * response * np.exp(2j * np.pi * hertz * known))
 
 
 def _peak(response: Complexes) -> float:

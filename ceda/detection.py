@@ -122,9 +122,9 @@ def _batches(
         steps, links, _ = signals.spectrum.shape
         wanted = np.ones((steps, links), bool) if available is None else available[done:][:steps]
         done += steps
-        if wanted.shape != (steps, links):
+        if available is not None and wanted.shape != (steps, links):
             raise InputError(
-                f"available has shape {np.shape(available)}, "
+                f"available has shape {available.shape}, "
                 f"but the signals have {links} links and at least {done} steps"
             )
         yield _Block.of(signals, wanted, settings)

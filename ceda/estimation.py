@@ -1,5 +1,6 @@
 """The estimator on its own: spectra in, paths out."""
 
+import warnings
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
@@ -13,8 +14,10 @@ from ceda._stream import Batch, find_all
 from ceda.settings import DEFAULT_PULSE_ERROR, Choice, Solver, checked_settings, threshold_for
 from channel import SPEED_OF_LIGHT, InputError, expected_false_alarms
 from channel.arrays import Complexes, Floats, Integers, checked
+from channel.reprs import brief
 
 DEFAULT_FALSE_ALARMS = 0.01
+_SPREAD = 1 / 8  # the least share of its values that carry a spectrum's energy; noise has a half
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,8 @@ class Estimate:
     tail_power: Floats
     threshold: float
     false_alarms: float
+
+    __repr__ = brief
 
     @property
     def count(self) -> Integers:
@@ -82,7 +87,7 @@ def estimate(
     """Fit `spectrum = sum(amplitude * pulse * exp(-2j pi frequency delay)) + noise`.
 
     The default threshold admits 0.01 false alarms per snapshot. `Settings` describes the arguments
-    from `threshold` to `max_paths`.
+    from `threshold` to `max_paths`. `estimate_response` takes samples in time.
 
     Args:
         spectrum: (F,) or a batch (..., F).
@@ -101,6 +106,12 @@ def estimate(
         max_paths=max_paths,
     )
     grid, spectra, shape = Grid.with_spectra(frequency, spectrum)
+    if pulse is None and noise_shape is None and _looks_like_response(spectra, grid):
+        warnings.warn(
+            "spectrum looks like an impulse response in the time domain; "
+            "if it is one, use ceda.estimate_response",
+            stacklevel=2,
+        )
     link = _link(grid, pulse, noise_shape, start_delay)
     bandwidth, window = link.rms_bins * grid.spacing, SPEED_OF_LIGHT / grid.spacing
     threshold = settings.threshold or threshold_for(
@@ -124,6 +135,18 @@ def estimate(
         threshold=threshold,
         false_alarms=expected_false_alarms(threshold, bandwidth, window),
     )
+
+
+def _looks_like_response(spectra: Complexes, grid: Grid) -> bool:
+    """Paths spread their energy over all frequencies, and only one at delay 0 keeps them real."""
+    if not len(spectra):
+        return False
+    row = spectra[len(spectra) // 2, grid.index]
+    if not row.imag.any():
+        return bool(row.real.min() < row.real.max())
+    with np.errstate(all="ignore"):
+        power = np.abs(row) ** 2
+        return bool(power.sum() ** 2 < _SPREAD * len(row) * (power @ power))
 
 
 def _link(grid: Grid, pulse: ArrayLike | None, noise_shape: ArrayLike | None, start: float) -> Link:

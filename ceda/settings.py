@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError, model_validator
 from scipy.special import lambertw
 
 from channel import InputError, expected_false_alarms, settings
+from channel.arrays import checked_number
 
 Solver = Literal["auto", "semifast", "superfast"]
 Choice = bool | Literal["auto"]
@@ -22,7 +23,8 @@ class Settings(settings.Settings):
         false_alarms: the expected count per snapshot, as another way to give the threshold.
         solver: "semifast" suits any spectrum, "superfast" a flat one with many paths.
         dense_multipath: whether to fit a decaying diffuse tail along with the paths. "auto" does
-            so only where the paths are too crowded to be told apart.
+            so where paths alone fail: they find nothing in a strong signal or, with a threshold
+            that admits at most 0.5 false alarms, they take the tail for noise.
         pulse_error: the relative error that the pulse may have. What an error of that size can
             explain, close to a strong path, is not reported. 0 trusts the pulse.
         max_paths: the most paths per snapshot; by default 100 more than twice the false alarms.
@@ -56,12 +58,20 @@ def checked_settings(**values: Any) -> Settings:
         raise InputError(f"{fault['loc'][0]} is {fault['input']!r}: {fault['msg']}") from error
 
 
-@lru_cache
 def threshold_for(false_alarms: float, rms_bandwidth: float, window: float) -> float:
     """Return the threshold that `false_alarms` noise peaks pass in `window` metres of path.
 
     This inverts `channel.expected_false_alarms`; `rms_bandwidth` is in Hz.
     """
+    return _threshold_for(
+        checked_number("false_alarms", false_alarms),
+        checked_number("rms_bandwidth", rms_bandwidth, positive=True),
+        checked_number("window", window, positive=True),
+    )
+
+
+@lru_cache
+def _threshold_for(false_alarms: float, rms_bandwidth: float, window: float) -> float:
     most = expected_false_alarms(1.0, rms_bandwidth, window)
     if not 0 < false_alarms <= most:
         raise InputError(

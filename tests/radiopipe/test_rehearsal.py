@@ -1,0 +1,57 @@
+"""The second process that compiles the tracker."""
+
+import json
+import runpy
+import sys
+
+import pytest
+
+from radiopipe import rehearsal
+from radiopipe.stages import Tracking
+
+KERNEL = "from channel.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+
+
+@pytest.fixture
+def order(tmp_path, monkeypatch):
+    """The file in which a stand-in for the rehearsal slowly notes what it was told."""
+    path = tmp_path / "order.json"
+    program = f"import sys, time; time.sleep(0.3); open({str(path)!r}, 'w').write(sys.argv[1])"
+    monkeypatch.setattr(rehearsal, "_PROGRAM", program)
+    return path
+
+
+def run_kernel(folder):
+    source = folder / "twice.py"
+    if not source.exists():
+        source.write_text(KERNEL)
+    assert runpy.run_path(str(source), run_name="__main__")["twice"](2) == 4
+
+
+def test_it_starts_at_a_cache_miss_only_and_is_waited_for(tmp_path, order):
+    with rehearsal.compiling_beside(Tracking.of("ap-pda", smooth=True)):
+        run_kernel(tmp_path)
+    assert json.loads(order.read_text())[1] == {"method": "ap-pda", "smooth": True, "people": 1}
+    order.unlink()
+    with rehearsal.compiling_beside(Tracking.of()):
+        run_kernel(tmp_path)
+    assert not order.exists()
+
+
+def test_an_error_ends_it(tmp_path, order):
+    with pytest.raises(KeyboardInterrupt), rehearsal.compiling_beside(Tracking.of()):
+        run_kernel(tmp_path)
+        raise KeyboardInterrupt
+    assert not order.exists()
+
+
+def test_its_program_tracks_with_the_options(monkeypatch):
+    tracks = []
+    track = rehearsal.track
+    monkeypatch.setattr(
+        rehearsal, "track", lambda *a, **options: tracks.append(track(*a, **options))
+    )
+    monkeypatch.setattr("sys.path", list(sys.path))
+    monkeypatch.setattr("sys.argv", ["-c", json.dumps([sys.path, {"method": "ap-pda"}])])
+    exec(rehearsal._PROGRAM)
+    assert tracks[0].provenance["track"]["method"] == "ap-pda"
