@@ -17,7 +17,11 @@ from radiopipe.cli import app
 
 PINNED = Path(__file__).with_name("public_api.txt")
 PACKAGES = ("channel", "ceda", "tracker", "measurements", "radiopipe")
-MODULES = (*PACKAGES, *(f"radiopipe.{name}" for name in ("metrics", "plots", "report", "study")))
+MODULES = (
+    *PACKAGES,
+    "tracker.paper",
+    *(f"radiopipe.{name}" for name in ("metrics", "plots", "report", "study")),
+)
 
 
 def parameters(function):
