@@ -1,21 +1,24 @@
-"""Measure each stage beside its peer, and print the ratios. Run it on an idle machine.
-
-python -m benchmarks [tracking] [kernels] [estimator] [scaling]
-"""
+"""Measure each stage beside its peer, and print the ratios as tables. Run it on an idle machine."""
 
 import argparse
+import re
 from importlib import import_module
+from pathlib import Path
 
-PARTS = ("tracking", "kernels", "estimator", "scaling")
+PARTS = ("tracking", "office", "estimator", "kernels", "compiling", "scaling")
+PAGE = Path(__file__).parents[1] / "docs/performance.md"
+HEADER = ("| What | Measured | Ratio |", "|---|---|---|")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")
-parts = parser.parse_args().parts or PARTS
-if unknown := set(parts) - set(PARTS):
+parser.add_argument("--write", action="store_true", help=f"also put the tables into {PAGE.name}")
+options = parser.parse_args()
+if unknown := set(options.parts) - set(PARTS):
     parser.error(f"no part {unknown.pop()!r}")
 
-print(f"{'':44}{'ours':>10}   {'peer':24}{'its':>10}{'ours/its':>10}{'its/ours':>10}")
-for part in parts:
-    for label, ours, peer, its in import_module(f"benchmarks.{part}").measure():
-        ratios = f"{ours / its:10.3g}{its / ours:10.3g}"
-        print(f"{label:44}{ours:10.4g}   {peer:24}{its:10.4g}{ratios}", flush=True)
+for part in options.parts or PARTS:
+    table = "".join(f"{row}\n" for row in (*HEADER, *import_module(f"benchmarks.{part}").measure()))
+    print(table, flush=True)
+    if options.write:
+        marked = re.compile(rf"(?<=<!-- {part} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+        PAGE.write_text(marked.sub(table, PAGE.read_text(encoding="utf-8")), encoding="utf-8")

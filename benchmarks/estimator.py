@@ -4,8 +4,7 @@ python -m benchmarks.estimator accuracy | crossover
 """
 
 import argparse
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,38 +12,49 @@ import numpy as np
 import ceda
 import channel
 from benchmarks.esprit import esprit
+from benchmarks.timing import Row, alternate, timer
 from ceda._band import make_band
 from ceda._link import measured_crossover
 from ceda._model import Snapshot
 from ceda._refine import evaluate
 from tests import line_spectra
 
-Row = tuple[str, float, str, float]
+SWEEP = 40_000  # frequencies
 
 
 def measure() -> list[Row]:
-    """Return rows of (label, ms per snapshot, peer, its ms), with a call for each snapshot."""
+    """Time a call for each snapshot."""
     rng, rows = np.random.default_rng(0), []
-    for size, problems in ((128, 200), (512, 40), (2048, 4)):
+    for size, problems in ((128, 100), (512, 20), (2048, 2)):
         spectra = line_spectra.six_lines(rng, problems, size).spectrum
-        ours, peer = _seconds_each(ceda.estimate, spectra), _seconds_each(esprit, spectra)
-        rows.append((f"estimate, N = {size} (ms)", 1e3 * ours, "ESPRIT", 1e3 * peer))
-    small, large = (
-        _seconds_each(ceda.estimate, line_spectra.six_lines(rng, 20, size).spectrum)
-        for size in (2048, 20480)
+        ours, peer = alternate(_each(ceda.estimate, spectra), _each(esprit, spectra))
+        rows.append(Row(f"Six lines, N = {size}", ours, "ms", peer, "ESPRIT"))
+    small, large = alternate(
+        *(_each(ceda.estimate, line_spectra.six_lines(rng, 10, n).spectrum) for n in (2048, 20480))
     )
-    return [*rows, ("estimate, N = 20480 (ms)", 1e3 * large, "N = 2048", 1e3 * small)]
+    rows.append(Row("Six lines, N = 20480", large, "ms", small, "N = 2048"))
+    sweeps = {
+        "six lines": line_spectra.six_lines(rng, 2, SWEEP).spectrum,
+        "a tail": _long_tail(rng),
+    }
+    for name, spectra in sweeps.items():
+        plain, dense = alternate(
+            *(_each(partial(ceda.estimate, dense_multipath=on), spectra) for on in (False, True))
+        )
+        rows.append(Row(f"Dense model, N = {SWEEP}, {name}", dense, "ms", plain, "plain"))
+    return rows
 
 
-def _seconds_each(function: Callable[..., object], inputs: Iterable[object]) -> float:
-    """Return the best of three passes, of which the first also warms up."""
-    items, passes = list(inputs), []
-    for _ in range(3):
-        started = time.process_time()
-        for item in items:
-            function(item)
-        passes.append((time.process_time() - started) / len(items))
-    return min(passes)
+def _long_tail(rng: np.random.Generator) -> np.ndarray:
+    """Return a sweep (1, SWEEP) with a path of 35 dB, and a tail of 40 dB that decays in 200 cells."""
+    response, lag = np.zeros(2 * SWEEP, complex), np.arange(4000)
+    response[1000 + lag] = np.sqrt(1e4 / 400 * np.exp(-lag / 400)) * line_spectra.noise(rng, 4000)
+    response[1000] += 10 ** (35 / 20)
+    return np.fft.fft(response)[:SWEEP] / np.sqrt(SWEEP) + line_spectra.noise(rng, 1, SWEEP)
+
+
+def _each(function: Callable[..., object], inputs: Sequence[object]) -> Callable[[], float]:
+    return timer(lambda: [function(item) for item in inputs], len(inputs))
 
 
 def print_crossover() -> None:
@@ -55,10 +65,8 @@ def print_crossover() -> None:
         snapshot = Snapshot(rng.normal(size=(2, size)), np.empty((2, 0)))
         for count in np.unique(np.geomspace(4, size, 40).astype(int)):
             paths = np.arange(count) / count, np.full(count, 100.0)
-            semifast, superfast = (
-                _seconds_each(partial(evaluate, band, crossover, snapshot, *paths), [1.0] * 3)
-                for crossover in (size + 1, 0)
-            )
+            solvers = (partial(evaluate, band, start, snapshot, *paths) for start in (size + 1, 0))
+            semifast, superfast = alternate(*(_each(solver, [1.0] * 3) for solver in solvers))
             if superfast < semifast:
                 break
         print(f"N = {size}: {count} paths; the estimator assumes {measured_crossover(size)}")
@@ -80,7 +88,7 @@ def print_accuracy() -> None:
     for bandwidth in (500e6, 3e9):
         _print_shaped_pulse(rng, channel.Pulse(bandwidth))
     lines = line_spectra.diffuse_tail(rng, 200, np.ones(256))
-    for dense in (False, True):
+    for dense in (False, "auto", True):
         found = ceda.estimate(lines.spectrum, dense_multipath=dense)
         kept = (np.abs(found.delay - lines.delay) < 0.5 / 256).any(axis=1)
         spurious = np.mean(found.count - kept)
