@@ -46,7 +46,7 @@ def measure() -> list[Row]:
 
 
 def _long_tail(rng: np.random.Generator) -> np.ndarray:
-    """Return a sweep (1, SWEEP) with a path of 35 dB, and a tail of 40 dB that decays in 200 cells."""
+    """Return a sweep (1, SWEEP): a path of 35 dB, and a tail of 40 dB that decays in 200 cells."""
     response, lag = np.zeros(2 * SWEEP, complex), np.arange(4000)
     response[1000 + lag] = np.sqrt(1e4 / 400 * np.exp(-lag / 400)) * line_spectra.noise(rng, 4000)
     response[1000] += 10 ** (35 / 20)
