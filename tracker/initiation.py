@@ -1,6 +1,7 @@
 """Where to begin: a start that the user gives, or a coarse search of the whole room."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -84,6 +85,12 @@ class Search:
             math.inf if scene.area is not None else float((scene.anchors[:, :2] - low).min())
         )
         self._log_odds: Floats | None = None
+
+    def blank_copy(self) -> "Search":
+        """Return a search of the same grid, without evidence."""
+        twin = copy(self)
+        twin._scores, twin._log_odds = np.zeros_like(self._scores), None
+        return twin
 
     def observe(self, scan: Scan) -> None:
         """Add a scan's evidence, judging each detection by its amplitude alone."""

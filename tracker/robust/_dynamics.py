@@ -103,9 +103,9 @@ def _drift(particles: Particles, pair: Integers, interval: f32, inertia: Inertia
     for variable in (state.HALF_LENGTH, state.HALF_WIDTH):
         _diffuse(particles[pair[variable, variable]], particles[state.SHAPE_NOISE], interval)
     for variable in range(state.DEVICE_HEIGHT, len(pair)):
-        _diffuse(
-            particles[pair[variable, variable]], np.full(count, f32(inertia.height_drift)), interval
-        )
+        own = particles[pair[variable, variable]]
+        for n in range(count):  # a height that was stated has no variance, and keeps none
+            own[n] += f32(inertia.height_drift**2) * interval * (own[n] > 0)
 
 
 @kernel

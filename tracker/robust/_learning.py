@@ -8,7 +8,7 @@ from channel.arrays import Booleans, Floats
 from channel.jit import kernel
 from tracker.robust._laws import spreading
 from tracker.robust.parameters import Paths
-from tracker.robust.records import FIRST, MISFIT, ORIGINS, SCATTER, SHADOWED, Table
+from tracker.robust.records import FIRST, LATE, MISFIT, ORIGINS, SCATTER, SHADOWED, WAKE, Table
 
 HITS, TRIALS = range(2)
 
@@ -19,7 +19,7 @@ class Outcome(NamedTuple):
     Attributes:
         origins: (P, M, ORIGINS), of each detection if the person exists.
         views: (P, L) of VIEW.
-        real: (P,), true for those who are known to be no ghost.
+        real: (P,), true for those who stand, and are known to be no ghost.
     """
 
     origins: Floats
@@ -48,7 +48,7 @@ def learn(
             for column in range(ORIGINS):
                 chance = crowd.existence[person] * crowd.origins[person, at, column]
                 origin[at, column] += chance
-                if column != MISFIT:
+                if column <= SCATTER:
                     owned[at] = min(owned[at] + chance, 1.0)
                     ghostly[at] = max(ghostly[at] - chance * crowd.real[person], 0.0)
 
@@ -59,6 +59,7 @@ def learn(
         for at in range(link.begin, link.end):
             _learn_spread(link, found[at], origin[at], resolution, paths)
         if link.ranging:
+            _learn_bias(links, link, origin, paths)
             continue
         edge, seen, shared = np.inf, 0.0, counts[link.active]
         for person in range(len(crowd.existence)):
@@ -72,20 +73,29 @@ def learn(
         kept = np.exp(-seen * link.waited / paths.body_memory)
         link.bodies, link.later = link.bodies * kept, link.later * kept
         link.directs *= np.exp(-seen * link.waited / paths.rate_memory)
-        echoes = strays = 0.0
+        echoes = wake = 0.0
         for at in range(link.begin, link.end):
             own, late, echo = found[at], found[at].distance - edge, 0.0
             for source in range(SCATTER + 1):
                 shared[source, HITS] += origin[at, source]
             if 0 < late < paths.echo_window:
-                echo = (1 - owned[at]) * own.echo / (own.echo + own.clutter)
-            elif late < -paths.precursor * resolution:
-                strays += (1 - owned[at]) * own.stray / own.clutter
-            echoes += echo
+                echo = (
+                    max(1 - owned[at] - origin[at, WAKE], 0.0) * own.echo / (own.echo + own.clutter)
+                )
+            echoes, wake = echoes + echo, wake + origin[at, WAKE]
             if not np.isnan(own.power):
-                _learn_powers(link, own, origin[at], echo)
+                _learn_powers(link, own, origin[at], echo + origin[at, WAKE], resolution, paths)
+        link.sightings = link.sightings * kept + seen
+        if link.wake:
+            link.wake = max(
+                link.wake + (wake - seen * link.wake) / (link.sightings + 3), paths.least_wake
+            )
         if edge < np.inf:
-            _learn_room(link, echoes / paths.echo_window, strays / max(edge, 1.0), paths)
+            link.scans += 1
+            pace = max(1 / (link.scans + 3), -np.expm1(-link.waited / paths.body_memory))
+            link.echoes += pace * (echoes / paths.echo_window - link.echoes)
+            link.echoes = max(link.echoes, paths.least_echoes)
+        link.edge = edge
     _learn_rates(links, counts, paths)
     return owned, ghostly
 
@@ -114,35 +124,42 @@ def _rate(count: Floats, prior: float, paths: Paths) -> float:
 
 
 @kernel
-def _learn_room(link: Table, echoes: float, strays: float, paths: Paths) -> None:
-    link.scans += 1
-    fast = max(1 / (link.scans + 3), -np.expm1(-link.waited / paths.body_memory))
-    link.echoes = max(link.echoes + fast * (echoes - link.echoes), paths.least_echoes)
-    slow = max(1 / (link.scans + 30), -np.expm1(-link.waited / paths.stray_memory))
-    link.strays += slow * (strays - link.strays)
-    link.strays = min(max(link.strays, paths.least_strays), paths.most_strays)
-
-
-@kernel
 def _learn_spread(link: Table, own: Table, origin: Floats, resolution: float, paths: Paths) -> None:
     link.fits += origin[FIRST]
-    pace = max(1 / (link.fits + 8), -np.expm1(-link.waited / paths.spread_memory))
+    pace = max(paths.haste / (link.fits + 15), -np.expm1(-link.waited / paths.spread_memory))
     share = link.spread / (link.spread + paths.bound_factor * own.bound)
     link.spread *= min(max(1 + pace * share * origin[MISFIT], 0.5), 2.0)
     least = paths.least_range_spread if link.ranging else paths.least_spread * resolution
-    link.spread = max(link.spread, least**2 + (link.slack / 2) ** 2)
+    least = least**2 + (paths.slack_share * link.slack) ** 2
+    link.spread = max(min(link.spread, link.widest), least)
 
 
 @kernel
-def _learn_powers(link: Table, own: Table, chance: Floats, echo: float) -> None:
+def _learn_bias(links: Table, link: Table, origin: Floats, paths: Paths) -> None:
+    """Move the bias that all ranges share. Each link's own is left to calibration."""
+    late = 0.0
+    for at in range(link.begin, link.end):
+        late += origin[at, LATE] / len(links)
+    pace = max(paths.haste / (link.fits + 15), -np.expm1(-link.waited / paths.bias_memory))
+    for each in links:
+        if each.ranging:
+            each.bias = min(max(each.bias + pace * late, -3 * each.slack), 3 * each.slack)
+
+
+@kernel
+def _learn_powers(
+    link: Table, own: Table, chance: Floats, echo: float, resolution: float, paths: Paths
+) -> None:
     # Above any threshold an exponential law is the same. The factor undoes its logarithm's bias.
     loss = spreading(own.distance)
     faded = np.log(1.35 * max(own.power - link.threshold**2 - 0.5, 0.3) * loss)
     body = chance[SCATTER] + (0.0 if link.active else chance[FIRST])
+    if own.distance < link.baseline + paths.precursor * resolution / 2:
+        body = 0.0  # that is the body's shadow on the direct path, far stronger than its echo
     link.bodies += body
-    link.body_power += body * (faded - link.body_power) / (link.bodies + 0.3)
+    link.body_power += body * min(faded - link.body_power, paths.surprise) / (link.bodies + 0.3)
     link.later += echo
-    link.echo_power += echo * (faded - link.echo_power) / (link.later + 0.3)
+    link.echo_power += echo * min(faded - link.echo_power, paths.surprise) / (link.later + 0.3)
     if link.active:
         link.directs += chance[FIRST]
         miss = np.log(own.power * loss) - link.direct_power

@@ -10,6 +10,7 @@ from numpy import float32 as f32
 from channel.arrays import Floats
 from channel.jit import kernel
 from tracker._simd import bell
+from tracker.models import Particles
 from tracker.robust.parameters import Paths
 from tracker.robust.records import Table
 
@@ -18,6 +19,8 @@ from tracker.robust.records import Table
 _OUTLINE = ((0.037, 0.033), (0.26, 0.097), (0.70, 0.16))
 _LARGEST = 1e150  # keeps a product of very many ratios finite
 _LAYER = np.exp(4.0)  # the ratio between one level of a likelihood and the next
+_MOST_EXPECTED = 50.0  # detections; keeps the chance of none above 0
+_WAKE_REACH = 6.0  # of its length; beyond that it adds nothing
 _MOST_BINS = 1024
 MOST_BUMPS = 64
 TERMS_PER_DETECTION = 3
@@ -38,7 +41,8 @@ def shadow_variance(link: Table, own: Table, paths: Paths) -> float:
 @kernel
 def leeway(link: Table, resolution: float, paths: Paths) -> float:
     """Return by how many metres a detection may come early without preceding the first path."""
-    return float((0.0 if link.ranging else paths.precursor * resolution) + 3 * np.sqrt(link.spread))
+    early = 0.0 if link.ranging else paths.precursor * resolution + paths.limb * (not link.active)
+    return float(early + 3 * np.sqrt(link.spread))
 
 
 @kernel
@@ -53,9 +57,33 @@ def normal(miss: float, variance: float) -> float:
 def scatter_density(own: Table, view: Table, late: float, blur: float, paths: Paths) -> float:
     """Return the density of a person's scatter at a detection `late` m behind their first path."""
     total, blur = 0.0, blur + paths.shell**2 + paths.bound_factor * own.bound
+    if late > view.extent and (late - view.extent) ** 2 > 25 * blur + view.extent**2:
+        return 0.0
     for mean, deviation in _OUTLINE:
         total += normal(late - mean * view.extent, blur + (deviation * view.extent) ** 2)
     return float(view.scatter * own.scatter * total / len(_OUTLINE))
+
+
+@kernel
+def wake_density(own: Table, late: float, paths: Paths) -> float:
+    """Return the density of the echoes that trail a person, `late` m behind their first path."""
+    if not (own.wake and 0 < late < _WAKE_REACH * own.wake_length):
+        return 0.0
+    length, onset = own.wake_length, paths.wake_onset
+    shape = bell(f32(2 * late / length)) * (1 - bell(f32(2 * late / onset)))
+    return float(own.wake * max(shape, 0.0) * (length + onset) / length**2)
+
+
+@kernel
+def body_density(own: Table, view: Table, late: float, blur: float, paths: Paths) -> float:
+    """Return the sum of the two."""
+    return scatter_density(own, view, late, blur, paths) + wake_density(own, late, paths)
+
+
+@kernel
+def silence(link: Table, view: Table) -> float:
+    """Return the chance that a visible body gives neither scatter nor a wake."""
+    return float(np.exp(-min(view.scatter + link.wake * (not link.ranging), _MOST_EXPECTED)))
 
 
 @kernel
@@ -73,7 +101,7 @@ def gaussian_terms(
     Masses leave out the chance that the link is open, or shadowed.
     """
     early, count, preceded = leeway(link, resolution, paths), 0, 1.0
-    passed, silence = link.begin, np.exp(-view.scatter)
+    passed, silent = link.begin, silence(link, view)
     for at in range(link.begin, link.end):
         own = found[at]
         while found[passed].distance < own.distance - early:
@@ -83,11 +111,11 @@ def gaussian_terms(
         reach = 12 * np.sqrt(shadowed)
         if not view.low - reach < own.distance < view.high + reach:
             continue
-        mass = view.detection * own.first * silence
+        mass = view.detection * own.first * silent
         for other in range(link.begin, link.end):
             if other != at:
                 late = found[other].distance - own.distance
-                ratio = scatter_density(found[other], view, late, link.spread, paths)
+                ratio = body_density(found[other], view, late, link.spread, paths)
                 mass = min(mass * (1 + ratio / rivalry[other].rest), _LARGEST)
         weight = preceded / rivalry[at].rest
         for part in range(TERMS_PER_DETECTION if view.shadow_detection else 2):
@@ -106,7 +134,7 @@ def gaussian_terms(
         return count
     step = max(0.02, 0.02 * resolution, (view.high - view.low) / _MOST_BINS)
     table = tabulate(link, found, rivalry, view, early, step, paths)
-    floor = silence * (1 - view.detection)
+    floor = silent * (1 - view.detection)
     return count + as_gaussians(table, view.low, step, floor, out[count : count + MOST_BUMPS])
 
 
@@ -116,21 +144,46 @@ def tabulate(
 ) -> Floats:
     """Return what scatter adds to the likelihood if the first path is missed, `step` m apart."""
     size = int((view.high - view.low) / step) + 1
-    table, preceded = np.ones(size), np.ones(size)
+    table, preceded, ratio = np.empty(size), np.empty(size), np.empty(size, f32)
+    for index in range(size):
+        table[index] = preceded[index] = 1.0
     for at in range(link.begin, link.end):
         own = found[at]
         last = (own.distance - view.low) / step
-        beyond = max(int(last + early / step) + 1, 0)
-        for index in range(beyond, size):
-            preceded[index] *= rivalry[at].ahead
-        for index in range(
-            max(int(last - (1.5 * view.extent + early) / step) - 6, 0), min(beyond + 4, size)
-        ):
-            ratio = scatter_density(own, view, (last - index) * step, link.spread, paths)
-            table[index] = min(table[index] * (1 + ratio / rivalry[at].rest), _LARGEST)
+        beyond = min(max(int(last + early / step) + 1, 0), size)
+        later = preceded[beyond:]
+        for index in range(len(later)):
+            later[index] *= rivalry[at].ahead
+        if own.distance - view.high < _WAKE_REACH * own.wake_length + view.extent:
+            _profile(own, view, f32(last), f32(step), link.spread, paths, ratio)
+            for index in range(size):
+                product = table[index] * (1 + ratio[index] / rivalry[at].rest)
+                table[index] = product if product < _LARGEST else _LARGEST
     for index in range(size):
         table[index] = (table[index] - 1) * preceded[index]
     return table
+
+
+@kernel
+def _profile(
+    own: Table, view: Table, last: f32, step: f32, blur: float, paths: Paths, out: Particles
+) -> None:
+    """Fill `out` with `body_density`, for first paths from `last` steps before the detection on."""
+    length, onset = f32(own.wake_length), f32(paths.wake_onset)
+    gain = f32(own.wake * (length + onset) / length**2)
+    for index in range(len(out)):
+        late = max((last - f32(index)) * step, f32(0))
+        rise = max(f32(1) - bell(f32(2) * late / onset), f32(0))
+        out[index] = gain * rise * bell(f32(2) * late / length)
+    for mean, deviation in _OUTLINE:
+        variance = (
+            blur + paths.shell**2 + paths.bound_factor * own.bound + (deviation * view.extent) ** 2
+        )
+        gain = f32(view.scatter * own.scatter / len(_OUTLINE) / np.sqrt(2 * np.pi * variance))
+        middle, scale = f32(last - mean * view.extent / step), f32(step**2 / variance)
+        for index in range(len(out)):
+            squared = (f32(index) - middle) ** 2 * scale
+            out[index] += gain * bell(squared) if squared < 36 else f32(0)
 
 
 @kernel
@@ -138,7 +191,8 @@ def as_gaussians(table: Floats, start: float, step: float, scale: float, out: Ta
     """Fill `out` with Gaussians that add up to `scale` times `table`, and return their number.
 
     The table is cut into layers and each layer into its separate bumps. The low, wide ones give
-    the sum the heavy tails that a single Gaussian per peak would lack.
+    the sum the heavy tails that a single Gaussian per peak would lack. They are cut once more
+    under each peak, or the long side of the wake would blur the sharp leading edge.
     """
     count, top = 0, 0.0
     for value in table:
@@ -153,8 +207,10 @@ def as_gaussians(table: Floats, start: float, step: float, scale: float, out: Ta
                 first += height * index
                 second += height * index * index
             last = index == len(table) - 1
-            valley = not last and table[max(index - 1, 0)] > table[index] <= table[index + 1]
-            if mass > 0 and (height <= 0 or last or (valley and table[index] < top)):
+            crest = not last and table[max(index - 1, 0)] < table[index] >= max(
+                table[index + 1], 1.01 * top
+            )
+            if mass > 0 and (height <= 0 or last or crest):
                 if count < len(out):
                     term, mean = out[count], first / mass
                     term.mass, term.mean = scale * mass * step, start + mean * step

@@ -6,7 +6,7 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.jit import kernel
-from tracker.robust._links import first_variance, leeway, normal, scatter_density
+from tracker.robust._links import body_density, first_variance, leeway, normal
 from tracker.robust.parameters import Paths
 from tracker.robust.records import Table
 
@@ -32,6 +32,7 @@ def share(
     for number in range(len(links)):
         link = links[number]
         size, early = link.end - link.begin, leeway(link, resolution, paths)
+        least = paths.disturbed if link.active else paths.intruded
         # The newcomer's rows stay empty.
         scatter, claim = np.zeros((people + 1, size)), np.zeros((people + 1, size))
         clear, missed = np.ones((people + 1, size)), np.ones(people + 1)
@@ -42,7 +43,7 @@ def share(
             for at in range(size):
                 own = found[link.begin + at]
                 late = own.distance - view.length
-                density = scatter_density(own, view, late, view.variance + link.spread, paths)
+                density = body_density(own, view, late, view.variance + link.spread, paths)
                 scatter[person, at] = there * view.visible * density
                 variance = view.variance + first_variance(link, own, paths)
                 claim[person, at] = (1 - missed[person]) * own.first * normal(late, variance)
@@ -70,7 +71,7 @@ def share(
                 mine.rest += claimed
                 ahead = max(mine.ahead, own.clutter) + claimed
                 mine.odds = max(own.first, own.shadowed * link.active) / ahead
-                mine.ahead = min(max(ahead / mine.rest, paths.disturbed / preceded), 1.0)
+                mine.ahead = min(max(ahead / mine.rest, least / preceded), 1.0)
                 preceded *= mine.ahead
 
 

@@ -12,7 +12,7 @@ from tracker._simd import INV_SQRT_2PI, bell, extremes
 from tracker.models import Particles
 from tracker.robust._geometry import LENGTH, PATH_ROWS, VARIANCE, linearise
 from tracker.robust._kalman import correct
-from tracker.robust._links import MOST_BUMPS, TERMS_PER_DETECTION, gaussian_terms, leeway
+from tracker.robust._links import MOST_BUMPS, TERMS_PER_DETECTION, gaussian_terms, leeway, silence
 from tracker.robust.parameters import Paths
 from tracker.robust.records import TERM, Table
 from tracker.robust.state import Layout
@@ -58,8 +58,9 @@ def update(
             variance[n] = max(variance[n], f32(1e-8))
         _precedence(mean, variance, link, scan, paths, likelihood[number])
         visible = particles[layout.visible + number]
+        silent, dark = (1 - view.detection) * silence(link, view), 1 - view.shadow_detection
         own = terms[begin : begin + count]
-        choose(mean, variance, own, view, dice[number], visible, likelihood[number], choice)
+        choose(mean, variance, own, silent, dark, dice[number], visible, likelihood[number], choice)
         for n in range(size):
             pull[n] = precision[n] = 0
             if choice[n] >= 0:
@@ -92,7 +93,8 @@ def choose(
     mean: Particles,
     variance: Particles,
     terms: Table,
-    view: Table,
+    silent: float,
+    dark: float,
     dice: Dice,
     visible: Particles,
     likelihood: Floats,
@@ -100,12 +102,12 @@ def choose(
 ) -> None:
     """Draw for each particle the term that explains its first path, N(`mean`, `variance`).
 
+    `silent` and `dark` are the chances that an open and a shadowed link show nothing of them.
     `likelihood` (N,) comes in as the cost of what precedes, and goes out whole. The floor, where
     nothing is the person's, is drawn as -1; `visible` (N,) goes out as the chance given the floor.
     """
     size, count = len(mean), 0
     running, near = np.empty((len(terms) + 1, size)), np.empty(len(terms), np.int32)
-    silent, dark = (1 - view.detection) * np.exp(-view.scatter), 1 - view.shadow_detection
     lowest = np.inf
     for n in range(size):
         running[0, n] = likelihood[n] * (visible[n] * silent + (1 - visible[n]) * dark)

@@ -8,10 +8,10 @@ from channel.jit import kernel
 from tracker.models import Particles
 from tracker.robust._geometry import BY_X, BY_Y, LENGTH, PATH_ROWS, VARIANCE, linearise
 from tracker.robust._laws import detected_share
-from tracker.robust._links import scatter_density
+from tracker.robust._links import first_variance, leeway, normal, scatter_density, wake_density
 from tracker.robust._update import Evidence
 from tracker.robust.parameters import Paths
-from tracker.robust.records import FIRST, MISFIT, SCATTER, SHADOWED, Table
+from tracker.robust.records import FIRST, LATE, MISFIT, SCATTER, SHADOWED, WAKE, Table
 from tracker.robust.state import HALF_LENGTH, HALF_WIDTH, STILL, Layout
 
 _MARGIN = 0.2  # m of path beyond a sample of the particles, for those that it missed
@@ -30,7 +30,9 @@ def shade(
         own = particles[layout.visible + number]
         keep, back = _chain(paths.fade_rate, paths.return_rate, interval)
         rest, resume = _chain(paths.standing_fade_rate, paths.standing_return_rate, interval)
-        if links[number].active:
+        if links[number].ranging:
+            keep, back = rest, resume = _chain(paths.late_rate, paths.timely_rate, interval)
+        elif links[number].active:
             keep, back = rest, resume = _chain(paths.shadow_rate, paths.shadow_rate, interval)
         for n in range(len(own)):
             own[n] = own[n] * rest + resume if still[n] else own[n] * keep + back
@@ -135,11 +137,39 @@ def explain(
                 origin[term.detection, MISFIT] += (
                     (misfit - max(freedom, 0.0)) / max(freedom, _LEAST_FREEDOM) / size
                 )
+                origin[term.detection, LATE] += (term.mean - path[LENGTH, n]) / size
         preceding = 1.0
         for at in range(link.begin, link.end):
             own, rivalry = scan.found[at], scan.rivalry[at]
             density = scatter_density(own, view, own.distance - view.held, link.spread, paths)
             free = max(view.sighted - unseen - origin[at, FIRST], 0.0)
-            origin[at, SCATTER] = free * density / (density + rivalry.rest)
+            wake = wake_density(own, own.distance - view.held, paths)
+            origin[at, SCATTER] = free * density / (density + wake + rivalry.rest)
+            origin[at, WAKE] = free * wake / (density + wake + rivalry.rest)
             preceding *= rivalry.ahead
-        view.credit = view.sighted * min(-np.log(preceding), paths.credit)
+        credit = min(-np.log(preceding), paths.credit)
+        view.credit, view.merit = view.sighted * credit, _merit(link, view, scan, credit, paths)
+
+
+@kernel
+def _merit(link: Table, view: Table, scan: Evidence, credit: float, paths: Paths) -> float:
+    """Return the evidence of the first path alone, as predicted and with no excuse for silence.
+
+    It is what tells a person from a place that fits some of another's echoes.
+    """
+    if link.active:
+        return 0.0
+    chance, early = paths.seldom_hidden * view.detection, leeway(link, scan.resolution, paths)
+    fit, preceded, passed, missed = 0.0, 1.0, link.begin, 1 - chance
+    for at in range(link.begin, link.end):
+        own = scan.found[at]
+        while scan.found[passed].distance < own.distance - early:
+            preceded *= scan.rivalry[passed].ahead
+            passed += 1
+        density = normal(
+            own.distance - view.length, view.variance + first_variance(link, own, paths)
+        )
+        fit += preceded * chance * own.first * density / scan.rivalry[at].rest
+        if own.distance < view.length - early - np.sqrt(view.variance):
+            missed *= scan.rivalry[at].ahead
+    return float(np.log(missed + fit * np.exp(credit)))

@@ -29,7 +29,8 @@ class Crowd:
     def __init__(self, scene: Scene, model: Model, searches: bool) -> None:
         self._model, self._census, self._searches = model, model.parameters.census, searches
         self._carries = bool(scene.active.any())
-        self._for_rivals, self._for_newcomers = Search(scene), Search(scene)
+        self._for_rivals = Search(scene)
+        self._for_newcomers = self._for_rivals.blank_copy()
         self._passive = ~scene.active
         self.people: list[Person] = []
         self.rival: Person | None = None
@@ -61,10 +62,12 @@ class Crowd:
             return
         lead = self.people[0]
         if self.rival is None and (self._searches or lead.number is None):
-            held = lead.belief.mean[:2] if lead.log_odds > 0 else None
+            held = lead.belief.mean[:2] if lead.log_odds > 0 and lead.merit >= 0 else None
             if self._for_rivals.suggests(self._census.convincing, held):
                 self.rival, self._lead_by = self._found_by(self._for_rivals, self._carries), 0.0
         passive = novelty * self._passive
+        if not passive.any():
+            return
         self._for_newcomers.add(
             snapshots, passive, distance, rivalry["odds"][-1], rivalry["ahead"][-1]
         )
@@ -76,10 +79,9 @@ class Crowd:
 
     def review(self, novelty: Floats, interval: float) -> None:
         """Weigh everyone's existence after a scan whose links had this `novelty` (L,)."""
-        hurdle = self._census.hurdle * float(novelty @ self._passive)
         lead, elders = self.people[0], 0.0
-        for person in self.people:
-            person.weigh_existence(novelty, hurdle * elders, interval)
+        for person in sorted(self.people, key=_rank):
+            person.weigh_existence(novelty, elders, interval)
             elders += (1 - elders) * person.existence
         if self.rival:
             self.rival.weigh_existence(novelty, 0.0, interval)
@@ -110,7 +112,9 @@ class Crowd:
     def _judge_rival(self, lead: Person, rival: Person) -> None:
         self._lead_by += rival.evidence - lead.evidence
         margin = self._census.rival_margin + self._census.trust * float(self._support.min())
-        if rival.log_odds > _SURE and (self._lead_by > margin or lead.log_odds < 0):
+        if self._lead_by > margin * lead.existence and (
+            rival.log_odds > _SURE or lead.log_odds < 0
+        ):
             same = self._carries or lead.unseen < self._census.absence
             rival.number = lead.number if same else None
             self.people[0], self.rival = rival, None
@@ -120,3 +124,8 @@ class Crowd:
     def _found_by(self, search: Search, carries: bool, count: int | None = None) -> Person:
         center = search.propose(count or self._model.count(0.0), self._model.rng)
         return Person(self._model, center, None, carries, self._census.newcomer_odds)
+
+
+def _rank(person: Person) -> tuple[bool, bool, float]:
+    """Sort the device's carrier first, then those who are known by their merit."""
+    return not person.carries, person.number is None, -person.merit

@@ -96,7 +96,7 @@ def _prior_particle(
     particle[space.pair[state.HALF_LENGTH, state.HALF_WIDTH]] = (
         parameters.walking.roundness * radius[1] ** 2
     )
-    particle[space.visible] = 0.7
+    particle[space.visible] = 0.8
     return particle
 
 

@@ -1,9 +1,17 @@
-"""Static paths that background removal left behind."""
+"""Paths that background removal left behind, mapped in two ways.
+
+A sharp line that stays is a ghost wherever it lies. That map takes no track's word, so one that a
+ghost has caught cannot defend it. Only a person who walked there and stands is left out.
+What comes and goes over a broad stretch can be told from a body only ahead of everybody.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from channel.arrays import Booleans, Floats
 from channel.jit import kernel
+from tracker.robust.parameters import Paths
 from tracker.robust.records import Table
 
 _BIN = 0.02  # of the resolution
@@ -11,60 +19,70 @@ _BINS = 4096  # path lengths wrap around after as many
 _LINE = np.maximum(2.5 - np.abs(np.arange(-16, 17)), 0) / 6.5
 _SHARPNESS = _LINE - 2 / len(_LINE)  # a line counts for what it has above twice its surroundings
 _FIRST_SCANS = 5  # that the empty map counts for
+_STRETCH, _STRETCHES = 0.4, 256  # m; nothing is mapped beyond as many
 
 
-class Ghosts:
-    """Where each link's recent detections have piled up in sharp lines.
+class Maps(NamedTuple):
+    """Per link: `lines` (L, bins) in detections per snapshot, and the `pace` (L,) of their mean.
 
-    A person who stands makes such a line too, so what belongs to one who walked there is left out.
+    Per link and stretch (L, stretches): the `strays` ahead of everybody, in so many `scans`.
     """
 
-    def __init__(self, mapped: Booleans, memory: float) -> None:
-        self._mapped, self._memory = mapped, memory
-        self._recent = np.zeros((len(mapped), _BINS), np.float32)  # detections per snapshot
-        self._pace = np.full(len(mapped), 1 / _FIRST_SCANS)
-
-    def density(self, links: Table, found: Table, resolution: float) -> Floats:
-        """Return the ghosts per metre (M,) at each detection."""
-        return _density(self._recent, self._pace, links, found, _BIN * resolution)
-
-    def add(self, links: Table, found: Table, weights: Floats, resolution: float) -> None:
-        """Add a scan's detections, with their `weights` (M,)."""
-        width = _BIN * resolution
-        _add(self._recent, self._pace, self._mapped, links, found, weights, width, self._memory)
+    mapped: Booleans
+    lines: Floats
+    pace: Floats
+    strays: Floats
+    scans: Floats
 
 
-@kernel
-def _density(recent: Floats, pace: Floats, links: Table, found: Table, width: float) -> Floats:
-    density = np.zeros(len(found))
-    for link in range(len(links)):
-        for index in range(links[link].begin, links[link].end):
-            leftmost = int(found[index].distance / width) - len(_LINE) // 2
-            excess = -pace[link] * _LINE[len(_LINE) // 2]  # one earlier detection makes no line
-            for at in range(len(_LINE)):
-                excess += _SHARPNESS[at] * recent[link, (leftmost + at) % _BINS]
-            density[index] = max(excess, 0.0) / width
-    return density
+def empty_maps(mapped: Booleans) -> Maps:
+    """Return the maps before the first scan, for the links (L,) that are to be `mapped`."""
+    links = len(mapped)
+    lines, pace = np.zeros((links, _BINS), np.float32), np.full(links, 1 / _FIRST_SCANS)
+    return Maps(mapped, lines, pace, *np.zeros((2, links, _STRETCHES)))
 
 
 @kernel
-def _add(
-    recent: Floats,
-    pace: Floats,
-    mapped: Booleans,
-    links: Table,
-    found: Table,
-    weights: Floats,
-    width: float,
-    memory: float,
+def ghost_density(maps: Maps, link: int, own: Table, resolution: float, paths: Paths) -> float:
+    """Return the ghosts per metre at a detection, and note in it how steady their line is."""
+    if not maps.mapped[link]:
+        return 0.0
+    width, middle = _BIN * resolution, len(_LINE) // 2
+    leftmost = int(own.distance / width) - middle
+    excess = -maps.pace[link] * _LINE[middle]  # one earlier detection makes no line
+    for at in range(len(_LINE)):
+        excess += _SHARPNESS[at] * maps.lines[link, (leftmost + at) % _BINS]
+    excess = max(excess, 0.0)
+    own.line = min(excess / _SHARPNESS[middle], 1.0)
+    stretch, broad = int(own.distance / _STRETCH), 0.0
+    if 0 <= stretch < _STRETCHES:
+        strays = max(maps.strays[link, stretch] - 1, 0.0)
+        broad = strays / (maps.scans[link, stretch] + paths.stray_scans) / _STRETCH
+    return float(max(excess / width, broad))
+
+
+@kernel
+def add_to_maps(
+    maps: Maps, links: Table, found: Table, weights: Floats, resolution: float, paths: Paths
 ) -> None:
+    """Add a scan's detections, to the lines with their `weights` (M,)."""
     for number in range(len(links)):
-        link, own = links[number], recent[number]
-        if not (mapped[number] and link.available):
+        link, lines = links[number], maps.lines[number]
+        if not (maps.mapped[number] and link.available) or link.ranging:
             continue
-        pace[number] = max(pace[number] / (1 + pace[number]), -np.expm1(-link.waited / memory))
-        kept = np.float32(1 - pace[number])
+        slowest = -np.expm1(-link.waited / max(paths.ghost_memory, paths.ghost_dwell * resolution))
+        pace = maps.pace[number] = max(maps.pace[number] / (1 + maps.pace[number]), slowest)
+        kept = np.float32(1 - pace)
         for at in range(_BINS):  # the constant keeps clear of subnormal numbers, which are slow
-            own[at] = own[at] * kept + np.float32(1e-20)
+            lines[at] = lines[at] * kept + np.float32(1e-20)
+        clear = link.edge - 2 * paths.precursor * resolution if link.edge < np.inf else 0.0
+        ahead = int(min(max(clear / _STRETCH, 0.0), _STRETCHES))
+        for at in range(ahead):
+            maps.strays[number, at] *= 1 - slowest
+            maps.scans[number, at] = maps.scans[number, at] * (1 - slowest) + link.novelty
         for index in range(link.begin, link.end):
-            own[int(found[index].distance / width) % _BINS] += pace[number] * weights[index]
+            own = found[index]
+            weight = max(weights[index], own.line)  # a ghost outlasts whoever stands on it
+            lines[int(own.distance / (_BIN * resolution)) % _BINS] += pace * weight
+            if 0 <= own.distance < ahead * _STRETCH:
+                maps.strays[number, int(own.distance / _STRETCH)] += link.novelty * own.static

@@ -1,5 +1,6 @@
 """The step of `robust`."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -45,7 +46,7 @@ class Robust:
         model = Model(space, Gait(scene, settings, space, chosen), chosen, settings.particles, rng)
         self._sources = Sources(scene, settings, chosen.paths)
         self._crowd = Crowd(scene, model, settings.scout_share > 0)
-        self._report = Report(scene, self._origin, people, start is not None)
+        self._scene, self._people, self._started = scene, people, start is not None
         self._paths = chosen.paths
         self._time: float | None = None
         if start is not None:
@@ -56,6 +57,8 @@ class Robust:
     def step(self, time: float, detections: Detections, available: Booleans) -> Estimate:
         """Take in the `detections` of one step at `time` s, from the `available` links (L,)."""
         scan = Scan.of(detections, 0.0 if self._time is None else time - self._time, available)
+        if self._time is None:
+            self._report = self._first_report(scan)
         self._time = time
         crowd, links = self._crowd, self._sources.links
         found = self._sources.read(scan)
@@ -74,12 +77,22 @@ class Robust:
 
         crowd.review(links["novelty"], scan.interval)
         existence = np.array([person.existence for person in people])
-        real = np.array([person.walked or person.carries for person in people])
+        real = np.array([person.resting for person in people])
         association = self._sources.learn(scan, found, Outcome(origins, views, existence, real))
         crowd.tidy()
         estimate = self._report.of(crowd.people, association)
         crowd.search(links, found, rivalry)
         return estimate
+
+    def _first_report(self, scan: Scan) -> Report:
+        """Paths that merge keep their error while a person lingers, just as an offset does."""
+        merged = min(self._paths.interference * scan.resolution**2, 0.1) * (
+            scan.detections.ranging is None
+        )
+        scene = replace(
+            self._scene, offset_deviation=math.hypot(self._scene.offset_deviation, merged)
+        )
+        return Report(scene, self._origin, self._people, self._started)
 
     def _share(self, scan: Scan, found: Table, views: Table) -> Table:
         existence = np.array([person.existence for person in self._crowd.people])

@@ -24,7 +24,7 @@ class Walking(NamedTuple):
     turn: Noise = Noise(0.8, (0.15, 0.7, 2.5), (0.3, 0.4, 0.3))  # rad/s per root second
     swing: Noise = Noise(0.1, (0.003, 0.03, 0.1), (0.5, 0.25, 0.25))  # m: pocket, chest, hand
     mount: Noise = Noise(1.0, (0.005, 0.4, 0.0), (0.98, 0.02, 0.0))  # m/root s: changing hands
-    shape: Noise = Noise(1.0, (0.005, 0.1, 0.0), (0.98, 0.02, 0.0))  # m/root s: lifting an arm
+    shape: Noise = Noise(1.0, (0.005, 0.03, 0.0), (0.98, 0.02, 0.0))  # m/root s: lifting an arm
     sidestep: Noise = Noise(0.2, (0.01, 0.1, 0.0), (0.6, 0.4, 0.0))  # m/root s: swaying along
     stop_rate: float = 0.1  # 1/s; with the next, a person stands for a quarter of the time
     go_rate: float = 0.3  # 1/s
@@ -55,11 +55,15 @@ class Paths(NamedTuple):
     direct_spread: float = 0.015  # resolutions beyond the bound at first, from neighbouring paths
     echo_spread: float = 0.03  # the same for an echo
     least_spread: float = 0.005  # resolutions; learning stops here, since errors persist
+    most_spread: float = 2.0  # times the first guess; more would let a wall echo pass
     roughness: float = 0.03  # m by which a body's outline departs from an ellipse, at first
     worst_misfit: float = 6.0  # squared deviations; more is a wrong association, and not noise
     outlier_share: float = 0.1  # of first paths, which merge with a neighbour
     outlier_factor: float = 9.0  # on their variance
     fading: float = 0.7  # the deviation of an open direct path's log-power
+    interference: float = (
+        0.007  # 1/m; times the resolution squared, the error that merged paths keep
+    )
 
     # A shadowed link. Its first path creeps round the body, and is the later the weaker it is.
     shadow_rate: float = 0.5  # 1/s, of a link going into the shadow, and of coming out
@@ -71,35 +75,52 @@ class Paths(NamedTuple):
     # A passive link that goes dark: the body is hidden, or has faded into the background.
     fade_rate: float = 0.3  # 1/s while the person walks
     return_rate: float = 2.0  # 1/s
+    seldom_hidden: float = 0.9  # the chance of an open link that a further person is held to
     standing_fade_rate: float = 0.5  # 1/s; with the next, silence speaks for standing
     standing_return_rate: float = 0.3  # 1/s
 
     # What follows the first path: the rest of the body's outline, then the room's echoes.
     shell: float = 0.04  # m of path over which one point of the outline scatters
-    scatter: float = 1.0  # detections per snapshot at first
+    scatter: float = 0.5  # detections per snapshot at first
     least_scatter: float = 0.1  # so that the rate can rise again
-    least_echoes: float = 0.1  # per m, likewise
-    echo_window: float = 2.0  # m behind the first path, over which their density is learnt
+    least_echoes: float = 0.05  # per m, likewise
+    echo_window: float = 4.0  # m behind the first path, over which their density is learnt
+    wake: float = 0.5  # echoes per snapshot that trail a body's own by way of the walls, at first
+    least_wake: float = 0.1
+    wake_length: float = 0.25  # m over which they thin out by 1/e
+    wake_blur: float = 0.4  # resolutions more, since the nearest merge with the first path
+    wake_onset: float = 0.2  # m over which they set in
+    surprise: float = 2.0  # nepers; a power further off, as in forward scatter, teaches no more
 
     # What precedes the first path: noise, ghosts, and a few strays.
-    least_strays: float = 0.01  # per m
-    most_strays: float = 0.3  # per m; more would excuse a track that runs late
+    strays: float = 0.04  # per m, where none have been seen
+    stray_scans: float = 30.0  # snapshots that this guess counts for
     precursor: float = 0.15  # resolutions; a strong path can split off a weak one this early
-    disturbed: float = 0.02  # the chance that anything may precede, as when someone else enters
+    limb: float = 0.1  # m by which the echo of an arm or a leg may lead the torso's
+    disturbed: float = 0.02  # the least likelihood that preceding paths leave on an active link
+    intruded: float = 0.1  # on a passive one, where ghosts appear and others enter
     credit: float = 1.5  # the most evidence of a person in paths that nobody else precedes
+    baseline_ghost: float = 0.2  # the chance of a ghost where the anchors' direct path was
 
     # Ranging radios.
     range_spread: float = 0.1  # m at first, as for the usual UWB chips
+    most_range_spread: float = 1.0  # m
     least_range_spread: float = 0.005  # m
+    late_rate: float = 0.03  # 1/s, of readings turning late because something is in the way
+    timely_rate: float = 1.0  # 1/s, of their coming back
+    lateness: float = 0.3  # m, usual for a path through a wall or round a body
+    slack_share: float = 0.7  # of an offset's deviation, which wanders with the antennas' bearing
     range_outliers: float = 0.1  # per m, against which a range has to fit
 
     # Memories, in s.
     body_memory: float = 2.0  # echoes change as the person crosses the room
     rate_memory: float = 8.0  # rates belong to the body, and all links of a kind share them
     prior_scans: float = 6.0  # snapshots that a first guess at a rate counts for
-    spread_memory: float = 5.0  # one step says little about a variance
-    stray_memory: float = 20.0
-    ghost_memory: float = 8.0  # real ghosts come and go
+    haste: float = 3.0  # on the pace of a first estimate, so that a wrong first guess soon goes
+    spread_memory: float = 4.0  # one step says little about a variance
+    bias_memory: float = 20.0  # a device's delay drifts with its temperature
+    ghost_memory: float = 4.0  # real ghosts come and go
+    ghost_dwell: float = 7.0  # per m of resolution, if that is more: a walker lingers in a wide bin
     coherence: float = 0.1  # a body's echoes persist this long, so faster scans count for less
 
 
@@ -109,15 +130,19 @@ class Census(NamedTuple):
     leave_rate: float = 0.02  # 1/s
     return_rate: float = 0.005  # 1/s, of a person who has faded being seen again in that place
     newcomer_odds: float = -7.0  # the log-odds with which a newcomer begins
-    hurdle: float = 0.6  # evidence per link that a further person owes, as wall echoes persist
+    hurdle: float = 0.4  # evidence per link that a further person owes, as wall echoes persist
+    doubt: float = 30.0  # the most evidence per second against a person who may just be hidden
+    merit_memory: float = 1.0  # s over which people are ranked
     convincing: float = 5.7  # the search's evidence from which a place gets particles
     rival_margin: float = 12.0  # evidence by which a rival must lead to replace the track
     trust: float = 0.5  # s of the track's usual evidence that it must make up besides
     trial_time: float = 1.5  # s that a rival or a newcomer gets
     absence: float = 2.0  # s for which an unseen person keeps their number
+    standing: float = 0.08  # m/s, under which their echoes would pass for ghosts
     walked: float = 0.5  # m from where they appeared, after which a person is no ghost
     settled_share: float = 0.1  # of the particles, which are enough once a person is found
     young_share: float = 0.4  # of them while heading and speed are still open
+    unsure: float = 0.1  # m of deviation in position, from which it takes as many again
     youth: float = 1.0  # s for which that lasts
 
 
@@ -135,7 +160,7 @@ class Parameters(NamedTuple):
         if not settings.infer_blockage:
             paths = paths._replace(shadow_rate=0.0, fade_rate=0.0, standing_fade_rate=0.0)
         if not settings.later_echoes:
-            paths = paths._replace(least_echoes=0.0)
+            paths = paths._replace(least_echoes=0.0, wake=0.0, least_wake=0.0)
         return self._replace(paths=paths)
 
 

@@ -9,6 +9,7 @@ from channel.arrays import Floats
 from tracker._draws import roll
 from tracker.models import Belief
 from tracker.resampling import normalised, select, systematic
+from tracker.results import CENTER, DEVICE, VELOCITY
 from tracker.robust._update import Evidence, update
 from tracker.robust._views import expect, explain, shade
 from tracker.robust.gait import Gait
@@ -28,10 +29,14 @@ class Model(NamedTuple):
     particles: int
     rng: np.random.Generator
 
-    def count(self, age: float) -> int:
-        """Return the number of particles for a person who was found `age` seconds ago."""
+    def count(self, age: float, variance: float = 0.0) -> int:
+        """Return the particles for a person found `age` s ago, whose place has a `variance` in m^2."""
         census = self.parameters.census
-        share = census.young_share if age < census.youth else census.settled_share
+        share = (
+            census.young_share
+            if age < census.youth or variance > census.unsure**2
+            else census.settled_share
+        )
         return max(round(share * self.particles), min(self.particles, _SAMPLE))
 
 
@@ -43,6 +48,7 @@ class Person:
         log_odds: of their being there.
         number: stays theirs, once they are known to be there.
         age, unseen: s since they were found, and since they were last likely to be there.
+        merit: the evidence that their first paths have lately given, per passive link and scan.
         walked: whether they have left the place where they were found, which no ghost does.
         belief, evidence, views: from the last scan; the last is (L,) of VIEW.
         information: (L,), 1/m^2, that each link has lately given.
@@ -60,7 +66,8 @@ class Person:
         self._found_at: Floats | None = None
         self._new = True
         self.number: int | None = None
-        self.age = self.unseen = 0.0
+        self.age = self.unseen = self.merit = 0.0
+        self._echoing = model.space.layout.links[:, 0] >= 0
         self.walked = False
         self.information = np.zeros(len(model.space.layout.links))
 
@@ -68,6 +75,12 @@ class Person:
     def existence(self) -> float:
         """The probability that they are there."""
         return 0.5 + 0.5 * math.tanh(self.log_odds / 2)
+
+    @property
+    def resting(self) -> bool:
+        """Whether they stand still, and are known to be no ghost."""
+        slow = math.hypot(*self.belief.mean[VELOCITY]) < self._model.parameters.census.standing
+        return slow and (self.walked or self.carries)
 
     def predict(self, interval: float, links: Table, views: Table) -> None:
         """Move on by `interval` s, and fill in the `views` (L,) that are expected then."""
@@ -107,15 +120,28 @@ class Person:
         explain(sample, space.layout, scan, drawn, terms, parameters.paths, origin)
         self.views = scan.views
         self.information += scan.views["information"]
-        parents = systematic(weights, self._model.count(self.age), rng.random())
+        place = DEVICE if self.carries else CENTER
+        variance = self.belief.covariance[place, place].trace()
+        parents = systematic(weights, self._model.count(self.age, variance), rng.random())
         if len(parents) == len(weights):
             select(particles, parents)
         else:
             self._particles = particles.take(parents, axis=1)
 
-    def weigh_existence(self, novelty: Floats, hurdle: float, interval: float) -> None:
-        """Take in the last scan's evidence of their being there, less a `hurdle`."""
-        self.log_odds += self.evidence + float(novelty @ self.views["credit"]) - hurdle
+    def weigh_existence(self, novelty: Floats, outranked: float, interval: float) -> None:
+        """Take in the last scan's evidence of their being there.
+
+        Somebody else, with more merit, is there with the chance `outranked`. Then the room is full
+        of echoes that any place can claim, and only first paths count.
+        """
+        census, views = self._model.parameters.census, self.views
+        merit, counted = float(novelty @ views["merit"]), float(novelty @ self._echoing)
+        if counted:
+            pace = -math.expm1(-interval / min(census.merit_memory, self.age + 1e-9))
+            self.merit += pace * (merit / counted - self.merit)
+        evidence = (1 - outranked) * (self.evidence + float(novelty @ views["credit"]))
+        evidence += outranked * (merit - census.hurdle * counted)
+        self.log_odds += max(evidence, -census.doubt * (interval or math.inf))
         if self.log_odds <= 0:
             self.unseen += interval
             return

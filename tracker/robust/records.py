@@ -14,27 +14,37 @@ def _record(numbers: str, whole: str = "") -> np.dtype[Any]:
 
 LINK = _record(
     "spread "  # m^2, the variance of the first path beyond its bound
+    "baseline "  # m between its anchors; NaN for an active link
+    "widest "  # m^2, the limit on that
+    "edge "  # m, the earliest first path of anybody in its last snapshot; inf with nobody there
     "threshold "  # on its amplitudes; 0 while they are unknown
-    "slack "  # m, how far its length may be off because anchors and offsets are
+    "slack "  # m, how far anchors and offsets may put its paths off
+    "bias "  # m by which all ranges seem long, as from the device's own delay
     "detection shadow_detection "  # a strong first path's chance on an open link, and a shadowed
     "scatter "  # detections per snapshot from the rest of a strong body's outline
-    "echoes strays "  # densities of strong paths behind the first path, and ahead of it
+    "wake "  # the same for the echoes that trail a body on a passive link
+    "echoes "  # the density of strong paths anywhere behind the first one
     "body_power echo_power direct_power "  # logarithms of their powers at 1 m
-    "bodies later directs fits scans "  # how many samples stand behind these figures
+    "bodies later directs fits scans sightings "  # how many samples stand behind these figures
     "waited novelty",  # s since its last snapshot, and the share of this one's evidence that is new
     "active ranging available begin end",  # the last two: where its rows of FOUND lie
 )
 """What is known of a link. All people share it."""
 
 # Columns of a detection's origin: the chances that it is a person's first path on an open link or
-# on a shadowed one, or their scatter. The last is how much worse than expected the first fits.
-FIRST, SHADOWED, SCATTER, MISFIT, ORIGINS = range(5)
+# on a shadowed one, or their scatter, or in their wake. The last two, times the first: how much worse
+# than expected it fits as an open first path, and by how many metres it is late.
+FIRST, SHADOWED, SCATTER, WAKE, MISFIT, LATE, ORIGINS = range(7)
 
 FOUND = _record(
     "distance bound power "  # m; m^2, from its SNR alone; NaN if unknown
-    "clutter stray "  # the density of noise, ghosts and strays, and that of the strays alone
+    "clutter "  # the density of noise, ghosts and strays
+    "static "  # the share of that which is not noise
+    "line "  # the share of recent snapshots that had a ghost here
     "echo "  # the density of the room's echoes, if it lies behind somebody
     "first shadowed scatter "  # the density of its power under each of these sources
+    "wake "  # the same, times the number of echoes in a body's wake
+    "wake_length "  # m
     "delay",  # m by which it would be late in a shadow
     "index",  # in the scan
 )
@@ -46,7 +56,8 @@ VIEW = _record(
     "visible detection shadow_detection "  # chances: an open link; a first path if so, and if not
     "scatter strength "  # detections expected from the outline; the share that is detected at all
     "held seen sighted "  # afterwards: the path's length; chances of an open link, and of a path
-    "information credit"  # 1/m^2 that it gave; the evidence in what would otherwise precede all
+    "information credit "  # 1/m^2 that it gave; the evidence in what would otherwise precede all
+    "merit"  # the evidence that their first path came where it was expected
 )
 """How a person is expected to appear on a link, and how they did."""
 

@@ -12,6 +12,7 @@ from tracker.method import PeopleCount
 from tracker.results import CENTER, DEVICE, Estimate
 from tracker.robust.person import Person
 
+_NEGLIGIBLE = 0.001  # m of deviation
 _APART = 0.02  # m; anchors that are closer to one point or line tell no bearing, or no side
 
 
@@ -21,7 +22,9 @@ class Report:
     def __init__(self, scene: Scene, origin: Floats, people: PeopleCount, started: bool) -> None:
         self._shift = np.array([*origin, 0, 0, *origin])
         self._setup, self._twins = SetupUncertainty(scene), Twins(scene, started)
-        self._exact = not (scene.anchor_deviation or scene.offset_deviation or self._twins.exist)
+        self._exact = (
+            scene.anchor_deviation + scene.offset_deviation < _NEGLIGIBLE and not self._twins.exist
+        )
         self._active, self._people = scene.active, people
         self._places: dict[int, int] = {}
 
@@ -59,21 +62,30 @@ class Report:
 
     def _estimate(self, person: Person, **whole: object) -> Estimate:
         mean, covariance, parameters = person.belief
-        lasting = None
-        if not self._exact:
-            lasting, weights = np.zeros((6, 6)), person.information
-            # Echoes place the body, but the device's own links are so sharp that they place it.
-            for part, own in (CENTER, weights * ~self._active), (DEVICE, weights * self._active):
-                counted = own if np.count_nonzero(own > 0.01 * weights.max()) > 1 else weights
-                lasting[part, part] = self._setup.covariance(mean[part], counted)
-                lasting[part, part] += self._twins.covariance(mean[part])
-            covariance = covariance + lasting
+        lasting = None if self._exact else self._lasting(person)
+        covariance = covariance if lasting is None else covariance + lasting
         fields = {
             "present": person.existence,
             "evidence": person.evidence,
             "lasting": lasting,
         } | whole
         return Estimate(mean + self._shift, covariance, parameters, person.log_odds < 0, **fields)  # type: ignore[arg-type]
+
+    def _lasting(self, person: Person) -> Floats:
+        lasting, weights, mean = np.zeros((6, 6)), person.information, person.belief.mean
+        # Echoes place the body, but the device's own links are so sharp that they place it.
+        own = weights * self._active
+        sharp = np.count_nonzero(own > 0.01 * weights.max()) > 1
+        echoes = weights - own
+        for part, counted in (
+            (CENTER, echoes if np.count_nonzero(echoes) > 1 else weights),
+            (DEVICE, own if sharp else weights),
+        ):
+            if part is CENTER or person.carries:
+                lasting[part, part] = self._setup.covariance(mean[part], counted)
+                if self._twins.exist:
+                    lasting[part, part] += self._twins.covariance(mean[part])
+        return lasting
 
 
 class Twins:

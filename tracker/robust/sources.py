@@ -10,7 +10,8 @@ from channel.jit import kernel
 from tracker.models import Scan
 from tracker.robust._laws import fading, lomax, spreading
 from tracker.robust._learning import Outcome, learn
-from tracker.robust.ghosts import Ghosts
+from tracker.robust._links import normal
+from tracker.robust.ghosts import Maps, add_to_maps, empty_maps, ghost_density
 from tracker.robust.parameters import Paths
 from tracker.robust.records import FOUND, LINK, SCATTER, Table
 from tracker.settings import Settings
@@ -20,7 +21,7 @@ _LOUDEST = 500.0  # amplitude; far beyond the priors, only the strays' law would
 _NOISE_SCALE = 1.2  # of a noise peak's power above the threshold; a lone sample's would be 1
 _STRAY_LAW = (4.0, 0.5)  # scale and shape, so heavy-tailed that any power is possible
 _ODD_SHARE = 0.2  # of open direct paths, whose power an antenna's pattern puts anywhere
-_PRIOR_POWERS = {"body_power": 5.0, "echo_power": 5.0, "direct_power": 6.0}  # 22 to 26 dB at 1 m
+_PRIOR_POWERS = {"body_power": 6.0, "echo_power": 6.0, "direct_power": 6.0}  # 26 dB at 1 m
 
 
 class Sources:
@@ -33,13 +34,16 @@ class Sources:
     def __init__(self, scene: Scene, settings: Settings, paths: Paths) -> None:
         self._paths = paths
         self._loudest = _LOUDEST if settings.use_amplitudes else np.nan
-        self._ghosts = Ghosts(~scene.active & settings.map_ghosts, paths.ghost_memory)
+        self._ghosts = empty_maps(~scene.active & settings.map_ghosts)
         self.links = links = np.zeros(len(scene.links), LINK)
         links["active"], links["spread"], links["scatter"] = scene.active, np.nan, paths.scatter
         links["detection"], links["shadow_detection"] = paths.detection, paths.shadow_detection
-        links["echoes"], links["strays"] = 5 * paths.least_echoes, 2 * paths.least_strays
+        links["echoes"] = 5 * paths.least_echoes
         ends = np.where(scene.active, 1, np.where(np.ptp(scene.links, axis=1), 2, 4))
         links["slack"] = np.sqrt(scene.offset_deviation**2 + ends * scene.anchor_deviation**2)
+        links["wake"] = paths.wake * ~scene.active
+        spans = np.linalg.norm(np.diff(scene.anchors[scene.links], axis=1), axis=-1)[:, 0]
+        links["baseline"] = np.where(scene.active, np.nan, spans)
         for name, power in _PRIOR_POWERS.items():
             links[name] = power
         self._counts = np.zeros((2, SCATTER + 1, 2))
@@ -63,7 +67,7 @@ class Sources:
         _describe(
             self.links,
             found,
-            self._ghosts.density(self.links, found, scan.resolution),
+            self._ghosts,
             max(given.clutter_mean, 0.01) / given.max_distance,
             float(given.threshold),
             scan.resolution,
@@ -75,7 +79,7 @@ class Sources:
         """Learn from what the `crowd` made of a scan. Return each detection's chance to be theirs."""
         resolution = scan.resolution
         owned, ghostly = learn(self.links, self._counts, found, crowd, resolution, self._paths)
-        self._ghosts.add(self.links, found, ghostly, resolution)
+        add_to_maps(self._ghosts, self.links, found, ghostly, resolution, self._paths)
         association = np.zeros(len(scan.deviation))
         association[found["index"]] = owned
         return association
@@ -112,7 +116,7 @@ def _sorted(
         link.end = end
         for at in range(link.begin, end):
             own, index = found[at], order[at]
-            own.index, own.distance = index, distance[index]
+            own.index, own.distance = index, distance[index] - link.bias
             own.power = np.nan if link.ranging else amplitude[index] ** 2
             own.bound = 0.0 if link.ranging else deviation[index] ** 2
     return found[:end]
@@ -122,20 +126,24 @@ def _sorted(
 def _describe(
     links: Table,
     found: Table,
-    ghosts: Floats,
+    ghosts: Maps,
     noise: float,
     threshold: float,
     resolution: float,
     paths: Paths,
 ) -> None:
-    """Fill in each detection's densities, given those of `ghosts` (M,) and of `noise`."""
+    """Fill in each detection's densities, given that of `noise`."""
     strongest = -np.inf
     for link in links:
         if link.directs > 1:
             strongest = max(strongest, link.direct_power)
-    for link in links:
+    for number in range(len(links)):
+        link = links[number]
         if link.available and np.isnan(link.spread):
             link.spread = link.slack**2 + _first_spread(link, resolution, paths) ** 2
+            link.widest = (
+                paths.most_range_spread**2 if link.ranging else link.spread * paths.most_spread**2
+            )
         fresh = link.ranging or link.waited == 0
         link.novelty = link.available * (1.0 if fresh else min(link.waited / paths.coherence, 1.0))
         link.direct_power = max(link.direct_power, strongest - paths.receiver_range)
@@ -144,7 +152,7 @@ def _describe(
             own.first = own.shadowed = own.scatter = 1.0
             if link.ranging:
                 own.clutter = paths.range_outliers * paths.disturbed
-                own.echo, own.delay = paths.range_outliers, 2 * np.sqrt(link.spread)
+                own.echo, own.delay = paths.range_outliers, paths.lateness
                 continue
             quiet = stray = echo = 1.0
             if not np.isnan(own.power):
@@ -158,9 +166,22 @@ def _describe(
                 )
                 if link.active:
                     _describe_direct(own, link, excess, np.exp(link.direct_power) / loss, paths)
-            own.stray, own.echo = link.strays * stray, link.echoes * echo
+            own.wake, own.wake_length = (
+                echo * link.wake,
+                paths.wake_length + paths.wake_blur * resolution,
+            )
+            own.echo = link.echoes * echo
             # A ghost can be as strong as a body, whatever that is.
-            own.clutter = noise * quiet + own.stray + ghosts[at] * max(stray, own.scatter)
+            ghost = ghost_density(ghosts, number, own, resolution, paths)
+            if not link.active:
+                blur = own.bound + link.slack**2 + (paths.precursor * resolution / 2) ** 2
+                line = normal(own.distance - link.baseline, blur)
+                ghost += paths.baseline_ghost * line
+                # A body on the line between the anchors casts a shadow of any strength.
+                own.first += max(stray - own.first, 0.0) * line * np.sqrt(2 * np.pi * blur)
+            static = paths.strays * stray + ghost * max(stray, own.scatter)
+            own.clutter = noise * quiet + static
+            own.static = static / own.clutter
 
 
 @kernel
