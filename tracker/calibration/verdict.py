@@ -17,8 +17,8 @@ _FARTHEST = 3.5  # allowances; the coarse walk does not bear more
 _LEARNT = 0.7  # of its prior deviation, the most that is left of an offset that is determined
 # A rough offset may be worse than the one that was given, unless that is clearly wrong.
 _PRECISE, _ROUGH = 0.07, 0.15  # m
-_CLEARLY = 3.0  # deviations
-_ANCHOR_LEVEL, _OFFSET_LEVEL = 0.1, 0.001  # of the tests for whether anything needs correcting
+_WORTHWHILE = 1.25  # deviations, the least that rough corrections amount to
+_ANCHOR_LEVEL, _OFFSET_LEVEL = 0.1, 0.01  # of the tests for whether anything needs correcting
 _MODEL_ERROR = 2.5  # on their variances, since small faults of the model show where the fit is sure
 
 
@@ -46,15 +46,17 @@ def decide(fit: Fit, unknowns: Unknowns, active: Booleans) -> Verdict:
     seen = fit.covariance - _gain(fit.covariance, unseen) @ unseen.T @ fit.covariance
     deviation = np.sqrt(np.maximum(np.diag(seen), 0))[offsets]
     determined = (fit.explained > _HEARD) & (deviation <= _LEARNT * prior[offsets])
+    wrong = _differs(fit, prior, offsets, _OFFSET_LEVEL)
+    limit = _ROUGH if wrong else _PRECISE
     # The errors of one kind of link go together, so correcting only some of them would do harm.
     for kind in (determined & active, determined & ~active):
         if kind.any():
             doubt, size = (np.sqrt(np.mean(x[kind] ** 2)) for x in (deviation, fit.values[offsets]))
-            determined[kind] = doubt <= np.clip(size / _CLEARLY, _PRECISE, _ROUGH)
+            determined[kind] = doubt <= np.clip(size / _WORTHWHILE, _PRECISE, limit)
 
     held = np.zeros(len(prior), bool)
     held[anchors] = not (determined.any() and _differs(fit, prior, anchors, _ANCHOR_LEVEL))
-    held[offsets] = held[anchors].all() and not _differs(fit, prior, offsets, _OFFSET_LEVEL)
+    held[offsets] = held[anchors].all() and not wrong
     values = fit.values - _gain(fit.covariance, np.eye(len(prior))[:, held]) @ fit.values[held]
     values[held] = values[offsets[~determined]] = 0
     shift = values - fit.values
