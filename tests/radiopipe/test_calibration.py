@@ -76,6 +76,16 @@ def test_the_real_logs_agree_with_their_truth(real_data, name):
     assert np.nanmedian(np.abs(log.detections.distance - expected)) < 0.15
 
 
+def test_robust_beats_the_ekf_where_real_anchors_answer_in_turn(real_data):
+    log = load_log(real_data / "ranges", "labyrinth").between(0, 100)
+    track = rp.track(replace(log, truth=None), smooth=True).track
+    filtered, smoothed = best_ekf(log)
+    assert rmse(log, track.device) <= filtered
+    assert rmse(log, track.smoothed_device) <= smoothed
+    assert share_in_ellipse(log, track.device, track.device_covariance) >= 0.75
+    assert track.lost[log.time >= 2].mean() < 0.02
+
+
 def test_the_short_delft_walk_leaves_its_offsets_alone(real_data):
     walk = rp.detect(rp.import_campaign(CAMPAIGN, data=real_data / "delft"))
     found = correct(walk.scene, walk.time, walk.detections, walk.available).calibration
