@@ -35,7 +35,7 @@ def measure() -> list[Row]:
         (
             bodies._unscented,
             TWINS["unscented"],
-            (rows(8), rows(2), ends, *np.float32([0.8, 1, 0])),
+            (rows(8), rows(2), ends, *np.float32([0.8, 1, 1])),
             rows(2),
         ),
         (
@@ -47,7 +47,7 @@ def measure() -> list[Row]:
         (
             association._add_densities,
             TWINS["densities"],
-            (*found, rows(SAMPLES), rows(SAMPLES) / 100, rows()),
+            (*found, rows(SAMPLES), rows(1) / 100, rows()),
             [rows(5)],
         ),
         (_kalman.correct, correct, (rows(pair.max() + 1), pair, rows(len(pair)), *rows(2)), []),

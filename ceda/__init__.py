@@ -1,4 +1,4 @@
-"""Sparse-Bayesian estimation of the paths in a spectrum, their number and the noise unknown."""
+"""The channel estimation and detection algorithm (CEDA): sparse-Bayesian, with unknown noise."""
 
 from ceda.calibration import measure_pulse
 from ceda.detection import detect, detect_blocks

@@ -49,14 +49,14 @@ def suspects(band: Band, false_alarms: float, tables: Floats, evenness: Floats) 
     """
     delay = tables[:, 0]
     empty = np.isnan(delay[:, 0])
-    uneven = evenness < np.where(empty, _UNEVEN_IF_EMPTY, _UNEVEN)
-    if false_alarms > _STRICT:
-        return np.asarray(uneven & empty)
-    many = max(_CROWD, math.ceil(_CROWD_SHARE / band.cell))
-    if many > delay.shape[1]:
-        return uneven
-    close = delay[:, _CROWD - 1 :] - delay[:, : 1 - _CROWD] < _CROWD_SPAN * band.cell
-    return np.asarray(uneven | (close.any(axis=1) & ~np.isnan(delay[:, many - 1])))
+    failed = empty & (evenness < _UNEVEN_IF_EMPTY)
+    if false_alarms <= _STRICT:
+        failed |= evenness < _UNEVEN
+        many = max(_CROWD, math.ceil(_CROWD_SHARE / band.cell))
+        if many <= delay.shape[1] and np.count_nonzero(full := delay[:, many - 1] >= 0):
+            close = delay[:, _CROWD - 1 :] - delay[:, : 1 - _CROWD] < _CROWD_SPAN * band.cell
+            failed |= full & close.any(axis=1)
+    return np.asarray(failed)
 
 
 def reconsider(

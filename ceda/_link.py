@@ -8,13 +8,15 @@ import numpy as np
 
 from ceda._band import Band, make_band
 from ceda._dense import reconsider, suspects
+from ceda._fourier import squared
 from ceda._grid import MAX_WINDOWS
 from ceda._model import Rules
 from ceda._paths import Paths
 from ceda._search import search
 from ceda.settings import Settings, Solver
 from channel import SPEED_OF_LIGHT, InputError, expected_false_alarms
-from channel.arrays import Complexes, Floats
+from channel.arrays import Booleans, Complexes, Floats
+from channel.jit import kernel
 
 _NEGLIGIBLE = 1e-14  # of the whitened pulse's highest energy
 _MAX_PATHS = 100  # beside the false alarms
@@ -100,22 +102,19 @@ class Link:
     ) -> Found:
         """Return the paths of `spectra` (B, F)."""
         band, rules = self.band, self._rules(settings, threshold, unbiased)
-        batch, scale = _prepare(spectra[:, self.used], self.matched)
+        batch, scale = np.zeros((len(spectra), 2, len(self.matched))), np.empty(len(spectra))
+        _prepare(np.array(spectra[:, self.used], complex, order="C"), self.matched, batch, scale)
         levels, tail = np.empty((len(batch), 2)), np.full((len(batch), 3), np.nan)
         paths = np.full((len(batch), 5, rules.max_paths), np.nan)
         crossover = self._crossover(settings.solver, rules.max_paths)
         white = np.empty((2, 0)), np.ones(len(band.plan.order))
         search(band, rules, crossover, batch, *white, levels, paths)
         noise, evenness = levels.T
-        tried, asked = scale > 0, settings.dense_multipath is True
-        if settings.dense_multipath is False or settings.solver == "superfast":
-            tried[:] = False
-        elif not asked:
-            tried &= suspects(band, self._false_alarms(threshold), paths, evenness)
-            if settings.max_paths == rules.max_paths:  # a list cut short leaves any residual
-                tried &= np.isnan(paths[:, 0, -1])
-        for index in np.flatnonzero(tried):
-            spectrum = batch[index, 0] + 1j * batch[index, 1]
+        for index in np.flatnonzero(self._dense(settings, rules, paths, evenness) & (scale > 0)):
+            spectrum, asked = (
+                batch[index, 0] + 1j * batch[index, 1],
+                settings.dense_multipath is True,
+            )
             plain = Paths.of(noise[index], paths[index])
             diffuse, (noise[index], table) = reconsider(band, rules, spectrum, plain, asked)
             paths[index] = np.nan
@@ -130,6 +129,17 @@ class Link:
         tail[:, 0] += self.start
         tail[:, 2:] *= size**2
         return Found(delay, amplitude, snr, deviation, noise * scale**2, tail)
+
+    def _dense(
+        self, settings: Settings, rules: Rules, paths: Floats, evenness: Floats
+    ) -> Booleans | bool:
+        """Return where (B,) to try a tail, given what paths alone have found."""
+        if settings.dense_multipath != "auto" or settings.solver == "superfast":
+            return settings.dense_multipath is True
+        tried = suspects(self.band, self._false_alarms(math.sqrt(rules.min_snr)), paths, evenness)
+        if settings.max_paths == rules.max_paths:  # a list cut short may leave any residual
+            tried &= np.isnan(paths[:, 0, -1])
+        return tried
 
     def _false_alarms(self, threshold: float) -> float:
         return expected_false_alarms(threshold, self.rms_bins, SPEED_OF_LIGHT)
@@ -158,17 +168,25 @@ def measured_crossover(size: int) -> int:
     return round(4 * math.sqrt(size))
 
 
-def _prepare(spectra: Complexes, matched: Complexes) -> tuple[Floats, Floats]:
-    """Return the matched spectra, split (B, 2, N), over the scales (B,) that give energy 1.
+@kernel
+def _prepare(spectra: Complexes, matched: Complexes, batch: Floats, scale: Floats) -> None:
+    """Write the matched spectra to `batch` (B, 2, N), over the `scale` (B,) that gives energy 1.
 
-    A snapshot that is zero has the scale 0, and one that is not finite NaN. Both become zeros.
+    A snapshot that is zero has the scale 0, and one that is not finite NaN. Both are skipped.
     """
-    with np.errstate(all="ignore"):
-        output = spectra * matched
-        output[:, matched == 0] = 0
-        batch = np.stack([output.real, output.imag], axis=1)
-        scale = np.sqrt(np.einsum("bpn,bpn->b", batch, batch) * len(matched))
-        scale[np.isinf(scale)] = np.nan
-        batch /= scale[:, None, None]
-    batch[~(scale > 0)] = 0
-    return np.ascontiguousarray(batch), scale
+    size = len(matched)
+    for index in range(len(spectra)):
+        row, energy = spectra[index], 0.0
+        for n in range(size):
+            row[n] = row[n] * matched[n] if matched[n] else 0j
+        # Beside a store, the order of this sum would depend on where the arrays lie in memory.
+        for n in range(size):
+            energy += squared(row[n])
+        scale[index] = math.sqrt(energy * size) if math.isfinite(energy) else math.nan
+        if scale[index] > 0:
+            inverse = 1 / scale[index]
+            for n in range(size):
+                batch[index, 0, n], batch[index, 1, n] = (
+                    row[n].real * inverse,
+                    row[n].imag * inverse,
+                )

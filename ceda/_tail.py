@@ -78,7 +78,7 @@ def fit_tail(band: Band, power: Floats, specular: Paths, onsets: Integers) -> Ta
     clear[taken % size] = False
     if np.count_nonzero(clear) < size / 4:
         return None
-    cuts = [[0], (onsets[[0, -1], None] + lags).ravel(), taken[:, 0], taken[:, -1] + 1]
+    cuts = [np.zeros(1, int), (onsets[[0, -1], None] + lags).ravel(), taken[:, 0], taken[:, -1] + 1]
     starts = np.unique(np.concatenate(cuts) % size)
     kept = clear[starts]
     width, total = np.diff(starts, append=size)[kept], np.add.reduceat(power, starts)[kept]
@@ -87,7 +87,7 @@ def fit_tail(band: Band, power: Floats, specular: Paths, onsets: Integers) -> Ta
     cost, noise, energy = found[:, decay, onset]
     noise = max(noise, 1e-8 * energy)
     level = noise + energy * np.roll(np.diff(sums[decay]), onsets[onset])
-    return Tail(int(onsets[onset]) % size, decays[decay], energy, noise, level, cost)
+    return Tail(int(onsets[onset]) % size, float(decays[decay]), energy, noise, level, cost)
 
 
 @lru_cache(maxsize=16)
@@ -160,8 +160,8 @@ def background(band: Band, spectrum: Complexes, tail: Tail, specular: Paths) -> 
     spread = float(band.weight @ band.weight)  # the delays over which the filter collects power
     density = (density - density[-1]) / (tail.noise + density[-1] * spread)
     over = density * spread
-    count = min(np.count_nonzero(over[::step] > _FADE_LEVEL) + 2 * _FADE, _MAX_SCATTERERS)
-    count = max(min(count, np.count_nonzero(over[::step] > _FAINT)), 1)
+    strong, seen = (int(np.count_nonzero(over[::step] > least)) for least in (_FADE_LEVEL, _FAINT))
+    count = max(min(strong + 2 * _FADE, seen, _MAX_SCATTERERS), 1)
     faded = np.clip((np.arange(size) / step - count) / _FADE + 1, 0, 1) * (count >= 2 * _FADE)
     left = (1 + over) ** np.cos(np.pi / 2 * faded) ** 2
     fade = np.roll(np.sqrt(left / (1 + over)), tail.onset)

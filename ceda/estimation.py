@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from ceda._grid import Grid
 from ceda._link import Link
 from ceda._stream import Batch, find_all
-from ceda.settings import DEFAULT_PULSE_ERROR, Choice, Solver, checked_settings, threshold_for
+from ceda.settings import DEFAULT_PULSE_ERROR, Choice, Solver, checked_settings, solve_threshold
 from channel import SPEED_OF_LIGHT, InputError, expected_false_alarms
 from channel.arrays import Complexes, Floats, Integers, checked
 from channel.reprs import brief
 
 DEFAULT_FALSE_ALARMS = 0.01
-_SPREAD = 1 / 8  # the least share of its values that carry a spectrum's energy; noise has a half
+_SPREAD = 0.3  # a spectrum's least squared mean size over its mean square; noise has 0.79
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +29,11 @@ class Estimate:
 
     Attributes:
         delay: (..., K), increasing.
-        amplitude: (..., K), complex, as a multiple of the pulse.
+        amplitude: (..., K), by least squares, as a multiple of the pulse; the phase is at 0 Hz.
         normalised_amplitude: (..., K), the square root of the component SNR.
         delay_deviation: (..., K), the Cramér-Rao bound at the estimate.
         noise_variance: (...), per frequency, where `noise_shape` is 1. It is 0 for a snapshot of
-            zeros, and NaN for one that is not finite.
+            zeros, NaN for one that is not finite, and 100 dB under the energy of a noiseless one.
         tail_onset, tail_decay, tail_power: (...), the diffuse tail's start, its time to fall by
             1 / e, and the sum of its squared amplitudes; NaN where none was fitted.
         threshold: the normalised amplitude that a path had to reach.
@@ -92,7 +92,8 @@ def estimate(
     Args:
         spectrum: (F,) or a batch (..., F).
         frequency: (F,), Hz, on an even grid, in any order and with any gaps; 0, 1, ... by default.
-        pulse: (F,), the pulse's spectrum; 1 by default. A zero marks a missing frequency.
+        pulse: (F,), the pulse's spectrum; 1 by default. A zero marks a missing frequency,
+            which may hold NaN.
         noise_shape: (F,), the relative noise deviation; white by default. Zeros as in `pulse`.
         start_delay: s; the paths lie in `[start_delay, start_delay + 1 / spacing)`.
         jobs: threads; -1 for one per core.
@@ -114,7 +115,7 @@ def estimate(
         )
     link = _link(grid, pulse, noise_shape, start_delay)
     bandwidth, window = link.rms_bins * grid.spacing, SPEED_OF_LIGHT / grid.spacing
-    threshold = settings.threshold or threshold_for(
+    threshold = settings.threshold or solve_threshold(
         settings.false_alarms or DEFAULT_FALSE_ALARMS, bandwidth, window
     )
     ((_, (found,)),) = find_all([Batch([link], [spectra], threshold, True)], settings, jobs)
@@ -142,11 +143,11 @@ def _looks_like_response(spectra: Complexes, grid: Grid) -> bool:
     if not len(spectra):
         return False
     row = spectra[len(spectra) // 2, grid.index]
-    if not row.imag.any():
+    if not np.count_nonzero(row.imag):
         return bool(row.real.min() < row.real.max())
-    with np.errstate(all="ignore"):
-        power = np.abs(row) ** 2
-        return bool(power.sum() ** 2 < _SPREAD * len(row) * (power @ power))
+    size = np.abs(row)
+    total = float(size.sum())
+    return total * total < _SPREAD * len(row) * float(np.vdot(size, size))
 
 
 def _link(grid: Grid, pulse: ArrayLike | None, noise_shape: ArrayLike | None, start: float) -> Link:

@@ -63,7 +63,7 @@ def threshold_for(false_alarms: float, rms_bandwidth: float, window: float) -> f
 
     This inverts `channel.expected_false_alarms`; `rms_bandwidth` is in Hz.
     """
-    return _threshold_for(
+    return solve_threshold(
         checked_number("false_alarms", false_alarms),
         checked_number("rms_bandwidth", rms_bandwidth, positive=True),
         checked_number("window", window, positive=True),
@@ -71,7 +71,8 @@ def threshold_for(false_alarms: float, rms_bandwidth: float, window: float) -> f
 
 
 @lru_cache
-def _threshold_for(false_alarms: float, rms_bandwidth: float, window: float) -> float:
+def solve_threshold(false_alarms: float, rms_bandwidth: float, window: float) -> float:
+    """Do as `threshold_for` does, on numbers that are known to be sound."""
     most = expected_false_alarms(1.0, rms_bandwidth, window)
     if not 0 < false_alarms <= most:
         raise InputError(

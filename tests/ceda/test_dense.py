@@ -75,3 +75,11 @@ def test_the_first_path_is_not_lost_to_a_tail_that_starts_with_it():
     lines = diffuse_tail(np.random.default_rng(1), 60, np.ones(256), first_db=24)
     found = ceda.estimate(lines.spectrum, dense_multipath=True)
     assert has_path(found, 0.2, 1.5 / 256).all()
+
+
+def test_a_batch_with_tails_is_its_snapshots_to_the_last_bit():
+    spectra = scatter(np.random.default_rng(0), 51, 0.12)
+    batch = ceda.estimate(spectra, jobs=2)
+    assert (batch.tail_power > 0).sum() > 10
+    for spectrum, expected in zip(spectra, batch, strict=True):
+        np.testing.assert_array_equal(ceda.estimate(spectrum).delay, expected.delay)

@@ -1,0 +1,41 @@
+"""Kernels that call kernels."""
+
+import gc
+import runpy
+
+import numpy as np
+import pytest
+
+SOURCE = """
+from channel.jit import inline, kernel
+
+@inline
+def square(x):
+    return x * x
+
+@kernel
+def energy(values):
+    if not len(values):
+        raise ValueError("empty")
+    total = 0.0
+    for value in values:
+        total += square(value)
+    return total
+
+@kernel
+def ratio(first, second):
+    return energy(first) / energy(second)
+"""
+
+
+def test_a_callee_is_compiled_into_its_caller_which_is_cached_whole(tmp_path):
+    source, values = tmp_path / "kernels.py", np.array([3.0, 4.0])
+    source.write_text(SOURCE)
+    for hits in (0, 1):
+        names = runpy.run_path(str(source), run_name="__main__")
+        assert names["ratio"](values, values[:1]) == pytest.approx(25 / 9)
+        assert names["ratio"].stats.cache_hits.total() == hits
+        with pytest.raises(ValueError, match="empty"):
+            names["ratio"](values, values[:0])
+    assert names["energy"](values) == 25
+    assert gc.isenabled()
