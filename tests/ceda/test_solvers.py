@@ -169,7 +169,9 @@ def test_whittle_fit_recovers_an_exact_profile():
     assert (noise[1, 1], energy[1, 1]) == pytest.approx((2, 300), rel=0.01)
 
 
-@pytest.mark.parametrize(("pulse", "most", "used"), [(1, 100, False), (1, 170, True), (2, 170, False)])
+@pytest.mark.parametrize(
+    ("pulse", "most", "used"), [(1, 100, False), (1, 170, True), (2, 170, False)]
+)
 def test_auto_compiles_superfast_only_for_many_paths_in_a_flat_band(pulse, most, used):
     link = Link.build(np.linspace(1, pulse, 512) + 0j, None, 0.0)
     assert (link._crossover("auto", most) is not None) == used
