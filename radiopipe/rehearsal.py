@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 from numba.core import event
@@ -41,6 +42,7 @@ def compiling_beside(tracking: Tracking) -> Iterator[None]:
         with event.install_listener("numba:compile", understudy):
             yield
         if understudy.process:
+            import_module("radiopipe.report.document")  # slow, needed next, and there is time now
             understudy.process.wait()
     finally:
         if understudy.process:
