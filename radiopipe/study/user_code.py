@@ -4,6 +4,7 @@ import ast
 import hashlib
 import importlib.util
 import inspect
+import logging
 import site
 import sys
 import sysconfig
@@ -18,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tracker import Method
+from tracker.methods import BUILT_IN
 
 PACKAGES = ("ceda", "channel", "measurements", "radiopipe", "tracker")
 
@@ -44,10 +46,10 @@ class Code:
     @staticmethod
     def of(method: Method) -> "Code":
         """Return the code of a method. Neither a file's name nor its folder counts."""
+        if method.name in BUILT_IN and method.build is BUILT_IN[method.name].build:
+            return Code("", {})
         walk = _Walk()
         words = list(walk.describe([method.build, dict(sorted(method.options.items()))]))
-        if not walk.outside:
-            return Code("", {})
         texts = sorted(file.text.replace(b"\r\n", b"\n") for file in walk.files.values())
         checksum = hashlib.sha256(b"\0".join([*map(str.encode, words), *texts])).hexdigest()
         files = {name: file for name, file in walk.files.items() if not _is_installed(file.path)}
@@ -67,7 +69,7 @@ class _Walk:
 
     def __init__(self) -> None:
         self.files: dict[str, SourceFile] = {}
-        self.outside = False
+        self._outside = False
         self._seen: dict[int, object] = {}
 
     def describe(self, value: Any) -> Iterator[str]:
@@ -96,6 +98,8 @@ class _Walk:
             return ()
         if isinstance(value, type | FunctionType):
             return self._definition(value)
+        if isinstance(value, logging.Logger):  # which leads to the state of the whole process
+            return ()
         if isinstance(value, property):
             return value.fget, value.fset
         if inspect.ismethod(value):
@@ -110,13 +114,13 @@ class _Walk:
         if _is_ours(module):
             return
         # An installed method counts with its package; the libraries that it uses do not.
-        self._add_module(module, installed_too=not self.outside)
-        self.outside = True
+        self._add_module(module, installed_too=not self._outside)
+        self._outside = True
         in_script = _file_of(module) is None
         if isinstance(value, type):
             yield value.__bases__
             if in_script or "<locals>" in value.__qualname__:
-                yield {k: v for k, v in vars(value).items() if k[0] != "_" or callable(v)}
+                yield {k: v for k, v in vars(value).items() if k[:2] != "__" or callable(v)}
             return
         for cell in value.__closure__ or ():
             with suppress(ValueError):  # not yet assigned

@@ -12,6 +12,7 @@ from radiopipe.plugins import load_plugins
 from radiopipe.study import cluster
 from radiopipe.study.plan import load_plan
 from radiopipe.study.user_code import Code
+from tracker import find_method
 
 EXAMPLES = Path(__file__).parents[3] / "examples/plugins"
 STILL = """
@@ -134,7 +135,9 @@ def test_a_method_from_a_script_counts_by_what_it_runs():
         script.replace(*change) for change in [("= 1", "= 2"), ("2 *", "3 *"), ("(GAIN", "(-GAIN")]
     ]
     assert len({checksum(each) for each in [script, *changed]}) == 4
-    assert Code.of(rp.Method.of(rp.Tracker)).checksum == ""
+    assert Code.of(find_method("ap-prop")).checksum == ""
+    one, other = (rp.Method.of(find_method(name), "mine") for name in ("ap-prop", "ap-trad"))
+    assert Code.of(one).checksum != Code.of(other).checksum
 
 
 @pytest.mark.parametrize("fails_at", [-1, 0.5], ids=["in the rehearsal", "on a worker"])
