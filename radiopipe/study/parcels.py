@@ -71,7 +71,7 @@ def opened(outcome: Result | Failure) -> Result:
 _unpacking = threading.Lock()
 
 
-class _Importer(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):
+class _Importer(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  # type: ignore[misc]
     """Imports modules from the texts that came with a parcel."""
 
     def __init__(self, files: Mapping[str, SourceFile]) -> None:

@@ -67,8 +67,9 @@ def _read_case(group: h5py.Group) -> CaseResult:
         inner.attrs["label"]: MethodResult(**_read_fields(inner, MethodResult))
         for inner in _numbered(group["methods"])
     }
-    point = json.loads(group.attrs.get("point", "{}"))
-    return CaseResult(**_read_fields(group, CaseResult) | {"methods": methods, "point": point})
+    values = _read_fields(group, CaseResult)
+    values.update(methods=methods, point=json.loads(group.attrs.get("point", "{}")))
+    return CaseResult(**values)
 
 
 def _read_fields(group: h5py.Group, kind: type[CaseResult | MethodResult]) -> dict[str, Any]:

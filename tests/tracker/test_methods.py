@@ -177,6 +177,26 @@ def test_the_first_step_weighs_more_particles_unless_as_written(as_written, draw
     assert sizes == [drawn, 100]
 
 
+def test_trying_several_offsets_keeps_the_posterior_and_lessens_its_noise():
+    class Unguided(MultipleAssociation):
+        foresee = None
+
+    def posterior(association, seed):
+        options = {"association": association, "seed": seed, "particles": 2000}
+        live = Tracker(SCENE, ParticleFilter, start=Start([1, 2], [1, 0]), **options)
+        live.step(0, NOTHING)
+        estimate = live.step(0.1, [[2.4, 2.6], [3.35], None, [5.4]], bandwidth="3 GHz")
+        return *estimate.device, estimate.evidence
+
+    tried, plain = (
+        np.array([posterior(each, seed) for seed in range(30)])
+        for each in (MultipleAssociation, Unguided)
+    )
+    error = np.hypot(tried.std(axis=0), plain.std(axis=0)) / np.sqrt(30)
+    assert (np.abs(tried.mean(axis=0) - plain.mean(axis=0)) < 4 * error).all()
+    assert tried[:, 2].std() < 0.8 * plain[:, 2].std()
+
+
 def test_detections_that_overflow_leave_a_finite_estimate():
     absurd = Detections([[1, 0, 0, 0]], [1.0], [1e30], 2, 30, 1e13, 0)
     live = Tracker(SCENE, "ap-prop", start=(1, 0), particles=50, as_written=True)

@@ -20,9 +20,9 @@ def follows(values, distribution):
 @pytest.fixture(scope="module")
 def moved():
     particles = np.repeat(STATE[:, None], COUNT, axis=1)
-    BodyMotion(None, Settings(as_written=True), EXTENTS).predict(
-        particles, 0.2, np.random.default_rng(0)
-    )
+    motion, rng = BodyMotion(None, Settings(as_written=True), EXTENTS), np.random.default_rng(0)
+    motion.predict(particles, 0.2, rng)
+    motion.predict_offset(particles, rng)
     return particles
 
 
@@ -108,6 +108,7 @@ def test_by_default_lengths_drift_within_their_priors_and_do_not_pile_up_at_the_
     before = particles.copy()
     for _ in range(100):
         motion.predict(particles, 0.1, rng)
+        motion.predict_offset(particles, rng)
     for row, (low, high) in enumerate([Settings().offset_prior, *EXTENTS.values()], 5):
         assert low < particles[row].min() < 1.02 * low
         assert 0.98 * high < particles[row].max() < high

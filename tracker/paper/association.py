@@ -14,6 +14,7 @@ from tracker.paper.bodies import BodyModel, Scatter
 from tracker.paper.motion import CENTER, pose_of
 from tracker.settings import Settings
 
+_SCATTER_DENSITY = 1.0  # per metre; what explains a detection about as well as scatter does
 _GATE = 5.0  # deviations beyond every particle, past which a detection changes no weight
 
 
@@ -108,10 +109,24 @@ class MultipleAssociation(_Association):
                 direct = self._distance(pose.device, self._device_height, receiver)
                 terms = [(gain - direct_gain, scatter), (direct_gain, Scatter(direct, 0))]
             found.append(self._ratios(scan, link, count, terms))
-        ratios, log_likelihood = np.concatenate(found), np.zeros(count)
-        for first in range(0, len(ratios), 16):  # so few that their product cannot overflow
-            log_likelihood += np.log(_product_of_one_plus(ratios[first : first + 16]))
-        return log_likelihood
+        return _log_product(np.concatenate(found))
+
+    def foresee(self, particles: Particles, scan: Scan) -> Floats:
+        """Return a cheap guess (N,) at the log-likelihood, from the direct paths alone."""
+        device, count = pose_of(particles).device, particles.shape[1]
+        found = [np.empty((0, count), f32)]
+        for link in np.flatnonzero(scan.available & self._scene.active).tolist():
+            direct = self._distance(device, self._device_height, self._scene.links[link, 1])
+            term = self._settings.direct_share / _SCATTER_DENSITY, Scatter(direct, 0)
+            found.append(self._ratios(scan, link, count, [term]))
+        return _log_product(np.concatenate(found))
+
+
+def _log_product(ratios: Particles) -> Floats:
+    total = np.zeros(ratios.shape[1])
+    for first in range(0, len(ratios), 16):  # so few that their product cannot overflow
+        total += np.log(_product_of_one_plus(ratios[first : first + 16]))
+    return total
 
 
 @kernel

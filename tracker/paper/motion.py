@@ -49,6 +49,9 @@ class PointMotion:
         particles[CENTER] += (particles[VELOCITY] + kick / 2) * interval
         particles[VELOCITY] += kick
 
+    def predict_offset(self, particles: Particles, rng: np.random.Generator) -> None:
+        """Move on, after `predict`, what only the active links see. A point has none of that."""
+
     def summarise(self, particles: Particles, weights: Floats) -> Belief:
         return Belief(*_moments(particles, particles[CENTER], weights.astype(f32)), {})
 
@@ -62,7 +65,6 @@ class BodyMotion(PointMotion):
     def __init__(self, scene: Scene, settings: Settings, extent_priors: Priors) -> None:
         super().__init__(scene, settings, extent_priors)
         self._lengths = {"offset_distance": settings.offset_prior, **extent_priors}
-        self._shapes = [settings.offset_shape] + [settings.extent_shape] * len(extent_priors)
 
     def position(self, start: Start) -> Floats:
         return start.center
@@ -74,21 +76,28 @@ class BodyMotion(PointMotion):
 
     def predict(self, particles: Particles, interval: float, rng: np.random.Generator) -> None:
         super().predict(particles, interval, rng)
-        turn, *noises = normal(rng, 1 + len(self._shapes), particles.shape[1])
+        for row, noise in enumerate(
+            normal(rng, len(self._lengths) - 1, particles.shape[1]), EXTENT
+        ):
+            particles[row] *= unit_gamma(rng, self._settings.extent_shape, noise)
+            self._keep_within_prior(particles, row)
+
+    def predict_offset(self, particles: Particles, rng: np.random.Generator) -> None:
+        turn, stretch = normal(rng, 2, particles.shape[1])
         angle = particles[OFFSET_ANGLE]
         angle += self._settings.offset_angle_deviation * turn
         angle -= math.tau * np.rint(angle / math.tau)
-        for row, (shape, noise) in enumerate(zip(self._shapes, noises, strict=True)):
-            particles[OFFSET_DISTANCE + row] *= unit_gamma(rng, shape, noise)
-        if not self._settings.as_written:
-            self._keep_within_priors(particles[OFFSET_DISTANCE:])
+        particles[OFFSET_DISTANCE] *= unit_gamma(rng, self._settings.offset_shape, stretch)
+        self._keep_within_prior(particles, OFFSET_DISTANCE)
 
-    def _keep_within_priors(self, lengths: Particles) -> None:
-        """Mirror each length's logarithm at its limits; else a wrong body can grow to fit."""
-        for length, (low, high) in zip(lengths, self._lengths.values(), strict=False):
-            np.maximum(length, low * low / length, out=length)
-            np.minimum(length, high * high / length, out=length)
-            np.maximum(length, low, out=length)
+    def _keep_within_prior(self, particles: Particles, row: int) -> None:
+        """Mirror a length's logarithm at its limits; else a wrong body can grow to fit."""
+        if self._settings.as_written:
+            return
+        length, (low, high) = particles[row], list(self._lengths.values())[row - OFFSET_DISTANCE]
+        np.maximum(length, low * low / length, out=length)
+        np.minimum(length, high * high / length, out=length)
+        np.maximum(length, low, out=length)
 
     def summarise(self, particles: Particles, weights: Floats) -> Belief:
         single = weights.astype(f32)
