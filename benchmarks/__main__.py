@@ -21,4 +21,5 @@ for part in options.parts or PARTS:
     print(table, flush=True)
     if options.write:
         marked = re.compile(rf"(?<=<!-- {part} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-        PAGE.write_text(marked.sub(table, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+        page = marked.sub(table, PAGE.read_text(encoding="utf-8"), count=1)
+        PAGE.write_text(page, encoding="utf-8")
