@@ -7,6 +7,7 @@ import numpy as np
 from channel.arrays import Booleans, Floats
 from channel.jit import kernel
 from tracker.robust._laws import spreading
+from tracker.robust._links import first_variance
 from tracker.robust.parameters import Paths
 from tracker.robust.records import FIRST, LATE, MISFIT, ORIGINS, SCATTER, SHADOWED, WAKE, Table
 
@@ -94,7 +95,7 @@ def learn(
             link.scans += 1
             pace = max(1 / (link.scans + 3), -np.expm1(-link.waited / paths.body_memory))
             link.echoes += pace * (echoes / paths.echo_window - link.echoes)
-            link.echoes = max(link.echoes, paths.least_echoes)
+            link.echoes = max(link.echoes, paths.least_echoes / resolution)
         link.edge = edge
     _learn_rates(links, counts, paths)
     return owned, ghostly
@@ -127,11 +128,13 @@ def _rate(count: Floats, prior: float, paths: Paths) -> float:
 def _learn_spread(link: Table, own: Table, origin: Floats, resolution: float, paths: Paths) -> None:
     link.fits += origin[FIRST]
     pace = max(paths.haste / (link.fits + 15), -np.expm1(-link.waited / paths.spread_memory))
-    share = link.spread / (link.spread + paths.bound_factor * own.bound)
+    share = link.spread / first_variance(link, own, paths)
     link.spread *= min(max(1 + pace * share * origin[MISFIT], 0.5), 2.0)
-    least = paths.least_range_spread if link.ranging else paths.least_spread * resolution
-    least = least**2 + (paths.slack_share * link.slack) ** 2
-    link.spread = max(min(link.spread, link.widest), least)
+    least = resolution * (paths.least_direct_spread if link.active else paths.least_echo_spread)
+    wander = paths.slack_share * link.slack
+    if link.ranging:
+        least, wander = paths.least_range_spread, paths.range_slack_share * link.slack
+    link.spread = max(min(link.spread, link.widest), least**2 + wander**2)
 
 
 @kernel

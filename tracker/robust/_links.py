@@ -29,7 +29,8 @@ TERMS_PER_DETECTION = 3
 @kernel
 def first_variance(link: Table, own: Table, paths: Paths) -> float:
     """Return the variance of a detection about the first path of an open link, in m^2."""
-    return float(paths.bound_factor * own.bound + link.spread)
+    factor = paths.bound_factor if link.active else paths.echo_bound_factor
+    return float(factor * own.bound + link.spread)
 
 
 @kernel

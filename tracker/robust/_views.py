@@ -157,9 +157,8 @@ def _merit(link: Table, view: Table, scan: Evidence, credit: float, paths: Paths
 
     It is what tells a person from a place that fits some of another's echoes.
     """
-    if link.active:
-        return 0.0
-    chance, early = paths.seldom_hidden * view.detection, leeway(link, scan.resolution, paths)
+    chance = view.detection * (view.visible if link.active else paths.seldom_hidden)
+    early = leeway(link, scan.resolution, paths)
     fit, preceded, passed, missed = 0.0, 1.0, link.begin, 1 - chance
     for at in range(link.begin, link.end):
         own = scan.found[at]
@@ -169,6 +168,7 @@ def _merit(link: Table, view: Table, scan: Evidence, credit: float, paths: Paths
         density = normal(
             own.distance - view.length, view.variance + first_variance(link, own, paths)
         )
+        density *= max(1 - own.line / paths.steady_line, 0.0)
         fit += preceded * chance * own.first * density / scan.rivalry[at].rest
         if own.distance < view.length - early - np.sqrt(view.variance):
             missed *= scan.rivalry[at].ahead

@@ -46,7 +46,7 @@ class Crowd:
     def begin(self, center: Floats, velocity: Floats | None) -> None:
         """Begin with a lead who is known to be about `center` (2, N)."""
         self.people = [Person(self._model, center, velocity, self._carries, _SURE)]
-        self.people[0].walked = True
+        self.people[0].real = True
 
     def search(self, links: Table, found: Table, rivalry: Table) -> None:
         """Look for people in a scan. Those who are found join in from the next one."""

@@ -64,8 +64,9 @@ class Gait:
         """Draw which particles change a noise level, stop, or set off."""
         if self._settings.switch_motion:
             dice = roll(rng, -state.SPEED_NOISE, particles.shape[1])
+            rates, levels, odds = self._noises
             halts = self._walking.stop_rate, self._walking.go_rate
-            _switch(particles[state.SPEED_NOISE :], dice, interval, *self._noises, *halts)
+            _switch(particles[state.SPEED_NOISE :], dice, interval, rates, levels, odds, *halts)
 
 
 def _prior_particle(

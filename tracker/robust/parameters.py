@@ -51,10 +51,12 @@ class Paths(NamedTuple):
     detection: float = 0.8  # its chance at first, when it is strong
     least_detection: float = 0.4  # less would let the track run early, and call the body scatter
     most_detection: float = 0.97
-    bound_factor: float = 1.5  # on the Fisher bound's variance, which assumes a lone path
+    bound_factor: float = 1.6  # on the Fisher bound's variance, which assumes a lone path
+    echo_bound_factor: float = 1.0  # the same for a first echo, which has no stronger neighbour
     direct_spread: float = 0.015  # resolutions beyond the bound at first, from neighbouring paths
     echo_spread: float = 0.03  # the same for an echo
-    least_spread: float = 0.005  # resolutions; learning stops here, since errors persist
+    least_direct_spread: float = 0.011  # resolutions; learning stops here, since errors persist
+    least_echo_spread: float = 0.003
     most_spread: float = 2.0  # times the first guess; more would let a wall echo pass
     roughness: float = 0.03  # m by which a body's outline departs from an ellipse, at first
     worst_misfit: float = 6.0  # squared deviations; more is a wrong association, and not noise
@@ -73,34 +75,36 @@ class Paths(NamedTuple):
     receiver_range: float = 2.0  # nepers of power by which a link may be under the strongest
 
     # A passive link that goes dark: the body is hidden, or has faded into the background.
-    fade_rate: float = 0.3  # 1/s while the person walks
+    fade_rate: float = 0.15  # 1/s while the person walks
     return_rate: float = 2.0  # 1/s
     seldom_hidden: float = 0.9  # the chance of an open link that a further person is held to
-    standing_fade_rate: float = 0.5  # 1/s; with the next, silence speaks for standing
+    standing_fade_rate: float = 0.3  # 1/s; with the next, silence speaks for standing
     standing_return_rate: float = 0.3  # 1/s
 
     # What follows the first path: the rest of the body's outline, then the room's echoes.
     shell: float = 0.04  # m of path over which one point of the outline scatters
     scatter: float = 0.5  # detections per snapshot at first
     least_scatter: float = 0.1  # so that the rate can rise again
-    least_echoes: float = 0.05  # per m, likewise
+    echoes: float = 0.1  # per resolution, of strong paths anywhere behind the first, at first
+    least_echoes: float = 0.02  # likewise
     echo_window: float = 4.0  # m behind the first path, over which their density is learnt
     wake: float = 0.5  # echoes per snapshot that trail a body's own by way of the walls, at first
-    least_wake: float = 0.1
-    wake_length: float = 0.25  # m over which they thin out by 1/e
+    least_wake: float = 0.05
+    wake_length: float = 0.2  # m over which they thin out by 1/e
     wake_blur: float = 0.4  # resolutions more, since the nearest merge with the first path
-    wake_onset: float = 0.2  # m over which they set in
+    wake_onset: float = 0.35  # m over which they set in
     surprise: float = 2.0  # nepers; a power further off, as in forward scatter, teaches no more
 
     # What precedes the first path: noise, ghosts, and a few strays.
-    strays: float = 0.04  # per m, where none have been seen
+    strays: float = 0.015  # per resolution, where none have been seen
     stray_scans: float = 30.0  # snapshots that this guess counts for
     precursor: float = 0.15  # resolutions; a strong path can split off a weak one this early
-    limb: float = 0.1  # m by which the echo of an arm or a leg may lead the torso's
+    limb: float = 0.15  # m by which the echo of an arm or a leg may lead the torso's
     disturbed: float = 0.02  # the least likelihood that preceding paths leave on an active link
     intruded: float = 0.1  # on a passive one, where ghosts appear and others enter
-    credit: float = 1.5  # the most evidence of a person in paths that nobody else precedes
-    baseline_ghost: float = 0.2  # the chance of a ghost where the anchors' direct path was
+    credit: float = 2.0  # the most evidence of a person in paths that nobody else precedes
+    steady_line: float = 0.4  # the share of snapshots from which a line is no sign of a person
+    baseline_ghost: float = 0.03  # the chance of a ghost where the anchors' direct path was
 
     # Ranging radios.
     range_spread: float = 0.1  # m at first, as for the usual UWB chips
@@ -109,7 +113,8 @@ class Paths(NamedTuple):
     late_rate: float = 0.03  # 1/s, of readings turning late because something is in the way
     timely_rate: float = 1.0  # 1/s, of their coming back
     lateness: float = 0.3  # m, usual for a path through a wall or round a body
-    slack_share: float = 0.7  # of an offset's deviation, which wanders with the antennas' bearing
+    slack_share: float = 0.9  # of an offset's deviation, which wanders with the antennas' bearing
+    range_slack_share: float = 1.0  # the same for ranging radios, whose delay follows the power
     range_outliers: float = 0.1  # per m, against which a range has to fit
 
     # Memories, in s.
@@ -121,23 +126,25 @@ class Paths(NamedTuple):
     bias_memory: float = 20.0  # a device's delay drifts with its temperature
     ghost_memory: float = 4.0  # real ghosts come and go
     ghost_dwell: float = 7.0  # per m of resolution, if that is more: a walker lingers in a wide bin
+    merging: float = 0.075  # per m of resolution, if more than the next: merged echoes part slowly
     coherence: float = 0.1  # a body's echoes persist this long, so faster scans count for less
 
 
 class Census(NamedTuple):
     """Who is there. Evidence is a log-likelihood ratio."""
 
-    leave_rate: float = 0.02  # 1/s
+    leave_rate: float = 0.005  # 1/s
     return_rate: float = 0.005  # 1/s, of a person who has faded being seen again in that place
     newcomer_odds: float = -7.0  # the log-odds with which a newcomer begins
-    hurdle: float = 0.4  # evidence per link that a further person owes, as wall echoes persist
+    hurdle: float = 0.35  # evidence per link that a further person owes, as wall echoes persist
     doubt: float = 30.0  # the most evidence per second against a person who may just be hidden
     merit_memory: float = 1.0  # s over which people are ranked
     convincing: float = 5.7  # the search's evidence from which a place gets particles
     rival_margin: float = 12.0  # evidence by which a rival must lead to replace the track
-    trust: float = 0.5  # s of the track's usual evidence that it must make up besides
+    trust: float = 1.0  # s of the track's usual evidence that it must make up besides
     trial_time: float = 1.5  # s that a rival or a newcomer gets
     absence: float = 2.0  # s for which an unseen person keeps their number
+    heard: float = 4.0  # evidence of a device in one scan, which shows the same
     standing: float = 0.08  # m/s, under which their echoes would pass for ghosts
     walked: float = 0.5  # m from where they appeared, after which a person is no ghost
     settled_share: float = 0.1  # of the particles, which are enough once a person is found
@@ -160,7 +167,7 @@ class Parameters(NamedTuple):
         if not settings.infer_blockage:
             paths = paths._replace(shadow_rate=0.0, fade_rate=0.0, standing_fade_rate=0.0)
         if not settings.later_echoes:
-            paths = paths._replace(least_echoes=0.0, wake=0.0, least_wake=0.0)
+            paths = paths._replace(echoes=0.0, least_echoes=0.0, wake=0.0, least_wake=0.0)
         return self._replace(paths=paths)
 
 

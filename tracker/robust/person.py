@@ -30,7 +30,7 @@ class Model(NamedTuple):
     rng: np.random.Generator
 
     def count(self, age: float, variance: float = 0.0) -> int:
-        """Return the particles for a person found `age` s ago, whose place has a `variance` in m^2."""
+        """Return how many a person gets, by their `age` in s and their place's `variance`."""
         census = self.parameters.census
         share = (
             census.young_share
@@ -49,7 +49,7 @@ class Person:
         number: stays theirs, once they are known to be there.
         age, unseen: s since they were found, and since they were last likely to be there.
         merit: the evidence that their first paths have lately given, per passive link and scan.
-        walked: whether they have left the place where they were found, which no ghost does.
+        real: whether they have walked off or their device was heard, as with no ghost.
         belief, evidence, views: from the last scan; the last is (L,) of VIEW.
         information: (L,), 1/m^2, that each link has lately given.
     """
@@ -68,7 +68,7 @@ class Person:
         self.number: int | None = None
         self.age = self.unseen = self.merit = 0.0
         self._echoing = model.space.layout.links[:, 0] >= 0
-        self.walked = False
+        self.real = False
         self.information = np.zeros(len(model.space.layout.links))
 
     @property
@@ -80,7 +80,7 @@ class Person:
     def resting(self) -> bool:
         """Whether they stand still, and are known to be no ghost."""
         slow = math.hypot(*self.belief.mean[VELOCITY]) < self._model.parameters.census.standing
-        return slow and (self.walked or self.carries)
+        return slow and self.real
 
     def predict(self, interval: float, links: Table, views: Table) -> None:
         """Move on by `interval` s, and fill in the `views` (L,) that are expected then."""
@@ -132,21 +132,24 @@ class Person:
         """Take in the last scan's evidence of their being there.
 
         Somebody else, with more merit, is there with the chance `outranked`. Then the room is full
-        of echoes that any place can claim, and only first paths count.
+        of echoes that any place can claim, so only first paths count, and they owe a hurdle. The
+        same goes for one who may yet be a ghost.
         """
         census, views = self._model.parameters.census, self.views
-        merit, counted = float(novelty @ views["merit"]), float(novelty @ self._echoing)
+        merits, echoing = novelty * views["merit"], novelty * self._echoing
+        merit, counted = float(merits.sum()), float(echoing.sum())
+        heard = merit - float(merits @ self._echoing)
         if counted:
             pace = -math.expm1(-interval / min(census.merit_memory, self.age + 1e-9))
-            self.merit += pace * (merit / counted - self.merit)
-        evidence = (1 - outranked) * (self.evidence + float(novelty @ views["credit"]))
-        evidence += outranked * (merit - census.hurdle * counted)
+            self.merit += pace * ((merit - heard) / counted - self.merit)
+        suspect = outranked if self.real else 1.0
+        evidence = (1 - suspect) * (self.evidence + float(novelty @ views["credit"]))
+        evidence += suspect * (merit - census.hurdle * counted)
         self.log_odds += max(evidence, -census.doubt * (interval or math.inf))
         if self.log_odds <= 0:
             self.unseen += interval
             return
-        self.unseen, center = 0.0, self.belief.mean[:2]
-        if self._found_at is None or self.age < self._model.parameters.census.youth / 2:
+        self.unseen, center = 0.0, self.belief.mean[CENTER]
+        if self._found_at is None or self.age < census.youth / 2 or self.merit < census.hurdle:
             self._found_at = center
-        distance = math.dist(center, self._found_at)
-        self.walked |= distance > self._model.parameters.census.walked
+        self.real |= heard > census.heard or math.dist(center, self._found_at) > census.walked

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Table = NDArray[Any]
+Table = Any
+"""An array of one of the records below, or one row of it. Kernels read fields as attributes."""
 
 
 def _record(numbers: str, whole: str = "") -> np.dtype[Any]:
@@ -32,8 +32,8 @@ LINK = _record(
 """What is known of a link. All people share it."""
 
 # Columns of a detection's origin: the chances that it is a person's first path on an open link or
-# on a shadowed one, or their scatter, or in their wake. The last two, times the first: how much worse
-# than expected it fits as an open first path, and by how many metres it is late.
+# on a shadowed one, their scatter, or in their wake. The last two are weighted by the first: how
+# much worse than expected it fits, and by how many metres it is late.
 FIRST, SHADOWED, SCATTER, WAKE, MISFIT, LATE, ORIGINS = range(7)
 
 FOUND = _record(

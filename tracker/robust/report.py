@@ -9,10 +9,11 @@ from channel import Scene
 from channel.arrays import Floats
 from tracker.calibration.uncertainty import SetupUncertainty
 from tracker.method import PeopleCount
-from tracker.results import CENTER, DEVICE, Estimate
+from tracker.results import CENTER, DEVICE, VELOCITY, Estimate
 from tracker.robust.person import Person
 
 _NEGLIGIBLE = 0.001  # m of deviation
+_RING_WIDTH = 0.1  # m, what is left of the spread once the bearing is set apart
 _APART = 0.02  # m; anchors that are closer to one point or line tell no bearing, or no side
 
 
@@ -62,7 +63,9 @@ class Report:
 
     def _estimate(self, person: Person, **whole: object) -> Estimate:
         mean, covariance, parameters = person.belief
-        lasting = None if self._exact else self._lasting(person)
+        if self._twins.ring:
+            mean, covariance = self._twins.onto_ring(mean, covariance)
+        lasting = None if self._exact else self._lasting(person, mean)
         covariance = covariance if lasting is None else covariance + lasting
         fields = {
             "present": person.existence,
@@ -71,8 +74,8 @@ class Report:
         } | whole
         return Estimate(mean + self._shift, covariance, parameters, person.log_odds < 0, **fields)  # type: ignore[arg-type]
 
-    def _lasting(self, person: Person) -> Floats:
-        lasting, weights, mean = np.zeros((6, 6)), person.information, person.belief.mean
+    def _lasting(self, person: Person, mean: Floats) -> Floats:
+        lasting, weights = np.zeros((6, 6)), person.information
         # Echoes place the body, but the device's own links are so sharp that they place it.
         own = weights * self._active
         sharp = np.count_nonzero(own > 0.01 * weights.max()) > 1
@@ -99,14 +102,27 @@ class Twins:
         self._middle, self._area = used.mean(axis=0), scene.area
         along, self._across = np.linalg.svd(used - self._middle)[2]
         extents = np.ptp(used @ np.column_stack([along, self._across]), axis=0)
-        self._ring = extents[0] < _APART or len(np.unique(np.sort(scene.links), axis=0)) == 1
-        self.exist = bool(self._ring or (extents[1] < _APART and not started))
+        self.ring = extents[0] < _APART or len(np.unique(np.sort(scene.links), axis=0)) == 1
+        self.exist = bool(self.ring or (extents[1] < _APART and not started))
+
+    def onto_ring(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        """Return one place (6,) and its spread, for particles whose mean lies inside their ring."""
+        mean, own = mean.copy(), np.diag(np.minimum(covariance.diagonal(), _RING_WIDTH**2))
+        own[VELOCITY, VELOCITY] = covariance[VELOCITY, VELOCITY]
+        for part in CENTER, DEVICE:
+            x, y = mean[part] - self._middle
+            radius, bearing = (
+                math.sqrt(x * x + y * y + covariance[part, part].trace()),
+                math.atan2(y, x),
+            )
+            mean[part] = self._middle + radius * np.array([math.cos(bearing), math.sin(bearing)])
+        return mean, own
 
     def covariance(self, position: Floats) -> Floats:
         """Return the spread (2, 2) of a position's twins about it, in m^2."""
         radius = position - self._middle
-        if self._ring:
-            return np.outer(radius, radius) + np.eye(2) * (radius @ radius) / 2
+        if self.ring:
+            return np.asarray(np.outer(radius, radius) + np.eye(2) * (radius @ radius) / 2)
         mirror = -2 * (radius @ self._across) * self._across
         twin = position + mirror
         outside = self._area is not None and ((twin < self._area[0]) | (twin > self._area[1])).any()

@@ -38,7 +38,6 @@ class Sources:
         self.links = links = np.zeros(len(scene.links), LINK)
         links["active"], links["spread"], links["scatter"] = scene.active, np.nan, paths.scatter
         links["detection"], links["shadow_detection"] = paths.detection, paths.shadow_detection
-        links["echoes"] = 5 * paths.least_echoes
         ends = np.where(scene.active, 1, np.where(np.ptp(scene.links, axis=1), 2, 4))
         links["slack"] = np.sqrt(scene.offset_deviation**2 + ends * scene.anchor_deviation**2)
         links["wake"] = paths.wake * ~scene.active
@@ -76,7 +75,7 @@ class Sources:
         return found
 
     def learn(self, scan: Scan, found: Table, crowd: Outcome) -> Floats:
-        """Learn from what the `crowd` made of a scan. Return each detection's chance to be theirs."""
+        """Learn from a scan's outcome; return each detection's chance to be the crowd's."""
         resolution = scan.resolution
         owned, ghostly = learn(self.links, self._counts, found, crowd, resolution, self._paths)
         add_to_maps(self._ghosts, self.links, found, ghostly, resolution, self._paths)
@@ -141,11 +140,13 @@ def _describe(
         link = links[number]
         if link.available and np.isnan(link.spread):
             link.spread = link.slack**2 + _first_spread(link, resolution, paths) ** 2
+            link.echoes = paths.echoes / resolution
             link.widest = (
                 paths.most_range_spread**2 if link.ranging else link.spread * paths.most_spread**2
             )
+        coherence = max(paths.coherence, paths.merging * resolution * (not link.active))
         fresh = link.ranging or link.waited == 0
-        link.novelty = link.available * (1.0 if fresh else min(link.waited / paths.coherence, 1.0))
+        link.novelty = link.available * (1.0 if fresh else min(link.waited / coherence, 1.0))
         link.direct_power = max(link.direct_power, strongest - paths.receiver_range)
         for at in range(link.begin, link.end):
             own = found[at]
@@ -179,7 +180,7 @@ def _describe(
                 ghost += paths.baseline_ghost * line
                 # A body on the line between the anchors casts a shadow of any strength.
                 own.first += max(stray - own.first, 0.0) * line * np.sqrt(2 * np.pi * blur)
-            static = paths.strays * stray + ghost * max(stray, own.scatter)
+            static = paths.strays / resolution * stray + ghost * max(stray, own.scatter)
             own.clutter = noise * quiet + static
             own.static = static / own.clutter
 

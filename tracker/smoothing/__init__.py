@@ -1,0 +1,107 @@
+"""Smoothing for any method: a second pass runs backwards, and the two become one walk."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from channel.arrays import Booleans, Floats
+from tracker.initiation import Start
+from tracker.results import CENTER, DEVICE, Estimate, People, Track, numbers_of, of_main_person
+from tracker.smoothing.fusion import Pass, fuse, stretches
+from tracker.smoothing.polish import polish
+
+__all__ = ["smoothed"]
+
+_SAME_PERSON = 0.6  # m between the passes
+_LONGEST_MEMORY = 1.0  # s over which a filter's error is taken to persist, at most
+
+
+def smoothed(
+    track: Track,
+    time: Floats,
+    forward: Sequence[Estimate],
+    backwards: Callable[[Start | None], Sequence[Estimate]],
+) -> Track:
+    """Return the `track` of the `forward` estimates with its smoothed fields.
+
+    `backwards` runs the same method from the last step to the first.
+    """
+    forward = of_main_person(forward)
+    backward = backwards(_end(forward[-1]))[::-1]
+    pairs = list(zip(forward, backward, strict=True))
+    has_device = bool(np.isfinite(track.device).any())
+    partners = [other if has_device else _partner(one, other) or other for one, other in pairs]
+    # Without a device nothing says who is meant, so among several the forward pass does.
+    biased = np.array(
+        [not has_device and (_crowded(one) or _crowded(other)) for one, other in pairs]
+    )
+    mean, covariance = _walk(time, forward, partners, biased)
+    covariance[np.isnan([each.covariance for each in forward])] = np.nan
+    return replace(
+        track,
+        smoothed_center=mean[:, CENTER],
+        smoothed_device=mean[:, DEVICE],
+        smoothed_center_covariance=covariance[:, CENTER, CENTER],
+        smoothed_device_covariance=covariance[:, DEVICE, DEVICE],
+        people=track.people and _everyone(track.people, time, forward, backward),
+    )
+
+
+def _walk(
+    time: Floats, forward: Sequence[Estimate], backward: Sequence[Estimate], biased: Booleans
+) -> tuple[Floats, Floats]:
+    """Return one person's smoothed mean (T, 6) and covariance. Both passes come in time's order."""
+    ahead = Pass.of(time, forward)
+    mean, own, lasting = fuse(ahead, Pass.of(-time[::-1], backward[::-1]), biased)
+    correction = ahead.prediction()[1]
+    most = max(_LONGEST_MEMORY * (len(time) - 1) / max(float(time[-1] - time[0]), 1e-9), 1.0)
+    for part in CENTER, DEVICE:
+        # An error lasts for as many steps as the filter's corrections take to add up to it.
+        size, change = (
+            np.trace(each[:, part, part], axis1=1, axis2=2) for each in (own, correction)
+        )
+        steps = np.clip(size / np.maximum(change, 1e-12), 1, most)
+        for known in stretches(np.isfinite(mean[:, part].sum(axis=1))):
+            white = own[known, part, part] * steps[known, None, None]
+            mean[known, part] = polish(time[known], mean[known, part], white)
+    return mean, own + lasting
+
+
+def _end(last: Estimate) -> Start | None:
+    """Return where the backward pass begins; it searches if the forward one ends unsure."""
+    if last.lost or not np.isfinite(last.mean[:4]).all():
+        return None
+    return Start(
+        last.center, -last.velocity, last.device if np.isfinite(last.device).all() else None
+    )
+
+
+def _crowded(estimate: Estimate) -> bool:
+    return (estimate.company or 0) > 0.5 or len(estimate.people or ()) > 1
+
+
+def _partner(person: Estimate, backward: Estimate) -> Estimate | None:
+    """Return who, of the backward pass's people, is this `person` of the forward pass."""
+    others = list((backward.people or {}).values())
+    gaps = [np.linalg.norm(other.center - person.center) for other in others]
+    if not gaps or min(gaps) > _SAME_PERSON:
+        return None
+    return others[int(np.argmin(gaps))]
+
+
+def _everyone(
+    people: People, time: Floats, forward: Sequence[Estimate], backward: Sequence[Estimate]
+) -> People:
+    """Smooth each stretch in which both passes have a person; elsewhere they stay as filtered."""
+    assert people.center_covariance is not None
+    center, covariance = people.center.copy(), people.center_covariance.copy()
+    for column, number in enumerate(numbers_of(forward)):
+        own = [(each.people or {}).get(number) for each in forward]
+        partners = [one and _partner(one, other) for one, other in zip(own, backward, strict=True)]
+        for stretch in stretches(np.array([partner is not None for partner in partners])):
+            ahead, behind = (list(filter(None, each[stretch])) for each in (own, partners))
+            mean, spread = _walk(time[stretch], ahead, behind, np.zeros(len(ahead), bool))
+            center[stretch, column] = mean[:, CENTER]
+            covariance[stretch, column] = spread[:, CENTER, CENTER]
+    return replace(people, smoothed_center=center, smoothed_center_covariance=covariance)

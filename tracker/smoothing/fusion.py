@@ -1,0 +1,130 @@
+"""The fusion of a forward and a backward pass.
+
+Where they agree, one's belief is multiplied by the other's prediction, so that each detection
+counts once. Where they do not, one of them has lost the person, and the evidence decides.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from channel.arrays import Booleans, Floats
+from tracker.results import CENTER, DEVICE, VELOCITY, Estimate
+
+_FLOOR = 1e-3  # m and m/s; keeps collapsed particles from claiming certainty
+_PRECISION = 1e-5  # of a variance that was summed in float32
+_UNSTATED = 0.01  # m^2, the variance of a method that gives none; both passes then count alike
+_REVERSAL = np.array([1.0, 1.0, -1.0, -1.0, 1.0, 1.0])
+_NEIGHBOURS = 4  # steps on either side, whose corrections tell how far a prediction is off
+_DOUBT, _QUARREL = 6.0, 16.0  # squared deviations between the passes: 5 % and 0.03 % by chance
+_DECISIVE = 100.0  # evidence by which a pass must lead in a quarrel to stand alone
+
+
+class Pass(NamedTuple):
+    """One person at T steps: `time`, `evidence` and `lost` (T,), `mean` (T, 6), and covariances.
+
+    `own` (T, 6, 6) is the part of the covariance that more steps average out, `lasting` the rest.
+    """
+
+    time: Floats
+    mean: Floats
+    own: Floats
+    lasting: Floats
+    evidence: Floats
+    lost: Booleans
+
+    @staticmethod
+    def of(time: Floats, estimates: Sequence[Estimate]) -> "Pass":
+        """Return the pass that gave these estimates."""
+        none = np.zeros((6, 6))
+        lasting = np.nan_to_num([none if one.lasting is None else one.lasting for one in estimates])
+        covariance = np.array([each.covariance for each in estimates])
+        own = np.nan_to_num(covariance - lasting)
+        own += np.eye(6) * (_FLOOR**2 + _PRECISION * own + _UNSTATED * np.isnan(covariance))
+        evidence = np.nan_to_num([each.evidence or 0.0 for each in estimates])
+        mean = np.array([each.mean for each in estimates])
+        return Pass(time, mean, own, lasting, evidence, np.array([each.lost for each in estimates]))
+
+    def reversed(self) -> "Pass":
+        """Return the pass as it looks with time running the other way."""
+        own = self.own * np.outer(_REVERSAL, _REVERSAL)
+        fields = -self.time, self.mean * _REVERSAL, own, self.lasting, self.evidence
+        time, mean, own, lasting, evidence = (field[::-1] for field in fields)
+        return Pass(time, mean, own, lasting, evidence, self.lost[::-1])
+
+    def prediction(self) -> tuple[Floats, Floats]:
+        """Return what was expected at each step (T, 6), and the covariance of its correction."""
+        predicted, steps = self.mean.copy(), np.arange(len(self.time))
+        predicted[1:] = self.mean[:-1]
+        stride = np.nan_to_num(self.mean[:-1, VELOCITY]) * np.diff(self.time)[:, None]
+        predicted[1:, CENTER] += stride
+        predicted[1:, DEVICE] += stride
+        correction = np.nan_to_num(self.mean - predicted)
+        padded = np.pad(correction, ((_NEIGHBOURS, _NEIGHBOURS), (0, 0)))
+        nearby = padded[steps[:, None] + np.arange(2 * _NEIGHBOURS + 1)]
+        return predicted, nearby.mT @ nearby / nearby.shape[1]
+
+
+def fuse(forward: Pass, backward: Pass, biased: Booleans) -> tuple[Floats, Floats, Floats]:
+    """Return the fused mean (T, 6), and its own and its lasting covariance, in forward order.
+
+    At the `biased` steps (T,) the forward pass wins any quarrel.
+    """
+    behind = backward.reversed()
+    one, other = _informed(forward, backward), _informed(backward, forward).reversed()
+    fused, fused_own = (one.mean + other.mean) / 2, (one.own + other.own) / 2
+    lasting = (forward.lasting + behind.lasting) / 2
+
+    gap, surprise = np.nan_to_num(behind.mean - forward.mean), np.zeros(len(biased))
+    for part in CENTER, DEVICE:
+        pull = np.linalg.solve(
+            (forward.own + behind.own + lasting)[:, part, part], gap[:, part, None]
+        )
+        surprise = np.maximum(surprise, np.sum(pull[..., 0] * gap[:, part], axis=1))
+    # Passes that are further apart than they allow for were too sure of themselves.
+    fused_own *= np.maximum(surprise / _DOUBT, 1)[:, None, None]
+
+    # Where the anchors leave several places open, each pass may have chosen its own.
+    distance = np.linalg.norm(gap[:, CENTER], axis=1)
+    sure = np.trace((forward.own + behind.own)[:, CENTER, CENTER], axis1=1, axis2=2)
+    twins = (surprise < _QUARREL) & (distance**2 > _QUARREL * sure)
+    shares = _shares(surprise, forward, behind, biased)
+    shares[:, twins] = [[0], [1], [0]]
+    means = [fused, forward.mean, behind.mean]
+    candidates = np.where(np.isnan(means), forward.mean, means)
+    mean = np.einsum("kt,kti->ti", shares, candidates)
+    apart = np.nan_to_num(candidates - mean)
+    own = np.stack([fused_own, forward.own, behind.own]) + apart[..., :, None] * apart[..., None, :]
+    return mean, np.einsum("kt,ktij->tij", shares, own), lasting
+
+
+def _informed(one: Pass, opposite: Pass) -> Pass:
+    """Return a pass with what the `opposite` one predicted multiplied in."""
+    predicted, correction = opposite.prediction()
+    # A prediction's covariance is that after the update, plus that of the correction.
+    other = opposite._replace(mean=predicted, own=opposite.own + correction).reversed()
+    gain = np.linalg.solve(one.own + other.own, one.own).mT
+    gain[-1] = 0
+    shift = gain @ np.nan_to_num(other.mean - one.mean)[..., None]
+    return one._replace(mean=one.mean + shift[..., 0], own=one.own - gain @ one.own)
+
+
+def _shares(surprise: Floats, ahead: Pass, behind: Pass, biased: Booleans) -> Floats:
+    """Return how much (3, T) the fusion, the forward pass and the backward pass each count."""
+    lead, doubted = np.zeros(len(surprise)), surprise > _DOUBT
+    for stretch in stretches(doubted):
+        if surprise[stretch].max() > _QUARREL:
+            evidence = np.sum(ahead.evidence[stretch] - behind.evidence[stretch])
+            lead[stretch] = np.inf if biased[stretch].any() else evidence
+    # One that sees the person is right against one that does not.
+    one_sided = doubted & (ahead.lost != behind.lost) & ~biased
+    lead[one_sided] = np.where(behind.lost, np.inf, -np.inf)[one_sided]
+    forward, backward = (np.clip(2 * sign * lead / _DECISIVE - 1, 0, 1) for sign in (1, -1))
+    return np.stack([1 - forward - backward, forward, backward])
+
+
+def stretches(flags: Booleans) -> list[slice]:
+    """Return the runs of true `flags`."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return [slice(first, stop) for first, stop in edges.reshape(-1, 2)]
