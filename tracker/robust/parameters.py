@@ -96,10 +96,11 @@ class Paths(NamedTuple):
     surprise: float = 2.0  # nepers; a power further off, as in forward scatter, teaches no more
 
     # What precedes the first path: noise, ghosts, and a few strays.
-    strays: float = 0.015  # per resolution, where none have been seen
+    strays: float = 0.035  # per resolution on a passive link, where none have been seen
+    active_strays: float = 0.005  # an active link has no background to leave any
     stray_scans: float = 30.0  # snapshots that this guess counts for
     precursor: float = 0.15  # resolutions; a strong path can split off a weak one this early
-    limb: float = 0.15  # m by which the echo of an arm or a leg may lead the torso's
+    limb: float = 0.1  # m by which the echo of an arm or a leg may lead the torso's
     disturbed: float = 0.02  # the least likelihood that preceding paths leave on an active link
     intruded: float = 0.1  # on a passive one, where ghosts appear and others enter
     credit: float = 2.0  # the most evidence of a person in paths that nobody else precedes
@@ -113,7 +114,7 @@ class Paths(NamedTuple):
     late_rate: float = 0.03  # 1/s, of readings turning late because something is in the way
     timely_rate: float = 1.0  # 1/s, of their coming back
     lateness: float = 0.3  # m, usual for a path through a wall or round a body
-    slack_share: float = 0.9  # of an offset's deviation, which wanders with the antennas' bearing
+    slack_share: float = 0.6  # of an offset's deviation, which wanders with the antennas' bearing
     range_slack_share: float = 1.0  # the same for ranging radios, whose delay follows the power
     range_outliers: float = 0.1  # per m, against which a range has to fit
 

@@ -180,7 +180,8 @@ def _describe(
                 ghost += paths.baseline_ghost * line
                 # A body on the line between the anchors casts a shadow of any strength.
                 own.first += max(stray - own.first, 0.0) * line * np.sqrt(2 * np.pi * blur)
-            static = paths.strays / resolution * stray + ghost * max(stray, own.scatter)
+            strays = paths.active_strays if link.active else paths.strays
+            static = strays / resolution * stray + ghost * max(stray, own.scatter)
             own.clutter = noise * quiet + static
             own.static = static / own.clutter
 
