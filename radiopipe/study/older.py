@@ -10,7 +10,7 @@ from channel import Scenario
 from channel.settings import Settings
 
 # The first release's defaults, where today's differ. There, they mean "as by default".
-_FIRST_DEFAULTS = {"samples": 100, "dense_multipath": False, "particles": 5000}
+_FIRST_DEFAULTS = {"samples": 100, "dense_multipath": False}
 
 
 def upgraded(stored: Mapping[str, Any], today: Mapping[str, Any]) -> dict[str, Any]:
