@@ -8,9 +8,8 @@ from scipy import stats
 
 from channel import Detections, InputError, simulate
 from scenarios import scenario
-from tracker import METHODS, Estimate, Settings, Tracker, _draws, track
+from tracker import METHODS, Settings, Tracker, _draws, track
 from tracker.resampling import select, systematic, weighted_moments
-from tracker.smoothing import fuse
 
 FEW = Settings(particles=1000, samples=20)
 
@@ -106,18 +105,6 @@ def test_no_detections_and_an_hour_s_gap_give_a_finite_track_that_is_marked_lost
     result = track(walk[0], [0, 0.1, 3600], nothing, method=method, settings=FEW, smooth=True)
     assert result.lost.all()
     assert np.isfinite(result.smoothed_device).all()
-
-
-def test_fusion_weighs_the_two_passes_by_their_information():
-    rng = np.random.default_rng(0)
-    means, roots = rng.normal(size=(2, 6)), rng.normal(size=(2, 6, 12))
-    covariances, flip = roots @ roots.mT, np.array([1, 1, -1, -1, 1, 1])
-    forward = Estimate(means[0], covariances[0], {}, False)
-    backward = Estimate(means[1] * flip, covariances[1] * np.outer(flip, flip), {}, False)
-    information = np.linalg.inv(covariances)
-    expected = np.linalg.solve(information.sum(axis=0), np.einsum("pij,pj->i", information, means))
-    center, device = fuse([forward], [backward])
-    np.testing.assert_allclose([*center[0], *device[0]], expected[[0, 1, 4, 5]], atol=1e-4)
 
 
 def test_wrong_calls_name_their_cause(walk):

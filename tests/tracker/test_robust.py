@@ -84,6 +84,12 @@ def test_it_learns_the_offset_and_the_body(paper):
         assert result.parameters[name][-30:].mean() == pytest.approx(truth, abs=within)
 
 
+def test_switching_noise_levels_learns_a_calm_gait(paper):
+    simulation, detections, result = paper
+    fixed = follow(simulation, detections, settings=Settings(particles=1000, switch_motion=False))
+    assert errors(simulation, result.device).mean() < 0.9 * errors(simulation, fixed.device).mean()
+
+
 def test_it_keeps_within_the_user_s_limits(paper):
     simulation, detections, _ = paper
     limits = Settings(particles=500, max_offset=0.1, body_radius=(0.4, 0.5), max_speed=0.3)

@@ -61,7 +61,9 @@ def scatter_density(own: Table, view: Table, late: float, blur: float, paths: Pa
     if late > view.extent and (late - view.extent) ** 2 > 25 * blur + view.extent**2:
         return 0.0
     for mean, deviation in _OUTLINE:
-        total += normal(late - mean * view.extent, blur + (deviation * view.extent) ** 2)
+        total += normal(
+            late - paths.depth - mean * view.extent, blur + (deviation * view.extent) ** 2
+        )
     return float(view.scatter * own.scatter * total / len(_OUTLINE))
 
 
@@ -181,7 +183,10 @@ def _profile(
             blur + paths.shell**2 + paths.bound_factor * own.bound + (deviation * view.extent) ** 2
         )
         gain = f32(view.scatter * own.scatter / len(_OUTLINE) / np.sqrt(2 * np.pi * variance))
-        middle, scale = f32(last - mean * view.extent / step), f32(step**2 / variance)
+        middle, scale = (
+            f32(last - (paths.depth + mean * view.extent) / step),
+            f32(step**2 / variance),
+        )
         for index in range(len(out)):
             squared = (f32(index) - middle) ** 2 * scale
             out[index] += gain * bell(squared) if squared < 36 else f32(0)

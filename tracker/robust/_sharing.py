@@ -71,7 +71,10 @@ def share(
                 mine.rest += claimed
                 ahead = max(mine.ahead, own.clutter) + claimed
                 mine.odds = max(own.first, own.shadowed * link.active) / ahead
-                mine.ahead = min(max(ahead / mine.rest, least / preceded), 1.0)
+                # Even in a room without echoes, a path like the device's may be the device's.
+                telling = link.active and not np.isnan(own.power)
+                whole = mine.rest + paths.earlier_direct * own.first * telling
+                mine.ahead = min(max(ahead / whole, least / preceded), 1.0)
                 preceded *= mine.ahead
 
 

@@ -62,8 +62,12 @@ class Crowd:
             return
         lead = self.people[0]
         if self.rival is None and (self._searches or lead.number is None):
-            held = lead.belief.mean[:2] if lead.log_odds > 0 and lead.merit >= 0 else None
-            if self._for_rivals.suggests(self._census.convincing, held):
+            # A ghost fools the search as it did the track, but it gives less than the person did.
+            slumped = self._support[1] < self._census.slump * self._support[0] and not self._carries
+            trusted = lead.log_odds > 0 and lead.merit >= 0 and not slumped
+            held = lead.belief.mean[:2] if trusted else None
+            needed = self._census.convincing if lead.log_odds > 0 else self._census.promising
+            if self._for_rivals.suggests(needed, held):
                 self.rival, self._lead_by = self._found_by(self._for_rivals, self._carries), 0.0
         passive = novelty * self._passive
         if not passive.any():
@@ -112,13 +116,15 @@ class Crowd:
     def _judge_rival(self, lead: Person, rival: Person) -> None:
         self._lead_by += rival.evidence - lead.evidence
         margin = self._census.rival_margin + self._census.trust * float(self._support.min())
-        if self._lead_by > margin * lead.existence and (
-            rival.log_odds > _SURE or lead.log_odds < 0
-        ):
+        gaining = self._lead_by / margin > rival.age / self._census.patience
+        credible = rival.log_odds > _SURE or lead.log_odds < 0
+        if credible and self._lead_by > margin * lead.existence:
             same = self._carries or lead.unseen < self._census.absence
             rival.number = lead.number if same else None
             self.people[0], self.rival = rival, None
-        elif rival.age > self._census.trial_time or self._lead_by < -self._census.rival_margin:
+        elif self._lead_by < -self._census.rival_margin or (
+            rival.age > self._census.trial_time and not gaining
+        ):
             self.rival = None
 
     def _found_by(self, search: Search, carries: bool, count: int | None = None) -> Person:

@@ -26,6 +26,8 @@ class Gait:
     ) -> None:
         self._settings, self._space = settings, space
         self._walking, self._inertia = parameters.walking, parameters.inertia
+        drift = self._walking.height_doubt * max(scene.height_deviations) ** 2
+        self._inertia = self._inertia._replace(height_drift=max(drift, self._inertia.height_drift))
         noises = self._walking[: STILL - state.SPEED_NOISE]  # in the order of their rows
         self._noises = tuple(np.array(column, float) for column in zip(*noises, strict=True))
         self._prior = _prior_particle(scene, settings, space, parameters)
@@ -97,6 +99,10 @@ def _prior_particle(
     particle[space.pair[state.HALF_LENGTH, state.HALF_WIDTH]] = (
         parameters.walking.roundness * radius[1] ** 2
     )
+    if space.spatial and min(scene.height_deviations) > 0:
+        # Where the floor lies is unknown to both heights alike.
+        shared = min(scene.height_deviations) ** 2 - parameters.walking.height_gap**2 / 2
+        particle[space.pair[state.DEVICE_HEIGHT, state.BODY_HEIGHT]] = max(shared, 0.0)
     particle[space.visible] = 0.8
     return particle
 

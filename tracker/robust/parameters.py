@@ -1,7 +1,7 @@
 """Every constant of the model of `robust`, with its unit and its reason.
 
 "Resolution" is the speed of light over the RMS bandwidth: 0.32 m at 3 GHz, 1.9 m at 500 MHz.
-A "power" is a detection's squared amplitude, its SNR.
+"Evidence" is a log-likelihood ratio. A "power" is a squared amplitude, an SNR.
 """
 
 from typing import NamedTuple
@@ -29,6 +29,8 @@ class Walking(NamedTuple):
     stop_rate: float = 0.1  # 1/s; with the next, a person stands for a quarter of the time
     go_rate: float = 0.3  # 1/s
     roundness: float = 0.85  # the prior correlation of the semi-axes: a large body is so both ways
+    height_doubt: float = 0.05  # 1/(m root s); times a height's prior variance, a faster drift
+    height_gap: float = 0.35  # m, the deviation of the device's height from the echo's
     longest_step: float = 0.25  # s; a longer interval is predicted in parts, or turns would be lost
     longest_gap: float = 10.0  # s, after which the person may be anywhere
 
@@ -63,9 +65,7 @@ class Paths(NamedTuple):
     outlier_share: float = 0.1  # of first paths, which merge with a neighbour
     outlier_factor: float = 9.0  # on their variance
     fading: float = 0.7  # the deviation of an open direct path's log-power
-    interference: float = (
-        0.007  # 1/m; times the resolution squared, the error that merged paths keep
-    )
+    interference: float = 0.007  # 1/m; times the resolution squared, a merged path's lasting error
 
     # A shadowed link. Its first path creeps round the body, and is the later the weaker it is.
     shadow_rate: float = 0.5  # 1/s, of a link going into the shadow, and of coming out
@@ -83,6 +83,7 @@ class Paths(NamedTuple):
 
     # What follows the first path: the rest of the body's outline, then the room's echoes.
     shell: float = 0.04  # m of path over which one point of the outline scatters
+    depth: float = 0.05  # m of path by which the scatter's bulk lies behind its foremost point
     scatter: float = 0.5  # detections per snapshot at first
     least_scatter: float = 0.1  # so that the rate can rise again
     echoes: float = 0.1  # per resolution, of strong paths anywhere behind the first, at first
@@ -102,6 +103,7 @@ class Paths(NamedTuple):
     precursor: float = 0.15  # resolutions; a strong path can split off a weak one this early
     limb: float = 0.1  # m by which the echo of an arm or a leg may lead the torso's
     disturbed: float = 0.02  # the least likelihood that preceding paths leave on an active link
+    earlier_direct: float = 0.3  # per m, of the true direct path lying ahead of the assumed one
     intruded: float = 0.1  # on a passive one, where ghosts appear and others enter
     credit: float = 2.0  # the most evidence of a person in paths that nobody else precedes
     steady_line: float = 0.4  # the share of snapshots from which a line is no sign of a person
@@ -132,7 +134,7 @@ class Paths(NamedTuple):
 
 
 class Census(NamedTuple):
-    """Who is there. Evidence is a log-likelihood ratio."""
+    """Who is there."""
 
     leave_rate: float = 0.005  # 1/s
     return_rate: float = 0.005  # 1/s, of a person who has faded being seen again in that place
@@ -141,14 +143,19 @@ class Census(NamedTuple):
     doubt: float = 30.0  # the most evidence per second against a person who may just be hidden
     merit_memory: float = 1.0  # s over which people are ranked
     convincing: float = 5.7  # the search's evidence from which a place gets particles
+    promising: float = 3.0  # the same while nobody is known, and particles are free
     rival_margin: float = 12.0  # evidence by which a rival must lead to replace the track
     trust: float = 1.0  # s of the track's usual evidence that it must make up besides
+    slump: float = 0.75  # of its usual evidence, under which a track without a device gets a rival
     trial_time: float = 1.5  # s that a rival or a newcomer gets
+    patience: float = 4.0  # s for a rival that gains fast enough to win within them
     absence: float = 2.0  # s for which an unseen person keeps their number
+    blind_time: float = 1.0  # s without any snapshot, after which a person counts as lost
+    walked: float = 0.5  # m from where they appeared, after which a person is no ghost
     heard: float = 4.0  # evidence of a device in one scan, which shows the same
     standing: float = 0.08  # m/s, under which their echoes would pass for ghosts
-    walked: float = 0.5  # m from where they appeared, after which a person is no ghost
     settled_share: float = 0.1  # of the particles, which are enough once a person is found
+    fewest: int = 500  # of them, unless the user asks for fewer in all
     young_share: float = 0.4  # of them while heading and speed are still open
     unsure: float = 0.1  # m of deviation in position, from which it takes as many again
     youth: float = 1.0  # s for which that lasts

@@ -37,7 +37,7 @@ class Model(NamedTuple):
             if age < census.youth or variance > census.unsure**2
             else census.settled_share
         )
-        return max(round(share * self.particles), min(self.particles, _SAMPLE))
+        return max(round(share * self.particles), min(self.particles, census.fewest))
 
 
 class Person:
@@ -66,7 +66,7 @@ class Person:
         self._found_at: Floats | None = None
         self._new = True
         self.number: int | None = None
-        self.age = self.unseen = self.merit = 0.0
+        self.age = self.unseen = self.merit = self._blind = 0.0
         self._echoing = model.space.layout.links[:, 0] >= 0
         self.real = False
         self.information = np.zeros(len(model.space.layout.links))
@@ -75,6 +75,11 @@ class Person:
     def existence(self) -> float:
         """The probability that they are there."""
         return 0.5 + 0.5 * math.tanh(self.log_odds / 2)
+
+    @property
+    def lost(self) -> bool:
+        """Whether they are probably not there, or no link has looked for a while."""
+        return self.log_odds < 0 or self._blind > self._model.parameters.census.blind_time
 
     @property
     def resting(self) -> bool:
@@ -138,6 +143,7 @@ class Person:
         census, views = self._model.parameters.census, self.views
         merits, echoing = novelty * views["merit"], novelty * self._echoing
         merit, counted = float(merits.sum()), float(echoing.sum())
+        self._blind = 0.0 if novelty.any() else self._blind + interval
         heard = merit - float(merits @ self._echoing)
         if counted:
             pace = -math.expm1(-interval / min(census.merit_memory, self.age + 1e-9))

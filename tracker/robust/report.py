@@ -1,6 +1,7 @@
 """From the people whom `robust` follows to the estimate that a user reads."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -67,12 +68,10 @@ class Report:
             mean, covariance = self._twins.onto_ring(mean, covariance)
         lasting = None if self._exact else self._lasting(person, mean)
         covariance = covariance if lasting is None else covariance + lasting
-        fields = {
-            "present": person.existence,
-            "evidence": person.evidence,
-            "lasting": lasting,
-        } | whole
-        return Estimate(mean + self._shift, covariance, parameters, person.log_odds < 0, **fields)  # type: ignore[arg-type]
+        fields: dict[str, Any] = {"present": person.existence, "evidence": person.evidence, **whole}
+        return Estimate(
+            mean + self._shift, covariance, parameters, person.lost, lasting=lasting, **fields
+        )
 
     def _lasting(self, person: Person, mean: Floats) -> Floats:
         lasting, weights = np.zeros((6, 6)), person.information
@@ -111,10 +110,8 @@ class Twins:
         own[VELOCITY, VELOCITY] = covariance[VELOCITY, VELOCITY]
         for part in CENTER, DEVICE:
             x, y = mean[part] - self._middle
-            radius, bearing = (
-                math.sqrt(x * x + y * y + covariance[part, part].trace()),
-                math.atan2(y, x),
-            )
+            radius = math.sqrt(x * x + y * y + covariance[part, part].trace())
+            bearing = math.atan2(y, x)
             mean[part] = self._middle + radius * np.array([math.cos(bearing), math.sin(bearing)])
         return mean, own
 

@@ -165,6 +165,8 @@ def _describe(
                 own.first = own.scatter = fading(
                     excess, np.exp(link.body_power) / loss, link.bodies
                 )
+                if excess * loss > np.exp(link.body_power):  # a first guess may be far too low
+                    own.first = own.scatter = max(own.first, stray / (1 + link.bodies))
                 if link.active:
                     _describe_direct(own, link, excess, np.exp(link.direct_power) / loss, paths)
             own.wake, own.wake_length = (
