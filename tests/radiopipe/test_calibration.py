@@ -86,10 +86,9 @@ def test_robust_beats_the_ekf_where_real_anchors_answer_in_turn(real_data):
     assert track.lost[log.time >= 2].mean() < 0.02
 
 
-@pytest.mark.parametrize(("name", "seconds"), [("lias", 135), ("hanyang", 60)])
-def test_robust_beats_the_ekf_on_biased_and_on_distant_ranges(real_data, name, seconds):
+@pytest.mark.parametrize("name", ["lias", "hanyang"])
+def test_robust_beats_the_ekf_on_biased_and_on_distant_ranges(real_data, name):
     log = load_log(real_data / "ranges", name, short=True)
-    log = log.between(log.time[0], log.time[0] + seconds)
     track = rp.track(replace(log, truth=None)).track
     assert rmse(log, track.device) <= best_ekf(log)[0]
     assert share_in_ellipse(log, track.device, track.device_covariance) >= 0.75

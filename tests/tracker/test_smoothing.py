@@ -9,7 +9,7 @@ from made_up_paths import RECEIVERS, TIME, circling, detections, error, first_pa
 from radiopipe.metrics import coverage
 from tracker import Estimate, Track
 from tracker.smoothing import smoothed
-from tracker.smoothing.polish import JERK, polish
+from tracker.smoothing.polish import JERK, SWINGS, polish
 
 WALK = circling()
 
@@ -23,8 +23,15 @@ def test_polishing_is_regression_with_the_covariance_of_white_jerk():
     prior = JERK * early**3 * (10 * late**2 - 5 * late * early + early**2) / 120
     prior += 100 * trend @ trend.T
     expected = prior @ np.linalg.solve(prior + 0.01 * np.eye(12), position - position[0])
-    result = polish(time, position, np.tile(0.01 * np.eye(2), (12, 1, 1)))
+    result = polish(time, position, np.tile(0.01 * np.eye(2), (12, 1, 1)), SWINGS[:1])
     np.testing.assert_allclose(result, expected + position[0], atol=1e-6)
+
+
+def test_polishing_keeps_a_swing():
+    swinging = WALK + 0.15 * np.sin(2 * np.pi * 0.9 * TIME)[:, None]
+    seen = swinging + np.random.default_rng(0).normal(0, 0.04, WALK.shape)
+    noise = np.tile(0.04**2 * np.eye(2), (len(TIME), 1, 1))
+    assert error(polish(TIME, seen, noise, SWINGS), swinging) < 0.7 * error(seen, swinging)
 
 
 def smooth(ahead, behind, evidence=(0, 0), lasting=0.0):

@@ -133,7 +133,7 @@ def _learn_spread(link: Table, own: Table, origin: Floats, resolution: float, pa
     least = resolution * (paths.least_direct_spread if link.active else paths.least_echo_spread)
     wander = paths.slack_share * link.slack
     if link.ranging:
-        least, wander = paths.least_range_spread, paths.range_slack_share * link.slack
+        least, wander = max(paths.least_range_spread, paths.range_slack_share * link.slack), 0.0
     link.spread = max(min(link.spread, link.widest), least**2 + wander**2)
 
 

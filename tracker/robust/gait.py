@@ -39,6 +39,8 @@ class Gait:
         particles = np.repeat(self._prior[:, None], count, axis=1)
         particles[:2] = center
         particles[HEADING] = rng.uniform(-math.pi, math.pi, count)
+        if self._space.spatial:
+            self._spread_floor(particles, rng)
         if velocity is not None:
             x, y = rng.normal(
                 velocity[:, None], self._settings.start_velocity_deviation, (2, count)
@@ -61,6 +63,15 @@ class Gait:
 
     def summarise(self, particles: Particles, weights: Floats) -> Belief:
         return summarise(particles, self._space.pair, weights)
+
+    def _spread_floor(self, particles: Particles, rng: np.random.Generator) -> None:
+        """Move what both heights share of a wide prior out of the Gaussians, and between them."""
+        heights = [state.DEVICE_HEIGHT, state.BODY_HEIGHT]
+        rows = np.unique(self._space.pair[np.ix_(heights, heights)])
+        beyond = float(self._prior[rows].min()) - self._walking.height_spread**2
+        if beyond > 0:
+            particles[heights] += rng.normal(0, math.sqrt(beyond), particles.shape[1])
+            particles[rows] -= beyond
 
     def _switch(self, particles: Particles, interval: float, rng: np.random.Generator) -> None:
         """Draw which particles change a noise level, stop, or set off."""

@@ -29,8 +29,9 @@ class Walking(NamedTuple):
     stop_rate: float = 0.1  # 1/s; with the next, a person stands for a quarter of the time
     go_rate: float = 0.3  # 1/s
     roundness: float = 0.85  # the prior correlation of the semi-axes: a large body is so both ways
-    height_doubt: float = 0.05  # 1/(m root s); times a height's prior variance, a faster drift
-    height_gap: float = 0.35  # m, the deviation of the device's height from the echo's
+    height_doubt: float = 0.04  # 1/(m root s); times a height's prior variance, a faster drift
+    height_spread: float = 0.08  # m; particles that are less sure of the floor are spread out
+    height_gap: float = 0.5  # m, the deviation of the device's height from the echo's
     longest_step: float = 0.25  # s; a longer interval is predicted in parts, or turns would be lost
     longest_gap: float = 10.0  # s, after which the person may be anywhere
 
@@ -112,7 +113,7 @@ class Paths(NamedTuple):
     # Ranging radios.
     range_spread: float = 0.1  # m at first, as for the usual UWB chips
     most_range_spread: float = 1.0  # m
-    least_range_spread: float = 0.005  # m
+    least_range_spread: float = 0.05  # m; errors that follow the bearing look smaller than they are
     late_rate: float = 0.03  # 1/s, of readings turning late because something is in the way
     timely_rate: float = 1.0  # 1/s, of their coming back
     lateness: float = 0.3  # m, usual for a path through a wall or round a body
@@ -155,7 +156,7 @@ class Census(NamedTuple):
     heard: float = 4.0  # evidence of a device in one scan, which shows the same
     standing: float = 0.08  # m/s, under which their echoes would pass for ghosts
     settled_share: float = 0.1  # of the particles, which are enough once a person is found
-    fewest: int = 500  # of them, unless the user asks for fewer in all
+    usual_particles: int = 5000  # a user who asks for fewer gets them all, at every step
     young_share: float = 0.4  # of them while heading and speed are still open
     unsure: float = 0.1  # m of deviation in position, from which it takes as many again
     youth: float = 1.0  # s for which that lasts

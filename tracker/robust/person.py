@@ -37,7 +37,11 @@ class Model(NamedTuple):
             if age < census.youth or variance > census.unsure**2
             else census.settled_share
         )
-        return max(round(share * self.particles), min(self.particles, census.fewest))
+        return (
+            self.particles
+            if self.particles < census.usual_particles
+            else round(share * self.particles)
+        )
 
 
 class Person:

@@ -9,7 +9,7 @@ from channel.arrays import Booleans, Floats
 from tracker.initiation import Start
 from tracker.results import CENTER, DEVICE, Estimate, People, Track, numbers_of, of_main_person
 from tracker.smoothing.fusion import Pass, fuse, stretches
-from tracker.smoothing.polish import polish
+from tracker.smoothing.polish import SWINGS, polish
 
 __all__ = ["smoothed"]
 
@@ -56,7 +56,7 @@ def _walk(
     mean, own, lasting = fuse(ahead, Pass.of(-time[::-1], backward[::-1]), biased)
     correction = ahead.prediction()[1]
     most = max(_LONGEST_MEMORY * (len(time) - 1) / max(float(time[-1] - time[0]), 1e-9), 1.0)
-    for part in CENTER, DEVICE:
+    for part, jerks in (CENTER, SWINGS[:1]), (DEVICE, SWINGS):
         # An error lasts for as many steps as the filter's corrections take to add up to it.
         size, change = (
             np.trace(each[:, part, part], axis1=1, axis2=2) for each in (own, correction)
@@ -64,7 +64,7 @@ def _walk(
         steps = np.clip(size / np.maximum(change, 1e-12), 1, most)
         for known in stretches(np.isfinite(mean[:, part].sum(axis=1))):
             white = own[known, part, part] * steps[known, None, None]
-            mean[known, part] = polish(time[known], mean[known, part], white)
+            mean[known, part] = polish(time[known], mean[known, part], white, jerks)
     return mean, own + lasting
 
 

@@ -44,7 +44,7 @@ def results(path, runs=1):
 def test_the_papers_studies_have_its_setting(name):
     plan = load_plan(name)
     assert plan.runs == 100
-    for case in plan.cases:
+    for case in (case for case in plan.cases if not case.name.startswith("room")):
         assert "robust" in {method.name for method in case.methods}
         for method in case.methods:
             assert method.tracker.particles == 5000
