@@ -197,7 +197,7 @@ def pages_of(name):
 def put(name, text):
     for page in pages_of(name):
         old = page.read_text(encoding="utf-8")
-        page.write_text(marked(name).sub(lambda _: f"\n{text}\n\n", old), encoding="utf-8")
+        page.write_text(marked(name).sub(lambda _: f"\n{text}\n\n", old, 1), encoding="utf-8")
 
 
 def main():

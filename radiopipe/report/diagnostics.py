@@ -177,13 +177,14 @@ def _overreach(recording: Recording, trusted: Booleans) -> Iterator[Finding]:
     if (track := recording.track) is None:
         return
     limit = recording.provenance.get("track", {}).get("max_offset", Settings().max_offset)
-    apart = position_error(track.device, track.center)[trusted] > max(0.9 * limit, 0.1)
+    reach = max(0.7 * limit, 0.1)
+    apart = position_error(track.device, track.center)[trusted] > reach
     if apart.mean() > 0.15:
         yield Finding(
             "offset",
             "A link's offset may be wrong",
             f"In {100 * apart.mean():.0f} % of the steps, the links agree only with the device "
-            f"about {limit:g} m or more from the body's centre, which is as far as it should "
+            f"more than {reach:.2g} m from the body's centre, which is near the limit of its "
             "reach. Check the anchors' positions, or track with --calibrate. If the device is "
             "really carried so far out, raise the tracker's max_offset.",
         )
