@@ -74,9 +74,12 @@ def test_plugins_and_values_give_one_result_on_any_worker(dask, plugin, tmp_path
 
         return Wanderer()
 
+    outside = shutil.copytree(EXAMPLES, tmp_path / "plugins")
+    monkeypatch.chdir(tmp_path)
+
     def errors(folder, **options):
         study = STUDY | {"methods": [*STUDY["methods"], "gated-ekf", "round-body", by_value]}
-        files = [plugin, *EXAMPLES.glob("*.py")]
+        files = [plugin, *outside.glob("*.py")]
         (case,) = rp.run_study(
             study, tmp_path / folder, report=False, plugins=files, **options
         ).cases
@@ -87,6 +90,7 @@ def test_plugins_and_values_give_one_result_on_any_worker(dask, plugin, tmp_path
         remote = {"scheduler": started.scheduler_address}
         local = errors("local", jobs=2)
         np.testing.assert_allclose(local["still"], 3)
+        np.testing.assert_equal(errors("alone", jobs=1), local)
         np.testing.assert_equal(errors("remote", **remote), local)
 
         plugin.with_name("still_helper.py").write_text("Y = 1.25")
