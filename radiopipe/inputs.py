@@ -16,7 +16,7 @@ from measurements.formats.toml import read_toml, validate
 from radiopipe.changes import applied, changes_in
 from radiopipe.file.reader import is_recording
 
-__all__ = ["Input", "Kind", "builtins", "load_scenario", "recognise"]
+__all__ = ["Input", "Kind", "builtins", "expect", "kind_of", "load_scenario", "locate", "recognise"]
 
 Kind = Literal["scenario", "campaign", "study", "recording", "other"]
 
@@ -113,6 +113,22 @@ def builtins(*kinds: Kind) -> dict[str, Path]:
 def builtin_scenario(name: str) -> Path:
     """Return the file of a scenario that comes with the package."""
     return builtins("scenario")[name]
+
+
+def locate(name_or_path: PathLike, *kinds: Kind) -> Path:
+    """Return the file meant: the user's own if there is one, or else a built-in one of `kinds`."""
+    name = os.fspath(name_or_path)
+    return _builtin(name, kinds) or check_file(name)
+
+
+def kind_of(path: Path) -> Kind:
+    """Tell what a file holds. Faulty TOML and damaged HDF5 raise `InputError`."""
+    return _read(os.fspath(path), ()).kind
+
+
+def expect(path: Path, *kinds: Kind) -> Kind:
+    """Return the kind of a file if it is one of `kinds`; or else say which command takes it."""
+    return recognise(path, *kinds).kind
 
 
 def _read(name: str, kinds: tuple[Kind, ...]) -> Input:

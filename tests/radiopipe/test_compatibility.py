@@ -102,6 +102,19 @@ def test_the_pin_tells_additions_from_breaks(new, kept):
     assert keeps(["a", "b=", "-c="], new.split()) == kept
 
 
+def test_an_input_is_still_found_and_told_apart_in_steps():
+    from radiopipe.inputs import expect, kind_of, locate
+
+    path = locate("paper", "scenario")
+    assert kind_of(path) == expect(path, "scenario") == "scenario"
+    assert kind_of(locate("rooms", "study")) == "study"
+
+
+def test_the_generic_readers_are_importable_where_they_were_released():
+    assert import_module("measurements.toml").read_toml
+    assert import_module("measurements.files").check_file
+
+
 def test_no_submodule_shadows_a_public_name():
     assert not {module.name for module in pkgutil.iter_modules(rp.__path__)} & set(rp.__all__)
     assert not hasattr(rp, "trak")
