@@ -7,11 +7,12 @@ import numpy as np
 from channel.arrays import Booleans, Floats
 from channel.jit import kernel
 from tracker.robust._laws import spreading
-from tracker.robust._links import first_variance
+from tracker.robust._links import first_variance, leeway
 from tracker.robust.parameters import Paths
 from tracker.robust.records import FIRST, LATE, MISFIT, ORIGINS, SCATTER, SHADOWED, WAKE, Table
 
 HITS, TRIALS = range(2)
+NOISE = SCATTER + 1  # the row of the counts that follows a person's sources
 
 
 class Outcome(NamedTuple):
@@ -92,6 +93,7 @@ def learn(
                 link.wake + (wake - seen * link.wake) / (link.sightings + 3), paths.least_wake
             )
         if edge < np.inf:
+            _count_noise(link, found, edge - leeway(link, resolution, paths), shared[NOISE], paths)
             link.scans += 1
             pace = max(1 / (link.scans + 3), -np.expm1(-link.waited / paths.body_memory))
             link.echoes += pace * (echoes / paths.echo_window - link.echoes)
@@ -99,6 +101,15 @@ def learn(
         link.edge = edge
     _learn_rates(links, counts, paths)
     return owned, ghostly
+
+
+@kernel
+def _count_noise(link: Table, found: Table, clear: float, count: Floats, paths: Paths) -> None:
+    """Count the detections ahead of `clear` m, where no echo can be, and the stated false alarms."""
+    start = max(clear - paths.noise_window, 0.0)
+    count[TRIALS] += link.noise * max(clear - start, 0.0)
+    for at in range(link.begin, link.end):
+        count[HITS] += start < found[at].distance < clear
 
 
 @kernel
@@ -110,6 +121,7 @@ def _learn_rates(links: Table, counts: Floats, paths: Paths) -> None:
         detection = _rate(shared[SHADOWED], paths.shadow_detection, paths)
         link.shadow_detection = min(max(detection, paths.least_shadow_detection), paths.detection)
         link.scatter = max(_rate(shared[SCATTER], paths.scatter, paths), paths.least_scatter)
+        link.noise_share = min(max(_rate(shared[NOISE], 1.0, paths), paths.least_noise), 1.0)
     # Only new trials displace old ones, so what the last shadow taught holds until the next.
     most = paths.rate_memory / paths.coherence
     for kind in range(len(counts)):
@@ -146,7 +158,13 @@ def _learn_bias(links: Table, link: Table, origin: Floats, paths: Paths) -> None
     pace = max(paths.haste / (link.fits + 15), -np.expm1(-link.waited / paths.bias_memory))
     for each in links:
         if each.ranging:
-            each.bias = min(max(each.bias + pace * late, -3 * each.slack), 3 * each.slack)
+            each.bias = min(
+                max(
+                    each.bias + pace * (late - paths.bias_pull * each.bias / len(links)),
+                    -3 * each.slack,
+                ),
+                3 * each.slack,
+            )
 
 
 @kernel

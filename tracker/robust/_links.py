@@ -42,8 +42,8 @@ def shadow_variance(link: Table, own: Table, paths: Paths) -> float:
 @kernel
 def leeway(link: Table, resolution: float, paths: Paths) -> float:
     """Return by how many metres a detection may come early without preceding the first path."""
-    early = 0.0 if link.ranging else paths.precursor * resolution + paths.limb * (not link.active)
-    return float(early + 3 * np.sqrt(link.spread))
+    early = paths.precursor * resolution * (not link.ranging) if link.active else paths.limb
+    return float(np.sqrt(early**2 + 9 * link.spread))
 
 
 @kernel

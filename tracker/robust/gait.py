@@ -102,7 +102,8 @@ def _prior_particle(
         state.HALF_WIDTH: radius,
     }
     if space.spatial:
-        heights = zip(scene.heights[1:], scene.height_deviations, strict=True)
+        lower = parameters.walking.overhang * min(scene.height_deviations) ** 2
+        heights = zip(np.subtract(scene.heights[1:], lower), scene.height_deviations, strict=True)
         priors |= dict(zip((state.DEVICE_HEIGHT, state.BODY_HEIGHT), heights, strict=True))
     particle = np.zeros(space.rows, f32)
     for variable, (mean, deviation) in priors.items():

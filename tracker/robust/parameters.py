@@ -30,6 +30,7 @@ class Walking(NamedTuple):
     go_rate: float = 0.3  # 1/s
     roundness: float = 0.85  # the prior correlation of the semi-axes: a large body is so both ways
     height_doubt: float = 0.04  # 1/(m root s); times a height's prior variance, a faster drift
+    overhang: float = 0.7  # 1/m; times that variance, a lower first guess, as anchors hang high
     height_spread: float = 0.08  # m; particles that are less sure of the floor are spread out
     height_gap: float = 0.5  # m, the deviation of the device's height from the echo's
     longest_step: float = 0.25  # s; a longer interval is predicted in parts, or turns would be lost
@@ -53,20 +54,20 @@ class Paths(NamedTuple):
     # The first path: the direct one, or the echo off the body's near side.
     detection: float = 0.8  # its chance at first, when it is strong
     least_detection: float = 0.4  # less would let the track run early, and call the body scatter
-    most_detection: float = 0.97
+    most_detection: float = 0.9
     bound_factor: float = 1.6  # on the Fisher bound's variance, which assumes a lone path
     echo_bound_factor: float = 1.0  # the same for a first echo, which has no stronger neighbour
     direct_spread: float = 0.015  # resolutions beyond the bound at first, from neighbouring paths
     echo_spread: float = 0.03  # the same for an echo
     least_direct_spread: float = 0.011  # resolutions; learning stops here, since errors persist
-    least_echo_spread: float = 0.003
+    least_echo_spread: float = 0.035
     most_spread: float = 2.0  # times the first guess; more would let a wall echo pass
     roughness: float = 0.03  # m by which a body's outline departs from an ellipse, at first
     worst_misfit: float = 6.0  # squared deviations; more is a wrong association, and not noise
-    outlier_share: float = 0.1  # of first paths, which merge with a neighbour
+    outlier_share: float = 0.05  # of first paths, which merge with a neighbour
     outlier_factor: float = 9.0  # on their variance
     fading: float = 0.7  # the deviation of an open direct path's log-power
-    interference: float = 0.007  # 1/m; times the resolution squared, a merged path's lasting error
+    interference: float = 0.011  # 1/m; times the resolution squared, a merged path's lasting error
 
     # A shadowed link. Its first path creeps round the body, and is the later the weaker it is.
     shadow_rate: float = 0.5  # 1/s, of a link going into the shadow, and of coming out
@@ -76,36 +77,38 @@ class Paths(NamedTuple):
     receiver_range: float = 2.0  # nepers of power by which a link may be under the strongest
 
     # A passive link that goes dark: the body is hidden, or has faded into the background.
-    fade_rate: float = 0.15  # 1/s while the person walks
+    fade_rate: float = 0.03  # 1/s while the person walks
     return_rate: float = 2.0  # 1/s
     seldom_hidden: float = 0.9  # the chance of an open link that a further person is held to
-    standing_fade_rate: float = 0.3  # 1/s; with the next, silence speaks for standing
+    standing_fade_rate: float = 0.2  # 1/s; with the next, silence speaks for standing
     standing_return_rate: float = 0.3  # 1/s
 
     # What follows the first path: the rest of the body's outline, then the room's echoes.
     shell: float = 0.04  # m of path over which one point of the outline scatters
-    depth: float = 0.05  # m of path by which the scatter's bulk lies behind its foremost point
+    depth: float = 0.08  # m of path by which the scatter's bulk lies behind its foremost point
     scatter: float = 0.5  # detections per snapshot at first
     least_scatter: float = 0.1  # so that the rate can rise again
     echoes: float = 0.1  # per resolution, of strong paths anywhere behind the first, at first
     least_echoes: float = 0.02  # likewise
     echo_window: float = 4.0  # m behind the first path, over which their density is learnt
     wake: float = 0.5  # echoes per snapshot that trail a body's own by way of the walls, at first
-    least_wake: float = 0.05
+    least_wake: float = 0.15
     wake_length: float = 0.2  # m over which they thin out by 1/e
-    wake_blur: float = 0.4  # resolutions more, since the nearest merge with the first path
+    wake_blur: float = 0.3  # resolutions more, since the nearest merge with the first path
     wake_onset: float = 0.35  # m over which they set in
     surprise: float = 2.0  # nepers; a power further off, as in forward scatter, teaches no more
 
     # What precedes the first path: noise, ghosts, and a few strays.
-    strays: float = 0.035  # per resolution on a passive link, where none have been seen
+    least_noise: float = 0.25  # of the stated false alarms; faint echoes raise the noise estimate
+    noise_window: float = 4.0  # m ahead of the first path, over which that share is learnt
+    strays: float = 0.02  # per resolution on a passive link, where none have been seen
     active_strays: float = 0.005  # an active link has no background to leave any
     stray_scans: float = 30.0  # snapshots that this guess counts for
     precursor: float = 0.15  # resolutions; a strong path can split off a weak one this early
     limb: float = 0.1  # m by which the echo of an arm or a leg may lead the torso's
     disturbed: float = 0.02  # the least likelihood that preceding paths leave on an active link
     earlier_direct: float = 0.3  # per m, of the true direct path lying ahead of the assumed one
-    intruded: float = 0.1  # on a passive one, where ghosts appear and others enter
+    intruded: float = 0.14  # on a passive one, where ghosts appear and others enter
     credit: float = 2.0  # the most evidence of a person in paths that nobody else precedes
     steady_line: float = 0.4  # the share of snapshots from which a line is no sign of a person
     baseline_ghost: float = 0.03  # the chance of a ghost where the anchors' direct path was
@@ -119,19 +122,20 @@ class Paths(NamedTuple):
     lateness: float = 0.3  # m, usual for a path through a wall or round a body
     slack_share: float = 0.6  # of an offset's deviation, which wanders with the antennas' bearing
     range_slack_share: float = 1.0  # the same for ranging radios, whose delay follows the power
+    bias_pull: float = 0.1  # towards no common bias, which close anchors cannot tell from range
     range_outliers: float = 0.1  # per m, against which a range has to fit
 
     # Memories, in s.
-    body_memory: float = 2.0  # echoes change as the person crosses the room
+    body_memory: float = 6.0  # echoes change as the person crosses the room
     rate_memory: float = 8.0  # rates belong to the body, and all links of a kind share them
     prior_scans: float = 6.0  # snapshots that a first guess at a rate counts for
     haste: float = 3.0  # on the pace of a first estimate, so that a wrong first guess soon goes
     spread_memory: float = 4.0  # one step says little about a variance
     bias_memory: float = 20.0  # a device's delay drifts with its temperature
-    ghost_memory: float = 4.0  # real ghosts come and go
-    ghost_dwell: float = 7.0  # per m of resolution, if that is more: a walker lingers in a wide bin
+    ghost_memory: float = 2.0  # real ghosts come and go
+    ghost_dwell: float = 3.0  # per m of resolution, if that is more: a walker lingers in a wide bin
     merging: float = 0.075  # per m of resolution, if more than the next: merged echoes part slowly
-    coherence: float = 0.1  # a body's echoes persist this long, so faster scans count for less
+    coherence: float = 0.11  # a body's echoes persist this long, so faster scans count for less
 
 
 class Census(NamedTuple):
@@ -147,7 +151,7 @@ class Census(NamedTuple):
     promising: float = 3.0  # the same while nobody is known, and particles are free
     rival_margin: float = 12.0  # evidence by which a rival must lead to replace the track
     trust: float = 1.0  # s of the track's usual evidence that it must make up besides
-    slump: float = 0.75  # of its usual evidence, under which a track without a device gets a rival
+    slump: float = 0.8  # of its usual evidence, under which a track without a device gets a rival
     trial_time: float = 1.5  # s that a rival or a newcomer gets
     patience: float = 4.0  # s for a rival that gains fast enough to win within them
     absence: float = 2.0  # s for which an unseen person keeps their number

@@ -18,6 +18,7 @@ LINK = _record(
     "widest "  # m^2, the limit on that
     "edge "  # m, the earliest first path of anybody in its last snapshot; inf with nobody there
     "threshold "  # on its amplitudes; 0 while they are unknown
+    "noise noise_share "  # the density of false alarms as stated, and the share that does occur
     "slack "  # m, how far anchors and offsets may put its paths off
     "bias "  # m by which all ranges seem long, as from the device's own delay
     "detection shadow_detection "  # a strong first path's chance on an open link, and a shadowed

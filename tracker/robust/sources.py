@@ -9,11 +9,11 @@ from channel.arrays import Booleans, Floats, Integers
 from channel.jit import kernel
 from tracker.models import Scan
 from tracker.robust._laws import fading, lomax, spreading
-from tracker.robust._learning import Outcome, learn
+from tracker.robust._learning import NOISE, Outcome, learn
 from tracker.robust._links import normal
 from tracker.robust.ghosts import Maps, add_to_maps, empty_maps, ghost_density
 from tracker.robust.parameters import Paths
-from tracker.robust.records import FOUND, LINK, SCATTER, Table
+from tracker.robust.records import FOUND, LINK, Table
 from tracker.settings import Settings
 
 _FARTHEST = 1e5  # m; a longer path is no measurement
@@ -45,7 +45,8 @@ class Sources:
         links["baseline"] = np.where(scene.active, np.nan, spans)
         for name, power in _PRIOR_POWERS.items():
             links[name] = power
-        self._counts = np.zeros((2, SCATTER + 1, 2))
+        links["noise_share"] = 1.0
+        self._counts = np.zeros((2, NOISE + 1, 2))
         self._no_ranges = np.zeros(len(links), bool)
 
     def read(self, scan: Scan) -> Table:
@@ -138,6 +139,7 @@ def _describe(
             strongest = max(strongest, link.direct_power)
     for number in range(len(links)):
         link = links[number]
+        link.noise = noise
         if link.available and np.isnan(link.spread):
             link.spread = link.slack**2 + _first_spread(link, resolution, paths) ** 2
             link.echoes = paths.echoes / resolution
@@ -184,7 +186,7 @@ def _describe(
                 own.first += max(stray - own.first, 0.0) * line * np.sqrt(2 * np.pi * blur)
             strays = paths.active_strays if link.active else paths.strays
             static = strays / resolution * stray + ghost * max(stray, own.scatter)
-            own.clutter = noise * quiet + static
+            own.clutter = noise * link.noise_share * quiet + static
             own.static = static / own.clutter
 
 
