@@ -62,9 +62,7 @@ class Crowd:
             return
         lead = self.people[0]
         if self.rival is None and (self._searches or lead.number is None):
-            # A ghost fools the search as it did the track, but it gives less than the person did.
-            slumped = self._support[1] < self._census.slump * self._support[0] and not self._carries
-            trusted = lead.log_odds > 0 and lead.merit >= 0 and not slumped
+            trusted = lead.log_odds > 0 and lead.merit >= 0
             held = lead.belief.mean[:2] if trusted else None
             needed = self._census.convincing if lead.log_odds > 0 else self._census.promising
             if self._for_rivals.suggests(needed, held):

@@ -67,7 +67,7 @@ class Paths(NamedTuple):
     outlier_share: float = 0.05  # of first paths, which merge with a neighbour
     outlier_factor: float = 9.0  # on their variance
     fading: float = 0.7  # the deviation of an open direct path's log-power
-    interference: float = 0.011  # 1/m; times the resolution squared, a merged path's lasting error
+    interference: float = 0.009  # 1/m; times the resolution squared, a merged path's lasting error
 
     # A shadowed link. Its first path creeps round the body, and is the later the weaker it is.
     shadow_rate: float = 0.5  # 1/s, of a link going into the shadow, and of coming out
@@ -105,13 +105,11 @@ class Paths(NamedTuple):
     active_strays: float = 0.005  # an active link has no background to leave any
     stray_scans: float = 30.0  # snapshots that this guess counts for
     precursor: float = 0.15  # resolutions; a strong path can split off a weak one this early
-    limb: float = 0.1  # m by which the echo of an arm or a leg may lead the torso's
     disturbed: float = 0.02  # the least likelihood that preceding paths leave on an active link
     earlier_direct: float = 0.3  # per m, of the true direct path lying ahead of the assumed one
     intruded: float = 0.14  # on a passive one, where ghosts appear and others enter
     credit: float = 2.0  # the most evidence of a person in paths that nobody else precedes
     steady_line: float = 0.4  # the share of snapshots from which a line is no sign of a person
-    baseline_ghost: float = 0.03  # the chance of a ghost where the anchors' direct path was
 
     # Ranging radios.
     range_spread: float = 0.1  # m at first, as for the usual UWB chips
@@ -151,7 +149,6 @@ class Census(NamedTuple):
     promising: float = 3.0  # the same while nobody is known, and particles are free
     rival_margin: float = 12.0  # evidence by which a rival must lead to replace the track
     trust: float = 1.0  # s of the track's usual evidence that it must make up besides
-    slump: float = 0.8  # of its usual evidence, under which a track without a device gets a rival
     trial_time: float = 1.5  # s that a rival or a newcomer gets
     patience: float = 4.0  # s for a rival that gains fast enough to win within them
     absence: float = 2.0  # s for which an unseen person keeps their number

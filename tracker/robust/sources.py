@@ -10,7 +10,6 @@ from channel.jit import kernel
 from tracker.models import Scan
 from tracker.robust._laws import fading, lomax, spreading
 from tracker.robust._learning import NOISE, Outcome, learn
-from tracker.robust._links import normal
 from tracker.robust.ghosts import Maps, add_to_maps, empty_maps, ghost_density
 from tracker.robust.parameters import Paths
 from tracker.robust.records import FOUND, LINK, Table
@@ -180,10 +179,9 @@ def _describe(
             ghost = ghost_density(ghosts, number, own, resolution, paths)
             if not link.active:
                 blur = own.bound + link.slack**2 + (paths.precursor * resolution / 2) ** 2
-                line = normal(own.distance - link.baseline, blur)
-                ghost += paths.baseline_ghost * line
                 # A body on the line between the anchors casts a shadow of any strength.
-                own.first += max(stray - own.first, 0.0) * line * np.sqrt(2 * np.pi * blur)
+                line = np.exp(-((own.distance - link.baseline) ** 2) / (2 * blur))
+                own.first += max(stray - own.first, 0.0) * line
             strays = paths.active_strays if link.active else paths.strays
             static = strays / resolution * stray + ghost * max(stray, own.scatter)
             own.clutter = noise * link.noise_share * quiet + static

@@ -18,7 +18,9 @@ _UNSTATED = 0.01  # m^2, the variance of a method that gives none; both passes t
 _REVERSAL = np.array([1.0, 1.0, -1.0, -1.0, 1.0, 1.0])
 _NEIGHBOURS = 4  # steps on either side, whose corrections tell how far a prediction is off
 _DOUBT, _QUARREL = 6.0, 16.0  # squared deviations between the passes: 5 % and 0.03 % by chance
-_DECISIVE = 100.0  # evidence by which a pass must lead in a quarrel to stand alone
+_DECISIVE = 50.0  # evidence by which a pass must lead in a quarrel to stand alone
+# A pass that has just begun knows neither the body nor the links, and so fits wrong paths too.
+_INEXPERIENCE, _YOUTH = 200.0, 2.0  # evidence that it owes, and s in which that fades by 1/e
 
 
 class Pass(NamedTuple):
@@ -111,17 +113,22 @@ def _informed(one: Pass, opposite: Pass) -> Pass:
 
 
 def _shares(surprise: Floats, ahead: Pass, behind: Pass, biased: Booleans) -> Floats:
-    """Return how much (3, T) the fusion, the forward pass and the backward pass each count."""
-    lead, doubted = np.zeros(len(surprise)), surprise > _DOUBT
+    """Return how much (3, T) the fusion, the forward pass and the backward pass each count.
+
+    In a quarrel the one that is wrong is as sure as the other, so their covariances have no say.
+    """
+    time, lead, doubted = ahead.time, np.full(len(surprise), np.nan), surprise > _DOUBT
     for stretch in stretches(doubted):
         if surprise[stretch].max() > _QUARREL:
+            ages = np.array([time[stretch][0] - time[0], time[-1] - time[stretch][-1]])
             evidence = np.sum(ahead.evidence[stretch] - behind.evidence[stretch])
+            evidence += np.diff(_INEXPERIENCE * np.exp(-ages / _YOUTH))[0]
             lead[stretch] = np.inf if biased[stretch].any() else evidence
     # One that sees the person is right against one that does not.
     one_sided = doubted & (ahead.lost != behind.lost) & ~biased
     lead[one_sided] = np.where(behind.lost, np.inf, -np.inf)[one_sided]
-    forward, backward = (np.clip(2 * sign * lead / _DECISIVE - 1, 0, 1) for sign in (1, -1))
-    return np.stack([1 - forward - backward, forward, backward])
+    forward = np.clip((1 + lead / _DECISIVE) / 2, 0, 1)
+    return np.nan_to_num([np.isnan(lead), forward, 1 - forward])
 
 
 def stretches(flags: Booleans) -> list[slice]:
