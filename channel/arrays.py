@@ -121,6 +121,11 @@ def checked_steps(start: int | None, stop: int | None, count: int) -> slice:
     return slice(first, max(first, last))
 
 
+def runs_of(flags: Booleans) -> Integers:
+    """Return the first step, and the one after the last, (N, 2) of each run of true `flags`."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def _left_out(owner: Any, name: str) -> bool:
     return getattr(owner, name) is None and owner.__dataclass_fields__[name].default is None
 

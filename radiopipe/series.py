@@ -297,11 +297,6 @@ def thinned(time: Floats, values: Floats, most: int = 1500) -> tuple[Floats, Flo
     return np.repeat(time[starts], 2), np.column_stack(extremes).ravel()
 
 
-def runs_of(flags: Booleans) -> Integers:
-    """Return the first step, and the one after the last, (N, 2) of each run of true `flags`."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
 def step_edges(time: Floats) -> Floats:
     """Return the borders (T + 1,) of the steps at `time` (T,), halfway between them."""
     if len(time) == 1:

@@ -13,9 +13,9 @@ from matplotlib.colors import is_color_like, to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from channel.arrays import Booleans, Floats
+from channel.arrays import Booleans, Floats, runs_of
 from radiopipe.recording import Recording
-from radiopipe.series import method_of, runs_of, step_edges, trait_of
+from radiopipe.series import method_of, step_edges, trait_of
 from tracker.methods import BUILT_IN
 
 INK = "#1c2430"

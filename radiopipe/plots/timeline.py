@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from channel.arrays import Floats
+from channel.arrays import Floats, runs_of
 from channel.body import wrap
 from radiopipe.plots.style import (
     INK,
@@ -25,7 +25,6 @@ from radiopipe.series import (
     method_of,
     other_tracks,
     required,
-    runs_of,
     sees_nobody,
     step_edges,
     thinned,

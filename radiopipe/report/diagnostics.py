@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from channel.arrays import Booleans, Floats
+from channel.arrays import Booleans, Floats, runs_of
 from radiopipe.metrics import LOST_RMSE, position_error, score_people
 from radiopipe.recording import Recording
 from radiopipe.report.findings import Finding
@@ -17,7 +17,6 @@ from radiopipe.series import (
     other_tracks,
     other_truths,
     paths_on,
-    runs_of,
     sees_nobody,
     step_edges,
     subject_of,
@@ -28,6 +27,7 @@ from tracker import Settings
 
 _SHORTEST = 1.5  # s that a state must last to be worth a warning
 _MISCOUNTED = 0.15  # of the person-steps, missed and false together
+_PARTING_BANDWIDTH = 4e8  # Hz RMS, which a flat band has from 1.4 GHz on
 _VAGUE = 1.0  # m of expected error, beyond which a position says nothing
 _NEAR = 0.8  # m from the predicted first path, within which a strong one supports the track
 
@@ -53,6 +53,7 @@ def examine(recording: Recording) -> tuple[list[Finding], list[LinkCheck]]:
         *(finding for finding in of_links if finding.kind == "background"),
         *_lost_track(recording, lost),
         *_miscounted(recording),
+        *_too_coarse(recording),
         *_presence(recording, nobody & ~lost),
         *(finding for finding in of_links if finding.kind != "background"),
     ]
@@ -144,6 +145,19 @@ def _miscounted(recording: Recording) -> Iterator[Finding]:
             "The tracks do not match the people",
             f"Against the truth, {100 * score.missed:.0f} % of the person-steps have no track, and "
             f"false tracks add {100 * score.false:.0f} %. More links or a wider band help.",
+        )
+
+
+def _too_coarse(recording: Recording) -> Iterator[Finding]:
+    track, detections = recording.track, recording.detections
+    if track is None or track.people is None or detections is None or recording.scene.active.all():
+        return
+    if detections.rms_bandwidth < _PARTING_BANDWIDTH:
+        yield Finding(
+            "company",
+            "The band is too narrow to tell people apart",
+            "One person's wall echoes then hide another's own echo. A second person is often "
+            "missed, and a track may lie between two. Do not rely on the count; use 2 GHz or more.",
         )
 
 

@@ -114,6 +114,14 @@ def test_lasting_company_is_a_warning(crowd, end, expected):
     assert kinds(changed(crowd, company=company, people=None)) == expected
 
 
+@pytest.mark.parametrize(("bandwidth", "warned"), [(5e8, True), (3e9, False)])
+def test_counting_people_in_a_narrow_band_is_a_warning(crowd, bandwidth, warned):
+    none = np.zeros(crowd.available.shape, int)
+    found = replace(crowd, detections=rp.Detections(none, [], [], 2, 30, bandwidth / 12**0.5))
+    assert ("company" in kinds(found)) == warned
+    assert "company" not in kinds(changed(found, people=None))
+
+
 def test_a_walk_outside_the_area_is_named_as_the_cause(crowd):
     narrow = replace(crowd, scene=replace(crowd.scene, area=[[0, 0], [4, 6]]))
     (finding,) = diagnose(narrow.without_track())

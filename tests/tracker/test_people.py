@@ -68,7 +68,7 @@ def test_the_device_stays_with_its_carrier():
     assert error(met.device, FIRST) < 1.2 * error(alone.device, FIRST)
 
 
-@pytest.mark.parametrize(("layout", "target"), [("one-wall", 0.15), ("corners", 0.3)])
+@pytest.mark.parametrize(("layout", "target"), [("one-wall", 0.1), ("corners", 0.3)])
 def test_rooms_of_wave_physics_at_500_mhz(layout, target):
     errors, inside = [], []
     for seed in range(3):

@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 
 from channel import Scene
-from made_up_paths import RADARS, RECEIVERS, TIME, circling, detections, error, first_paths, follow
+from made_up_paths import (
+    RADARS,
+    RECEIVERS,
+    TIME,
+    circling,
+    detections,
+    error,
+    first_paths,
+    follow,
+)
 from radiopipe.metrics import coverage
 from tracker import Start, Tracker
 from tracker.robust import parameters
@@ -32,6 +41,13 @@ def learnt(scene, found, **options):
     for step, time in enumerate(TIME):
         live.step(time, found.steps(step, step + 1))
     return live.follower._sources.links
+
+
+def evidence(found):
+    """Return how well the radars' detections are explained per step, once all is learnt."""
+    live = Tracker(RADARS, particles=2000, start=START)
+    steps = [live.step(at, found.steps(step, step + 1)) for step, at in enumerate(TIME)]
+    return np.mean([step.evidence for step in steps[60:]])
 
 
 def only(values, steps=slice(None), links=slice(None)):
@@ -89,6 +105,19 @@ def test_each_link_learns_its_noise_and_how_often_it_shows_the_body(noise):
     assert links["detection"].mean() == pytest.approx(0.6, abs=0.12)
 
 
+@pytest.mark.parametrize("share", [0.4, 1.0])
+def test_it_learns_what_share_of_the_stated_false_alarms_occurs(share):
+    found = replace(detections((ECHO, 10), false_alarms=4 * share), false_alarms=4.0)
+    assert learnt(RADARS, found)["noise_share"][0] == pytest.approx(share, rel=0.3)  # of 80 counts
+
+
+def test_a_faint_echo_counts_for_more_where_false_alarms_are_fewer_than_stated(change):
+    found = replace(detections((ECHO, 2.3), noise=0.03, false_alarms=3), false_alarms=12.0)
+    learning = evidence(found)
+    change("paths", least_noise=1.0)
+    assert learning > evidence(found) + 1
+
+
 def test_lines_that_fit_a_place_are_ghosts_unless_somebody_walked_there():
     still = np.repeat(ECHO[40:41], len(TIME), axis=0)
     found = detections((still, 10))
@@ -105,15 +134,9 @@ def test_lines_that_fit_a_place_are_ghosts_unless_somebody_walked_there():
 def test_what_comes_and_goes_ahead_of_the_person_is_mapped_and_is_nobody(change):
     band = np.random.default_rng(1).uniform(1.3, 2.3, ECHO.shape)
     found = detections((ECHO, 10), (only(band, links=slice(1)), 8))
-
-    def evidence():
-        live = Tracker(RADARS, particles=2000, start=START)
-        steps = [live.step(at, found.steps(step, step + 1)) for step, at in enumerate(TIME)]
-        return np.mean([step.evidence for step in steps[60:]])
-
-    mapped = evidence()
+    mapped = evidence(found)
     change("paths", stray_scans=1e9)
-    assert mapped > evidence() + 0.3
+    assert mapped > evidence(found) + 0.3
 
 
 def test_nobody_is_present_before_they_enter_and_after_they_leave():
@@ -173,3 +196,13 @@ def test_ranges_in_turn_from_afar_with_outliers_late_readings_and_a_common_delay
     far = walk[:60] + np.array([25, 0])
     found = detections((first_paths(scene, far), np.nan), **options)
     assert error(follow(scene, found, time[:60]).device, far, slice(30, None)) < 0.4
+
+
+def test_the_shadow_of_a_body_between_two_anchors_is_its_own_however_strong():
+    scene = replace(RADARS, links=[*RADARS.links, (0, 2)])
+    lengths = first_paths(scene, WALK)
+    between = lengths < np.linalg.norm(scene.anchors[0] - scene.anchors[2]) + 0.01
+    between[:, :4] = False
+    found = detections((lengths, np.where(between, 200, 6)))
+    result = follow(scene, found, start=START)
+    assert result.association[found.amplitude == 200].mean() > 0.9

@@ -59,6 +59,23 @@ def test_the_pass_with_the_evidence_wins_a_quarrel(wrong):
     assert error(smooth(*passes, evidence).smoothed_center, WALK) < 0.03
 
 
+@pytest.mark.parametrize(("wrong", "steps"), [(0, slice(None, 25)), (1, slice(-25, None))])
+def test_a_pass_that_has_just_begun_loses_an_even_quarrel(wrong, steps):
+    passes = [WALK.copy(), WALK.copy()]
+    passes[wrong][steps] += 1.5
+    assert error(smooth(*passes).smoothed_center, WALK, slice(None)) < 0.03
+
+
+def test_an_undecided_quarrel_leaves_both_places_in_the_ellipse():
+    other = WALK.copy()
+    other[35:65] += 1.5
+    result = smooth(WALK, other)
+    center, covariance = result.smoothed_center[42:58], result.smoothed_center_covariance[42:58]
+    assert (
+        coverage(center, covariance, WALK[42:58]) == coverage(center, covariance, other[42:58]) == 1
+    )
+
+
 def test_what_both_passes_share_is_not_averaged_away():
     variances = smooth(WALK, WALK, lasting=0.01).smoothed_center_covariance[5:-5, 0, 0]
     np.testing.assert_allclose(variances, 0.01 + 0.03**2 / 2, rtol=0.005)

@@ -105,7 +105,7 @@ def learn(
 
 @kernel
 def _count_noise(link: Table, found: Table, clear: float, count: Floats, paths: Paths) -> None:
-    """Count the detections ahead of `clear` m, where no echo can be, and the stated false alarms."""
+    """Count what is detected ahead of `clear` m, where no echo can be, and what was stated."""
     start = max(clear - paths.noise_window, 0.0)
     count[TRIALS] += link.noise * max(clear - start, 0.0)
     for at in range(link.begin, link.end):
@@ -158,13 +158,8 @@ def _learn_bias(links: Table, link: Table, origin: Floats, paths: Paths) -> None
     pace = max(paths.haste / (link.fits + 15), -np.expm1(-link.waited / paths.bias_memory))
     for each in links:
         if each.ranging:
-            each.bias = min(
-                max(
-                    each.bias + pace * (late - paths.bias_pull * each.bias / len(links)),
-                    -3 * each.slack,
-                ),
-                3 * each.slack,
-            )
+            bias = each.bias + pace * (late - paths.bias_pull * each.bias / len(links))
+            each.bias = min(max(bias, -3 * each.slack), 3 * each.slack)
 
 
 @kernel

@@ -42,7 +42,7 @@ def shadow_variance(link: Table, own: Table, paths: Paths) -> float:
 @kernel
 def leeway(link: Table, resolution: float, paths: Paths) -> float:
     """Return by how many metres a detection may come early without preceding the first path."""
-    early = paths.precursor * resolution * link.active * (not link.ranging)
+    early = paths.precursor * resolution * link.active * (not link.ranging)  # echoes are weak
     return float(np.sqrt(early**2 + 9 * link.spread))
 
 

@@ -54,13 +54,13 @@ class Paths(NamedTuple):
     # The first path: the direct one, or the echo off the body's near side.
     detection: float = 0.8  # its chance at first, when it is strong
     least_detection: float = 0.4  # less would let the track run early, and call the body scatter
-    most_detection: float = 0.9
+    most_detection: float = 0.9  # more would make a wall echo stand in for a faded first path
     bound_factor: float = 1.6  # on the Fisher bound's variance, which assumes a lone path
     echo_bound_factor: float = 1.0  # the same for a first echo, which has no stronger neighbour
     direct_spread: float = 0.015  # resolutions beyond the bound at first, from neighbouring paths
     echo_spread: float = 0.03  # the same for an echo
     least_direct_spread: float = 0.011  # resolutions; learning stops here, since errors persist
-    least_echo_spread: float = 0.035
+    least_echo_spread: float = 0.035  # likewise; wall echoes that merge with it pull it about
     most_spread: float = 2.0  # times the first guess; more would let a wall echo pass
     roughness: float = 0.03  # m by which a body's outline departs from an ellipse, at first
     worst_misfit: float = 6.0  # squared deviations; more is a wrong association, and not noise
@@ -92,7 +92,7 @@ class Paths(NamedTuple):
     least_echoes: float = 0.02  # likewise
     echo_window: float = 4.0  # m behind the first path, over which their density is learnt
     wake: float = 0.5  # echoes per snapshot that trail a body's own by way of the walls, at first
-    least_wake: float = 0.15
+    least_wake: float = 0.15  # so that a wall echo always has another source than the body
     wake_length: float = 0.2  # m over which they thin out by 1/e
     wake_blur: float = 0.3  # resolutions more, since the nearest merge with the first path
     wake_onset: float = 0.35  # m over which they set in
@@ -106,8 +106,8 @@ class Paths(NamedTuple):
     stray_scans: float = 30.0  # snapshots that this guess counts for
     precursor: float = 0.15  # resolutions; a strong path can split off a weak one this early
     disturbed: float = 0.02  # the least likelihood that preceding paths leave on an active link
-    earlier_direct: float = 0.3  # per m, of the true direct path lying ahead of the assumed one
     intruded: float = 0.14  # on a passive one, where ghosts appear and others enter
+    earlier_direct: float = 0.3  # per m, of the true direct path lying ahead of the assumed one
     credit: float = 2.0  # the most evidence of a person in paths that nobody else precedes
     steady_line: float = 0.4  # the share of snapshots from which a line is no sign of a person
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel.arrays import Booleans, Floats
+from channel.arrays import Booleans, Floats, runs_of
 from tracker.results import CENTER, DEVICE, VELOCITY, Estimate
 
 _FLOOR = 1e-3  # m and m/s; keeps collapsed particles from claiming certainty
@@ -133,5 +133,4 @@ def _shares(surprise: Floats, ahead: Pass, behind: Pass, biased: Booleans) -> Fl
 
 def stretches(flags: Booleans) -> list[slice]:
     """Return the runs of true `flags`."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return [slice(first, stop) for first, stop in edges.reshape(-1, 2)]
+    return [slice(*run) for run in runs_of(flags)]
