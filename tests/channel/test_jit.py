@@ -6,6 +6,8 @@ import runpy
 import numpy as np
 import pytest
 
+from channel import jit
+
 SOURCE = """
 from channel.jit import inline, kernel
 
@@ -28,7 +30,11 @@ def ratio(first, second):
 """
 
 
-def test_a_callee_is_compiled_into_its_caller_which_is_cached_whole(tmp_path):
+@pytest.mark.parametrize("known_numba", [jit._TESTED, False])
+def test_a_callee_is_compiled_into_its_caller_which_is_cached_whole(
+    tmp_path, monkeypatch, known_numba
+):
+    monkeypatch.setattr(jit, "_TESTED", known_numba)
     source, values = tmp_path / "kernels.py", np.array([3.0, 4.0])
     source.write_text(SOURCE)
     for hits in (0, 1):

@@ -119,8 +119,7 @@ def test_one_set_of_defaults_follows_many_people(tables):
     assert errors(simulation, follow(simulation, detections).device).mean() < 0.1
 
 
-@pytest.mark.parametrize(("given", "floor"), [(True, 0), (False, 0), (False, 350), (False, -2.6)])
-def test_it_accounts_for_heights(given, floor):
+def observe_with_heights(given, floor):
     anchors = {
         "A1": (0, 2.5, floor + 2.6),
         "A2": (-3, 0.5, floor + 2.4),
@@ -130,7 +129,19 @@ def test_it_accounts_for_heights(given, floor):
     simulation, detections = observe(anchors=anchors, scene=heights)
     if not given:
         simulation = replace(simulation, scene=replace(simulation.scene, **dict.fromkeys(heights)))
+    return simulation, detections
+
+
+@pytest.mark.parametrize(("given", "floor"), [(True, 0), (False, 0), (False, 350), (False, -2.6)])
+def test_it_accounts_for_heights(given, floor):
+    simulation, detections = observe_with_heights(given, floor)
     assert errors(simulation, follow(simulation, detections).device).mean() < 0.06
+
+
+def test_heights_from_an_unknown_floor_are_seldom_taken_for_their_image_above_the_anchors():
+    simulation, detections = observe_with_heights(False, 350)
+    tracks = (follow(simulation, detections, seed=seed) for seed in range(24))
+    assert sum(errors(simulation, each.device).mean() > 0.06 for each in tracks) <= 4
 
 
 def test_it_works_without_amplitudes(paper):

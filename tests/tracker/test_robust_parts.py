@@ -7,6 +7,7 @@ import pytest
 
 from channel import Scene
 from made_up_paths import (
+    CORNERS,
     RADARS,
     RECEIVERS,
     TIME,
@@ -196,6 +197,23 @@ def test_ranges_in_turn_from_afar_with_outliers_late_readings_and_a_common_delay
     far = walk[:60] + np.array([25, 0])
     found = detections((first_paths(scene, far), np.nan), **options)
     assert error(follow(scene, found, time[:60]).device, far, slice(30, None)) < 0.4
+
+
+def test_a_common_delay_that_close_anchors_cannot_see_is_unlearnt(change):
+    time, cluster = np.arange(900) / 10, np.array(CORNERS) / 4
+    scene = replace(RECEIVERS, anchors=cluster, area=None, offset_deviation=0.1)
+    walk = circling(np.minimum(time, 5), (3.0, 0.7), 1.5) + np.clip(time - 5, 0, 15)[:, None] / 2
+    late = 0.25 * (time < 5)[:, None]
+    options = {"noise": 0.03, "false_alarms": 0, "ranging": np.ones(4, bool)}
+    found = detections((first_paths(scene, walk) + late, np.nan), **options)
+
+    def range_error():
+        device = follow(scene, found, time, particles=300).device
+        return abs(np.mean(first_paths(scene, device)[-100:] - first_paths(scene, walk)[-100:]))
+
+    pulled = range_error()
+    change("paths", bias_pull=0.0)
+    assert pulled < 0.9 * range_error()
 
 
 def test_the_shadow_of_a_body_between_two_anchors_is_its_own_however_strong():

@@ -71,9 +71,7 @@ def test_an_undecided_quarrel_leaves_both_places_in_the_ellipse():
     other[35:65] += 1.5
     result = smooth(WALK, other)
     center, covariance = result.smoothed_center[42:58], result.smoothed_center_covariance[42:58]
-    assert (
-        coverage(center, covariance, WALK[42:58]) == coverage(center, covariance, other[42:58]) == 1
-    )
+    assert all(coverage(center, covariance, walk[42:58]) == 1 for walk in (WALK, other))
 
 
 def test_what_both_passes_share_is_not_averaged_away():
