@@ -93,7 +93,10 @@ def _partner(person: Estimate, backward: Estimate) -> Estimate | None:
 def _everyone(
     people: People, time: Floats, forward: Sequence[Estimate], backward: Sequence[Estimate]
 ) -> People:
-    """Smooth each stretch in which both passes have a person; elsewhere they stay as filtered."""
+    """Smooth each stretch in which both passes have a person; elsewhere they stay as filtered.
+
+    Passes that quarrel may mean two people, so the forward one stands.
+    """
     assert people.center_covariance is not None
     center, covariance = people.center.copy(), people.center_covariance.copy()
     for column, number in enumerate(numbers_of(forward)):
@@ -101,7 +104,7 @@ def _everyone(
         partners = [one and _partner(one, other) for one, other in zip(own, backward, strict=True)]
         for stretch in stretches(np.array([partner is not None for partner in partners])):
             ahead, behind = (list(filter(None, each[stretch])) for each in (own, partners))
-            mean, spread = _walk(time[stretch], ahead, behind, np.zeros(len(ahead), bool))
+            mean, spread = _walk(time[stretch], ahead, behind, np.ones(len(ahead), bool))
             center[stretch, column] = mean[:, CENTER]
             covariance[stretch, column] = spread[:, CENTER, CENTER]
     return replace(people, smoothed_center=center, smoothed_center_covariance=covariance)
