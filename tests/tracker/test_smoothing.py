@@ -74,6 +74,12 @@ def test_an_undecided_quarrel_leaves_both_places_in_the_ellipse():
     assert all(coverage(center, covariance, walk[42:58]) == 1 for walk in (WALK, other))
 
 
+def test_a_jolt_that_both_passes_saw_is_not_polished_away():
+    jolted = WALK.copy()
+    jolted[50] += 0.3
+    assert np.linalg.norm(smooth(jolted, jolted).smoothed_center[50] - jolted[50]) < 0.06
+
+
 def test_what_both_passes_share_is_not_averaged_away():
     variances = smooth(WALK, WALK, lasting=0.01).smoothed_center_covariance[5:-5, 0, 0]
     np.testing.assert_allclose(variances, 0.01 + 0.03**2 / 2, rtol=0.005)

@@ -119,7 +119,9 @@ def _learn_rates(links: Table, counts: Floats, paths: Paths) -> None:
         detection = _rate(shared[FIRST], paths.detection, paths)
         link.detection = min(max(detection, paths.least_detection), paths.most_detection)
         detection = _rate(shared[SHADOWED], paths.shadow_detection, paths)
-        link.shadow_detection = min(max(detection, paths.least_shadow_detection), paths.detection)
+        link.shadow_detection = min(
+            max(detection, paths.least_shadow_detection), paths.most_shadow_detection
+        )
         link.scatter = max(_rate(shared[SCATTER], paths.scatter, paths), paths.least_scatter)
         link.noise_share = min(max(_rate(shared[NOISE], 1.0, paths), paths.least_noise), 1.0)
     # Only new trials displace old ones, so what the last shadow taught holds until the next.

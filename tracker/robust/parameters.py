@@ -73,6 +73,7 @@ class Paths(NamedTuple):
     shadow_rate: float = 0.5  # 1/s, of a link going into the shadow, and of coming out
     shadow_detection: float = 0.2  # the chance of a first path there, at first
     least_shadow_detection: float = 0.005
+    most_shadow_detection: float = 0.2  # more would let a wall echo stand in for it
     shadow_delay: float = 0.004  # m per neper of lost power: 2 cm at 22 dB
     receiver_range: float = 2.0  # nepers of power by which a link may be under the strongest
 

@@ -14,6 +14,7 @@ from tracker.smoothing.polish import SWINGS, polish
 __all__ = ["smoothed"]
 
 _SAME_PERSON = 0.6  # m between the passes
+_MOST_POLISH = 1.5  # deviations by which polishing may move a step
 _LONGEST_MEMORY = 1.0  # s over which a filter's error is taken to persist, at most
 
 
@@ -64,8 +65,15 @@ def _walk(
         steps = np.clip(size / np.maximum(change, 1e-12), 1, most)
         for known in stretches(np.isfinite(mean[:, part].sum(axis=1))):
             white = own[known, part, part] * steps[known, None, None]
-            mean[known, part] = polish(time[known], mean[known, part], white, jerks)
+            shift = polish(time[known], mean[known, part], white, jerks) - mean[known, part]
+            mean[known, part] += _within(shift, own[known, part, part])
     return mean, own + lasting
+
+
+def _within(shift: Floats, covariance: Floats) -> Floats:
+    """Shorten shifts (T, 2) that the `covariance` (T, 2, 2) rules out, as at a sudden turn."""
+    squared = np.sum(shift * np.linalg.solve(covariance, shift[..., None])[..., 0], axis=1)
+    return np.asarray(shift / np.sqrt(np.maximum(squared / _MOST_POLISH**2, 1))[:, None])
 
 
 def _end(last: Estimate) -> Start | None:
