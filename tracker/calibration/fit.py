@@ -17,8 +17,10 @@ from tracker.calibration.edges import Edges
 from tracker.calibration.unknowns import Unknowns
 from tracker.calibration.walk import CENTER, DEVICE, Walk, walking_clock
 
-_MOST_ROUNDS = 24
-_SETTLED = 0.2  # of its deviation, the most that an unknown moves in the last round
+# A fit has to settle soon. It then goes on until it is still, as it may creep a long way in steps
+# that are small.
+_PATIENCE, _MOST_ROUNDS = 24, 60
+_SETTLED, _STILL = 0.2, 0.02  # of its deviation, the most that an unknown moves in a round
 _COARSE_ERROR = 0.3  # m, of a path in the coarse walk
 _NARROWING = 0.5  # the most by which the noise shrinks in a round
 _FORCED_ROUNDS, _FORCED_NARROWING = 8, 0.8
@@ -94,8 +96,11 @@ def fit(scene: Scene, time: Floats, edges: Edges, unknowns: Unknowns) -> Fit:
             noise = np.minimum(noise, _FORCED_NARROWING * before)
         elif narrowing:
             narrowing = round_ < 2 * _FORCED_ROUNDS and any(noise < 0.85 * before)
-        elif settled := bool(all(np.abs(change) <= _SETTLED * prior * np.sqrt(np.diag(scaled)))):
-            break
+        else:
+            moved = np.max(np.abs(scaled @ pull) / np.sqrt(np.diag(scaled)))
+            settled = settled or bool(moved <= _SETTLED)
+            if moved <= _STILL or (round_ + 1 >= _PATIENCE and not settled):
+                break
     link = edges.link[edges.snapshot]
     on_walk = match.share * (match.size < 3)
     totals = [np.bincount(link, edges.chance * part, len(scene.links)) for part in (on_walk, 1)]
