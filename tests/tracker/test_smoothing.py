@@ -23,7 +23,7 @@ def test_polishing_is_regression_with_the_covariance_of_white_jerk():
     prior = JERK * early**3 * (10 * late**2 - 5 * late * early + early**2) / 120
     prior += 100 * trend @ trend.T
     expected = prior @ np.linalg.solve(prior + 0.01 * np.eye(12), position - position[0])
-    result = polish(time, position, np.tile(0.01 * np.eye(2), (12, 1, 1)), SWINGS[:1])
+    result = polish(time, position, np.tile(0.01 * np.eye(2), (12, 1, 1)), np.array([JERK]))
     np.testing.assert_allclose(result, expected + position[0], atol=1e-6)
 
 

@@ -49,10 +49,14 @@ def decide(fit: Fit, unknowns: Unknowns, active: Booleans) -> Verdict:
     wrong = _differs(fit, prior, offsets, _OFFSET_LEVEL)
     limit = _ROUGH if wrong else _PRECISE
     # The errors of one kind of link go together, so correcting only some of them would do harm.
-    for kind in (determined & active, determined & ~active):
-        if kind.any():
-            doubt, size = (np.sqrt(np.mean(x[kind] ** 2)) for x in (deviation, fit.values[offsets]))
-            determined[kind] = doubt <= np.clip(size / _WORTHWHILE, _PRECISE, limit)
+    # So would a rough correction of one kind alone, which can move the device away from the body.
+    kinds = [kind for kind in (determined & active, determined & ~active) if kind.any()]
+    doubts, sizes = (
+        np.sqrt([np.mean(x[kind] ** 2) for kind in kinds]) for x in (deviation, fit.values[offsets])
+    )
+    worthwhile = np.all(doubts <= np.clip(sizes / _WORTHWHILE, _PRECISE, limit))
+    for kind, doubt in zip(kinds, doubts, strict=True):
+        determined[kind] = worthwhile or doubt <= _PRECISE
 
     held = np.zeros(len(prior), bool)
     held[anchors] = not (determined.any() and _differs(fit, prior, anchors, _ANCHOR_LEVEL))

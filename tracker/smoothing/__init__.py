@@ -9,7 +9,7 @@ from channel.arrays import Booleans, Floats
 from tracker.initiation import Start
 from tracker.results import CENTER, DEVICE, Estimate, People, Track, numbers_of, of_main_person
 from tracker.smoothing.fusion import Pass, fuse, stretches
-from tracker.smoothing.polish import SWINGS, polish
+from tracker.smoothing.polish import JERK, SWINGS, polish
 
 __all__ = ["smoothed"]
 
@@ -57,7 +57,7 @@ def _walk(
     mean, own, lasting = fuse(ahead, Pass.of(-time[::-1], backward[::-1]), biased)
     correction = ahead.prediction()[1]
     most = max(_LONGEST_MEMORY * (len(time) - 1) / max(float(time[-1] - time[0]), 1e-9), 1.0)
-    for part, jerks in (CENTER, SWINGS[:1]), (DEVICE, SWINGS):
+    for part, jerks in (CENTER, np.array([JERK])), (DEVICE, SWINGS):
         # An error lasts for as many steps as the filter's corrections take to add up to it.
         size, change = (
             np.trace(each[:, part, part], axis1=1, axis2=2) for each in (own, correction)

@@ -9,7 +9,7 @@ import numpy as np
 from channel.arrays import Floats
 
 JERK = 2.0  # m^2/s^5: enough for a sharp turn at a brisk pace
-SWINGS = JERK * 10.0 ** np.arange(5)  # a device may swing, or be waved about
+SWINGS = JERK * 10.0 ** np.arange(-1, 5)  # a device may ride on a cart, swing, or be waved about
 _LONGEST_GAP = 10.0  # s; a longer one says no less
 _VAGUE = 1e2  # the variance at the start, in m^2 and its rates
 _POWERS = np.add.outer([2, 1, 0], [2, 1, 0]) + 1
