@@ -60,6 +60,21 @@ def test_a_device_that_rests_gives_a_warning_and_no_lines(tmp_path):
     assert calibration_lines(tracked) == ""
 
 
+def office(seed, bandwidth):
+    """Return a room whose anchors and offsets are off, and by how much the offsets are."""
+    scenario = rp.load_scenario("office", errors={"anchors": 0.03, "offsets": 0.15})
+    room = rp.detect(rp.simulate(scenario, seed=seed, bandwidth=bandwidth))
+    return room, np.array(room.provenance["simulate"]["offsets"])
+
+
+# The first fit creeps a long way in small steps; the second finds a device 0.7 m from its place.
+@pytest.mark.parametrize(("seed", "bandwidth"), [(17, 3e9), (12, 5e8)])
+def test_hard_walks_give_no_offsets_that_are_wrong_beyond_their_deviations(seed, bandwidth):
+    room, offsets = office(seed, bandwidth)
+    found = correct(room.scene, room.time, room.detections, room.available).calibration
+    assert (np.abs(found.offsets - offsets) < 3 * found.offset_deviations).all()
+
+
 def test_lias_is_calibrated_as_its_truth_would(real_data):
     log = load_log(real_data / "ranges", "lias", short=True)
     assert best_ekf(log) == pytest.approx([0.174, 0.168], abs=0.002)
