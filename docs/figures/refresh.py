@@ -104,13 +104,13 @@ def by_bandwidth(study):
     return table(["RMSE (m)", *columns], rows)
 
 
-def by_row(study, *titles):
+def by_row(summary, *titles):
     """A row per case and method, with those of the columns that say something."""
     titles = titles or ("RMSE (m)", "Lost runs", "In the ellipse", "Flagged, nobody there")
     columns = {
         title: cells
         for title in ("Case", "Method", *titles)
-        for cells in [[COLUMNS[title](row) for row in study.summary]]
+        for cells in [[COLUMNS[title](row) for row in summary]]
         if len(set(cells)) > 1 or (title in titles and "nan" not in cells[0])
     }
     rows = [
@@ -121,15 +121,25 @@ def by_row(study, *titles):
 
 
 def rooms_won(study):
-    return by_row(study, "RMSE (m)", "Lost runs", "Rooms won", "In the ellipse")
+    return by_row(study.summary, "RMSE (m)", "Lost runs", "Rooms won", "In the ellipse")
 
 
 def everyone(study):
-    return by_row(study, "GOSPA (m)", "Matched RMSE (m)", "Missed", "False", "Switches per run")
+    counted = [row for row in study.summary if "device" not in row.case]
+    carried = [row for row in study.summary if "device" in row.case and "," not in row.method]
+    scores = "GOSPA (m)", "Matched RMSE (m)", "Missed", "False", "Switches per run"
+    millimetres = [[row.case, f"{1e3 * row.rmse:.1f}"] for row in carried]
+    return f"{by_row(counted, *scores)}\n\n{table(['Case', 'Device RMSE (mm)'], millimetres)}"
+
+
+def by_part(study):
+    cells = {(row.method, row.case): f"{row.rmse:.3f}{lost(row)}" for row in study.summary}
+    parts, cases = (dict.fromkeys(each) for each in zip(*cells, strict=True))
+    return table(["RMSE (m)", *cases], [[p, *(cells[p, case] for case in cases)] for p in parts])
 
 
 def usual(study):
-    return (everyone if any(math.isfinite(row.gospa) for row in study.summary) else by_row)(study)
+    return by_row(study.summary)
 
 
 def short(case):
@@ -167,6 +177,8 @@ LAYOUTS = {
     **PAPERS_STUDIES,
     "bandwidth": (by_bandwidth, {"sweep-1": "rmse"}),
     "robust-rooms": (rooms_won, {}),
+    "people": (everyone, {}),
+    "ablation": (by_part, {}),
 }
 
 

@@ -20,7 +20,7 @@ from tracker.calibration.walk import CENTER, DEVICE, Walk, walking_clock
 # A fit has to settle soon. It then goes on until it is still, as it may creep a long way in steps
 # that are small.
 _PATIENCE, _MOST_ROUNDS = 24, 60
-_SETTLED, _STILL = 0.2, 0.02  # of its deviation, the most that an unknown moves in a round
+_SETTLED, _STILL = 0.2, 0.005  # of its deviation, the most that an unknown moves in a round
 _COARSE_ERROR = 0.3  # m, of a path in the coarse walk
 _NARROWING = 0.5  # the most by which the noise shrinks in a round
 _FORCED_ROUNDS, _FORCED_NARROWING = 8, 0.8
