@@ -16,6 +16,7 @@ from numba.core import event
 
 from radiopipe.stages import Tracking, simulate, track
 from tracker.methods import BUILT_IN
+from tracker.robust.method import rehearse_the_end
 
 _STEPS = 30  # enough to find the person and follow them
 _PROGRAM = """
@@ -42,6 +43,10 @@ def compiling_beside(tracking: Tracking) -> Iterator[None]:
         with event.install_listener("numba:compile", understudy):
             yield
         if understudy.process:
+            if tracking.method.name == "robust":
+                walk = simulate("paper", level="detections").steps(0, 1)
+                assert walk.detections is not None
+                rehearse_the_end(walk.scene, walk.detections)
             import_module("radiopipe.report.document")  # slow, needed next, and there is time now
             understudy.process.wait()
     finally:

@@ -8,6 +8,8 @@ import pytest
 
 from radiopipe import rehearsal
 from radiopipe.stages import Tracking
+from tracker.robust._dynamics import advance
+from tracker.robust._learning import learn
 
 KERNEL = "from channel.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
@@ -36,6 +38,18 @@ def test_it_starts_at_a_cache_miss_only_and_is_waited_for(tmp_path, order):
     with rehearsal.compiling_beside(Tracking.of()):
         run_kernel(tmp_path)
     assert not order.exists()
+
+
+def test_meanwhile_the_last_kernels_of_robust_are_compiled_as_tracking_calls_them(
+    tmp_path, order, monkeypatch
+):
+    rehearsal.rehearse()
+    known, calls = [list(each.signatures) for each in (learn, advance)], []
+    end = rehearsal.rehearse_the_end
+    monkeypatch.setattr(rehearsal, "rehearse_the_end", lambda *given: calls.append(end(*given)))
+    with rehearsal.compiling_beside(Tracking.of()):
+        run_kernel(tmp_path)
+    assert calls and [each.signatures for each in (learn, advance)] == known
 
 
 def test_an_error_ends_it(tmp_path, order):

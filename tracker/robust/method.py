@@ -101,6 +101,18 @@ class Robust:
         return rivalry
 
 
+def rehearse_the_end(scene: Scene, detections: Detections) -> None:
+    """Call the kernels that tracking needs last, while another process compiles from the start."""
+    chosen, settings, rng = parameters.DEFAULTS, Settings(), generator(0)
+    sources, links = Sources(scene, settings, chosen.paths), len(scene.links)
+    scan = Scan.of(detections, 0.1, np.ones(links, bool))
+    found = sources.read(scan)
+    nobody = np.zeros((0, len(found), ORIGINS)), np.zeros((0, links), VIEW), np.zeros(0)
+    sources.learn(scan, found, Outcome(*nobody, np.zeros(0, bool)))
+    gait = Gait(scene, settings, StateSpace(scene, settings), chosen)
+    gait.predict(gait.draw(np.zeros((2, 2)), None, rng), 0.1, rng)
+
+
 def _moved(scene: Scene, shift: Floats) -> Scene:
     anchors = scene.anchors.copy()
     anchors[:, :2] += shift
