@@ -1,12 +1,12 @@
 """What the particle filters hand to their models: particles, and one step's detections."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from channel import SPEED_OF_LIGHT, Detections, range_deviation
+from channel import SPEED_OF_LIGHT, Detections, Scene, range_deviation
 from channel.arrays import Booleans, Floats, Integers
 
 Particles = NDArray[np.float32]
@@ -58,3 +58,10 @@ class Belief(NamedTuple):
     mean: Floats
     covariance: Floats
     parameters: dict[str, float]
+
+
+def moved(scene: Scene, shift: Floats) -> Scene:
+    """Return the scene shifted by (2,) m, as float32 particles need to lie near the origin."""
+    anchors = scene.anchors.copy()
+    anchors[:, :2] += shift
+    return replace(scene, anchors=anchors, area=None if scene.area is None else scene.area + shift)

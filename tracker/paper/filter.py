@@ -11,7 +11,7 @@ from channel import Detections, Scene
 from channel.arrays import Booleans, Floats, Integers
 from tracker._draws import generator
 from tracker.initiation import Search, Start
-from tracker.models import Particles, Scan
+from tracker.models import Particles, Scan, moved
 from tracker.paper.association import Association, MultipleAssociation
 from tracker.paper.bodies import BodyModel, VisibleSector
 from tracker.paper.motion import BodyMotion, PointMotion, Priors
@@ -50,7 +50,7 @@ class ParticleFilter:
         association: Callable[[Scene, Settings, Any], Association] = MultipleAssociation,
     ) -> None:
         self._origin = scene.anchors[:, :2].mean(axis=0)
-        scene = _moved(scene, -self._origin)
+        scene = moved(scene, -self._origin)
         self.body = body(scene, settings) if body else None
         self.motion = motion(scene, settings, self.body.extent_priors if self.body else {})
         self.association = association(scene, settings, self.body)
@@ -133,9 +133,3 @@ class ParticleFilter:
 def _finite(log_likelihood: Floats) -> Floats:
     """What overflows float32, as absurd detections do, is no evidence for a particle."""
     return np.where(np.isfinite(log_likelihood), log_likelihood, _IMPOSSIBLE)
-
-
-def _moved(scene: Scene, shift: Floats) -> Scene:
-    anchors = scene.anchors.copy()
-    anchors[:, :2] += shift
-    return replace(scene, anchors=anchors, area=None if scene.area is None else scene.area + shift)

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from channel import Detections, Scene
-from channel.arrays import Booleans, Floats
+from channel.arrays import Booleans
 from tracker._draws import generator
 from tracker.initiation import Start
 from tracker.method import PeopleCount
-from tracker.models import Scan
+from tracker.models import Scan, moved
 from tracker.results import Estimate
 from tracker.robust import parameters
 from tracker.robust._learning import Outcome
@@ -40,7 +40,7 @@ class Robust:
     ) -> None:
         # Particles are float32, so they live near the origin whatever the site's coordinates.
         self._origin = scene.anchors[:, :2].mean(axis=0)
-        scene = _moved(scene, -self._origin)
+        scene = moved(scene, -self._origin)
         chosen = parameters.DEFAULTS.switched(settings)
         space, rng = StateSpace(scene, settings), generator(seed)
         model = Model(space, Gait(scene, settings, space, chosen), chosen, settings.particles, rng)
@@ -111,9 +111,3 @@ def rehearse_the_end(scene: Scene, detections: Detections) -> None:
     sources.learn(scan, found, Outcome(*nobody, np.zeros(0, bool)))
     gait = Gait(scene, settings, StateSpace(scene, settings), chosen)
     gait.predict(gait.draw(np.zeros((2, 2)), None, rng), 0.1, rng)
-
-
-def _moved(scene: Scene, shift: Floats) -> Scene:
-    anchors = scene.anchors.copy()
-    anchors[:, :2] += shift
-    return replace(scene, anchors=anchors, area=None if scene.area is None else scene.area + shift)
