@@ -87,7 +87,8 @@ def fit(scene: Scene, time: Floats, edges: Edges, unknowns: Unknowns) -> Fit:
         weight = match.weight / (1.0 if narrowing else _caution(stretch, match.weight * left))
         scaled = np.linalg.inv(np.eye(len(prior)) + effect.T @ (weight[:, None] * effect))
         pull = effect.T @ (weight * left) - values / np.where(prior > 0, prior, 1)
-        change = prior * (scaled @ pull)
+        step = scaled @ pull  # in prior deviations
+        change = prior * step
         values += change
         walk.move(move + response @ change)
 
@@ -97,7 +98,7 @@ def fit(scene: Scene, time: Floats, edges: Edges, unknowns: Unknowns) -> Fit:
         elif narrowing:
             narrowing = round_ < 2 * _FORCED_ROUNDS and any(noise < 0.85 * before)
         else:
-            moved = np.max(np.abs(scaled @ pull) / np.sqrt(np.diag(scaled)))
+            moved = np.max(np.abs(step) / np.sqrt(np.diag(scaled)))
             settled = settled or bool(moved <= _SETTLED)
             if moved <= _STILL or (round_ + 1 >= _PATIENCE and not settled):
                 break

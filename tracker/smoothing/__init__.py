@@ -8,7 +8,7 @@ import numpy as np
 from channel.arrays import Booleans, Floats
 from tracker.initiation import Start
 from tracker.results import CENTER, DEVICE, Estimate, People, Track, numbers_of, of_main_person
-from tracker.smoothing.fusion import Pass, fuse, stretches
+from tracker.smoothing.fusion import Pass, fuse, squared_deviations, stretches
 from tracker.smoothing.polish import JERK, SWINGS, polish
 
 __all__ = ["smoothed"]
@@ -72,7 +72,7 @@ def _walk(
 
 def _within(shift: Floats, covariance: Floats) -> Floats:
     """Shorten shifts (T, 2) that the `covariance` (T, 2, 2) rules out, as at a sudden turn."""
-    squared = np.sum(shift * np.linalg.solve(covariance, shift[..., None])[..., 0], axis=1)
+    squared = squared_deviations(shift, covariance)
     return np.asarray(shift / np.sqrt(np.maximum(squared / _MOST_POLISH**2, 1))[:, None])
 
 

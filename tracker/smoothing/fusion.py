@@ -80,10 +80,8 @@ def fuse(forward: Pass, backward: Pass, biased: Booleans) -> tuple[Floats, Float
 
     gap, surprise = np.nan_to_num(behind.mean - forward.mean), np.zeros(len(biased))
     for part in CENTER, DEVICE:
-        pull = np.linalg.solve(
-            (forward.own + behind.own + lasting)[:, part, part], gap[:, part, None]
-        )
-        surprise = np.maximum(surprise, np.sum(pull[..., 0] * gap[:, part], axis=1))
+        allowed = (forward.own + behind.own + lasting)[:, part, part]
+        surprise = np.maximum(surprise, squared_deviations(gap[:, part], allowed))
     # Passes that are further apart than they allow for were too sure of themselves.
     fused_own *= np.maximum(surprise / _DOUBT, 1)[:, None, None]
 
@@ -129,6 +127,11 @@ def _shares(surprise: Floats, ahead: Pass, behind: Pass, biased: Booleans) -> Fl
     lead[one_sided] = np.where(behind.lost, np.inf, -np.inf)[one_sided]
     forward = np.clip((1 + lead / _DECISIVE) / 2, 0, 1)
     return np.nan_to_num([np.isnan(lead), forward, 1 - forward])
+
+
+def squared_deviations(gap: Floats, covariance: Floats) -> Floats:
+    """Return the squared Mahalanobis length (T,) of each `gap` (T, 2)."""
+    return np.asarray(np.sum(np.linalg.solve(covariance, gap[..., None])[..., 0] * gap, axis=1))
 
 
 def stretches(flags: Booleans) -> list[slice]:
