@@ -18,7 +18,7 @@ from tracker.methods import BUILT_IN
 
 Part = TypeVar("Part")
 LONG_WALK = 180.0
-"""s, beyond which a picture of a whole walk no longer shows its details."""
+"""s, beyond which a picture of a whole walk is too dense to show its details."""
 SETTLING_TIME = 2.0
 """s that a tracker may take to find the person."""
 
