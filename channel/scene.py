@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -16,6 +17,8 @@ BODY_RADIUS = 0.17
 """m, of a typical torso."""
 ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE = 0.03, 0.5
 """m that calibration allows for where no deviation is given: a tape measure, and unknown cables."""
+
+DeviceClock = Literal["synchronised", "free"]
 
 _DEVIATIONS = ("anchor_deviation", "offset_deviation", "anchor_allowance", "offset_allowance")
 _CHEST = (1.15, 0.25)  # m above the floor: the mean and deviation of a height that is not given
@@ -38,6 +41,9 @@ class Scene:
         offset_deviation: m, that of each link's offset.
         anchor_allowance, offset_allowance: m, the deviations that calibration starts from, if
             they are not those above; see `allowances`.
+        device_clock: "free" if the device's links share an unknown delay, new in every step.
+        walls: (K, 2), m, the corners of the floor plan, within which people stay.
+        inner_walls: (W, 2, 2), m, the two ends of each wall that stands within it.
     """
 
     anchors: Floats
@@ -50,6 +56,9 @@ class Scene:
     offset_deviation: float = 0.0
     anchor_allowance: float | None = None
     offset_allowance: float | None = None
+    device_clock: DeviceClock = "synchronised"
+    walls: Floats | None = None
+    inner_walls: Floats | None = None
 
     __repr__ = brief
 
@@ -57,6 +66,10 @@ class Scene:
         check_field(self, "anchors", float, ("J", 2), ("J", 3))
         check_field(self, "links", np.int64, ("L", 2))
         check_field(self, "area", float, (2, 2))
+        check_field(self, "walls", float, ("K", 2))
+        check_field(self, "inner_walls", float, ("W", 2, 2))
+        if not isinstance(self.device_clock, str) or self.device_clock not in get_args(DeviceClock):
+            raise InputError("device_clock must be 'synchronised' or 'free'")
         count = len(self.anchors)
         if len(self.links) == 0:
             raise InputError("the scene has no links")

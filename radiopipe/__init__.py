@@ -6,7 +6,7 @@ Each name is imported when it is first used, so that the command line starts qui
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from radiopipe.packages import check_not_hidden
+from radiopipe.name_clashes import check_not_hidden
 
 __version__ = "0.1.0"
 

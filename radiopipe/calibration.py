@@ -10,8 +10,8 @@ import numpy as np
 from channel import Scene
 from measurements.campaign.settings import LinkSettings
 from measurements.formats.toml import quoted
+from radiopipe.phrases import WARNING, listed
 from radiopipe.recording import Recording
-from radiopipe.words import WARNING, listed
 from tracker import Calibration
 
 __all__ = ["calibration_lines", "calibration_notes"]

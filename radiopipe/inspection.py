@@ -13,10 +13,10 @@ from measurements.campaign.settings import Campaign
 from radiopipe import file, metrics
 from radiopipe.calibration import calibration_lines, calibration_notes
 from radiopipe.inputs import Given, Input, load_scenario, recognise
+from radiopipe.phrases import WARNING
 from radiopipe.recording import Recording
+from radiopipe.recording.readings import subject_of
 from radiopipe.report import diagnose
-from radiopipe.series import subject_of
-from radiopipe.words import WARNING
 
 __all__ = ["inspect"]
 

@@ -11,8 +11,7 @@ from channel import Detections, InputError, Scene, Signals
 from channel.arrays import Floats, check_type, checked
 from measurements import validate
 from measurements.formats.files import PathLike
-from radiopipe import sources
-from radiopipe.inputs import Given
+from radiopipe.inputs import Given, sources
 from radiopipe.recording import Recording
 from tracker.filter import checked_people
 from tracker.method import PeopleCount

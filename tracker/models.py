@@ -64,4 +64,6 @@ def moved(scene: Scene, shift: Floats) -> Scene:
     """Return the scene shifted by (2,) m, as float32 particles need to lie near the origin."""
     anchors = scene.anchors.copy()
     anchors[:, :2] += shift
-    return replace(scene, anchors=anchors, area=None if scene.area is None else scene.area + shift)
+    outlines = {name: getattr(scene, name) for name in ("area", "walls", "inner_walls")}
+    shifted = {name: points + shift for name, points in outlines.items() if points is not None}
+    return replace(scene, anchors=anchors, **shifted)

@@ -40,6 +40,8 @@ class Estimate:
     evidence: float | None = None
     people: Mapping[int, "Estimate"] | None = None
     lasting: Floats | None = None
+    fit: Floats | None = None
+    residual: Floats | None = None
 
     __repr__ = brief
 
@@ -149,7 +151,8 @@ class Track:
         center, velocity, device: (T, 2), in m and m/s; `device` is NaN without active links.
         device_covariance, center_covariance: (T, 2, 2), m^2.
         smoothed_center, smoothed_device: (T, 2), m, from all steps.
-        lost: (T,), true while the tracker searches for the person or sees no sign of them.
+        lost: (T,), true where the position should not be used: nobody is there, nothing was
+            measured, or the data do not fit it.
         blockage: (T, L), the probability that a link carried no path from the person.
         association: (M,), the probability that each detection is the device's or the body's.
         parameters: (T,) each, in m and rad; those of `heading`, `offset_distance`,
@@ -161,6 +164,9 @@ class Track:
         people: everyone, if several were asked for. `center` is then the device's carrier, or
             else the person who was seen longest.
         calibration: what was estimated from the walk, if that was asked for.
+        fit: (T, L), 1 where a link's first paths lately came as often and as close to the
+            prediction as the model says, and down to 0; NaN where it was not measured.
+        residual: (T, L), m by which the nearest first path was longer than predicted, or NaN.
     """
 
     center: Floats
@@ -180,6 +186,8 @@ class Track:
     company: Floats | None = None
     people: People | None = None
     calibration: Calibration | None = None
+    fit: Floats | None = None
+    residual: Floats | None = None
 
     __repr__ = brief
 
@@ -194,7 +202,8 @@ class Track:
         for name in ("present", "company"):
             check_field(self, name, float, (steps,))
         check_field(self, "lost", bool, (steps,))
-        check_field(self, "blockage", float, (steps, "L"), finite=False)
+        for name in ("blockage", "fit", "residual"):
+            check_field(self, name, float, (steps, "L"), finite=False)
         check_field(self, "association", float, ("M",), finite=False)
         check_series(self, "parameters", steps)
         check_type("people", self.people, People, optional=True)
@@ -216,7 +225,7 @@ class Track:
             return None if any(value is None for value in values) else values
 
         optional: dict[str, Any] = {
-            name: series(name) for name in ("blockage", "present", "company")
+            name: series(name) for name in ("blockage", "present", "company", "fit", "residual")
         }
         association = series("association")
         names = dict.fromkeys(name for estimate in estimates for name in estimate.parameters)

@@ -12,7 +12,7 @@ from radiopipe.cli.console import progress, say
 from radiopipe.cli.results import say_facts, say_result, warn
 
 if TYPE_CHECKING:
-    from radiopipe.sources import Source
+    from radiopipe.inputs.sources import Source
     from radiopipe.stages import Detecting, Tracking
 
 _SCENARIOS = ", ".join(
@@ -100,7 +100,7 @@ def simulate(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Simulate a scenario into a recording file."""
-    from radiopipe.sources import from_scenario
+    from radiopipe.inputs.sources import from_scenario
 
     made = level or "signals"
     _convert(
@@ -116,7 +116,7 @@ def import_(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Bring a campaign's files into a recording file."""
-    from radiopipe.sources import from_campaign
+    from radiopipe.inputs.sources import from_campaign
 
     _convert(lambda: from_campaign(campaign, bandwidth, data), [campaign], output, overwrite)
 
@@ -137,7 +137,7 @@ def detect(
 
     Earlier detections, and the track made from them, are not copied.
     """
-    from radiopipe.sources import from_file
+    from radiopipe.inputs.sources import from_file
     from radiopipe.stages import Detecting
 
     options = o.detect_options(
@@ -163,7 +163,7 @@ def track(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Follow the person through a recording's detections."""
-    from radiopipe.sources import from_file
+    from radiopipe.inputs.sources import from_file
     from radiopipe.stages import Tracking, given
 
     options = o.track_options(
@@ -182,8 +182,8 @@ def report(
 ) -> None:
     """Write a recording's report, as one HTML file."""
     from radiopipe import pipeline
+    from radiopipe.inputs.sources import from_file
     from radiopipe.output import writing
-    from radiopipe.sources import from_file
 
     with writing(output, overwrite=overwrite, inputs=[file]) as page:
         source = from_file(file)

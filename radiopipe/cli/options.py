@@ -171,7 +171,7 @@ def _parts(text: str) -> list[str]:
 
 
 def _method(name: str | None, plugins: list[str] | None) -> "tracker.Method":
-    from radiopipe.plugins import load_plugins
+    from radiopipe.inputs.plugins import load_plugins
     from tracker import DEFAULT_METHOD, find_method
 
     offered = load_plugins(plugins)

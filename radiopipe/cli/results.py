@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from radiopipe.cli.console import note, say
-from radiopipe.words import WARNING, counted
+from radiopipe.phrases import WARNING, counted
 
 if TYPE_CHECKING:
     from radiopipe.recording import Recording

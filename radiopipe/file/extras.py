@@ -10,7 +10,7 @@ import numpy as np
 
 from radiopipe.file import layout
 from radiopipe.file.values import text
-from radiopipe.shapes import NESTED
+from radiopipe.recording.axes import NESTED
 
 PARTS = ("/", *layout.GROUPS)
 

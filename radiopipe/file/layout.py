@@ -9,7 +9,7 @@ from typing import Any
 
 from channel import Detections, Scene, Signals, Truth
 from channel.scenario import MAX_FREQUENCIES, MAX_STEPS
-from radiopipe.shapes import FRAME, PARTS
+from radiopipe.recording.axes import FRAME, PARTS
 from tracker import Track
 
 FORMAT = "radiopipe"
@@ -41,6 +41,8 @@ LIMITS = {
     "J": ("anchors", 10_000),
     "P": ("people", 10_000),
     "Q": ("people", 10_000),
+    "K": ("corners", 10_000),
+    "W": ("inner walls", 10_000),
     "F": ("frequencies", MAX_FREQUENCIES),
     "M": ("detections", 500_000_000),
 }

@@ -18,7 +18,7 @@ from radiopipe.file import layout
 from radiopipe.file.extras import pack_extras
 from radiopipe.file.values import Arrays, missing, number, text
 from radiopipe.recording import Recording
-from radiopipe.shapes import FRAME, NESTED, SHAPES
+from radiopipe.recording.axes import FRAME, NESTED, SHAPES
 
 _KIND = "recording file"
 
@@ -209,6 +209,8 @@ def _read_field(group: h5py.Group, kind: Any, name: str, arrays: Arrays) -> Any:
         return {key: arrays.read(table, key, SHAPES[kind][name]) for key in table}
     if name in SHAPES[kind]:
         return arrays.read(group, name, SHAPES[kind][name])
+    if name == "device_clock":
+        return text(group.attrs.get(name))
     if (value := number(group, name)) is None:
         raise InputError(f"the attribute {name} of {group.name} is missing; add it")
     return value

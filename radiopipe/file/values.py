@@ -11,7 +11,7 @@ from channel.arrays import Shape
 from channel.errors import suggest
 from measurements.formats.files import check_size
 from radiopipe.file.layout import LIMITS
-from radiopipe.shapes import FRAME, SHAPES
+from radiopipe.recording.axes import FRAME, SHAPES
 
 _COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _KNOWN_NAMES = set(FRAME).union(*SHAPES.values())

@@ -19,7 +19,7 @@ from radiopipe.file.extras import copy_extras, unpack_extras
 from radiopipe.file.reader import opened
 from radiopipe.output import writing
 from radiopipe.recording import Recording
-from radiopipe.shapes import NESTED
+from radiopipe.recording.axes import NESTED
 
 
 def save(recording: Recording, path: PathLike, *, overwrite: bool = True) -> None:

@@ -18,7 +18,7 @@ from radiopipe.plots.style import (
 )
 from radiopipe.plots.timeline import draw_series, finish_timeline
 from radiopipe.recording import Recording
-from radiopipe.series import known, method_of, required, scene_of, spaced, subject_of
+from radiopipe.recording.readings import known, method_of, required, scene_of, spaced, subject_of
 from tracker import position_bounds
 
 

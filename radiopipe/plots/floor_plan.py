@@ -20,7 +20,7 @@ from radiopipe.plots.style import (
 )
 from radiopipe.plots.timeline import person_label
 from radiopipe.recording import Recording
-from radiopipe.series import (
+from radiopipe.recording.readings import (
     LONG_WALK,
     Subject,
     body_axes,

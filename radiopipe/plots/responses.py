@@ -20,7 +20,7 @@ from radiopipe.plots.style import (
 )
 from radiopipe.plots.waterfall import View, Waterfall, distance_limits, reduce_signals
 from radiopipe.recording import Recording
-from radiopipe.series import (
+from radiopipe.recording.readings import (
     first_path,
     link_index,
     other_tracks,

@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from channel.arrays import Booleans, Floats, runs_of
 from radiopipe.recording import Recording
-from radiopipe.series import method_of, step_edges, trait_of
+from radiopipe.recording.readings import method_of, step_edges, trait_of
 from tracker.methods import BUILT_IN
 
 INK = "#1c2430"

@@ -19,7 +19,7 @@ from radiopipe.plots.style import (
     track_color,
 )
 from radiopipe.recording import Recording
-from radiopipe.series import (
+from radiopipe.recording.readings import (
     bin_starts,
     known,
     method_of,

@@ -10,7 +10,13 @@ import numpy as np
 from channel import InputError, Signals
 from channel.arrays import Complexes, Floats, Integers
 from radiopipe.recording import Recording
-from radiopipe.series import bin_starts, clear_of_noise, first_path, paths_on, step_edges
+from radiopipe.recording.readings import (
+    bin_starts,
+    clear_of_noise,
+    first_path,
+    paths_on,
+    step_edges,
+)
 
 _COLUMNS, _ROWS = 360, 300
 _SAMPLES_AT_ONCE = 1 << 16

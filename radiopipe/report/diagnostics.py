@@ -6,11 +6,9 @@ import numpy as np
 
 from channel.arrays import Booleans, Floats, runs_of
 from radiopipe.metrics import LOST_RMSE, position_error, score_people
+from radiopipe.phrases import listed
 from radiopipe.recording import Recording
-from radiopipe.report.findings import Finding
-from radiopipe.report.geometry import area_findings, geometry_findings
-from radiopipe.report.links import LinkCheck, check_link, link_findings
-from radiopipe.series import (
+from radiopipe.recording.readings import (
     SETTLING_TIME,
     clear_of_noise,
     first_path,
@@ -22,7 +20,9 @@ from radiopipe.series import (
     subject_of,
     used_links,
 )
-from radiopipe.words import listed
+from radiopipe.report.findings import Finding
+from radiopipe.report.geometry import area_findings, geometry_findings
+from radiopipe.report.links import LinkCheck, check_link, link_findings
 from tracker import Settings
 
 _SHORTEST = 1.5  # s that a state must last to be worth a warning

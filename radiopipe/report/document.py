@@ -17,18 +17,18 @@ from radiopipe import __version__, plots
 from radiopipe.calibration import calibration_lines, calibration_notes
 from radiopipe.file.layout import STAGES
 from radiopipe.output import writing
+from radiopipe.phrases import WARNING, listed
 from radiopipe.plots.responses import blocks_of, draw_view, view_of
 from radiopipe.plots.timeline import EXTENTS
 from radiopipe.plots.waterfall import View, reduce_signals
 from radiopipe.recording import Recording
+from radiopipe.recording.readings import LONG_WALK, known, scene_of, sees_nobody, subject_of
 from radiopipe.report.diagnostics import examine
 from radiopipe.report.findings import Finding
 from radiopipe.report.links import LinkCheck
 from radiopipe.report.page import Page
 from radiopipe.report.playback import playback
 from radiopipe.report.summary import calibration_table, describe_size, link_table, summarise
-from radiopipe.series import LONG_WALK, known, scene_of, sees_nobody, subject_of
-from radiopipe.words import WARNING, listed
 
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "matplotlib")
 

@@ -7,8 +7,8 @@ import numpy as np
 from channel import DEVICE
 from channel.arrays import Floats
 from radiopipe.recording import Recording
+from radiopipe.recording.readings import known, sees_nobody, used_links
 from radiopipe.report.findings import Finding
-from radiopipe.series import known, sees_nobody, used_links
 
 _THIN = 0.5  # m; anchors within so narrow a strip hardly tell its two sides apart
 _MIRRORED = 0.15  # of the area; less is only the gap between the anchors and the wall behind them

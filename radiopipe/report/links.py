@@ -11,10 +11,10 @@ import numpy as np
 
 from channel import Detections, Truth, range_deviation
 from channel.arrays import Booleans, Floats, Integers
+from radiopipe.phrases import listed
 from radiopipe.recording import Recording
+from radiopipe.recording.readings import clear_of_noise, first_path, paths_on
 from radiopipe.report.findings import Finding, Kind
-from radiopipe.series import clear_of_noise, first_path, paths_on
-from radiopipe.words import listed
 
 _FEWEST_STEPS = 20
 _DIRECT_TOLERANCE, _ECHO_TOLERANCE = 0.1, 0.25  # m by which a first path may be off

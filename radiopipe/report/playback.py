@@ -10,8 +10,7 @@ from channel.arrays import Floats
 from radiopipe.plots.floor_plan import ellipse_axes, floor_limits
 from radiopipe.plots.style import GRID, INK, MUTED, person_color, track_color
 from radiopipe.recording import Recording
-from radiopipe.report.page import asset
-from radiopipe.series import (
+from radiopipe.recording.readings import (
     body_axes,
     known,
     other_tracks,
@@ -22,6 +21,7 @@ from radiopipe.series import (
     spaced,
     subject_of,
 )
+from radiopipe.report.page import asset
 
 _MOST_FRAMES = 3000
 _SIZE = 480  # of the picture's longer side, in SVG units

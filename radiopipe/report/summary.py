@@ -8,9 +8,9 @@ import numpy as np
 from channel import Scene
 from channel.arrays import Floats
 from radiopipe.metrics import MATCH_CUTOFF, coverage, rmse, score_people
+from radiopipe.phrases import UNKNOWN, counted
 from radiopipe.recording import Recording
-from radiopipe.report.links import LinkCheck
-from radiopipe.series import (
+from radiopipe.recording.readings import (
     SETTLING_TIME,
     Subject,
     first_found,
@@ -19,7 +19,7 @@ from radiopipe.series import (
     sees_nobody,
     subject_of,
 )
-from radiopipe.words import UNKNOWN, counted
+from radiopipe.report.links import LinkCheck
 from tracker import Calibration
 
 

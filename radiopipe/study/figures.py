@@ -28,7 +28,7 @@ from radiopipe.plots.style import (
     shade_blockage,
 )
 from radiopipe.plots.timeline import EXTENTS
-from radiopipe.series import spaced
+from radiopipe.recording.readings import spaced
 from radiopipe.study.results import ANGLES, CaseResult, Summary
 
 Lines = Mapping[str, Mapping[str, Any]]

@@ -18,9 +18,9 @@ from channel.errors import naming, suggest
 from channel.settings import Settings, format_hertz, parse_hertz
 from measurements import validate
 from radiopipe import __version__
-from radiopipe.changes import Change, Key, applied, changes_in
 from radiopipe.inputs import Given, builtins, recognise
-from radiopipe.plugins import Plugins, load_plugins
+from radiopipe.inputs.overrides import Change, Key, applied, changes_in
+from radiopipe.inputs.plugins import Plugins, load_plugins
 from radiopipe.recording import Recording
 from radiopipe.study.contenders import Contender, contenders
 from radiopipe.study.settings import MAX_CASES, Frame, Setup

@@ -8,13 +8,13 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from radiopipe.metrics import LOST_RMSE, MATCH_CUTOFF
+from radiopipe.phrases import UNKNOWN, counted
 from radiopipe.plots.style import save_figure
 from radiopipe.report.page import Page
 from radiopipe.study import figures
 from radiopipe.study.figures import Lines
 from radiopipe.study.results import ANGLES, CaseResult, StudyResult, Summary
 from radiopipe.study.store import FIGURES, REPORT, Store
-from radiopipe.words import UNKNOWN, counted
 
 _MOST_CASES = 12  # whose own figures are drawn
 _MOST_LINES = 8  # cases in one figure: the palette's size

@@ -7,7 +7,7 @@ from typing import Any
 
 from measurements.formats.files import PathLike
 from radiopipe.inputs import Given
-from radiopipe.plugins import Plugins
+from radiopipe.inputs.plugins import Plugins
 from radiopipe.stages import checked_jobs
 from radiopipe.study.parcels import Failure, Parcel, opened
 from radiopipe.study.plan import Plan, load_plan

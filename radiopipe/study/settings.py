@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 import ceda
 from channel import InputError
 from channel.settings import Hertz, Settings
-from radiopipe.sources import Level
+from radiopipe.inputs.sources import Level
 from tracker.filter import checked_people
 from tracker.method import PeopleCount
 

@@ -14,9 +14,8 @@ from channel.errors import naming
 from channel.settings import Settings
 from measurements import validate
 from measurements.formats.files import resolve
-from radiopipe import sources
-from radiopipe.changes import Change, applied
-from radiopipe.inputs import load_scenario
+from radiopipe.inputs import load_scenario, sources
+from radiopipe.inputs.overrides import Change, applied
 from radiopipe.recording import Recording
 from radiopipe.stages import Detecting
 from radiopipe.study.settings import Setup

@@ -225,7 +225,7 @@ def test_compiling_is_announced_once_and_not_when_cached(tmp_path, capsys):
 def test_threads_that_take_whole_blocks_find_the_same_paths(monkeypatch):
     recording = rp.simulate("paper", bandwidth="500 MHz")
     alone = rp.detect(recording, jobs=1).detections
-    monkeypatch.setattr("radiopipe.sources.steps_per_block", lambda *shape: 7)
+    monkeypatch.setattr("radiopipe.inputs.sources.steps_per_block", lambda *shape: 7)
     together = rp.detect(recording, jobs=2).detections
     np.testing.assert_array_equal(together.count, alone.count)
     np.testing.assert_array_equal(together.distance, alone.distance)

@@ -15,7 +15,7 @@ from made_up import ERROR, made_up
 from radiopipe import plots
 from radiopipe.plots.style import new_figure, shade_blockage
 from radiopipe.plots.waterfall import View, reduce_signals
-from radiopipe.series import paths_on, thinned
+from radiopipe.recording.readings import paths_on, thinned
 
 PLOTS = [getattr(plots, name) for name in plots.__all__ if name.startswith("plot_")]
 

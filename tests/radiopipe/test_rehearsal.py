@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from radiopipe import rehearsal
+from radiopipe.pipeline import rehearsal
 from radiopipe.stages import Tracking
 from tracker.robust._dynamics import advance
 from tracker.robust._learning import learn

@@ -9,12 +9,12 @@ import pytest
 import radiopipe as rp
 from made_up import made_up
 from radiopipe.plots import plot_floor_plan
+from radiopipe.recording.readings import scene_of
 from radiopipe.report import diagnose
 from radiopipe.report import page as page_module
 from radiopipe.report.page import Page
 from radiopipe.report.playback import playback
 from radiopipe.report.summary import summarise
-from radiopipe.series import scene_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAMES = ["<b>x</b>", r"$\oops$ & _y", "</script>锚"]

@@ -12,10 +12,10 @@ import pytest
 import radiopipe as rp
 from made_up import ERROR, made_up, with_company
 from radiopipe import plots
+from radiopipe.recording.readings import scene_of
 from radiopipe.report import diagnose
 from radiopipe.report.playback import playback
 from radiopipe.report.summary import calibration_table, summarise
-from radiopipe.series import scene_of
 from scenarios import scenario
 from tracker.results import Calibration, People
 

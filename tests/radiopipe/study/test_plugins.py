@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import radiopipe as rp
-from radiopipe.plugins import load_plugins
+from radiopipe.inputs.plugins import load_plugins
 from radiopipe.study import cluster
 from radiopipe.study.plan import load_plan
 from radiopipe.study.user_code import Code

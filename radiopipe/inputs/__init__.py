@@ -13,8 +13,8 @@ from channel.errors import naming, suggest
 from measurements.formats.files import PathLike, check_file, head
 from measurements.formats.notes import collecting_notes
 from measurements.formats.toml import read_toml, validate
-from radiopipe.changes import applied, changes_in
 from radiopipe.file.reader import is_recording
+from radiopipe.inputs.overrides import applied, changes_in
 
 __all__ = ["Input", "Kind", "builtins", "expect", "kind_of", "load_scenario", "locate", "recognise"]
 
@@ -106,7 +106,9 @@ def load_scenario(name_or_path: Given, **changes: Any) -> Scenario:
 
 def builtins(*kinds: Kind) -> dict[str, Path]:
     """Return the scenarios or studies that come with the package, by name."""
-    folders = (Path(__file__).parent / _BUILTIN_FOLDERS[k] for k in kinds if k in _BUILTIN_FOLDERS)
+    folders = (
+        Path(__file__).parents[1] / _BUILTIN_FOLDERS[k] for k in kinds if k in _BUILTIN_FOLDERS
+    )
     return {file.stem: file for folder in folders for file in sorted(folder.glob("*.toml"))}
 
 

@@ -1,7 +1,7 @@
 """The axes of every array in a recording. Checking, slicing and the file all follow this table.
 
-T counts steps, L links, J anchors, F frequencies, M detections, P the people who were tracked
-and Q those who were there.
+T counts steps, L links, J anchors, F frequencies, M detections, P the people who were tracked,
+Q those who were there, K the floor plan's corners and W its inner walls.
 """
 
 from collections.abc import Iterator, Mapping
@@ -27,6 +27,8 @@ SHAPES: dict[type, Shapes] = {
         **_each("anchors", ("J", 2), ("J", 3)),
         **_each("links", ("L", 2)),
         **_each("area", (2, 2)),
+        **_each("walls", ("K", 2)),
+        **_each("inner_walls", ("W", 2, 2)),
     },
     Signals: {
         **_each("spectrum", ("T", "L", "F")),
@@ -44,7 +46,7 @@ SHAPES: dict[type, Shapes] = {
         **_each("center_covariance device_covariance", ("T", 2, 2)),
         **_each("smoothed_center_covariance smoothed_device_covariance", ("T", 2, 2)),
         **_each("lost present company parameters", ("T",)),
-        **_each("blockage", ("T", "L")),
+        **_each("blockage fit residual", ("T", "L")),
         **_each("association", ("M",)),
     },
     People: {

@@ -18,9 +18,9 @@ from radiopipe import __version__, file
 from radiopipe.file.layout import steps_per_block
 from radiopipe.file.reader import has_signals
 from radiopipe.inputs import Given, Input, load_scenario, recognise
+from radiopipe.inputs.synthetic import synthesise
 from radiopipe.recording import Recording
-from radiopipe.shapes import cut
-from radiopipe.synthetic import synthesise
+from radiopipe.recording.axes import cut
 
 Level = Literal["signals", "detections"]
 LEVELS: tuple[Level, ...] = get_args(Level)

@@ -9,13 +9,13 @@ from typing import Any
 from channel import InputError, Signals
 from channel.errors import naming
 from measurements.formats.files import PathLike
-from radiopipe import file, sources
+from radiopipe import file
 from radiopipe.file.writer import add_group, write_file
-from radiopipe.inputs import Given
+from radiopipe.inputs import Given, sources
+from radiopipe.inputs.sources import Source
 from radiopipe.output import check_output, writing
+from radiopipe.pipeline.rehearsal import compiling_beside
 from radiopipe.recording import Recording
-from radiopipe.rehearsal import compiling_beside
-from radiopipe.sources import Source
 from radiopipe.stages import NO_DETECTIONS, NO_SIGNALS, Advance, Detecting, Tracking, given
 
 __all__ = ["run"]

@@ -17,8 +17,8 @@ from channel.arrays import (
     checked_steps,
     checked_time,
 )
-from radiopipe.shapes import PARTS, arrays_in, cut
-from radiopipe.words import counted, listed
+from radiopipe.phrases import counted, listed
+from radiopipe.recording.axes import PARTS, arrays_in, cut
 from tracker import Track
 
 __all__ = ["Recording"]

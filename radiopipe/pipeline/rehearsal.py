@@ -22,7 +22,7 @@ _STEPS = 30  # enough to find the person and follow them
 _PROGRAM = """
 import json, sys
 sys.path[:], options = json.loads(sys.argv[1])
-from radiopipe.rehearsal import rehearse
+from radiopipe.pipeline.rehearsal import rehearse
 rehearse(**options)
 """
 
