@@ -1,25 +1,16 @@
-"""How every numba kernel of the project is compiled.
+"""How every numba kernel of the project is compiled."""
 
-Left alone, numba wraps every function for Python, optimises it and turns it into machine code, and
-does the last two again within each of its callers, and theirs. Here a function that another kernel
-calls is only translated, so the rest is done once, in the kernel that Python calls.
-"""
-
-import gc
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math flag except those that assume away NaN and infinity.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}}
-# The classes below reach into numba. Versions that they were not tested with compile the usual way.
+# Versions that `_dispatchers` was not tested with compile the usual way, which takes longer.
 _TESTED = numba.version_info.short in {(0, 68)} and not numba.config.DISABLE_JIT
 
 
@@ -43,54 +34,6 @@ def inline(function: Function) -> Function:
 def _compiled(function: Function, **options: bool) -> Any:
     if not _TESTED:
         return numba.njit(**_OPTIONS, **options)(function)
-    chosen = {**_OPTIONS, **options, "nopython": True, "no_cfunc_wrapper": True}
-    whole = _Whole(function, targetoptions=chosen)
-    whole.part = _Part(function, {}, {**chosen, "no_cpython_wrapper": True}, _PartCompiler)
-    return whole
+    from channel._dispatchers import dispatcher  # another version may lack what that imports
 
-
-class _Whole(CPUDispatcher):  # type: ignore[misc]
-    """A function as Python calls it. Other kernels see its `part`."""
-
-    part: "_Part"
-
-    @property
-    def _numba_type_(self) -> Any:
-        return self.part._numba_type_
-
-    def compile(self, signature: Any) -> Any:
-        """Compiling makes millions of objects that live on, so collecting garbage only delays."""
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile(signature)
-        finally:
-            if collecting:
-                gc.enable()
-
-
-class _Part(CPUDispatcher):  # type: ignore[misc]
-    """A function that only kernels call."""
-
-    def add_overload(self, result: Any) -> None:
-        self.overloads[tuple(result.signature.args)] = result
-
-
-class _PartCompiler(Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        context = self.state.targetctx
-        self.state.flags.no_compile = True
-        self.state.library = _Translation(context.codegen(), function.__qualname__)
-        result = super().compile_extra(function)._replace(entry_point=object())
-        context.insert_user_function(result.entry_point, result.fndesc, [result.library])
-        return result
-
-
-class _Translation(JITCodeLibrary):  # type: ignore[misc]
-    """LLVM code that is fit for linking, but not for running."""
-
-    def _optimize_final_module(self) -> None:
-        """The caller does that."""
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+    return dispatcher(function, _OPTIONS | options)

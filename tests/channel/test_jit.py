@@ -2,6 +2,8 @@
 
 import gc
 import runpy
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -45,3 +47,23 @@ def test_a_callee_is_compiled_into_its_caller_which_is_cached_whole(
             names["ratio"](values, values[:0])
     assert names["energy"](values) == 25
     assert gc.isenabled()
+
+
+NEWER_NUMBA = """
+import numba
+from numba.core import codegen
+
+numba.version_info = numba.version_info._replace(short=(9, 0))
+library = codegen.JITCodeLibrary
+del codegen.JITCodeLibrary
+from channel.jit import inline
+
+double = inline(lambda x: 2 * x)
+codegen.JITCodeLibrary = library
+print(double(21), type(double).__name__)
+"""
+
+
+def test_a_newer_numba_without_the_private_classes_compiles_the_usual_way():
+    done = subprocess.run([sys.executable, "-c", NEWER_NUMBA], capture_output=True, text=True)
+    assert done.stdout == "42 CPUDispatcher\n", done.stderr
