@@ -1,0 +1,231 @@
+"""A floor seen from above: what is inside, which walls are in the way, and what they mirror.
+
+Positions are (..., 2), in metres. Walls are upright and have no thickness.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from channel.arrays import Booleans, Floats, Integers, checked
+from channel.errors import InputError
+
+NO_WALL = -1
+"""Stands in `Images.walls` for a bounce that a path does not make."""
+
+_HAIR = 1e-6  # m, within which a point is on a wall
+# A ray through a corner would meet two walls or none, and symmetric rooms are full of such rays.
+# So its two ends are each moved by a hair, in directions that no wall is likely to have.
+_START_ASIDE, _END_ASIDE = _HAIR * np.array([[0.92, 0.39], [-0.26, 0.73]])
+_INWARDS = 1e-4  # m, by which an end on an outer wall is moved into the room
+
+
+@dataclass(frozen=True, eq=False)
+class FloorPlan:
+    """A polygon with walls inside it. Build it with `of`, which checks it.
+
+    Attributes:
+        corners: (K, 2). Wall k runs from corner k to the next.
+        inner_walls: (I, 2, 2), each from end to end. They are the walls K, K + 1, ...
+    """
+
+    corners: Floats
+    inner_walls: Floats
+
+    @staticmethod
+    def of(walls: object, inner_walls: object = None) -> "FloorPlan":
+        """Return the plan with these corners, in either sense, or raise `InputError`.
+
+        Two points are `[[xmin, ymin], [xmax, ymax]]`, and give the walls at xmin, ymin, xmax and
+        ymax in that order. A last corner that repeats the first is dropped.
+        """
+        corners = checked("walls", walls, float, ("K", 2))
+        if len(corners) == 2 and (corners[0] < corners[1]).all():
+            corners = corners[[[0, 1], [0, 0], [1, 0], [1, 1]], [0, 1]]
+        elif len(corners) > 2 and (corners[0] == corners[-1]).all():
+            corners = corners[:-1]
+        if len(corners) < 3:
+            raise InputError(
+                "walls must be [[xmin, ymin], [xmax, ymax]], each minimum the smaller, "
+                "or three or more corners"
+            )
+        outline = FloorPlan(corners, np.empty((0, 2, 2)))
+        outline._check_simple()
+        if inner_walls is None or (np.iterable(inner_walls) and not list(inner_walls)):
+            return outline
+        inner = checked("inner_walls", inner_walls, float, ("I", 2, 2))
+        for start, end in inner:
+            outline._check_inner(start, end)
+        return FloorPlan(corners, inner)
+
+    @cached_property
+    def walls(self) -> Floats:
+        """(W, 2, 2), the outer walls and then the inner ones, each from end to end."""
+        outer = np.stack([self.corners, np.roll(self.corners, -1, axis=0)], axis=1)
+        return np.concatenate([outer, self.inner_walls])
+
+    @property
+    def box(self) -> Floats:
+        """(2, 2), `[[xmin, ymin], [xmax, ymax]]`."""
+        return np.array([self.corners.min(axis=0), self.corners.max(axis=0)])
+
+    @cached_property
+    def normals(self) -> Floats:
+        """(W, 2), of unit length. Those of the outer walls point into the room."""
+        along = self.walls[:, 1] - self.walls[:, 0]
+        area = _cross(self.corners - self.corners[0], along[: len(self.corners)]).sum()
+        left = along[:, ::-1] * [-1, 1] / np.linalg.norm(along, axis=1, keepdims=True)
+        return np.asarray(left * np.sign(area))
+
+    def contains(self, points: Floats) -> Booleans:
+        """Tell (...) which points lie inside the outer walls, or on them."""
+        start, end = self.walls[: len(self.corners)].swapaxes(0, 1)
+        at = np.asarray(points)[..., None, :]
+        # A point inside has an odd number of walls to its right.
+        rising = (end[:, 1] > at[..., 1]).astype(int) - (start[:, 1] > at[..., 1])
+        to_the_right = (rising * _cross(end - start, at - start) > 0).sum(axis=-1)
+        return np.asarray((to_the_right % 2 == 1) | self._touching(points).any(axis=-1))
+
+    def distances(self, points: Floats) -> Floats:
+        """Return the distance (..., W) from each point to each wall."""
+        start, along = self.walls[:, 0], self.walls[:, 1] - self.walls[:, 0]
+        apart = np.asarray(points)[..., None, :] - start
+        share = np.clip((apart * along).sum(axis=-1) / (along**2).sum(axis=-1), 0, 1)
+        return np.asarray(np.linalg.norm(apart - share[..., None] * along, axis=-1))
+
+    def crossings(self, start: Floats, end: Floats) -> Booleans:
+        """Tell (..., W) which walls the line from `start` to `end` passes through.
+
+        An end on an outer wall counts as inside.
+        """
+        return self._crossings(self._nudged(start, _START_ASIDE), self._nudged(end, _END_ASIDE))
+
+    def check_inside(self, key: str, points: object) -> None:
+        """Refuse points that are outside, or on an inner wall and so on neither side of it."""
+        for point in np.reshape(np.asarray(points, float), (-1, 2)):
+            if not self.contains(point):
+                raise InputError(f"{key}: {_spelt(point)} lies outside the walls")
+            if (self.distances(point)[len(self.corners) :] <= _HAIR).any():
+                raise InputError(
+                    f"{key}: {_spelt(point)} lies on an inner wall; move it to one side"
+                )
+
+    def images(self, source: Floats, bounces: int = 2) -> "Images":
+        """Return a source (2,) and its images by up to `bounces` walls, the fewest first.
+
+        An outer wall reflects on its inner face, and an inner wall on both.
+        """
+        count = len(self.walls)
+        two_faced = np.arange(count) >= len(self.corners)
+        nudged = self._nudged(source, _START_ASIDE)
+        newest = np.full((1, bounces), NO_WALL)
+        orders = [newest]
+        for _ in range(bounces):
+            ahead = self._mirrored(nudged, newest)[:, -1, None] - self.walls[:, 0]
+            facing = two_faced | ((ahead * self.normals).sum(axis=-1) > 0)
+            parent, wall = np.nonzero(facing & (newest[:, -1:] != np.arange(count)))
+            orders.append(newest := np.column_stack([newest[parent, 1:], wall]))
+        return Images(self, np.asarray(source, float), np.concatenate(orders))
+
+    def _mirrored(self, source: Floats, walls: Integers) -> Floats:
+        """Return the source and its image after each bounce (S, B + 1, 2), off `walls` (S, B)."""
+        chain = [np.tile(source, (len(walls), 1))]
+        for wall in walls.T:
+            normal = self.normals[wall] * (wall != NO_WALL)[:, None]
+            height = ((chain[-1] - self.walls[wall, 0]) * normal).sum(axis=-1, keepdims=True)
+            chain.append(chain[-1] - 2 * height * normal)
+        return np.stack(chain, axis=1)
+
+    def _touching(self, points: Floats) -> Booleans:
+        """Tell (..., K) on which outer walls the points lie."""
+        return self.distances(points)[..., : len(self.corners)] <= _HAIR
+
+    def _nudged(self, points: Floats, aside: Floats) -> Floats:
+        inwards = self._touching(points) @ self.normals[: len(self.corners)]
+        return np.asarray(points + aside + _INWARDS * inwards)
+
+    def _crossings(self, start: Floats, end: Floats) -> Booleans:
+        return _meeting(start[..., None, :], end[..., None, :], self.walls)[0]
+
+    def _check_simple(self) -> None:
+        walls, index = self.walls, np.arange(len(self.corners))
+        for corner in walls[np.linalg.norm(walls[:, 1] - walls[:, 0], axis=1) <= _HAIR, 0]:
+            raise InputError(f"walls: the corner {_spelt(corner)} follows itself")
+        gap = (index[:, None] - index) % len(index)
+        touching = self._touching(self.corners) & (gap > 1)
+        crossing = self._crossings(walls[:, 0], walls[:, 1]) & (gap > 1) & (gap.T > 1)
+        for one, other in np.argwhere(touching | crossing):
+            raise InputError(
+                f"walls: the wall {_spelt(*walls[one])} crosses or touches the wall "
+                f"{_spelt(*walls[other])}; list the corners in their order round the room"
+            )
+
+    def _check_inner(self, start: Floats, end: Floats) -> None:
+        name = f"inner_walls: the wall {_spelt(start, end)}"
+        if np.linalg.norm(end - start) <= _HAIR:
+            raise InputError(f"{name} has no length")
+        points = np.linspace(start, end, 3)
+        if self._touching(points).all(axis=0).any():
+            raise InputError(f"{name} runs along an outer wall")
+        if not self.contains(points).all() or self.crossings(start, end).any():
+            raise InputError(f"{name} leaves the room")
+
+
+@dataclass(frozen=True, eq=False)
+class Images:
+    """A source and its mirror images, S in all. The first is the source itself.
+
+    Attributes:
+        walls: (S, B), those that each one's path bounces off, in their order from the source.
+            A path with fewer bounces starts with `NO_WALL`.
+    """
+
+    plan: FloorPlan
+    source: Floats
+    walls: Integers
+
+    @property
+    def position(self) -> Floats:
+        """(S, 2). A path is as long as the straight line from here."""
+        return self.plan._mirrored(self.source, self.walls)[:, -1]
+
+    def trace(self, points: Floats) -> tuple[Booleans, Integers]:
+        """Follow each image's path back from `points` (..., 2).
+
+        Returns:
+            (..., S), whether the path exists: each bounce falls on its wall, and not beside it.
+            (..., S, W), how often it passes through each wall on its way.
+        """
+        plan, index = self.plan, np.arange(len(self.plan.walls))
+        chain = plan._mirrored(plan._nudged(self.source, _START_ASIDE), self.walls)
+        at = plan._nudged(points, _END_ASIDE)[..., None, :].repeat(len(chain), axis=-2)
+        exists = np.ones(at.shape[:-1], bool)
+        crossed = np.zeros((*exists.shape, len(index)), np.int64)
+        left = np.zeros(crossed.shape[-2:], bool)  # the wall on which the leg starts
+        for wall, image in zip(self.walls.T[::-1], chain.swapaxes(0, 1)[:0:-1], strict=True):
+            meets, share = _meeting(at, image, plan.walls[wall])
+            bounces, reached = wall != NO_WALL, wall[:, None] == index
+            exists &= meets | ~bounces
+            bounce = at + np.where(meets & bounces, share, 0)[..., None] * (image - at)
+            crossed += plan._crossings(at, bounce) & ~left & ~reached
+            at, left = bounce, np.where(bounces[:, None], reached, left)
+        crossed += plan._crossings(at, chain[:, 0]) & ~left
+        return exists, crossed * exists[..., None]
+
+
+def _meeting(start: Floats, end: Floats, walls: Floats) -> tuple[Booleans, Floats]:
+    """Tell (...) whether lines meet `walls` (..., 2, 2), and after what share of their length."""
+    line, along, apart = end - start, walls[..., 1, :] - walls[..., 0, :], walls[..., 0, :] - start
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scale = 1 / _cross(line, along)
+        share, of_wall = _cross(apart, along) * scale, _cross(apart, line) * scale
+    return (share > 0) & (share < 1) & (of_wall >= 0) & (of_wall < 1), share
+
+
+def _cross(one: Floats, other: Floats) -> Floats:
+    return np.asarray(one[..., 0] * other[..., 1] - one[..., 1] * other[..., 0])
+
+
+def _spelt(*points: Floats) -> str:
+    return " to ".join(f"({x:g}, {y:g})" for x, y in points)
