@@ -15,6 +15,8 @@ DEVICE = -1
 """The transmitter index of an active link."""
 BODY_RADIUS = 0.17
 """m, of a typical torso."""
+BODY_REACH = 0.35
+"""m above and below the torso's centre over which an upright person echoes: from head to hips."""
 ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE = 0.03, 0.5
 """m that calibration allows for where no deviation is given: a tape measure, and unknown cables."""
 
@@ -36,7 +38,7 @@ class Scene:
         area: (2, 2), m, `[[xmin, ymin], [xmax, ymax]]`, where the person can be.
         names: one per anchor; A1, A2, ... if not given.
         device_height: m; counts only where the anchors have heights.
-        body_height: m, the height at which the body scatters; likewise.
+        body_height: m, that of the torso's centre while the person stands; likewise.
         anchor_deviation: m, the standard deviation of each of an anchor's x and y.
         offset_deviation: m, that of each link's offset.
         anchor_allowance, offset_allowance: m, the deviations that calibration starts from, if
@@ -161,16 +163,28 @@ class Scene:
         return np.where(self.active, direct, legs[..., sender] + legs[..., receiver])
 
     def first_paths(
-        self, device: Floats, center: Floats, radius: float | Floats = BODY_RADIUS
+        self,
+        device: Floats,
+        center: Floats,
+        radius: float | Floats = BODY_RADIUS,
+        reach: float = 0.0,
     ) -> Floats:
         """Return each link's earliest path (..., L), in metres, for positions (..., 2).
 
         That is the direct path from `device`, or the echo off the near side of a round body
-        about `center`. Its `radius` is one number, or broadcasts to (..., L).
+        about `center`. Its `radius` is one number, or broadcasts to (..., L). The body extends
+        `reach` m above and below `body_height`; a person has `BODY_REACH`.
         """
-        return np.asarray(np.linalg.norm(self.legs(device, center, radius), axis=-1).sum(axis=-1))
+        legs = self.legs(device, center, radius, reach)
+        return np.asarray(np.linalg.norm(legs, axis=-1).sum(axis=-1))
 
-    def legs(self, device: Floats, center: Floats, radius: float | Floats = BODY_RADIUS) -> Floats:
+    def legs(
+        self,
+        device: Floats,
+        center: Floats,
+        radius: float | Floats = BODY_RADIUS,
+        reach: float = 0.0,
+    ) -> Floats:
         """Return the `first_paths` as vectors (..., L, 2, 3) from both ends to the person.
 
         The sender's is zero on an active link. Their directions are the path's slopes: by the
@@ -181,7 +195,14 @@ class Scene:
         level = np.where(active, np.asarray(device)[..., None, :], np.asarray(center)[..., None, :])
         legs = np.empty((*level.shape[:-1], 2, 3))
         legs[..., :2] = level[..., None, :] - self.anchors[self.links, :2]
-        legs[..., 2] = np.where(active, device_height, body_height) - anchor_heights[self.links]
+        ends = anchor_heights[self.links]
+        if reach and anchor_heights.any():  # the shortest way climbs evenly, if the body is there
+            spans = np.linalg.norm(legs[..., :2], axis=-1) + 1e-9
+            even = (ends * spans[..., ::-1]).sum(axis=-1) / spans.sum(axis=-1)
+            echo = np.clip(even, body_height - reach, body_height + reach)[..., None]
+        else:
+            echo = np.array(body_height)
+        legs[..., 2] = np.where(active, device_height, echo) - ends
         # The echo comes from where the outline's normal halves the angle between the two anchors.
         inward = directions(directions(legs)[..., :2].sum(axis=-2))
         legs[..., :2] -= (inward * np.asarray(radius)[..., None] * ~active)[..., None, :]

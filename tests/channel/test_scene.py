@@ -39,6 +39,19 @@ def test_the_first_echo_is_the_shortest_path_over_the_outline():
     assert scene.first_paths(DEVICE, CENTER, 0.2) == pytest.approx(shortest, abs=2e-4)
 
 
+@pytest.mark.parametrize("height", [0.4, 1.3, 2.5])
+def test_an_upright_body_echoes_from_its_nearest_point(height):
+    angles = np.linspace(0, 2 * np.pi, 500)
+    outline = CENTER + 0.2 * np.column_stack([np.cos(angles), np.sin(angles)])
+    rings = [
+        Scene(ANCHORS, LINKS, device_height=0.9, body_height=level).path_lengths(DEVICE, outline)
+        for level in height + np.linspace(-0.35, 0.35, 71)
+    ]
+    scene = Scene(ANCHORS, LINKS, device_height=0.9, body_height=height)
+    shortest = np.min(rings, axis=(0, 1))
+    assert scene.first_paths(DEVICE, CENTER, 0.2, 0.35) == pytest.approx(shortest, abs=5e-4)
+
+
 def test_the_legs_point_along_the_slopes():
     scene, step = Scene(ANCHORS, LINKS), np.array([1e-6, 0])
     change = scene.first_paths(DEVICE + step, CENTER + step) - scene.first_paths(DEVICE, CENTER)
