@@ -190,28 +190,33 @@ class Images:
         """(S, 2). A path is as long as the straight line from here."""
         return self.plan._mirrored(self.source, self.walls)[:, -1]
 
-    def trace(self, points: Floats) -> tuple[Booleans, Integers]:
+    def routes(self, points: Floats) -> tuple[Booleans, Floats]:
         """Follow each image's path back from `points` (..., 2).
 
         Returns:
             (..., S), whether the path exists: each bounce falls on its wall, and not beside it.
-            (..., S, W), how often it passes through each wall on its way.
+            (..., S, B + 2, 2), its source, bounces and end, to a tenth of a millimetre. A bounce
+            that it does not make repeats the source.
         """
-        plan, index = self.plan, np.arange(len(self.plan.walls))
+        plan = self.plan
         chain = plan._mirrored(plan._nudged(self.source, _START_ASIDE), self.walls)
         at = plan._nudged(points, _END_ASIDE)[..., None, :].repeat(len(chain), axis=-2)
-        exists = np.ones(at.shape[:-1], bool)
-        crossed = np.zeros((*exists.shape, len(index)), np.int64)
-        left = np.zeros(crossed.shape[-2:], bool)  # the wall on which the leg starts
+        exists, route = np.ones(at.shape[:-1], bool), [at]
         for wall, image in zip(self.walls.T[::-1], chain.swapaxes(0, 1)[:0:-1], strict=True):
             meets, share = _meeting(at, image, plan.walls[wall])
-            bounces, reached = wall != NO_WALL, wall[:, None] == index
-            exists &= meets | ~bounces
-            bounce = at + np.where(meets & bounces, share, 0)[..., None] * (image - at)
-            crossed += plan._crossings(at, bounce) & ~left & ~reached
-            at, left = bounce, np.where(bounces[:, None], reached, left)
-        crossed += plan._crossings(at, chain[:, 0]) & ~left
-        return exists, crossed * exists[..., None]
+            exists &= meets | (wall == NO_WALL)
+            share = np.where(meets & (wall != NO_WALL), share, 1)
+            route.append(at := at + share[..., None] * (image - at))
+        return exists, np.stack([np.broadcast_to(chain[:, 0], at.shape), *route[::-1]], axis=-2)
+
+    def trace(self, points: Floats) -> tuple[Booleans, Integers]:
+        """Return which `routes` exist (..., S), and how often each passes each wall (..., S, W)."""
+        exists, route = self.routes(points)
+        stops = np.pad(self.walls, ((0, 0), (1, 1)), constant_values=NO_WALL)
+        on_wall = stops[..., None] == np.arange(len(self.plan.walls))
+        crossed = self.plan._crossings(route[..., :-1, :], route[..., 1:, :])
+        crossed &= ~on_wall[:, :-1] & ~on_wall[:, 1:] & exists[..., None, None]
+        return exists, crossed.sum(axis=-2)
 
 
 def _meeting(start: Floats, end: Floats, walls: Floats) -> tuple[Booleans, Floats]:

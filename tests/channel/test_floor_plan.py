@@ -61,6 +61,9 @@ def test_images_are_the_paths_that_a_search_over_rays_finds(name):
     source, *targets = points[plan.contains(points)][:5]
     images = plan.images(source)
     exists, crossed = images.trace(np.array(targets))
+    run = np.linalg.norm(np.diff(images.routes(targets[0])[1], axis=-2), axis=-1).sum(axis=-1)
+    straight = np.linalg.norm(images.position - targets[0], axis=-1)
+    assert run[exists[0]] == pytest.approx(straight[exists[0]], abs=1e-4)
     assert crossed.any() and 0.1 < exists.mean() < 0.6
     for target, there, through in zip(targets, exists, crossed, strict=True):
         rays = shoot(plan, complex(*source), complex(*target))
