@@ -14,8 +14,9 @@ from pydantic import (
 )
 
 from channel.errors import suggest
-from channel.scenario import Position, RoomSettings
-from channel.scene import ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE
+from channel.floor_plan import FloorPlan
+from channel.scenario import Point, Position, RoomSettings
+from channel.scene import ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE, DeviceClock
 from channel.settings import Hertz, Settings
 from measurements.logs import PositionSettings, RangeSettings
 from measurements.logs.columns import Column
@@ -48,6 +49,23 @@ class SceneSettings(RoomSettings):
     # None stands for what is usual, where a scenario has 0.
     anchor_deviation: NonNegativeFloat | None = None  # type: ignore[assignment]
     offset_deviation: NonNegativeFloat | None = None  # type: ignore[assignment]
+    device_clock: DeviceClock = "synchronised"
+    walls: tuple[Point, ...] | None = None
+    inner_walls: tuple[tuple[Point, Point], ...] | None = None
+
+    @field_validator("walls")
+    @classmethod
+    def _as_corners(cls, walls: object) -> object:
+        return walls and tuple(map(tuple, FloorPlan.of(walls).corners.tolist()))
+
+    @field_validator("inner_walls")
+    @classmethod
+    def _within_the_walls(cls, inner_walls: object, info: ValidationInfo) -> object:
+        if inner_walls and "walls" in info.data:
+            if not info.data["walls"]:
+                raise ValueError("they stand within `walls`; give those too")
+            FloorPlan.of(info.data["walls"], inner_walls)
+        return inner_walls or None
 
     def deviations(self, *, simulated: bool, ranging: bool) -> dict[str, Any]:
         """Return a scene's deviations and allowances: as stated, or else as is usual."""
@@ -201,6 +219,18 @@ class Campaign(Settings):
     def source_of(self, link: LinkSettings) -> str:
         """Return the name of a link's source, which it may leave out if there is only one."""
         return link.source or next(iter(self.sources))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_the_room(cls, table: Any) -> Any:
+        """Accept the floor plan under `[room]`, where a scenario has it."""
+        if not isinstance(table, dict) or not isinstance(room := table.get("room"), dict):
+            return table
+        scene = dict(table.get("scene", {}))
+        for key in room:
+            if key not in ("walls", "inner_walls") or key in scene:
+                raise ValueError(f"room.{key}: a campaign takes only the walls here, and only once")
+        return {key: table[key] for key in table if key != "room"} | {"scene": scene | room}
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

@@ -25,6 +25,7 @@ _CHANNELS = {
     4: (3993.6e6, 900e6),
     5: (6489.6e6, 499.2e6),
     7: (6489.6e6, 900e6),
+    9: (7987.2e6, 499.2e6),
 }
 
 _SIGNATURE = re.compile(r"created by DecaRanging|^\s*RX OK WInd\(", re.MULTILINE)
@@ -91,6 +92,7 @@ def read_decaranging_log(path: Path) -> Sounding:
         is_complex=True,
         read=lambda start, stop: samples[start:stop],
         time=untie(time[chosen]),
+        private_clock=True,
         sample_rate=_SAMPLE_RATE,
         center_frequency=center,
         bandwidth=bandwidth,

@@ -56,6 +56,14 @@ def open_source(settings: SourceSettings, folder: Path, reach: float = 0.0) -> S
         return _correlated(_timed(sounding, settings), settings, folder)
 
 
+def open_variables(
+    name: Path, variables: list[Variable], settings: SourceSettings, folder: Path
+) -> Sounding:
+    """Return the sounding in arrays that are in memory, which messages call `name`."""
+    sounding = _as_stated(array_sounding("arrays", name, variables, settings, 0.0), settings)
+    return _correlated(_timed(sounding, settings), settings, folder)
+
+
 def _recording_of(path: Path) -> Path:
     with naming(path):
         return (meodat.meodat_header(path) if meodat.is_data_file(path) else None) or path

@@ -27,6 +27,7 @@ class Sounding:
         read: returns the snapshots from `start` up to `stop` as (stop - start, C, N).
         time: (T,), s, on the sounder's own clock.
         unitless_time: the name of the times, if they state no unit and were taken as seconds.
+        private_clock: whether the times are a chip's own counter, which no other source shares.
         sample_rate, center_frequency: Hz, of time-domain samples.
         bandwidth: Hz, of the radio's channel, where the file states one.
         first_delay: s, of the first time-domain sample.
@@ -49,6 +50,7 @@ class Sounding:
     read: Callable[[int, int], Samples]
     time: Floats | None = None
     unitless_time: str | None = None
+    private_clock: bool = False
     sample_rate: float | None = None
     center_frequency: float | None = None
     bandwidth: float | None = None
