@@ -19,7 +19,7 @@ from channel.cylinder import Polarisation
 from channel.errors import InputError, suggest
 from channel.pulse import Pulse, PulseShape
 from channel.scenario_checks import check_person, check_waves
-from channel.scene import DEVICE, Scene
+from channel.scene import DEVICE, DeviceClock, Scene
 from channel.settings import Hertz, Probability, Settings
 
 MAX_STEPS = 10_000_000
@@ -38,6 +38,7 @@ class RoomSettings(Settings):
     body_height: float | None = None
     anchor_deviation: NonNegativeFloat = 0.0
     offset_deviation: NonNegativeFloat = 0.0
+    device_clock: DeviceClock = "synchronised"
 
 
 class InteriorSettings(Settings):
@@ -62,11 +63,13 @@ class ErrorSettings(Settings):
         anchors: m, the standard deviation of each stated x and y about the true one.
         offsets: m, that of each link's offset.
         leftover: that of the share of each static path's amplitude that background removal leaves.
+        device_delay: m, the longest delay that a free clock adds to the device's links in a step.
     """
 
     anchors: float = Field(0.0, ge=0, le=10)
     offsets: float = Field(0.0, ge=0, le=10)
     leftover: Probability = 0.0
+    device_delay: NonNegativeFloat = 2.0
 
 
 class LinkSettings(Settings):
@@ -262,6 +265,11 @@ class Scenario(Settings):
         """Whether the signals come from wave physics, with their static paths."""
         return self.body.model == "cylinder"
 
+    @property
+    def longest_delay(self) -> float:
+        """m, the most that the device's clock adds to its links."""
+        return self.errors.device_delay * (self.scene.device_clock == "free")
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         for key, names in (
@@ -284,6 +292,8 @@ class Scenario(Settings):
             raise InputError("radio: the snapshots are too long; lower bandwidth or max_distance")
         if self.radio.bandwidth * self.radio.max_distance < 8 * 3e8:
             raise InputError("radio: the pulse is too wide for max_distance; is its unit missing?")
+        if self.longest_delay >= self.radio.max_distance:
+            raise InputError("errors.device_delay must be shorter than radio.max_distance")
         if self.has_waves:
             check_waves(self)
         elif self.room.walls or self.room.furniture or self.errors.leftover:

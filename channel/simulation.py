@@ -104,6 +104,7 @@ def simulate(scenario: Scenario, seed: int | np.random.Generator = 0) -> Simulat
     offsets = wrong.normal(0, errors.offsets, len(scene.links))
     stated = scene.anchors.copy()
     stated[:, :2] += wrong.normal(0, errors.anchors, (len(stated), 2))
+    clock = np.outer(wrong.uniform(0, scenario.longest_delay, len(first.time)), scene.active)
 
     silenced = _scheduled(scenario, scene)
     hidden = _hidden(scene, walks, bodies, device)
@@ -112,12 +113,13 @@ def simulate(scenario: Scenario, seed: int | np.random.Generator = 0) -> Simulat
     paths: Paths | Waves
     if scenario.has_waves:
         centers = truth.center[:, None] if truth.people is None else truth.people
-        paths = Waves(scenario, scene, centers, truth.device, silenced, offsets)
+        paths = Waves(scenario, scene, centers, truth.device, silenced, offsets, clock)
     else:
         drawn = _draw_everyone(scenario, scene, walks, bodies, device, silenced | shadowed, rng)
-        distance = drawn.distance + offsets[:, None]
+        distance = drawn.distance + (offsets + clock)[..., None]
         within = (distance >= 0) & (distance < scenario.radio.max_distance)
-        paths = Paths(distance, np.where(within | (not errors.offsets), drawn.amplitude, 0))
+        moved = errors.offsets or scenario.longest_delay
+        paths = Paths(distance, np.where(within | (not moved), drawn.amplitude, 0))
     available = ~((silenced | shadowed) & scenario.blockage.mark_unavailable)
     told, untold = replace(scene, anchors=stated), offsets if errors.offsets else None
     return Simulation(scenario, told, first.time, available, truth, paths, noise_seed, untold)

@@ -20,15 +20,21 @@ _NEAR_FIELD = 0.5  # m, within which the spreading that is added to the plane pr
 _GATE = 1.0  # m before max_distance, at which paths have faded to half
 
 
+def fading(beyond: Floats) -> Floats:
+    """Return the weight of paths that are `beyond` metres longer than the window."""
+    return np.asarray((1 - np.tanh((beyond + _GATE) / (_GATE / 2))) / 2)
+
+
 class Spreading:
     """The filter that weights each path by 1 / sqrt(length), and drops those beyond the window.
 
     It turns the plane problem's spreading into that of space. Weighting a response is a short
     convolution over frequency, which scales each path and adds none. Its input lies on a finer
     grid `frequency` (K,) than its output (F,), so that paths up to `longest` metres do not alias.
+    The window ends `spare` (L,) metres early, which leaves room to delay the paths afterwards.
     """
 
-    def __init__(self, frequency: Floats, longest: float) -> None:
+    def __init__(self, frequency: Floats, longest: float, spare: Floats) -> None:
         window = SPEED_OF_LIGHT / (frequency[1] - frequency[0])
         stride = max(2, math.ceil(longest / window))
         period = stride * window
@@ -39,17 +45,17 @@ class Spreading:
         length = np.linspace(0, period, 16 * (reach + 1), endpoint=False)
         length[length > (period + window) / 2] -= period
         weight = (length**4 + _NEAR_FIELD**4) ** -0.125
-        weight *= (1 - np.tanh((length - window + _GATE) / (_GATE / 2))) / 2
+        weight = weight * fading(length + spare[:, None] - window)
         lag = np.arange(-reach, reach + 1)
         taper = np.sin(np.pi * np.minimum(1 - np.abs(lag) / (reach + 1), 0.5)) ** 2
-        taps = np.zeros(1 << len(index).bit_length(), complex)
-        taps[lag] = np.fft.ifft(weight)[lag] * taper
+        taps = np.zeros((len(spare), 1 << len(index).bit_length()), complex)
+        taps[:, lag] = np.fft.ifft(weight)[:, lag] * taper
         self._weight = np.fft.fft(taps)
         self._kept = slice(reach, len(index) - reach, stride)
 
     def __call__(self, field: Complexes) -> Complexes:
-        """Return the responses (..., F) for a plane field (..., K)."""
-        response = np.fft.ifft(field, len(self._weight)) * self._weight
+        """Return the responses (L, F) for a plane field (L, K)."""
+        response = np.fft.ifft(field, self._weight.shape[1]) * self._weight
         return np.fft.fft(response)[..., self._kept]
 
 
@@ -63,6 +69,7 @@ class Waves:
         device: (T, 2), m; NaN likewise.
         silenced: (T, L), true where a link carries nothing of the people or the device.
         offsets: (L,), m, by how much each link's paths are too long.
+        clock: (T, L), m, what the device's clock adds to that.
     """
 
     scenario: Scenario
@@ -71,16 +78,18 @@ class Waves:
     device: Floats
     silenced: Booleans
     offsets: Floats
+    clock: Floats
 
     def responses(self, steps: slice) -> Complexes:
         """Return the responses (n, L, F), in which a path's squared magnitude is its SNR."""
         static = self._free_field(*self._static_paths)
-        return np.array(
-            [
-                self._received(static + self._moving_field(step) * ~self.silenced[step, :, None])
-                for step in range(len(self.device))[steps]
-            ]
-        )
+        responses = [
+            self._received(static + self._moving_field(step) * ~self.silenced[step, :, None])
+            for step in range(len(self.device))[steps]
+        ]
+        radio = self.scenario.radio
+        turns = self.clock[steps, :, None] * (radio.carrier + radio.frequency) / SPEED_OF_LIGHT
+        return np.asarray(responses * np.exp(-2j * np.pi * turns))
 
     def leftover(self, rng: np.random.Generator) -> Complexes:
         """Return (L, F) the static paths, each times its own complex Gaussian of variance 1."""
@@ -160,7 +169,8 @@ class Waves:
         box = np.array([np.nanmin(places, axis=0), np.nanmax(places, axis=0)])
         farthest = np.abs(self._sources.position[:, None] - box).max(axis=1)
         longest = 2 * (np.linalg.norm(farthest, axis=1) + self._sources.lead).max()
-        return Spreading(self.scenario.radio.frequency, longest)
+        spare = self.scenario.longest_delay * self.scene.active
+        return Spreading(self.scenario.radio.frequency, longest, spare)
 
     @cached_property
     def _radio(self) -> Floats:
