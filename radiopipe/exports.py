@@ -89,8 +89,9 @@ def _track_columns(recording: Recording) -> Columns:
         columns["center_error"] = position_error(track.center, true_center_of(recording))
         columns["device_error"] = position_error(track.device, truth.device)
     columns |= _known({name: getattr(track, name) for name in ("lost", "present", "company")})
-    if track.blockage is not None:
-        columns |= {f"blockage_{link}": row for link, row in enumerate(track.blockage.T)}
+    per_link = _known({name: getattr(track, name) for name in ("blockage", "fit", "residual")})
+    for name, values in per_link.items():
+        columns |= {f"{name}_{link}": row for link, row in enumerate(values.T)}
     if track.people is not None:
         columns |= _people_columns(track.people)
     return columns | {name: row for name, row in track.parameters.items() if name not in columns}

@@ -16,6 +16,7 @@ from radiopipe import __version__
 from radiopipe.cli import commands
 from radiopipe.cli.console import say
 from radiopipe.cli.guard import guarded
+from radiopipe.cli.options import with_groups
 from radiopipe.cli.study import study
 
 __all__ = ["app", "main"]
@@ -48,6 +49,7 @@ def _radiopipe(
 for _command in (
     commands.demo,
     commands.run,
+    commands.batch,
     commands.simulate,
     commands.import_,
     commands.detect,
@@ -57,7 +59,7 @@ for _command in (
     study,
     commands.inspect,
 ):
-    app.command(_command.__name__.rstrip("_"))(guarded(_command))
+    app.command(_command.__name__.rstrip("_"))(guarded(with_groups(_command)))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from radiopipe.cli import options as o
-from radiopipe.cli.console import progress, say
+from radiopipe.cli.console import note, progress, say
+from radiopipe.cli.guard import BAD_INPUT
 from radiopipe.cli.results import say_facts, say_result, warn
 
 if TYPE_CHECKING:
@@ -28,48 +29,34 @@ def demo(
     """Simulate a walk, track it and write a report."""
     from radiopipe.inputs import builtin_scenario
 
-    run(str(builtin_scenario("paper")), output, animate=animate, overwrite=overwrite)
+    paper = str(builtin_scenario("paper"))
+    run(paper, output, o.Detect(), o.Track(), animate=animate, overwrite=overwrite)
 
 
 def run(
     source: Annotated[str, o.argument("INPUT", "A scenario, a campaign or a recording.")],
     output: o.OutputFolder,
+    detect: o.Detect,
+    track: o.Track,
     bandwidth: o.Bandwidth = None,
     level: o.Level = None,
     data: o.Data = None,
-    threshold: o.Threshold = None,
-    false_alarms: o.FalseAlarms = None,
-    solver: o.Solver = None,
-    dense_multipath: o.DenseMultipath = None,
-    pulse_error: o.PulseError = None,
-    max_paths: o.MaxPaths = None,
     jobs: o.Jobs = None,
-    method: o.Method = None,
-    plugins: o.Plugins = None,
     seed: o.Seed = None,
-    particles: o.Particles = None,
-    start: o.Start = None,
-    smooth: o.Smooth = False,
-    calibrate: o.Calibrate = False,
-    people: o.People = None,
-    assignments: o.Assignments = None,
-    settings: o.SettingsFile = None,
     animate: o.Animate = False,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Do every stage still missing, up to the report.
 
     A stage that INPUT has been through is done again if one of its options is given, or if an
-    earlier stage is done.
+    earlier stage is done. For many walks of one campaign, see 'radiopipe batch'.
     """
     from radiopipe import pipeline
     from radiopipe.output import check_output
 
     written = (output / pipeline.RECORDING_NAME, output / pipeline.REPORT_NAME)
     for path in written:
-        check_output(
-            path, overwrite=overwrite, inputs=filter(None, [source, settings, *(plugins or ())])
-        )
+        check_output(path, overwrite=overwrite, inputs=[source, *track.files])
     recording = pipeline.run(
         source,
         output,
@@ -77,18 +64,45 @@ def run(
         level=level,
         data=data,
         seed=seed,
-        detect=o.detect_options(
-            threshold, false_alarms, solver, dense_multipath, pulse_error, max_paths
-        ),
-        track=o.track_options(
-            method, plugins, particles, start, smooth, calibrate, people, assignments, settings
-        ),
+        detect=detect.keywords(),
+        track=track.keywords(),
         jobs=jobs,
         animate=animate,
         overwrite=overwrite,
         progress=progress,
     )
     say_result(recording, *written, notes=True, calibration=True)
+
+
+def batch(
+    campaign: Annotated[str, o.argument("CAMPAIGN", "A campaign file (TOML).")],
+    folders: Annotated[list[str], o.argument("FOLDER", "A folder of data for each walk.")],
+    output: Annotated[Path, o.output_option("DIR", "The folder for the table and the reports.")],
+    detect: o.Detect,
+    track: o.Track,
+    bandwidth: o.Bandwidth = None,
+    jobs: o.Jobs = None,
+    seed: o.Seed = None,
+    animate: o.Animate = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Run one campaign on many walks, and compare them.
+
+    Each FOLDER is run as by 'run CAMPAIGN --data FOLDER'. One that fails gets its reason in the
+    table and the others go on; the status is then 2.
+    """
+    from radiopipe.batch import TABLE_NAME, Batch
+    from radiopipe.pipeline import REPORT_NAME
+
+    options = {"bandwidth": bandwidth, "seed": seed, "jobs": jobs, "animate": animate}
+    options |= {"detect": detect.keywords(), "track": track.keywords(), "progress": progress}
+    walks = Batch(campaign, folders, output, options, overwrite)
+    for walk in walks.run():
+        note(f"Error: {walk.name}: {walk.failure}" if walk.failure else f"Tracked {walk.name}.")
+        warn(f"{walk.name}: {warning}" for warning in walk.warnings)
+    say(f"{walks.table()}\nWrote {output / TABLE_NAME} and {output / REPORT_NAME}")
+    if any(walk.failure for walk in walks.done):
+        raise Exit(BAD_INPUT)
 
 
 def simulate(
@@ -124,12 +138,7 @@ def import_(
 def detect(
     file: o.RecordingFile,
     output: o.OutputFile,
-    threshold: o.Threshold = None,
-    false_alarms: o.FalseAlarms = None,
-    solver: o.Solver = None,
-    dense_multipath: o.DenseMultipath = None,
-    pulse_error: o.PulseError = None,
-    max_paths: o.MaxPaths = None,
+    options: o.Detect,
     jobs: o.Jobs = None,
     overwrite: o.Overwrite = False,
 ) -> None:
@@ -140,38 +149,23 @@ def detect(
     from radiopipe.inputs.sources import from_file
     from radiopipe.stages import Detecting
 
-    options = o.detect_options(
-        threshold, false_alarms, solver, dense_multipath, pulse_error, max_paths
-    )
-    detecting = Detecting.of(jobs, **options)
+    detecting = Detecting.of(jobs, **options.keywords())
     _convert(lambda: from_file(file), [file], output, overwrite, detecting=detecting)
 
 
 def track(
     file: o.RecordingFile,
     output: o.OutputFile,
-    method: o.Method = None,
-    plugins: o.Plugins = None,
+    options: o.Track,
     seed: o.Seed = None,
-    particles: o.Particles = None,
-    start: o.Start = None,
-    smooth: o.Smooth = False,
-    calibrate: o.Calibrate = False,
-    people: o.People = None,
-    assignments: o.Assignments = None,
-    settings: o.SettingsFile = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Follow the person through a recording's detections."""
     from radiopipe.inputs.sources import from_file
-    from radiopipe.stages import Tracking, given
+    from radiopipe.stages import Tracking
 
-    options = o.track_options(
-        method, plugins, particles, start, smooth, calibrate, people, assignments, settings
-    )
-    tracking = Tracking.of(seed=seed or 0, **given(options))
-    inputs = [file, *filter(None, [settings]), *(plugins or ())]
-    _convert(lambda: from_file(file), inputs, output, overwrite, tracking=tracking)
+    tracking = Tracking.of(seed=seed or 0, **options.keywords())
+    _convert(lambda: from_file(file), [file, *options.files], output, overwrite, tracking=tracking)
 
 
 def report(

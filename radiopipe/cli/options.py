@@ -3,6 +3,10 @@
 import math
 import re
 import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -110,46 +114,80 @@ Assignments = Annotated[
 SettingsFile = Annotated[str | None, _option("--settings", "FILE", "A TOML file of such settings.")]
 
 
-def detect_options(
-    threshold: float | None,
-    false_alarms: float | None,
-    solver: str | None,
-    dense_multipath: bool | None,
-    pulse_error: float | None,
-    max_paths: int | None,
-) -> dict[str, Any]:
-    """Return the keyword arguments of `detect`, with None for what was not given."""
-    return {
-        "threshold": threshold,
-        "false_alarms": false_alarms,
-        "solver": solver,
-        "dense_multipath": dense_multipath,
-        "pulse_error": pulse_error,
-        "max_paths": max_paths,
-    }
+@dataclass(frozen=True)
+class Detect:
+    """The options of every command that detects."""
+
+    threshold: Threshold = None
+    false_alarms: FalseAlarms = None
+    solver: Solver = None
+    dense_multipath: DenseMultipath = None
+    pulse_error: PulseError = None
+    max_paths: MaxPaths = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the keyword arguments of `detect` that were given."""
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
-def track_options(
-    method: str | None,
-    plugins: list[str] | None,
-    particles: int | None,
-    start: str | None,
-    smooth: bool,
-    calibrate: bool,
-    people: str | None,
-    assignments: list[str] | None,
-    settings_file: str | None,
-) -> dict[str, Any]:
-    """Return the keyword arguments of `track`, with None for what was not given."""
-    chosen = _with_settings(_method(method, plugins), settings_file, assignments or [])
-    return {
-        "method": chosen if method or settings_file or assignments else None,
-        "particles": particles,
-        "start": None if start is None else _point(start),
-        "smooth": smooth or None,
-        "calibrate": calibrate or None,
-        "people": people,
-    }
+@dataclass(frozen=True)
+class Filter:
+    """The options of every command that tracks."""
+
+    method: Method = None
+    plugins: Plugins = None
+    particles: Particles = None
+    start: Start = None
+    people: People = None
+    assignments: Assignments = None
+    settings: SettingsFile = None
+
+    @property
+    def files(self) -> list[str]:
+        """The files that these options name."""
+        return [*filter(None, [self.settings]), *(self.plugins or ())]
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the keyword arguments of `track` that were given."""
+        method = _method(self.method, self.plugins)
+        method = _with_settings(method, self.settings, self.assignments or [])
+        keywords = {
+            "method": method if self.method or self.settings or self.assignments else None,
+            "particles": self.particles,
+            "start": None if self.start is None else _point(self.start),
+            "people": self.people,
+        }
+        return {name: value for name, value in keywords.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Track(Filter):
+    """The same, and those that need the whole walk."""
+
+    smooth: Smooth = False
+    calibrate: Calibrate = False
+
+    def keywords(self) -> dict[str, Any]:
+        flags = {name: True for name in ("smooth", "calibrate") if getattr(self, name)}
+        return super().keywords() | flags
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Return `command` with the fields of each dataclass that it takes as options of its own."""
+    own = signature(command).parameters
+    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
+    members = {name: signature(group).parameters for name, group in groups.items()}
+    flat = [each for name in own for each in members.get(name, {name: own[name]}).values()]
+
+    @wraps(command)
+    def run(**options: Any) -> None:
+        for name, group in groups.items():
+            options[name] = group(**{member: options.pop(member) for member in members[name]})
+        command(**options)
+
+    run.__signature__ = Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
 
 
 def _point(text: str) -> list[float]:

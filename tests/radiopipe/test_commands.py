@@ -297,3 +297,12 @@ def test_among_several_people_the_summary_compares_with_whomever_was_tracked(cli
     printed = cli("export", "a.h5", "-o", "a.csv").out
     assert "mean centre error 0.050 m" in printed
     assert "RMSE 0.050 m where matched; 50% of the person-steps missed and 0% false" in printed
+
+
+def test_export_gives_each_links_fit_and_residual(cli, tracked):
+    fit = np.random.default_rng(0).random(tracked.available.shape)
+    rp.save(replace(tracked, track=replace(tracked.track, fit=fit, residual=-fit)), "fit.h5")
+    cli("export", "fit.h5", "-o", "fit.csv")
+    table = np.genfromtxt("fit.csv", delimiter=",", names=True)
+    np.testing.assert_equal(table["fit_1"], fit[:, 1])
+    np.testing.assert_equal(table["residual_2"], -fit[:, 2])
