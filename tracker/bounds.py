@@ -6,6 +6,7 @@ import numpy as np
 
 from channel import Detections, Scene, Truth, range_deviation
 from channel.arrays import Booleans, Floats, checked, checked_time
+from channel.scene import directions
 from tracker.settings import Settings
 
 _DIRECT_GATE = 0.1  # m of calibration error within which a detection may be the direct path
@@ -43,12 +44,14 @@ def position_bounds(
         available: (T, L), false where a link gave no snapshot.
         detections: for a measured truth, which has no amplitudes. The strongest detection at
             the true distance then stands for the direct path, and `pcrlb_unblocked` is NaN.
+            A ranging radio reports no amplitude, so its ranges give no bound.
         settings: state the acceleration and the uncertainty of the start.
     """
     time, settings = checked_time(time), settings or Settings()
     unknown = np.full(len(time), np.nan)
     amplitude = truth.direct_amplitude
-    if amplitude is None and detections is not None:
+    ranges = detections is not None and detections.ranging is not None and detections.ranging.any()
+    if amplitude is None and detections is not None and not ranges:
         amplitude = _detected_amplitude(scene, truth, detections)
     if amplitude is None or not scene.active.any():
         return Bounds(unknown, unknown, unknown)
@@ -85,6 +88,9 @@ def _information(scene: Scene, device: Floats, amplitude: Floats, rms_bandwidth:
     length = np.maximum(scene.path_lengths(device, device), 1e-9)
     sharpness = scene.active * amplitude / range_deviation(np.ones(()), rms_bandwidth)
     gradient = np.nan_to_num(from_anchor * (sharpness / length)[..., None])
+    if scene.device_clock == "free":  # what a common delay would explain as well says nothing
+        common = directions(np.nan_to_num(sharpness))[..., None]
+        gradient -= common * (common * gradient).sum(axis=1, keepdims=True)
     return np.asarray(np.einsum("tli,tlj->tij", gradient, gradient))
 
 

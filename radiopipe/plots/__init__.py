@@ -1,4 +1,7 @@
-"""Plots of a recording, which draw on your own matplotlib axes or on new ones."""
+"""Plots of a recording, which draw on your own matplotlib axes or on new ones.
+
+Each sizes its legend for the room that the axes have, and takes `legend=False`.
+"""
 
 from radiopipe.plots.accuracy import plot_error, plot_error_distribution, plot_uncertainty
 from radiopipe.plots.floor_plan import plot_floor_plan
@@ -7,6 +10,7 @@ from radiopipe.plots.style import method_color
 from radiopipe.plots.timeline import (
     plot_blockage,
     plot_extent,
+    plot_fit,
     plot_offset,
     plot_offset_angle,
     plot_presence,
@@ -19,6 +23,7 @@ __all__ = [
     "plot_error",
     "plot_error_distribution",
     "plot_extent",
+    "plot_fit",
     "plot_floor_plan",
     "plot_offset",
     "plot_offset_angle",

@@ -22,7 +22,7 @@ from radiopipe.recording.readings import known, method_of, required, scene_of, s
 from tracker import position_bounds
 
 
-def plot_error(recording: Recording, ax: Axes | None = None) -> Axes:
+def plot_error(recording: Recording, ax: Axes | None = None, *, legend: bool = True) -> Axes:
     """Draw the position error over time, with the blockage and the posterior Cramér-Rao bound."""
     required(recording.track, "a track")
     required(recording.truth, "a truth")
@@ -32,10 +32,10 @@ def plot_error(recording: Recording, ax: Axes | None = None) -> Axes:
     draw_series(ax, time, subject.smoothed_error, "smoothed", color=color, lw=2.2, alpha=0.4)
     if subject.name == "device":
         draw_series(ax, time, _bound(recording), "bound", color=INK, lw=1, ls="--")
-    return _finish(ax, recording, f"Error of the {subject.name} (m)")
+    return _finish(ax, recording, f"Error of the {subject.name} (m)", legend)
 
 
-def plot_uncertainty(recording: Recording, ax: Axes | None = None) -> Axes:
+def plot_uncertainty(recording: Recording, ax: Axes | None = None, *, legend: bool = True) -> Axes:
     """Draw the root-mean-square error that the tracker expects over time. It needs no truth."""
     track = required(recording.track, "a track")
     ax, subject, method = axes_or_new(ax), subject_of(recording), method_of(recording)
@@ -46,13 +46,13 @@ def plot_uncertainty(recording: Recording, ax: Axes | None = None) -> Axes:
     draw_series(ax, recording.time, smoothed, "smoothed", color=color, lw=2.2, alpha=0.4)
     if track.lost is not None and track.lost.any():
         lost = np.where(track.lost, subject.uncertainty, np.nan)
-        draw_series(
-            ax, recording.time, lost, "no sign of the person", c=INK, ls="", marker="x", ms=3
-        )
-    return _finish(ax, recording, "Expected error (m)")
+        draw_series(ax, recording.time, lost, "lost", c=INK, ls="", marker="x", ms=3)
+    return _finish(ax, recording, "Expected error (m)", legend)
 
 
-def plot_error_distribution(recording: Recording, ax: Axes | None = None) -> Axes:
+def plot_error_distribution(
+    recording: Recording, ax: Axes | None = None, *, legend: bool = True
+) -> Axes:
     """Draw the share of steps whose position error is at most a given size."""
     required(recording.track, "a track")
     required(recording.truth, "a truth")
@@ -72,7 +72,8 @@ def plot_error_distribution(recording: Recording, ax: Axes | None = None) -> Axe
         ax.set_xlim(0, max(1.5 * float(np.nanpercentile(subject.error, 97)), 1e-3))
     ax.axhline(95, color=MUTED, lw=0.7, ls=":")
     ax.set(xlabel=f"Error of the {subject.name} (m)", ylabel="Steps within (%)", ylim=(0, 102))
-    add_legend(ax)
+    if legend:
+        add_legend(ax)
     return ax
 
 
@@ -92,15 +93,15 @@ def _bound(recording: Recording) -> Floats | None:
 
 def _blocked(recording: Recording) -> Booleans:
     """(T, L): as the truth has it, or else as the tracker believes for the active links."""
-    track, truth, missing = recording.track, recording.truth, ~recording.available
+    track, truth = recording.track, recording.truth
     if truth is not None and truth.blocked is not None:
-        return missing | truth.blocked
+        return truth.blocked
     if track is not None and track.blockage is not None:
-        return missing | (track.blockage > 0.5) & recording.scene.active
-    return missing
+        return (track.blockage > 0.5) & recording.available & recording.scene.active
+    return np.zeros_like(recording.available)
 
 
-def _finish(ax: Axes, recording: Recording, label: str) -> Axes:
+def _finish(ax: Axes, recording: Recording, label: str, legend: bool) -> Axes:
     if ax.dataLim.y1 > 0:
         ax.set_yscale("log")
         low, high = ax.get_ylim()
@@ -108,4 +109,4 @@ def _finish(ax: Axes, recording: Recording, label: str) -> Axes:
         ax.set_ylim(low, high)
         label_logarithmic(ax.yaxis, high / low)
     shade_blockage(ax, recording.time, _blocked(recording))
-    return finish_timeline(ax, recording.time, label)
+    return finish_timeline(ax, recording.time, label, legend)

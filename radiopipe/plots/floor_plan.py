@@ -1,5 +1,6 @@
 """The room from above."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.patches import Ellipse, Rectangle
 from channel import Scene
 from channel.arrays import Floats, Integers
 from radiopipe.plots.style import (
+    ACCENT,
     INK,
     MUTED,
     add_legend,
@@ -24,6 +26,7 @@ from radiopipe.recording.readings import (
     LONG_WALK,
     Subject,
     body_axes,
+    broken,
     first_found,
     known,
     method_of,
@@ -40,7 +43,7 @@ _MOST_POINTS = 6000
 _ELLIPSE_SCALE = np.sqrt(-2 * np.log(0.05))  # standard deviations that hold 95 %
 
 
-def plot_floor_plan(recording: Recording, ax: Axes | None = None) -> Axes:
+def plot_floor_plan(recording: Recording, ax: Axes | None = None, *, legend: bool = True) -> Axes:
     """Draw the room, everyone's track, the first one's uncertainty and body, and the truth."""
     limits = floor_limits(recording)
     width, height = np.ptp(limits, axis=0)
@@ -49,15 +52,18 @@ def plot_floor_plan(recording: Recording, ax: Axes | None = None) -> Axes:
     color = track_color(recording)
     _draw_room(ax, recording)
     found, recent = first_found(recording), _recent(recording.time, subject.estimate)
+    path = partial(_draw_path, ax, recording.time, color=color)
     if found:
-        _draw_path(ax, subject.estimate[: found + 1], "settling", color=color, lw=0.8, ls=":")
-    _draw_path(ax, subject.estimate[found:recent], "earlier", color=color, lw=0.4, alpha=0.3)
-    first, truth = max(found, recent), subject.truth[recent:]
-    subject = Subject(subject.name, *(values[first:] for values in subject[1:]))
-    smoothed = known(subject.smoothed)
-    _draw_path(ax, subject.estimate, plain(method), color=color, lw=0.8 if smoothed else 1.5)
-    _draw_path(ax, subject.smoothed, "smoothed", color=color, lw=3, alpha=0.5)
-    _draw_path(ax, truth, "truth", color=INK, lw=0.9, ls="--")
+        path(subject.estimate, slice(found + 1), "settling", lw=0.8, ls=":")
+    path(subject.estimate, slice(found, recent), "earlier", lw=0.4, alpha=0.3)
+    full = slice(first := max(found, recent), None)
+    path(subject.estimate, full, plain(method), lw=0.8 if known(subject.smoothed) else 1.5)
+    path(subject.smoothed, full, "smoothed", lw=3, alpha=0.5)
+    path(subject.truth, slice(recent, None), "truth", color=INK, lw=0.9, ls="--")
+    if recording.track is not None and recording.track.lost is not None:
+        lost = np.where(recording.track.lost[:, None], subject.estimate, np.nan)
+        path(lost, full, "lost", color=ACCENT, ls="", marker="x", ms=3, mew=0.6)
+    subject = Subject(subject.name, *(values[full] for values in subject[1:]))
     _draw_others(ax, recording, recent)
     _draw_uncertainty(
         ax, subject.estimate, subject.covariance, "95 % ellipse", fc=color, alpha=0.16
@@ -65,12 +71,13 @@ def plot_floor_plan(recording: Recording, ax: Axes | None = None) -> Axes:
     ring = {"fill": False, "ec": color, "lw": 0.6}
     _draw_uncertainty(ax, subject.smoothed, subject.smoothed_covariance, "smoothed ellipse", **ring)
     _draw_bodies(ax, recording, first)
-    _draw_anchors(ax, scene_of(recording), limits)
+    draw_anchors(ax, scene_of(recording), limits)
     if sees_nobody(recording).all() and not known(subject.estimate):
         ax.text(0.5, 0.5, "Nobody present", transform=ax.transAxes, ha="center", color=MUTED)
     ax.set(xlabel="x (m)", ylabel="y (m)", xlim=limits[:, 0], ylim=limits[:, 1], aspect="equal")
     ax.ticklabel_format(style="plain", useOffset=False)  # an offset would run into the legend
-    add_legend(ax, columns=4)
+    if legend:
+        add_legend(ax, columns=4)
     return ax
 
 
@@ -92,14 +99,15 @@ def _draw_room(ax: Axes, recording: Recording) -> None:
 
 def _draw_others(ax: Axes, recording: Recording, first: int) -> None:
     people = recording.track.people if recording.track else None
+    path, full = partial(_draw_path, ax, recording.time), slice(first, None)
     for count, (index, center) in enumerate(other_tracks(recording).items()):
         color, label = person_color(index), person_label(index, count)
         smoothed = None if people is None else people.smoothed_center
-        _draw_path(ax, center[first:], label, color=color, lw=1.5 if smoothed is None else 0.8)
+        path(center, full, label, color=color, lw=1.5 if smoothed is None else 0.8)
         if smoothed is not None:
-            _draw_path(ax, smoothed[first:, index], "", color=color, lw=3, alpha=0.5)
+            path(smoothed[:, index], full, "", color=color, lw=3, alpha=0.5)
     for count, center in enumerate(other_truths(recording).values()):
-        _draw_path(ax, center[first:], "" if count else "others' truth", color=INK, lw=0.7, ls="-.")
+        path(center, full, "" if count else "others' truth", color=INK, lw=0.7, ls="-.")
 
 
 def _recent(time: Floats, estimate: Floats) -> int:
@@ -132,14 +140,18 @@ def floor_limits(recording: Recording) -> Floats:
     return np.asarray((low + high) / 2 + np.outer([-1, 1], half))
 
 
-def _draw_path(ax: Axes, position: Floats, label: str, **line: object) -> None:
-    if known(position):
-        shown = position[spaced(len(position), _MOST_POINTS)]
+def _draw_path(
+    ax: Axes, time: Floats, position: Floats, part: slice, label: str, **line: object
+) -> None:
+    if known(position[part]):
+        steps = np.arange(len(time))[part]
+        shown = broken(time, position, steps[spaced(len(steps), _MOST_POINTS)])
         (drawn,) = ax.plot(*shown.T, label=label, marker="." if len(shown) == 1 else "")
         drawn.set(**line)
 
 
-def _draw_anchors(ax: Axes, scene: Scene, limits: Floats) -> None:
+def draw_anchors(ax: Axes, scene: Scene, limits: Floats) -> None:
+    """Draw the anchors with their names, in a view whose corners are `limits` (2, 2)."""
     places = scene.anchors[:, :2]
     ax.plot(*places.T, "^", color=INK, ms=7, label="anchor")
     names: dict[tuple[float, float], list[str]] = {}

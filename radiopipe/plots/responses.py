@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,15 +13,18 @@ from channel import Detections, InputError, Signals, Truth
 from radiopipe.plots.style import (
     ACCENT,
     INK,
+    NOT_MEASURED,
     add_colorbar,
     add_legend,
     axes_or_new,
+    cover_gaps,
     person_color,
     track_color,
 )
 from radiopipe.plots.waterfall import View, Waterfall, distance_limits, reduce_signals
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import (
+    broken,
     first_path,
     link_index,
     other_tracks,
@@ -34,7 +38,7 @@ _MOST_DOTS = 2000
 _SHADES = LinearSegmentedColormap.from_list(
     "response", ["#ffffff", "#a6aeb9", "#737d8b", "#454f5d"]
 )
-_NO_SNAPSHOT, _OTHER = "#faf4e1", "#3fa7e0"
+_OTHER = "#3fa7e0"
 
 
 def plot_responses(
@@ -44,6 +48,7 @@ def plot_responses(
     *,
     span: tuple[float, float] = (-math.inf, math.inf),
     signal_blocks: Iterable[Signals] | None = None,
+    legend: bool = True,
 ) -> Axes:
     """Draw a link's impulse responses over time, with detections and predicted and true paths.
 
@@ -54,7 +59,7 @@ def plot_responses(
     """
     view = view_of(recording, link_index(recording.scene, link), span)
     pictures = reduce_signals(recording, blocks_of(recording, signal_blocks), [view])
-    return draw_view(recording, view, pictures[0] if pictures else None, ax)
+    return draw_view(recording, view, pictures[0] if pictures else None, ax, legend)
 
 
 def view_of(recording: Recording, link: int, span: Sequence[float]) -> View:
@@ -74,7 +79,11 @@ def blocks_of(recording: Recording, signal_blocks: Iterable[Signals] | None) -> 
 
 
 def draw_view(
-    recording: Recording, view: View, picture: Waterfall | None, ax: Axes | None = None
+    recording: Recording,
+    view: View,
+    picture: Waterfall | None,
+    ax: Axes | None = None,
+    legend: bool = True,
 ) -> Axes:
     """Draw as `plot_responses` does, from signals that are already reduced."""
     ax = axes_or_new(ax, (5.0, 3.5))
@@ -86,6 +95,7 @@ def draw_view(
     if recording.detections is not None:
         _draw_detections(ax, recording, recording.detections, view, limits)
     shown = first + spaced(stop - first, _MOST_DOTS)
+    along = partial(broken, recording.time, shown=shown)
     halo = [withStroke(linewidth=1.7, foreground="white", alpha=0.6)]
     for walk, label, color, dashes, width in (
         (recording.track, "predicted", track_color(recording), "-", 1.0),
@@ -95,18 +105,20 @@ def draw_view(
             length = np.where(
                 sees_nobody(recording) & (walk is recording.track), np.nan, path.length
             )
-            line = (recording.time[shown], length[shown], "_" if len(shown) == 1 else dashes)
+            line = (along(recording.time), along(length), "_" if len(shown) == 1 else dashes)
             effects = halo if dashes == "-" else []
             ax.plot(*line, color=color, lw=width, label=label, path_effects=effects)
     for index, center in other_tracks(recording).items():
         if path := first_path(recording, Truth(center, center * np.nan), link):
-            ax.plot(recording.time[shown], path.length[shown], color=person_color(index), lw=1)
+            ax.plot(along(recording.time), along(path.length), color=person_color(index), lw=1)
+    cover_gaps(ax, recording.time)
     if limits is not None:
         ax.set_ylim(max(limits[0], 0) if limits[0] > -1.5 else limits[0], limits[1])
     ax.set(
         xlabel="Time (s)", ylabel="Path length (m)", xlim=step_edges(recording.time)[[first, stop]]
     )
-    add_legend(ax, columns=4, markerscale=2.5)
+    if legend:
+        add_legend(ax, columns=4, markerscale=2.5)
     return ax
 
 
@@ -117,7 +129,7 @@ def _draw_picture(ax: Axes, picture: Waterfall) -> None:
     floor = max(np.median(heard), 1e-3 * heard.max()) if heard.size else 1.0
     level = 20 * np.log10(np.maximum(magnitude / floor, 1))
     top = max(20 * math.log10(np.percentile(heard, 99.9) / floor), 15) if heard.size else 15
-    shades = _SHADES.with_extremes(bad=_NO_SNAPSHOT)
+    shades = _SHADES.with_extremes(bad=NOT_MEASURED)
     image = ax.pcolorfast(picture.time, picture.distance, level, cmap=shades, vmin=3, vmax=top)
     ax.grid(False)
     add_colorbar(ax, image, "Power over the median (dB)")

@@ -1,10 +1,13 @@
 """The look that all figures share. Nothing here touches pyplot or matplotlib's global settings."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -15,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from channel.arrays import Booleans, Floats, runs_of
 from radiopipe.recording import Recording
-from radiopipe.recording.readings import method_of, step_edges, trait_of
+from radiopipe.recording.readings import gaps, method_of, step_edges, trait_of
 from tracker.methods import BUILT_IN
 
 INK = "#1c2430"
@@ -27,6 +30,18 @@ ACCENT = "#D55E00"
 """Detections."""
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#999933")
 """For series that are not methods. From the colour-blind-safe sets of Okabe and Ito, and of Tol."""
+NOT_MEASURED = "#faf4e1"
+"""Steps without a snapshot, and gaps in time."""
+
+_NARROW = 4.0  # inches for one plot, under which its legend is set smaller
+_AXIS_LABELS = 0.55  # inches beside the axes, which a legend above them cannot use
+
+
+class _Figure(Figure):
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """Embed TrueType fonts, because journals refuse matplotlib's usual Type 3."""
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
 
 
 def method_color(name: str) -> str:
@@ -64,7 +79,7 @@ def new_figure(
 
     A figure up to 6 inches wide reads well on a phone, and takes half a row of a `Page`.
     """
-    figure = Figure(figsize=size, layout="constrained")
+    figure = _Figure(figsize=size, layout="constrained")
     FigureCanvasAgg(figure)
     axes = figure.subplots(rows, columns, **options)
     for ax in figure.axes:
@@ -80,9 +95,15 @@ def new_figure(
 def save_figure(figure: Figure, target: Path | IO[bytes], kind: str, dpi: int) -> None:
     """Write a "png" or a "pdf" whose bytes depend on the figure alone."""
     stamp = "CreationDate" if kind == "pdf" else "Software"
+    with _any_script():
+        figure.savefig(target, format=kind, dpi=dpi, metadata={stamp: None})
+
+
+@contextmanager
+def _any_script() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # names come in any script
-        figure.savefig(target, format=kind, dpi=dpi, metadata={stamp: None})
+        yield
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.0, 3.3)) -> Axes:
@@ -98,22 +119,35 @@ def label_logarithmic(axis: Axis, ratio: float) -> None:
 
 
 def add_legend(ax: Axes, columns: int = 3, *, markerscale: float = 1.0) -> None:
-    """Put the legend above the axes, where it hides no data."""
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(
-            loc="lower left",
-            bbox_to_anchor=(0, 1.01),
-            ncols=columns,
+    """Put the legend above the axes, where it hides no data, in as many `columns` as fit."""
+    entries = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    if not entries:
+        return
+    cell, dpi = ax.get_subplotspec(), ax.figure.dpi
+    room = ax.bbox.width / dpi
+    if cell is not None:  # its place, whatever the layout and the aspect will leave of it
+        ratios = np.array(cell.get_gridspec().get_width_ratios() or [1])
+        room = ax.figure.bbox.width / dpi * ratios[cell.colspan].sum() / ratios.sum()
+    for count in range(columns, 0, -1):
+        legend = ax.legend(
+            entries.values(),
+            entries.keys(),
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1.01),
+            ncols=count,
             frameon=False,
-            fontsize=9,
+            fontsize=7 if room < _NARROW else 9,
             borderaxespad=0,
             borderpad=0.1,
-            columnspacing=1.1,
-            handlelength=1.6,
-            handletextpad=0.5,
-            labelspacing=0.3,
+            columnspacing=1.0,
+            handlelength=1.5,
+            handletextpad=0.4,
+            labelspacing=0.25,
             markerscale=markerscale,
         )
+        with _any_script():
+            if legend.get_window_extent().width / dpi <= room - _AXIS_LABELS:
+                return
 
 
 def add_colorbar(ax: Axes, image: ScalarMappable, label: str) -> None:
@@ -139,4 +173,19 @@ def shade_blockage(ax: Axes, time: Floats, blocked: Booleans) -> None:
             linewidth=0,
             zorder=0,
             label="blocked links" if level == 1 else None,
+        )
+
+
+def cover_gaps(ax: Axes, time: Floats) -> None:
+    """Cover the gaps in `time` (T,), into which pictures and shades would otherwise stretch."""
+    if len(after := gaps(time)):
+        step = np.median(np.diff(time))
+        ax.broken_barh(
+            list(zip(time[after - 1] + step / 2, np.diff(time)[after - 1] - step, strict=True)),
+            (0, 1),
+            transform=ax.get_xaxis_transform(),
+            color=NOT_MEASURED,
+            linewidth=0,
+            zorder=2.2,
+            label="no data",
         )

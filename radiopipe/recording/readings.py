@@ -10,7 +10,7 @@ from channel.arrays import Booleans, Floats, Integers
 from channel.body import rotate
 from channel.errors import suggest
 from channel.scenario import InteriorSettings
-from channel.scene import BODY_RADIUS, directions
+from channel.scene import BODY_RADIUS, BODY_REACH, directions
 from radiopipe.metrics import known_mean, position_error
 from radiopipe.recording import Recording
 from tracker import Track
@@ -23,6 +23,7 @@ SETTLING_TIME = 2.0
 """s that a tracker may take to find the person."""
 
 _LEAP = 0.2  # m in one step, beyond what the velocity explains
+_GAP = (1.0, 10)  # s, and usual intervals: a pause that is longer than both is a gap
 _UNSIZED = 0.1  # m of path by which a body's echo may differ from a typical one's
 
 
@@ -240,7 +241,9 @@ def first_path(recording: Recording, walk: Track | Truth | None, link: int) -> F
         towards = directions(scene.legs(walk.device, walk.center, 0.0)[:, 0]).sum(axis=1)[:, :2]
         along, across = directions(rotate(towards, -axes[2])).T
         radius = np.nan_to_num(np.hypot(axes[0] * along, axes[1] * across), nan=BODY_RADIUS)
-    legs = scene.legs(walk.device, walk.center, radius[:, None])[:, 0]
+    # The paper's bodies are flat rings, with a shell or a width in which they scatter.
+    flat = any(np.any(walk.parameters.get(name, 0) > 0) for name in ("shell", "scatter_width"))
+    legs = scene.legs(walk.device, walk.center, radius[:, None], 0 if flat else BODY_REACH)[:, 0]
     length = np.linalg.norm(legs, axis=-1).sum(axis=-1)
     if track and track.calibration:
         length += track.calibration.offsets[link]
@@ -288,13 +291,28 @@ def bin_starts(count: int, most: int) -> Integers:
     return np.arange(bins) * count // bins
 
 
+def gaps(time: Floats) -> Integers:
+    """Return the steps (G,) that follow a stretch of `time` (T,) in which nothing was recorded."""
+    intervals = np.diff(time)
+    usual = np.median(intervals) if len(intervals) else 0.0
+    return np.flatnonzero(intervals > max(_GAP[0], _GAP[1] * usual)) + 1
+
+
+def broken(time: Floats, values: Floats, shown: Integers) -> Floats:
+    """Return `values` (T, ...) at the steps `shown`, with a NaN that breaks a line at each gap."""
+    stretch = np.searchsorted(gaps(time), shown, side="right")
+    return np.insert(values[shown].astype(float), np.flatnonzero(np.diff(stretch)) + 1, np.nan, 0)
+
+
 def thinned(time: Floats, values: Floats, most: int = 1500) -> tuple[Floats, Floats]:
-    """Return at most `most` points of a series (T,) that keep its peaks and its dips."""
-    if len(time) <= most:
-        return time, values
-    starts = bin_starts(len(time), most // 2)
-    extremes = [np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
-    return np.repeat(time[starts], 2), np.column_stack(extremes).ravel()
+    """Return about `most` points at most of a series (T,), with its peaks, dips and gaps."""
+    shown = np.arange(len(time))
+    if len(time) > most:
+        starts = np.union1d(bin_starts(len(time), most // 2), gaps(time))
+        order = np.searchsorted(starts, shown, side="right")
+        extremes = [np.lexsort((sign * values, order))[starts] for sign in (1, -1)]
+        shown = np.unique(extremes)
+    return broken(time, time, shown), broken(time, values, shown)
 
 
 def step_edges(time: Floats) -> Floats:

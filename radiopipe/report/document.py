@@ -22,15 +22,30 @@ from radiopipe.plots.responses import blocks_of, draw_view, view_of
 from radiopipe.plots.timeline import EXTENTS
 from radiopipe.plots.waterfall import View, reduce_signals
 from radiopipe.recording import Recording
-from radiopipe.recording.readings import LONG_WALK, known, scene_of, sees_nobody, subject_of
+from radiopipe.recording.readings import (
+    LONG_WALK,
+    SETTLING_TIME,
+    known,
+    other_tracks,
+    scene_of,
+    sees_nobody,
+    subject_of,
+)
 from radiopipe.report.diagnostics import examine
 from radiopipe.report.findings import Finding
 from radiopipe.report.links import LinkCheck
-from radiopipe.report.page import Page
+from radiopipe.report.page import Page, check_page_name
 from radiopipe.report.playback import playback
 from radiopipe.report.summary import calibration_table, describe_size, link_table, summarise
+from tracker import Track
 
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "matplotlib")
+_VISIBLE = 0.1  # the probability under which a plot of it looks empty
+_ERROR_CAPTIONS = {
+    "blocked links": "The darker the shading, the more links are blocked.",
+    "bound": "The bound is the posterior Cramér-Rao bound from the direct paths alone, under the "
+    "paper's motion model. A method that knows more can go below it.",
+}
 
 
 def write_report(
@@ -46,6 +61,7 @@ def write_report(
         signal_blocks: the signals, which are read once, in place of `recording.signals`.
         animate: add a playback of the walk.
     """
+    check_page_name(path)
     with writing(path, overwrite=True) as temporary:
         build_report(recording, signal_blocks=signal_blocks, animate=animate).write(temporary)
 
@@ -66,7 +82,7 @@ def build_report(
     _links(page, recording, blocks_of(recording, signal_blocks))
     _link_table(page, recording, checks)
     if recording.track is not None:
-        _accuracy(page, recording)
+        _accuracy(page, recording, recording.track)
         _body(page, recording)
     _settings(page, recording)
     return page
@@ -131,9 +147,20 @@ def _walk(page: Page, recording: Recording, animate: bool) -> None:
     _show(page, plots.plot_floor_plan(recording), "The room from above", caption)
     if animate:
         page.markup(playback(recording))
-    if (track := recording.track) is not None and track.present is not None:
+    if (track := recording.track) is not None and _presence_changes(recording, track):
         caption = "The tracker's belief that somebody is there."
         _show(page, plots.plot_presence(recording), "Presence", caption)
+
+
+def _presence_changes(recording: Recording, track: Track) -> bool:
+    """Tell whether there is more to show than that one person is there, once they are found."""
+    if track.present is None:
+        return False
+    settled = recording.time > recording.time[0] + SETTLING_TIME
+    doubts = [1 - track.present, *([] if track.company is None else [track.company])]
+    if recording.truth is not None and recording.truth.present is not None:
+        doubts.append(1.0 - recording.truth.present)
+    return bool(other_tracks(recording)) or bool((np.array(doubts)[:, settled] > _VISIBLE).any())
 
 
 def _links(page: Page, recording: Recording, blocks: Iterable[Signals]) -> None:
@@ -158,7 +185,7 @@ def _views(recording: Recording) -> list[View]:
         spans.append((time[len(time) // 2] - 30, time[len(time) // 2] + 30))
     return [
         view_of(recording, link, span)
-        for link in range(len(recording.scene.links))
+        for link in np.flatnonzero(recording.available.any(axis=0)).tolist()
         for span in spans
     ]
 
@@ -201,25 +228,28 @@ def _calibration(page: Page, recording: Recording) -> None:
             page.listing("To put in place of the campaign's sections", lines)
 
 
-def _accuracy(page: Page, recording: Recording) -> None:
-    subject, track = subject_of(recording), recording.track
-    blockage = track is not None and known(track.blockage)
+def _accuracy(page: Page, recording: Recording, track: Track) -> None:
+    subject = subject_of(recording)
+    blockage = known(track.blockage)
     if known(subject.error):
         page.heading("Accuracy")
-        caption = "The darker the shading, the more links are blocked."
-        if subject.name == "device":
-            caption += (
-                " The bound is the posterior Cramér-Rao bound from the direct paths alone, under "
-                "the paper's motion model. A method that knows more can go below it."
-            )
-        _show(page, plots.plot_error(recording), "Error over time", caption)
+        ax = plots.plot_error(recording)
+        drawn = ax.get_legend_handles_labels()[1]
+        caption = " ".join(text for label, text in _ERROR_CAPTIONS.items() if label in drawn)
+        _show(page, ax, "Error over time", caption)
         ax = plots.plot_error_distribution(recording)
         _show(page, ax, "Error distribution", "The dotted line marks 95 % of the steps.")
-    elif known(subject.uncertainty) or blockage:
+    elif known(subject.uncertainty) or known(track.fit) or blockage:
         page.heading("Uncertainty")
     if known(subject.uncertainty):
         caption = f"The root-mean-square error of the {subject.name}, as the tracker estimates it."
         _show(page, plots.plot_uncertainty(recording), "Expected error", caption)
+    if known(track.fit):
+        caption = (
+            "1 where a link's first paths lately came where the track predicts them, as often and "
+            "as closely as the model says. One low row points to that link, and many to the track."
+        )
+        _show(page, plots.plot_fit(recording), "Fit", caption)
     if blockage:
         caption = "The tracker's belief that a link carried no path from the person."
         _show(page, plots.plot_blockage(recording), "Blockage", caption)
@@ -228,7 +258,9 @@ def _accuracy(page: Page, recording: Recording) -> None:
 def _body(page: Page, recording: Recording) -> None:
     parameters = recording.track.parameters if recording.track else {}
     estimated = {name for name, values in parameters.items() if known(values)}
-    device = recording.scene.active.any()
+    detections, device = recording.detections, recording.scene.active.any()
+    if detections is not None and detections.ranging is not None and detections.ranging.all():
+        estimated -= EXTENTS.keys()  # ranges hold no echo, so the size stays at its first guess
     page.heading("Body and device" if device else "Body")
     if device and "offset_distance" in estimated:
         caption = "How far the device is from the body's centre."

@@ -10,8 +10,10 @@ from itertools import groupby
 from os import PathLike
 from pathlib import Path
 
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from channel import InputError
 from radiopipe.plots.style import save_figure
 
 _DPI = 170
@@ -103,6 +105,15 @@ class Page:
     def write(self, path: str | PathLike[str]) -> None:
         """Write the page to `path`."""
         Path(path).write_text(self.html(), encoding="utf-8", errors="replace")
+
+
+def check_page_name(path: str | PathLike[str]) -> None:
+    """Refuse a name that promises a picture or a PDF, as no viewer would open the page."""
+    if (suffix := Path(path).suffix)[1:].lower() in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(
+            f"{path}: a report is an HTML page, so name it .html and not {suffix}. A browser "
+            "prints it as a PDF, and radiopipe.plots draws single figures"
+        )
 
 
 def _column_kind(cells: Sequence[str]) -> str:

@@ -12,6 +12,7 @@ from radiopipe.plots.style import GRID, INK, MUTED, person_color, track_color
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import (
     body_axes,
+    broken,
     known,
     other_tracks,
     other_truths,
@@ -64,12 +65,18 @@ def playback(recording: Recording) -> str:
             marks.append(_MARKS[kind].format(name=name, color=color))
     steps = spaced(len(recording.time), _MOST_FRAMES)
     frames = {
-        name: [row.tolist() if np.isfinite(row).all() else None for row in rows[steps].round(1)]
+        name: [
+            row.tolist() if np.isfinite(row).all() else None
+            for row in broken(recording.time, rows, steps).round(1)
+        ]
         for name, rows in shapes.items()
         if known(rows)
     }
-    frames["time"] = recording.time[steps].round(3).tolist()
-    frames["nobody"] = sees_nobody(recording)[steps].astype(int).tolist()
+    # A gap gets an empty frame, which starts as the one before it ends.
+    time = np.fmax.accumulate(broken(recording.time, recording.time, steps))
+    frames["time"] = time.round(3).tolist()
+    nobody = broken(recording.time, sees_nobody(recording) * 1.0, steps) == 1
+    frames["nobody"] = nobody.astype(int).tolist()
     width, height = scale * np.ptp(limits, axis=0)
     return asset("playback.html").format(
         width=width,
@@ -81,7 +88,7 @@ def playback(recording: Recording) -> str:
         ink=INK,
         muted=MUTED,
         grid=GRID,
-        last=len(steps) - 1,
+        last=len(time) - 1,
         frames=json.dumps(frames, separators=(",", ":")),
         script=asset("playback.js"),
     )

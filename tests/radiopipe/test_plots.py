@@ -1,3 +1,4 @@
+import io
 import subprocess
 import sys
 from dataclasses import replace
@@ -13,7 +14,7 @@ import radiopipe as rp
 from channel import SPEED_OF_LIGHT, Pulse
 from made_up import ERROR, made_up
 from radiopipe import plots
-from radiopipe.plots.style import new_figure, shade_blockage
+from radiopipe.plots.style import new_figure, save_figure, shade_blockage
 from radiopipe.plots.waterfall import View, reduce_signals
 from radiopipe.recording.readings import paths_on, thinned
 
@@ -23,7 +24,8 @@ PLOTS = [getattr(plots, name) for name in plots.__all__ if name.startswith("plot
 @pytest.fixture(scope="module")
 def recording():
     walk = made_up()
-    return replace(walk, track=replace(walk.track, present=np.ones(len(walk.time))))
+    fit = np.random.default_rng(0).random(walk.available.shape)
+    return replace(walk, track=replace(walk.track, present=np.ones(len(walk.time)), fit=fit))
 
 
 def line(ax, label):
@@ -39,7 +41,7 @@ def test_plots_draw_on_the_users_axes_with_units(recording, plot):
     assert ax.has_data() and not other.has_data()
     assert ax.figure.axes == [ax, other]
     assert ax.get_xlabel().endswith(("(m)", "(s)"))
-    assert ax.get_ylabel().endswith(")") or plot is plots.plot_blockage
+    assert ax.get_ylabel().endswith(")") or plot in (plots.plot_blockage, plots.plot_fit)
     assert dict(matplotlib.rcParams.copy()) == before
 
 
@@ -189,3 +191,70 @@ def test_blockage_is_shaded_once_more_for_each_link():
     shade_blockage(ax, np.arange(5.0), np.array([[0, 1, 1, 0, 0], [0, 0, 1, 0, 1]], bool).T)
     spans = [[list(p.get_extents().intervalx) for p in c.get_paths()] for c in ax.collections]
     assert spans == [[[0.5, 2.5], [3.5, 4.5]], [[1.5, 2.5]]]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("plot", PLOTS)
+def test_every_plot_fits_one_column_of_a_journal(recording, plot):
+    figure = Figure(figsize=(3.5, 3), layout="constrained")
+    ax = plot(recording, ax=figure.subplots())
+    figure.draw_without_rendering()
+    whole = ax.get_tightbbox().padded(-1)
+    assert figure.bbox.contains(*whole.min) and figure.bbox.contains(*whole.max)
+    assert (ax.bbox.size / figure.dpi > 1.5).all()
+    assert plot(recording, ax=Figure().subplots(), legend=False).get_legend() is None
+
+
+def test_a_pdf_embeds_truetype_fonts_and_repeats_exactly(recording):
+    figure, files = plots.plot_speed(recording).figure, [io.BytesIO() for _ in range(3)]
+    figure.savefig(files[0], format="pdf")
+    assert b"/FontFile2" in files[0].getvalue() and b"/Type3" not in files[0].getvalue()
+    for file in files[1:]:
+        save_figure(plots.plot_speed(recording).figure, file, "pdf", 100)
+    assert files[1].getvalue() == files[2].getvalue()
+
+
+@pytest.mark.parametrize("plot", [p for p in PLOTS if p is not plots.plot_error_distribution])
+def test_nothing_is_drawn_across_a_gap_in_time(recording, plot):
+    ax = plot(replace(recording, time=recording.time + 60 * (np.arange(40) >= 25)))
+    walks = [each for each in ax.lines if len(each.get_xdata()) > 30 and each.get_ls() != "None"]
+    assert walks or ax.images
+    for each in walks:
+        assert np.isnan(each.get_xydata()[-16]).all()
+    if plot is not plots.plot_floor_plan:
+        (cover,) = [each for each in ax.collections if each.get_label() == "no data"]
+        assert cover.get_paths()[0].get_extents().intervalx == pytest.approx([2.45, 62.45])
+
+
+def test_thinning_keeps_a_gap_in_time():
+    time = np.arange(10_000) / 10 + 60 * (np.arange(10_000) > 4321)
+    shown, _ = thinned(time, np.sin(time))
+    assert np.isnan(shown).sum() == 1 and np.nanmax(np.diff(shown)) < 3
+
+
+def test_a_link_that_was_not_measured_is_not_drawn_as_blocked(recording):
+    polled = np.arange(40)[:, None] % 3 == np.arange(6) % 3
+    track = replace(recording.track, blockage=1.0 - polled)
+    measured = rp.Truth(recording.truth.center, recording.truth.device)
+    recording = replace(recording, available=polled, track=track, truth=measured)
+    shades = plots.plot_blockage(recording).images[0].get_array()
+    assert (shades.mask == ~polled.T).all() and shades.max() == 0
+    assert "blocked links" not in plots.plot_error(recording).get_legend_handles_labels()[1]
+
+
+def test_ranges_have_no_bound(recording):
+    measured = replace(recording, truth=rp.Truth(recording.truth.center, recording.truth.device))
+    ranges = replace(measured, detections=replace(measured.detections, ranging=np.ones(6, bool)))
+    drawn = [plots.plot_error(each).get_legend_handles_labels()[1] for each in (measured, ranges)]
+    assert ["bound" in labels for labels in drawn] == [True, False]
+
+
+def test_the_fit_is_drawn_per_link_with_the_lost_steps(recording):
+    track = replace(recording.track, lost=np.arange(40) >= 30)
+    recording = replace(recording, track=track)
+    ax = plots.plot_fit(recording)
+    np.testing.assert_allclose(ax.images[0].get_array(), track.fit.T)
+    (bar,) = [each for each in ax.collections if each.get_label() == "lost"]
+    assert bar.get_segments()[0][:, 0] == pytest.approx([2.95, 3.95])
+    marked = line(plots.plot_floor_plan(recording), "lost").get_xydata()
+    assert marked[np.isfinite(marked[:, 0])] == pytest.approx(track.device[30:])

@@ -215,3 +215,30 @@ def test_an_import_s_doubt_is_a_warning(report):
     page = report(replace(made_up(), notes=("Warning: The time offset is a guess.",)))
     assert "From the import" in page.text and "The time offset is a guess." in page.text
     assert "nothing amiss" not in page.text and "Notes on the data" not in page.text
+
+
+def test_the_fit_is_shown_and_a_plot_of_nothing_is_left_out(report):
+    recording = replace(made_up(links={"transmitters": [], "receivers": ["A2"]}), signals=None)
+    ones, fit = np.ones(40), np.ones((40, 1))
+    found = replace(recording.track, present=np.minimum(recording.time, 1))
+    titles = report(replace(recording, track=replace(found, fit=fit), truth=None)).values("alt")
+    assert "Fit" in titles and "Presence" not in titles
+    leaving = replace(found, present=ones * (recording.time < 3), parameters={})
+    assert "Presence" in report(replace(recording, track=leaving, truth=None)).values("alt")
+
+
+def test_a_report_is_not_written_under_the_name_of_a_pdf(tmp_path):
+    with pytest.raises(rp.InputError, match=r"fig.PDF: a report is an HTML page"):
+        rp.write_report(made_up(2), tmp_path / "fig.PDF")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_playback_breaks_its_trail_at_a_gap():
+    time = np.arange(40) / 10 + 60 * (np.arange(40) >= 25)
+    position = np.column_stack([time / 20, time * 0])
+    html = playback(
+        rp.Recording(time, rp.Scene([[0, 3]], [[-1, 0]]), truth=rp.Truth(*[position] * 2))
+    )
+    frames = json.loads(re.search(r'application/json">(.*?)</script>', html).group(1))
+    assert [index for index, row in enumerate(frames["truth"]) if row is None] == [25]
+    assert frames["time"][24:27] == [2.4, 2.4, 62.5] and len(frames["nobody"]) == 41

@@ -79,3 +79,15 @@ def test_a_measured_truth_takes_its_amplitudes_from_the_detections():
     np.testing.assert_array_equal(np.flatnonzero(np.isnan(bounds.pcrlb)), [5])
     assert np.isnan(bounds.pcrlb_unblocked).all()
     assert np.isnan(position_bounds(scene, TIME, measured, BANDWIDTH)).all()
+
+
+def test_a_free_clock_has_the_bound_of_three_unknowns():
+    scene, truth = ring(5)
+    device = truth.device + np.array([1.5, 0.7])
+    free = replace(scene, device_clock="free")
+    bound = position_bounds(free, TIME, replace(truth, device=device), BANDWIDTH).crlb[0]
+    apart = device[0] - scene.anchors
+    slopes = np.column_stack([apart / np.linalg.norm(apart, axis=1, keepdims=True), np.ones(5)])
+    assert bound == pytest.approx(
+        DEVIATION * np.linalg.inv(slopes.T @ slopes)[:2, :2].trace() ** 0.5
+    )
