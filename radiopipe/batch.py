@@ -45,7 +45,7 @@ class Walk(NamedTuple):
 
     @staticmethod
     def of(name: str, recording: Recording) -> "Walk":
-        seen, lost = subject_of(recording), getattr(recording.track, "lost", None)
+        seen, lost = subject_of(recording), getattr(recording.track, "lost", np.nan)
         inside = metrics.within_ellipse(seen.estimate, seen.covariance, seen.truth)
         steps = np.broadcast_arrays(lost, seen.uncertainty, seen.error, inside, seen.smoothed_error)
         return Walk(name, np.array(steps, float), warnings_of(recording))
@@ -95,8 +95,9 @@ class Batch:
         common = os.path.commonpath([place.parent for place in places])
         names = [place.relative_to(common).as_posix() for place in places]
         self._folders = dict(zip(names, folders, strict=True))
-        for name in (TABLE_NAME, *(Path(each, pipeline.REPORT_NAME) for each in ("", *names))):
-            check_output(output / name, overwrite=overwrite, inputs=[campaign])
+        reports = [output / name / pipeline.REPORT_NAME for name in ("", *names)]
+        for path in (output / TABLE_NAME, *reports):
+            check_output(path, overwrite=overwrite, inputs=[campaign])
         self.done: list[Walk] = []
 
     def run(self) -> Iterator[Walk]:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
@@ -94,7 +94,12 @@ def batch(
     from radiopipe.batch import TABLE_NAME, Batch
     from radiopipe.pipeline import REPORT_NAME
 
-    options = {"bandwidth": bandwidth, "seed": seed, "jobs": jobs, "animate": animate}
+    options: dict[str, Any] = {
+        "bandwidth": bandwidth,
+        "seed": seed,
+        "jobs": jobs,
+        "animate": animate,
+    }
     options |= {"detect": detect.keywords(), "track": track.keywords(), "progress": progress}
     walks = Batch(campaign, folders, output, options, overwrite)
     for walk in walks.run():
@@ -178,7 +183,9 @@ def report(
     from radiopipe import pipeline
     from radiopipe.inputs.sources import from_file
     from radiopipe.output import writing
+    from radiopipe.report.page import check_page_name
 
+    check_page_name(output)
     with writing(output, overwrite=overwrite, inputs=[file]) as page:
         source = from_file(file)
         blocks = source.blocks() if source.blocks else None
