@@ -1,6 +1,7 @@
 """The pipeline's stage: signals in, detections out."""
 
 from collections.abc import Iterable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ceda._link import Found, Link
 from ceda._stream import Batch, find_all
+from ceda.profiles import Profiler
 from ceda.settings import (
     DEFAULT_PULSE_ERROR,
     Choice,
@@ -18,6 +20,7 @@ from ceda.settings import (
 )
 from channel import SPEED_OF_LIGHT, Detections, InputError, Signals, expected_false_alarms
 from channel.arrays import Booleans, checked
+from channel.detections import Profile
 from channel.errors import naming
 
 DEFAULT_THRESHOLD = 2.0
@@ -39,7 +42,8 @@ def detect(
 
     A snapshot that is zero, not finite or not `available` (T, L) has no paths. Each one is fitted
     on its own, so neither the split into blocks nor `jobs` (threads; -1 for one per core) changes
-    the result. `Settings` describes the other arguments.
+    the result. The `profile` also depends on earlier snapshots, so give a recording's blocks to
+    `detect_blocks`. `Settings` describes the other arguments.
     """
     (detections,) = detect_blocks(
         [signals],
@@ -79,17 +83,19 @@ class _Block(Batch):
     wanted: Booleans
     window: float
     bandwidth: float
+    profile: Profile | None
 
     @staticmethod
-    def of(signals: Signals, wanted: Booleans, settings: Settings) -> "_Block":
-        links, window = _links(signals), signals.window
+    def of(signals: Signals, wanted: Booleans, settings: Settings, radio: "_Radio") -> "_Block":
+        links, window = radio.links, signals.window
         bandwidth = float(np.mean([link.rms_bins for link in links])) * SPEED_OF_LIGHT / window
         if settings.false_alarms is None:
             threshold = settings.threshold or DEFAULT_THRESHOLD
         else:
             threshold = threshold_for(settings.false_alarms, bandwidth, window)
         spectra = [signals.spectrum[steps, index] for index, steps in enumerate(wanted.T)]
-        return _Block(links, spectra, threshold, False, wanted, window, bandwidth)
+        profile = radio.profiler.follow(signals, wanted)
+        return _Block(links, spectra, threshold, False, wanted, window, bandwidth, profile)
 
     def detections(self, found: list[Found]) -> Detections:
         most = max(part.delay.shape[1] for part in found)
@@ -106,13 +112,30 @@ class _Block(Batch):
             max_distance=self.window,
             rms_bandwidth=self.bandwidth,
             false_alarms=expected_false_alarms(self.threshold, self.bandwidth, self.window),
+            profile=self.profile,
         )
+
+
+class _Radio:
+    """What one block hands on to the next. Live, its links would cost more than the paths."""
+
+    def __init__(self) -> None:
+        self.links: list[Link] = []
+        self.profiler = Profiler()
+        self._setup: list[Any] = []
+
+    def tune(self, signals: Signals) -> None:
+        """Make the links and the profiler suit `signals`."""
+        setup = [signals.frequency, signals.pulse, signals.noise_shape, signals.start_distance]
+        if not (self.links and all(map(np.array_equal, setup, self._setup))):
+            self.links, self._setup = _links(signals), deepcopy(setup)
+            self.profiler.tune(signals)
 
 
 def _batches(
     blocks: Iterable[Signals], available: Booleans | None, settings: Settings
 ) -> Iterator[_Block]:
-    done = 0
+    done, radio = 0, _Radio()
     for signals in blocks:
         if not isinstance(signals, Signals):
             raise InputError(
@@ -127,7 +150,8 @@ def _batches(
                 f"available has shape {available.shape}, "
                 f"but the signals have {links} links and at least {done} steps"
             )
-        yield _Block.of(signals, wanted, settings)
+        radio.tune(signals)
+        yield _Block.of(signals, wanted, settings, radio)
     if available is not None and len(available) != done:
         raise InputError(f"available has shape {available.shape}, but there are {done} steps")
 

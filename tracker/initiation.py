@@ -13,11 +13,13 @@ from channel.arrays import Floats, Integers, check_field
 from channel.jit import kernel
 from channel.reprs import brief
 from tracker._simd import bell
+from tracker.grid import Grid
 from tracker.models import Scan
 from tracker.resampling import systematic
 
 _CELL = 0.2  # m, unless the area needs larger cells to stay within _MAX_CELLS
 _MAX_CELLS = 20_000
+_BLUR = 1.25  # cells, the deviation of a first path from that of its cell's middle
 _MOST_ODDS = 20.0  # m; so that no single link can convince
 _MISSED = f32(0.5)  # the likelihood of a link on which no first path fits
 _MEMORY = 0.3  # s over which evidence fades, since the person moves on
@@ -71,18 +73,11 @@ class Search:
 
     def _lay_out(self, reach: float) -> None:
         scene = self._scene
-        low, high = search_area(scene, reach)
-        size = max(_CELL, np.sqrt(np.prod(high - low) / _MAX_CELLS))
-        shape = np.ceil((high - low) / size).astype(int)
-        self._low, self._shape, self._cell_size = low, shape, (high - low) / shape
-        self._cells = low + (np.indices(shape).reshape(2, -1).T + 0.5) * self._cell_size
-        self._bin_size = size / 2
-        lengths = scene.first_paths(self._cells, self._cells).T
-        self._bins = np.ascontiguousarray(lengths / self._bin_size, np.uint32)
-        self._scores = np.zeros((len(lengths), int(self._bins.max()) + 1), np.float32)
-        self._spread = math.hypot(1.25 * size, scene.offset_deviation, scene.anchor_deviation)
+        self._grid = grid = Grid(scene, search_area(scene, reach), _CELL, _MAX_CELLS)
+        self._scores = np.zeros((len(grid.bins), int(grid.bins.max()) + 1), np.float32)
+        self._spread = math.hypot(_BLUR * grid.size, scene.offset_deviation, scene.anchor_deviation)
         self._reach = (
-            math.inf if scene.area is not None else float((scene.anchors[:, :2] - low).min())
+            math.inf if scene.area is not None else float((scene.anchors[:, :2] - grid.low).min())
         )
         self._log_odds: Floats | None = None
 
@@ -112,7 +107,16 @@ class Search:
         for the likelihood of first paths that it is `ahead` of.
         """
         self._log_odds = None
-        _add(self._scores, snapshots, weights, distance, odds, ahead, self._bin_size, self._spread)
+        _add(
+            self._scores,
+            snapshots,
+            weights,
+            distance,
+            odds,
+            ahead,
+            self._grid.bin_size,
+            self._spread,
+        )
 
     def extend(self, distance: float) -> None:
         """Make a scene without an area reach this far from its anchors, in metres."""
@@ -132,26 +136,29 @@ class Search:
         needed = evidence
         if held is not None:
             needed += _best_near(
-                self._scores, self._bins, self._shape, (held - self._low) / self._cell_size
+                self._scores,
+                self._grid.bins,
+                self._grid.shape,
+                (held - self._grid.low) / self._grid.cell_size,
             )
         if self._scores.max(axis=1).sum() < needed:
             return False
-        log_odds = self._grid()
+        log_odds = self._summed()
         best = log_odds.max()
         return bool(best > needed and best + np.log(np.exp(log_odds - best).mean()) > evidence)
 
     def propose(self, count: int, rng: np.random.Generator) -> Floats:
         """Return `count` likely positions (2, count), in metres."""
-        log_odds = self._grid()
+        log_odds = self._summed()
         best = log_odds.max()
         # The model is crude, so its certainty is capped.
         odds = np.exp((log_odds - best) * min(1.0, 30 / max(best, 1e-9)), dtype=np.float32)
-        cells = self._cells[systematic(odds, count, rng.random())]
-        return np.asarray(cells + rng.uniform(-0.5, 0.5, (count, 2)) * self._cell_size).T
+        cells = self._grid.cells[systematic(odds, count, rng.random())]
+        return np.asarray(cells + rng.uniform(-0.5, 0.5, (count, 2)) * self._grid.cell_size).T
 
-    def _grid(self) -> Floats:
+    def _summed(self) -> Floats:
         if self._log_odds is None:
-            self._log_odds = _sum(self._scores, self._bins)
+            self._log_odds = _sum(self._scores, self._grid.bins)
         return self._log_odds
 
 

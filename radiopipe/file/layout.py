@@ -44,6 +44,7 @@ LIMITS = {
     "K": ("corners", 10_000),
     "W": ("inner walls", 10_000),
     "F": ("frequencies", MAX_FREQUENCIES),
+    "D": ("bins", 10_000),
     "M": ("detections", 500_000_000),
 }
 MAX_SNAPSHOTS = 500_000_000

@@ -1,7 +1,7 @@
 """The axes of every array in a recording. Checking, slicing and the file all follow this table.
 
-T counts steps, L links, J anchors, F frequencies, M detections, P the people who were tracked,
-Q those who were there, K the floor plan's corners and W its inner walls.
+T counts steps, L links, J anchors, F frequencies, M detections, D a profile's bins, P the people
+who were tracked, Q those who were there, K the floor plan's corners and W its inner walls.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from channel import Detections, Scene, Signals, Truth
 from channel.arrays import Shape
+from channel.detections import Profile
 from tracker import Calibration, People, Track
 
 Value = TypeVar("Value")
@@ -40,6 +41,11 @@ SHAPES: dict[type, Shapes] = {
         **_each("count", ("T", "L")),
         **_each("distance amplitude", ("M",)),
         **_each("ranging", ("L",)),
+    },
+    Profile: {
+        **_each("level", ("T", "L", "D", 3)),
+        **_each("start", ("L",)),
+        **_each("path_sum", ("T", "L")),
     },
     Track: {
         **_each("center velocity device smoothed_center smoothed_device", ("T", 2)),
@@ -76,7 +82,10 @@ PARTS: dict[str, type] = {
 }
 """The values that a recording holds."""
 
-NESTED: dict[type, dict[str, type]] = {Track: {"people": People, "calibration": Calibration}}
+NESTED: dict[type, dict[str, type]] = {
+    Detections: {"profile": Profile},
+    Track: {"people": People, "calibration": Calibration},
+}
 """The values within those values."""
 
 
