@@ -18,6 +18,9 @@ Polarisation = Literal["vertical", "horizontal"]
 SMALLEST_SIZE = 2.5
 """The least wavenumber times radius. Below it the kernel's Hankel functions err by over 1 %."""
 
+WAVE_GUARD = 200e6
+"""Hz by which the fields of a room are computed beyond each edge of the band."""
+
 _EXTRA_ORDERS = 15  # Harmonics beyond k a; the terms fall off faster than exponentially there.
 # The kernel takes this many frequencies at a time. It keeps its numbers in rows of that length at
 # fixed places of one array, because only then does the compiler vectorise its loops.
@@ -42,13 +45,15 @@ class Sources:
     lead: Floats
     end: Integers
 
-    def with_points(self, points: Floats) -> "Sources":
+    def with_points(
+        self, points: Floats, gain: Floats | float = 1.0, lead: Floats | float = 0.0
+    ) -> "Sources":
         """Return these, and one more end for each of `points` (n, 2)."""
         count = len(points)
         return Sources(
             np.concatenate([self.position, points]),
-            np.concatenate([self.gain, np.ones(count)]),
-            np.concatenate([self.lead, np.zeros(count)]),
+            np.concatenate([self.gain, np.broadcast_to(gain, count)]),
+            np.concatenate([self.lead, np.broadcast_to(lead, count)]),
             np.concatenate([self.end, self.end.max() + 1 + np.arange(count)]),
         )
 

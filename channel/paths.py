@@ -6,7 +6,8 @@ import numpy as np
 
 from channel.arrays import Booleans, Complexes, Floats
 from channel.body import Body
-from channel.scenario import BodySettings, RadioSettings
+from channel.people import BodySettings
+from channel.radio import RadioSettings
 from channel.scene import DEVICE, SPEED_OF_LIGHT, Scene
 
 _NEAR_FIELD = 0.05  # m; the 1/d law stops here

@@ -8,13 +8,23 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError, suggest
-from channel.scenario import RouteSettings, Scenario
+from channel.people import RouteSettings
+from channel.random_figures import (
+    DEVICES,
+    DURATION,
+    EVENTS,
+    FIGURE_LAYOUTS,
+    random_body,
+    with_figure,
+)
+from channel.scenario import Scenario
 from channel.walks import make_walk, make_walks
 
 LAYOUTS = ("one-wall", "corners", "office")
 
 _DURATION, _INTERVAL = 24.0, 0.1  # s
 _CLOSE_PASS = 0.7  # m
+_DOORWAY = 0.45  # m from the wall, where somebody who leaves is last seen
 
 
 def random_scenario(seed: int | np.random.Generator = 0) -> Scenario:
@@ -69,18 +79,38 @@ def random_scenario(seed: int | np.random.Generator = 0) -> Scenario:
 
 
 def random_room(
-    seed: int | np.random.Generator = 0, layout: str = "office", people: int = 1
+    seed: int | np.random.Generator = 0,
+    layout: str = "office",
+    people: int = 1,
+    *,
+    device: str | None = None,
+    event: str | None = None,
+    stated: bool = True,
 ) -> Scenario:
-    """Draw a furnished room of wave physics, and a 24 s walk with stops.
+    """Draw a furnished room and a walk with stops: 24 s of a cylinder, or 20 s of a figure.
 
     Args:
-        layout: "one-wall" has two receivers, a transmitter and a device; "corners" four anchors and
-            their six links; "office" those and a device.
+        layout: for a cylinder, "one-wall" has two receivers, a transmitter and a device; "corners"
+            four anchors and their six links; "office" those and a device. For a figure, those
+            four anchors hang under the "ceiling", or stand on "tripods".
         people: all but the first enter late and leave early. The second passes within 0.7 m of
             the first.
+        device: where a figure carries one: "hand", "pocket" or "chest".
+        event: a lone figure may "stand" or "sit" for 8 s, or "leave". A "door" may open, or a
+            "chair" be moved.
+        stated: whether the scene has the heights of a figure's torso and device, as taped.
     """
-    if layout not in LAYOUTS:
-        raise InputError(f"unknown layout {layout!r}; {suggest(layout, LAYOUTS)}")
+    for name, value, known in (
+        ("layout", layout, (*LAYOUTS, *FIGURE_LAYOUTS)),
+        ("device", device or "hand", tuple(DEVICES)),
+        ("event", event or "stand", EVENTS),
+    ):
+        if value not in known:
+            raise InputError(f"unknown {name} {value!r}; {suggest(value, known)}")
+    if layout in LAYOUTS and (device or event):
+        raise InputError('a device\'s place and an event need the layout "ceiling" or "tripods"')
+    if people != 1 and event in ("stand", "sit", "leave"):
+        raise InputError(f"the event {event!r} is for one person")
     if people not in range(1, 5):
         raise InputError(f"a random room takes 1 to 4 people, not {people!r}")
     rng = np.random.default_rng(seed)
@@ -120,6 +150,12 @@ def random_room(
             "polarisation": rng.choice(["vertical", "horizontal"]),
         },
     }
+    if layout in FIGURE_LAYOUTS:
+        table = with_figure(table, layout, device, event, stated, rng)
+    if event == "leave":
+        route = _route(0.0, table["walk"]["leaves"], floor, rng)
+        door = [route["waypoints"][-1][0], _DOORWAY]
+        table["walk"] |= route | {"waypoints": [*route["waypoints"], door], "pauses": []}
     return _with_company(table, people, floor, rng) if people > 1 else Scenario(**table)
 
 
@@ -138,10 +174,15 @@ def _with_company(
     table: dict[str, Any], people: int, floor: Floats, rng: np.random.Generator
 ) -> Scenario:
     """Give everyone waypoints, so that the close pass does not depend on a simulation's seed."""
+    figures = table["body"]["model"] == "figure"
+    end = DURATION if figures else _DURATION
     while True:
-        stays = [(rng.uniform(3, 7), rng.uniform(17, 21)) for _ in range(people - 1)]
-        first, *others = (_route(*stay, floor, rng) for stay in [(0.0, _DURATION), *stays])
-        company = [{"walk": walk, "body": {"radius": rng.uniform(0.15, 0.19)}} for walk in others]
+        stays = [(rng.uniform(3, 7), rng.uniform(end - 7, end - 3)) for _ in range(people - 1)]
+        first, *others = (_route(*stay, floor, rng) for stay in [(0.0, end), *stays])
+        bodies = [
+            random_body(rng) if figures else {"radius": rng.uniform(0.15, 0.19)} for _ in others
+        ]
+        company = [{"walk": walk, "body": body} for walk, body in zip(others, bodies, strict=True)]
         scenario = Scenario(**table | {"walk": table["walk"] | first, "people": company})
         one, two, *_ = make_walks(scenario, rng)
         apart = np.linalg.norm(one.center - two.center, axis=1)[two.present]
@@ -152,13 +193,19 @@ def _with_company(
 def _route(enters: float, leaves: float, floor: Floats, rng: np.random.Generator) -> dict[str, Any]:
     """Return the table of a walk that follows a wander's course, and rests once."""
     rest = rng.uniform(1, 3)
-    start = rng.uniform(enters + 2, leaves - 2 - rest)
+    start = rng.uniform(enters + 2, max(leaves - 2 - rest, enters + 2))
     time = np.arange(0, leaves - enters - rest)
     course = make_walk(RouteSettings(speed=(0.7, 1.1)), time, floor, rng).center
     pauses = [(start, start + rest)]
     return {"waypoints": course.tolist(), "pauses": pauses, "enters": enters, "leaves": leaves}
 
 
+_VARIANTS: dict[str, dict[str, Any]] = {
+    "": {},
+    **{f"-{device}": {"device": device} for device in DEVICES},
+    **{f"-{event}": {"event": event} for event in EVENTS},
+    **{f"-{people}": {"people": people} for people in (2, 3, 4)},
+}
 RANDOM_SCENARIOS: Mapping[str, Callable[[int], Scenario]] = {
     "random": random_scenario,
     **{f"random-{layout}": partial(random_room, layout=layout) for layout in LAYOUTS},
@@ -166,6 +213,14 @@ RANDOM_SCENARIOS: Mapping[str, Callable[[int], Scenario]] = {
         f"random-{layout}-{people}": partial(random_room, layout=layout, people=people)
         for layout in LAYOUTS
         for people in (2, 3, 4)
+    },
+    **{
+        f"random-{layout}{told}{variant}": partial(
+            random_room, layout=layout, stated=not told, **keys
+        )
+        for layout in FIGURE_LAYOUTS
+        for told in ("", "-unstated")
+        for variant, keys in _VARIANTS.items()
     },
 }
 """What draws a scenario from a seed, by the name that a study gives as its `scenario`."""

@@ -5,29 +5,31 @@ from itertools import combinations
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import (
-    Field,
-    NonNegativeFloat,
-    PositiveFloat,
-    PositiveInt,
-    field_serializer,
-    model_validator,
-)
+from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
-from channel.arrays import Floats
-from channel.cylinder import Polarisation
+from channel.cylinder import SMALLEST_SIZE, WAVE_GUARD
 from channel.errors import InputError, suggest
-from channel.pulse import Pulse, PulseShape
-from channel.scenario_checks import check_person, check_waves
-from channel.scene import DEVICE, DeviceClock, Scene
-from channel.settings import Hertz, Probability, Settings
+from channel.people import MAX_STEPS as MAX_STEPS
+from channel.people import BodySettings, DeviceSettings, PersonSettings, WalkSettings
+from channel.people import RouteSettings as RouteSettings
+from channel.radio import RadioSettings
+from channel.room import InteriorSettings as InteriorSettings
+from channel.scene import DEVICE, SPEED_OF_LIGHT, DeviceClock, Scene
+from channel.settings import Point as Point
+from channel.settings import Probability, Settings, format_hertz
 
-MAX_STEPS = 10_000_000
 MAX_FREQUENCIES = 1_000_000
 
-Point = tuple[float, float]
 Position = Annotated[tuple[float, ...], Field(min_length=2, max_length=3)]
-Rate = Annotated[float, Field(ge=0, le=1000)]
+
+_MOST_TERMS = 1e7  # Frequencies times harmonics; a torso in an office at 3 GHz has 30,000.
+_USUAL_CEILING, _HEADROOM = 2.7, 0.3  # m; the latter above the highest anchor
+_FIGURE_KEYS = {
+    "body": {"stature", "girth", "step_length", "arm_swing"},
+    "walk": {"sits"},
+    "device": {"place", "height"},
+    "room": {"height", "floor_reflection", "ceiling_reflection", "doors", "chairs"},
+}
 
 
 class RoomSettings(Settings):
@@ -39,21 +41,6 @@ class RoomSettings(Settings):
     anchor_deviation: NonNegativeFloat = 0.0
     offset_deviation: NonNegativeFloat = 0.0
     device_clock: DeviceClock = "synchronised"
-
-
-class InteriorSettings(Settings):
-    """What reflects beside the people. The tracker is told none of it.
-
-    Attributes:
-        walls: m, `[[xmin, ymin], [xmax, ymax]]`.
-        reflection: the share of the amplitude that a wall returns; one for all, or those of the
-            walls at xmin, ymin, xmax and ymax. 0 takes a wall away.
-        furniture: x and y in m, and a strength in sqrt(m); a torso's is about 0.2.
-    """
-
-    walls: tuple[Point, Point] | None = None
-    reflection: Probability | tuple[Probability, Probability, Probability, Probability] = 0.45
-    furniture: tuple[tuple[float, float, float], ...] = ()
 
 
 class ErrorSettings(Settings):
@@ -83,137 +70,6 @@ class LinkSettings(Settings):
     receivers: tuple[str, ...] | None = None
     device: bool = True
     pairs: Literal["all"] | tuple[tuple[str, str], ...] = ()
-
-
-class RouteSettings(Settings):
-    """Several waypoints make a spline, one a stand, and none a random wander within the area.
-
-    Attributes:
-        heading: rad, of a person who stands.
-        pauses: (start, end) in s, during which a spline walk rests.
-        speed: (lowest, highest) in m/s; a wander draws one for each leg.
-        stop_probability: that a wander ends a leg by standing and turning on the spot.
-        area: where a wander goes; the scene's by default.
-        enters, leaves: s; the person is there from the one until the other.
-    """
-
-    waypoints: tuple[Point, ...] = ()
-    heading: float = 0.0
-    pauses: tuple[tuple[float, float], ...] = ()
-    speed: tuple[PositiveFloat, PositiveFloat] = (0.4, 1.0)
-    stop_probability: Probability = 0.0
-    area: tuple[Point, Point] | None = None
-    enters: NonNegativeFloat = 0.0
-    leaves: NonNegativeFloat | None = None
-
-
-class WalkSettings(RouteSettings):
-    """The first person's route, and the steps of the recording.
-
-    Attributes:
-        interval: s between steps; `jitter` delays each step by up to that share of it.
-    """
-
-    steps: int = Field(180, ge=1, le=MAX_STEPS)
-    interval: float = Field(0.1, gt=0, le=10)
-    jitter: float = Field(0.0, ge=0, lt=1)
-
-
-class BodySettings(Settings):
-    """The body's size in metres (see `Body`), and the paths that it scatters.
-
-    Attributes:
-        model: the paper's "ellipse" with random scatter points, or a "cylinder" from wave physics.
-            The cylinder takes only `radius` and `permittivity`, and the ellipse all the others.
-        permittivity: relative; its real part and its loss. The default is skin's at 7 GHz.
-        scatter_mean: points per link and step (the paper's mu_m).
-        scatter_gain: amplitude relative to a direct path of the same length (beta).
-        echo_mean: later echoes per link and step, which a room's walls add behind the body's.
-        echo_decay: m; their density and their power fall by 1/e over this much extra path.
-        echo_gain: the root-mean-square amplitude of the earliest, as for `scatter_gain`.
-    """
-
-    half_length: PositiveFloat = 0.3
-    half_width: PositiveFloat = 0.2
-    shell: NonNegativeFloat = 0.05
-    scatter_mean: Rate = 5.0
-    scatter_gain: PositiveFloat = 0.5
-    echo_mean: Rate = 0.0
-    echo_decay: PositiveFloat = 2.0
-    echo_gain: PositiveFloat = 0.5
-    model: Literal["ellipse", "cylinder"] = "ellipse"
-    radius: float = Field(0.17, gt=0, le=1)
-    permittivity: tuple[Annotated[float, Field(ge=2)], NonNegativeFloat] = (34.0, 12.0)
-
-    @property
-    def extent(self) -> dict[str, float]:
-        """The sizes of the `Body` that has this outline."""
-        if self.model == "cylinder":
-            return {"half_length": self.radius, "half_width": self.radius, "shell": 0.0}
-        return self.model_dump(include={"half_length", "half_width", "shell"})
-
-
-class PersonSettings(Settings):
-    """A further person, without a device. What `body` leaves out is as the first person's."""
-
-    walk: RouteSettings = RouteSettings()
-    body: BodySettings = BodySettings()
-
-    @field_serializer("body")
-    def _stated_keys(self, body: BodySettings) -> dict[str, Any]:
-        return body.model_dump(mode="json", exclude_unset=True)
-
-
-class DeviceSettings(Settings):
-    """Where the device sits.
-
-    Attributes:
-        offset_distance, offset_angle: m from the centre and rad from the heading (b_rho, b_phi).
-        swing: m forwards and backwards while walking, at `swing_rate` Hz.
-        hand_changes: s at which it starts to pass, in front, to the body's other side.
-    """
-
-    offset_distance: NonNegativeFloat = 0.32
-    offset_angle: float = -math.pi / 3
-    swing: NonNegativeFloat = 0.0
-    swing_rate: PositiveFloat = 0.9
-    hand_changes: tuple[float, ...] = ()
-
-
-class RadioSettings(Settings):
-    """The signal. `threshold` and `clutter_mean` apply to detections that are drawn directly.
-
-    Attributes:
-        snr_db: of a free path of 1 m.
-        snr_bandwidth: the bandwidth at which `snr_db` holds. The SNR then grows with the bandwidth,
-            as in a band cut from one recording. Without it, every bandwidth has the same SNR.
-    """
-
-    bandwidth: Hertz = 3e9
-    rolloff: Probability = 0.6
-    pulse: PulseShape = "root-raised-cosine"
-    carrier: Hertz = 6.95e9
-    snr_db: float = Field(30.0, ge=-100, le=120)
-    max_distance: PositiveFloat = 30.0
-    threshold: NonNegativeFloat = 2.0
-    clutter_mean: Rate = 5.0
-    snr_bandwidth: Hertz | None = None
-    polarisation: Polarisation = "vertical"
-
-    @property
-    def level_db(self) -> float:
-        """The SNR of a free path of 1 m at this bandwidth."""
-        share = self.bandwidth / (self.snr_bandwidth or self.bandwidth)
-        return self.snr_db + 10 * math.log10(share)
-
-    @property
-    def frequency(self) -> Floats:
-        """(F,), Hz, the baseband frequencies of a snapshot."""
-        return self.make_pulse().frequencies(self.max_distance)
-
-    def make_pulse(self) -> Pulse:
-        """Return the transmitted pulse."""
-        return Pulse(self.bandwidth, self.rolloff, self.pulse)
 
 
 class BlockageSettings(Settings):
@@ -263,12 +119,47 @@ class Scenario(Settings):
     @property
     def has_waves(self) -> bool:
         """Whether the signals come from wave physics, with their static paths."""
-        return self.body.model == "cylinder"
+        return self.body.model != "ellipse"
+
+    @property
+    def area(self) -> tuple[Point, Point] | None:
+        """The scene's. The walls stand in for it if somebody wanders, or they are no rectangle."""
+        guided = self.room.is_plain and all(route.waypoints or route.area for route in self.routes)
+        if self.scene.area or guided or (plan := self.room.plan) is None:
+            return self.scene.area
+        (left, low), (right, high) = plan.box.tolist()
+        return (left, low), (right, high)
+
+    @property
+    def ceiling(self) -> float:
+        """m above the floor."""
+        heights = [at[2] + _HEADROOM for at in self.anchors.values() if len(at) == 3]
+        return self.room.height or max([_USUAL_CEILING, *heights])
+
+    @property
+    def hand_height(self) -> float | None:
+        """m, at which a figure holds the device while standing, if that is stated."""
+        return self.device.height or self.scene.device_height
 
     @property
     def longest_delay(self) -> float:
         """m, the most that the device's clock adds to its links."""
         return self.errors.device_delay * (self.scene.device_clock == "free")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_a_body_for_the_room(cls, table: Any) -> Any:
+        """The default body knows no room, so a room that names none gets one that does."""
+        if (
+            not isinstance(table, dict)
+            or "body" in table
+            or not isinstance(table.get("room"), dict)
+        ):
+            return table
+        places = table["anchors"].values() if isinstance(table.get("anchors"), dict) else ()
+        has_heights = any(isinstance(at, list | tuple) and len(at) == 3 for at in places)
+        model = "figure" if has_heights else "cylinder"
+        return table | {"body": {"model": model}} if table["room"].get("walls") else table
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -283,11 +174,12 @@ class Scenario(Settings):
                     raise InputError(f"{key}: no anchor {name!r}; {suggest(name, self.anchors)}")
         if len({len(position) for position in self.anchors.values()}) > 1:
             raise InputError("anchors: give a height for all of them or for none")
+        self.room.check({})
         self.make_scene()
         if any(low > high for pairs in self.blockage.steps.values() for low, high in pairs):
             raise InputError("blockage.steps must run from low to high")
         for index, (route, body) in enumerate(zip(self.routes, self.bodies, strict=True)):
-            check_person(self, f"people[{index}]." if index else "", route, body)
+            self._check_person(f"people[{index}]." if index else "", route, body)
         if self.radio.bandwidth * self.radio.max_distance > MAX_FREQUENCIES * 1.5e8:
             raise InputError("radio: the snapshots are too long; lower bandwidth or max_distance")
         if self.radio.bandwidth * self.radio.max_distance < 8 * 3e8:
@@ -295,12 +187,81 @@ class Scenario(Settings):
         if self.longest_delay >= self.radio.max_distance:
             raise InputError("errors.device_delay must be shorter than radio.max_distance")
         if self.has_waves:
-            check_waves(self)
+            self._check_waves()
         elif self.room.walls or self.room.furniture or self.errors.leftover:
             raise InputError(
-                'room and errors.leftover need wave physics: set body.model = "cylinder"'
+                "room and errors.leftover need wave physics: "
+                'set body.model = "cylinder" or "figure"'
             )
         return self
+
+    def _check_person(self, key: str, route: RouteSettings, body: BodySettings) -> None:
+        """Refuse a person who cannot be simulated; `key` starts their keys in a message."""
+        area = route.area or self.area
+        if not route.waypoints and area is None:
+            raise InputError(f"give {key}walk.waypoints, or a scene.area to wander in")
+        route.check(f"{key}walk")
+        body.check(f"{key}body")
+        if body.model != self.body.model:
+            raise InputError(f"{key}body.model must be the first person's, {self.body.model!r}")
+        # In any other room a wander keeps to the part of its area that is floor.
+        self.room.check({f"{key}walk": route.waypoints or (self.room.is_plain and area) or ()})
+        own = {f"{key}body": body, f"{key}walk": route, "device": self.device, "room": self.room}
+        for name, table in own.items() if body.model != "figure" else ():
+            stated = table.model_dump(exclude_defaults=True).keys()
+            for each in sorted(_FIGURE_KEYS[name.removeprefix(key)] & stated):
+                raise InputError(f'{name}.{each} needs body.model = "figure"')
+
+    def _check_waves(self) -> None:
+        anchors, furniture = list(self.anchors.values()), self.room.furniture
+        self.room.check({"anchors": anchors})
+        if any(math.dist(anchor[:2], piece[:2]) < 0.1 for anchor in anchors for piece in furniture):
+            raise InputError("room.furniture must keep 0.1 m from the anchors")
+        if self.radio.max_distance < 5:
+            raise InputError(f"radio.max_distance must be 5 m or more for the {self.body.model}")
+        if self.body.model == "cylinder":
+            self._check_cylinder()
+            return
+        heights = {f"anchors.{name}": at[2] for name, at in self.anchors.items() if len(at) == 3}
+        heights |= {"body.stature": max(body.stature for body in self.bodies)}
+        for key, height in (heights | {"device.height": self.hand_height or 0}).items():
+            if not 0 <= height <= self.ceiling:
+                raise InputError(
+                    f"{key}: a height of {height:g} m is not between the floor, at 0, "
+                    f"and room.height, at {self.ceiling:g} m"
+                )
+
+    def _check_cylinder(self) -> None:
+        """Refuse a room or a radio that the cylinder's solution does not cover."""
+        radio, anchors = self.radio, list(self.anchors.values())
+        if len(anchors[0]) == 3:
+            raise InputError(
+                "anchors: the cylinder is a plane problem, so give no heights, "
+                'or set body.model = "figure"'
+            )
+        if self.links.device and self.device.offset_distance <= self.body.radius:
+            raise InputError("device.offset_distance must exceed body.radius")
+        radius = min(body.radius for body in self.bodies)
+        least = SMALLEST_SIZE * SPEED_OF_LIGHT / (math.tau * radius) + WAVE_GUARD
+        if radio.carrier - (1 + radio.rolloff) * radio.bandwidth / 2 < least:
+            raise InputError(
+                f"radio: for a cylinder of radius {radius:g} m the band must lie above "
+                f"{format_hertz(least)}; raise the carrier or lower the bandwidth"
+            )
+        places = [*anchors, *(self.room.walls or ()), *(at[:2] for at in self.room.furniture)]
+        for route in self.routes:
+            places += route.waypoints or route.area or self.scene.area or ()
+        longest = max(6 * np.ptp(places, axis=0).max(), 2 * radio.max_distance)
+        frequencies = (
+            ((1 + radio.rolloff) * radio.bandwidth + 2 * WAVE_GUARD) * longest / SPEED_OF_LIGHT
+        )
+        widest = max(body.radius for body in self.bodies)
+        harmonics = math.tau * widest * (radio.carrier + radio.bandwidth) / SPEED_OF_LIGHT
+        if frequencies * harmonics > _MOST_TERMS:
+            raise InputError(
+                "the room is too large for wave physics in this band; check that places are in "
+                "metres, or lower radio.max_distance or radio.bandwidth"
+            )
 
     @property
     def _pairs(self) -> tuple[tuple[str, str], ...]:
@@ -315,9 +276,13 @@ class Scenario(Settings):
         links = [(sender, names.index(name)) for sender in senders for name in receivers]
         pairs = [(names.index(sender), names.index(name)) for sender, name in self._pairs]
         links += [pair for pair in pairs if pair not in links]
+        stated = self.scene.model_dump() | {"area": self.area}
+        if not self.room.is_plain and (plan := self.room.plan):
+            stated["walls"] = plan.corners
+            stated["inner_walls"] = plan.inner_walls if self.room.inner_walls else None
         return Scene(
             np.array(list(self.anchors.values())),
             np.reshape(links, (-1, 2)),
             names=tuple(names),
-            **self.scene.model_dump(),
+            **stated,
         )

@@ -65,3 +65,5 @@ def format_hertz(hertz: float) -> str:
 
 Hertz = Annotated[float, BeforeValidator(parse_hertz), Field(gt=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
+Rate = Annotated[float, Field(ge=0, le=1000)]
+Point = tuple[float, float]

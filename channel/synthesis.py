@@ -4,13 +4,16 @@ import math
 
 import numpy as np
 
-from channel.arrays import Booleans, Complexes, Floats
+from channel.arrays import Booleans, Complexes, Floats, Integers
 from channel.detections import Detections
 from channel.paths import Paths
 from channel.pulse import range_deviation
-from channel.scenario import RadioSettings
+from channel.radio import RadioSettings
 from channel.scene import SPEED_OF_LIGHT
 from channel.signals import Signals
+
+_GATE = 1.0  # m before max_distance, at which a room's paths have faded to half
+_OVERSAMPLING = 6  # Leaves errors 80 dB below a path at the band's edges.
 
 
 def synthesise_signals(
@@ -39,6 +42,38 @@ def transfer_function(paths: Paths, frequency: Floats) -> Complexes:
     coarse = paths.amplitude[..., None, :] * np.exp(phase[..., None, :] * frequency[::stride, None])
     fine = np.exp(phase[..., None] * (frequency[:stride] - frequency[0]))
     return np.asarray((coarse @ fine).reshape(*phase.shape[:2], -1)[..., : len(frequency)])
+
+
+def gridded_transfer_function(
+    row: Integers, length: Floats, amplitude: Complexes, rows: int, radio: RadioSettings
+) -> Complexes:
+    """Return the sums (rows, F) of many paths (n,), each in its `row`, with the carrier's phase.
+
+    A cubic spline spreads each path over four fine delays, and its spectrum is divided out again.
+    """
+    from scipy import fft  # Slow to import, and most commands simulate nothing.
+
+    count = len(radio.frequency)
+    size = fft.next_fast_len(_OVERSAMPLING * count)
+    turns = length * ((radio.carrier + radio.frequency[count // 2]) / SPEED_OF_LIGHT)
+    phase = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
+    amplitude = amplitude.astype(np.complex64) * (np.cos(phase) - 1j * np.sin(phase))
+    place = length * (size / radio.max_distance)
+    cell = np.floor(place)
+    late = (place - cell).astype(np.float32)
+    early, first = 1 - late, row * (size + 3) + (cell.astype(int) - 1) % size
+    spline = early**3, 4 - 3 * late**2 * (1 + early), 4 - 3 * early**2 * (1 + late), late**3
+    grid = np.zeros((rows, size + 3), np.complex64)
+    for shift, share in enumerate(spline):
+        np.add.at(grid.reshape(-1)[shift:], first, amplitude * share)
+    grid[:, :3] += grid[:, size:]
+    index = np.arange(count) - count // 2
+    return np.asarray(fft.fft(grid[:, :size])[:, index] / (6 * np.sinc(index / size) ** 4))
+
+
+def fading(beyond: Floats) -> Floats:
+    """Return the weight of a room's paths that are `beyond` metres longer than the window."""
+    return np.asarray((1 - np.tanh((beyond + _GATE) / (_GATE / 2))) / 2)
 
 
 def draw_detections(

@@ -9,13 +9,18 @@ import numpy as np
 
 from channel.arrays import Booleans, Floats
 from channel.body import rotate, wrap
-from channel.scenario import DeviceSettings, RouteSettings, Scenario
+from channel.errors import InputError
+from channel.people import DeviceSettings, RouteSettings
+from channel.scenario import Scenario
+from channel.ways import Ways
 
 _TICK = 0.02  # s, the time step on which walks are built
 _WALL_MARGIN = 0.5  # m that a wander's goals keep from the area's edge
 _BRAKING_TIME = 0.6  # s
 _HAND_CHANGE_TIME = 1.0  # s
 _CLEARANCE = 0.2  # m between two bodies, which leaves room for a device
+_FIGURE_REACH = 0.2  # m from a figure's centre to its shoulder
+_SITTING_TIME = 1.2  # s to sit down or to rise
 _RETURN_TIME = 1.0  # s, in which someone who stepped aside is mostly back on their route
 
 
@@ -23,7 +28,8 @@ _RETURN_TIME = 1.0  # s, in which someone who stepped aside is mostly back on th
 class Walk:
     """A person's `center` (T, 2) in m, `heading` (T,) in rad and `speed` (T,) in m/s at `time`.
 
-    They mean nothing where the person is not `present` (T,).
+    They mean nothing where the person is not `present` (T,). `seated` (T,) runs from 0 on their
+    feet to 1 on a chair.
     """
 
     time: Floats
@@ -31,54 +37,91 @@ class Walk:
     heading: Floats
     speed: Floats
     present: Booleans
+    seated: Floats
 
     @property
     def velocity(self) -> Floats:
         """(T, 2), m/s."""
         return rotate(np.outer(self.speed, [1.0, 0.0]), self.heading)
 
-    def device_offset(self, device: DeviceSettings) -> Floats:
-        """Return where the device sits (T, 2), in metres ahead and to the left of the centre."""
+    def device_offset(self, device: DeviceSettings, least: float = 0.0) -> Floats:
+        """Return where the device sits (T, 2), in metres ahead and to the left of the centre.
+
+        It keeps `least` metres from there, so that a swing does not take it into the body.
+        """
         angle = np.full(len(self.time), wrap(np.array(device.offset_angle)))
         for start in device.hand_changes:
-            angle *= 1 - 2 * _ease((self.time - start) / _HAND_CHANGE_TIME)
+            angle *= 1 - 2 * ease((self.time - start) / _HAND_CHANGE_TIME)
         offset = rotate(np.array([device.offset_distance, 0.0]), angle)
         stride = np.sin(2 * np.pi * device.swing_rate * self.time)
-        offset[:, 0] += device.swing * stride * _ease(self.speed / 0.3)
-        return offset
+        offset[:, 0] += device.swing * stride * ease(self.speed / 0.3)
+        distance = np.linalg.norm(offset, axis=1, keepdims=True)
+        return np.asarray(offset * np.maximum(least / np.maximum(distance, 1e-12), 1))
 
 
 def make_walks(scenario: Scenario, rng: np.random.Generator) -> list[Walk]:
     """Return everyone's walk. Each person steps aside for those listed before them."""
     walk = scenario.walk
     time = (np.arange(walk.steps) + walk.jitter * rng.uniform(0, 1, walk.steps)) * walk.interval
-    reach = [max(body.extent.values()) for body in scenario.bodies]
+    figures = scenario.body.model == "figure"
+    reach = [_FIGURE_REACH if figures else max(body.extent.values()) for body in scenario.bodies]
+    plan = None if scenario.room.is_plain else scenario.room.plan
     walks: list[Walk] = []
     for route, own in zip(scenario.routes, reach, strict=True):
-        planned = make_walk(route, time, np.array(route.area or scenario.scene.area or ()), rng)
+        area = np.array(route.area or scenario.area or ())
+        ways = Ways(plan) if plan else None
+        if not (figures or route.waypoints):  # Only a figure's wander has pauses.
+            route = route.model_copy(update={"pauses": ()})
+        planned = make_walk(route, time, area, rng, ways)
+        if plan and (steps := planned.center[planned.present]).size:
+            for step in np.flatnonzero(plan.crossings(steps[:-1], steps[1:]).any(axis=1)):
+                x, y = steps[step]
+                raise InputError(
+                    f"walk.waypoints lead through a wall at ({x:.1f}, {y:.1f}); "
+                    "add waypoints that lead around it"
+                )
         room = [own + other + _CLEARANCE for other in reach[: len(walks)]]
-        walks.append(_giving_way(planned, walks, room) if walks else planned)
+        walks.append(_giving_way(planned, walks, room, ways) if walks else planned)
     return walks
 
 
-def make_walk(route: RouteSettings, time: Floats, area: Floats, rng: np.random.Generator) -> Walk:
-    """Return the walk along a `route` at `time` (T,); a wander keeps to `area` (2, 2)."""
+def make_walk(
+    route: RouteSettings,
+    time: Floats,
+    area: Floats,
+    rng: np.random.Generator,
+    ways: Ways | None = None,
+) -> Walk:
+    """Return the walk along a `route` at `time` (T,); a wander keeps to `area` and `ways`."""
     leaves = math.inf if route.leaves is None else route.leaves
-    present = (route.enters <= time) & (time < leaves)
+    present, seated = (route.enters <= time) & (time < leaves), np.zeros(len(time))
+    for start, end in route.sits:
+        seated = np.maximum(seated, ease(np.minimum(time - start, end - time) / _SITTING_TIME))
     if len(route.waypoints) == 1:
-        center = np.tile(np.array(route.waypoints), (len(time), 1))
-        return Walk(time, center, np.full(len(time), route.heading), np.zeros(len(time)), present)
+        center, still = np.tile(np.array(route.waypoints), (len(time), 1)), np.zeros(len(time))
+        return Walk(time, center, still + route.heading, still, present, seated)
     if route.waypoints:
         end = max(min(leaves, time[-1]), route.enters)
         ticks = np.linspace(route.enters, end, math.ceil((end - route.enters) / _TICK) + 2)
-        return Walk(time, *_along_spline(route, time, ticks), present)
+        return Walk(time, *_along_spline(route, time, ticks), present, seated)
     ticks = np.arange(math.ceil(time[-1] / _TICK) + 2) * _TICK
-    poses = np.array(list(islice(_wander(route, area, rng), len(ticks))))
-    x, y, heading, speed = (np.interp(time, ticks, column) for column in poses.T)
-    return Walk(time, np.column_stack([x, y]), wrap(heading), speed, present)
+    poses = np.array(list(islice(_wander(route, area, rng, ways), len(ticks))))
+    pace = _pace(route, ticks)
+    walked = time - np.interp(time, ticks, np.cumsum(1 - pace) * _TICK)
+    x, y, heading, speed = (np.interp(walked, ticks, column) for column in poses.T)
+    speed *= np.interp(time, ticks, pace)
+    return Walk(time, np.column_stack([x, y]), wrap(heading), speed, present, seated)
 
 
-def _giving_way(walk: Walk, others: list[Walk], room: list[float]) -> Walk:
+def _pace(route: RouteSettings, ticks: Floats) -> Floats:
+    """Return the share of their speed at which a person walks, which is 0 while they rest."""
+    pace = np.ones(len(ticks))
+    for start, end in (*route.pauses, *route.sits):
+        pace *= ease(np.maximum(start - ticks, ticks - end) / _BRAKING_TIME)
+    return pace
+
+
+def _giving_way(walk: Walk, others: list[Walk], room: list[float], ways: Ways | None) -> Walk:
     """Return the walk with its centre kept `room` metres from each of the `others`."""
     center, aside = walk.center.copy(), np.zeros(2)
     fading = np.exp(-np.diff(walk.time, prepend=0) / _RETURN_TIME)
@@ -90,6 +133,8 @@ def _giving_way(walk: Walk, others: list[Walk], room: list[float]) -> Walk:
                 # Pushed a little to one side too, so that two who meet head-on get past.
                 bearing = np.array(math.atan2(apart[1], apart[0]) + gap / least)
                 aside += rotate(np.array([least, 0.0]), bearing) - apart
+        if ways:
+            aside *= ways.share_that_fits(center[step], aside)
         center[step] += aside
     return replace(walk, center=center)
 
@@ -108,9 +153,7 @@ def _along_spline(
     parameter = np.linspace(0, knots[-1], 200 * len(knots))
     arc = cumulative_trapezoid(np.linalg.norm(spline(parameter, 1), axis=1), parameter, initial=0)
 
-    pace = np.ones(len(ticks))
-    for start, end in settings.pauses:
-        pace *= _ease(np.maximum(start - ticks, ticks - end) / _BRAKING_TIME)
+    pace = _pace(settings, ticks)
     progress = cumulative_trapezoid(pace, ticks, initial=0)
     cruise = arc[-1] / progress[-1] if progress[-1] else 0.0
     reached = np.interp(cruise * np.interp(time, ticks, progress), arc, parameter)
@@ -120,20 +163,21 @@ def _along_spline(
 
 
 def _wander(
-    settings: RouteSettings, area: Floats, rng: np.random.Generator
+    settings: RouteSettings, area: Floats, rng: np.random.Generator, ways: Ways | None
 ) -> Iterator[tuple[float, float, float, float]]:
     """Yield x, y, heading and speed at every tick of a walk from one random goal to the next."""
     margin = np.minimum(_WALL_MARGIN, (area[1] - area[0]) / 4)
     low, high = area[0] + margin, area[1] - margin
-    x, y = rng.uniform(low, high)
+    x, y = ways.draw(low, high, rng) if ways else rng.uniform(low, high)
     heading, turn_rate, speed, rest = rng.uniform(-np.pi, np.pi), 0.0, 0.0, 0.0
     while True:
-        goal_x, goal_y = rng.uniform(low, high)
+        goal_x, goal_y = ways.draw(low, high, rng) if ways else rng.uniform(low, high)
         cruise = rng.uniform(*settings.speed)
         remaining = math.inf
         while remaining > 0.3:
-            remaining = math.hypot(goal_x - x, goal_y - y)
-            off_course = math.remainder(math.atan2(goal_y - y, goal_x - x) - heading, math.tau)
+            aim_x, aim_y = ways.aim(x, y) if ways else (goal_x, goal_y)
+            remaining = math.hypot(aim_x - x, aim_y - y)
+            off_course = math.remainder(math.atan2(aim_y - y, aim_x - x) - heading, math.tau)
             # People slow down for a sharp turn and before a goal; the last second of a rest turns.
             wanted_speed = min(cruise, 0.2 + remaining) * (0.6 + 0.4 * math.cos(off_course))
             wanted_turn = max(-2.0, min(2.0, 1.5 * off_course))
@@ -141,13 +185,16 @@ def _wander(
             speed += ((rest <= 0) * wanted_speed - speed) * _TICK / (_BRAKING_TIME / 2)
             turn_rate += ((rest <= 1) * wanted_turn - turn_rate) * _TICK / 0.25
             heading += turn_rate * _TICK
-            x += speed * math.cos(heading) * _TICK
-            y += speed * math.sin(heading) * _TICK
+            ahead = x + speed * math.cos(heading) * _TICK, y + speed * math.sin(heading) * _TICK
+            if ways and not ways.is_free(*ahead):
+                speed = 0.0
+            else:
+                x, y = ahead
             yield x, y, heading, speed
         if rng.random() < settings.stop_probability:
             rest = rng.uniform(2, 5)
 
 
-def _ease(share: Floats) -> Floats:
+def ease(share: Floats) -> Floats:
     """Rise smoothly from 0 to 1 as `share` does."""
     return np.asarray((1 - np.cos(np.pi * np.clip(share, 0, 1))) / 2)

@@ -3,26 +3,20 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, cycle
 
 import numpy as np
 
 from channel.arrays import Booleans, Complexes, Floats, Integers
-from channel.cylinder import Cylinder, Sources
+from channel.cylinder import WAVE_GUARD, Cylinder
 from channel.paths import Paths
-from channel.room import room_sources
+from channel.room import RoomSources
 from channel.scenario import Scenario
-from channel.scenario_checks import WAVE_GUARD
 from channel.scene import SPEED_OF_LIGHT, Scene
-from channel.synthesis import transfer_function
+from channel.synthesis import fading, transfer_function
 
 _NEAR_FIELD = 0.5  # m, within which the spreading that is added to the plane problem's levels off
-_GATE = 1.0  # m before max_distance, at which paths have faded to half
-
-
-def fading(beyond: Floats) -> Floats:
-    """Return the weight of paths that are `beyond` metres longer than the window."""
-    return np.asarray((1 - np.tanh((beyond + _GATE) / (_GATE / 2))) / 2)
+_FAINTEST = 1e-12  # A gain that stands for none.
 
 
 class Spreading:
@@ -91,10 +85,13 @@ class Waves:
         turns = self.clock[steps, :, None] * (radio.carrier + radio.frequency) / SPEED_OF_LIGHT
         return np.asarray(responses * np.exp(-2j * np.pi * turns))
 
-    def leftover(self, rng: np.random.Generator) -> Complexes:
-        """Return (L, F) the static paths, each times its own complex Gaussian of variance 1."""
+    def empty(self, rng: np.random.Generator | None = None) -> Complexes:
+        """Return the empty room (L, F).
+
+        With `rng`, each path is multiplied by its own complex Gaussian of variance 1.
+        """
         length, gain = self._static_paths
-        change = rng.normal(0, math.sqrt(0.5), (*gain.shape, 2)) @ np.array([1, 1j])
+        change = rng.normal(0, math.sqrt(0.5), (*gain.shape, 2)) @ np.array([1, 1j]) if rng else 1
         return self._received(self._free_field(length, gain * change))
 
     def _received(self, field: Complexes) -> Complexes:
@@ -106,7 +103,7 @@ class Waves:
         field = np.zeros((len(scene.links), len(self._radio)), complex)
         live = ~scene.active | np.isfinite(device).all()
         if (active := scene.active & live).any():
-            field[active] = self._free_field(*self._paths_from(device, scene.links[active, 1]))
+            field[active] = self._free_field(*self._paths(device[None], scene.links[active, 1]))
         here = np.flatnonzero(np.isfinite(self.centers[step, :, 0]))
         if len(here) and live.any():
             field[live] += self._scattered_field(step, here, scene.links[live])
@@ -129,7 +126,8 @@ class Waves:
         onward = []
         for index, (person, center) in enumerate(zip(here, centers, strict=True)):
             points = np.concatenate([device, np.delete(centers, index, axis=0)])
-            sources = self._sources.with_points(points)
+            gain, lead = self._passage(points, center)
+            sources = self._sources.seen_from(center).with_points(points, gain, lead)
             scattered = self._cylinders[person].scattered(center, sources, pairs)
             field += scattered[: len(links)]
             onward.append(scattered[len(links) :].reshape(-1, ends, len(self._radio)))
@@ -137,18 +135,33 @@ class Waves:
         for one, other in combinations(range(len(here)), 2):
             there, back = onward[one][other - 1], onward[other][one]
             apart = np.linalg.norm(centers[one] - centers[other])
-            between = np.sqrt(apart) * np.exp(2j * np.pi * self._radio * apart / SPEED_OF_LIGHT)
+            # Both factors hold the way between the two, so it is taken out once.
+            gain, lead = self._passage(centers[[one]], centers[other])
+            phase = 2j * np.pi * self._radio * (apart + lead) / SPEED_OF_LIGHT
+            between = np.sqrt(apart) / np.maximum(gain, _FAINTEST) * np.exp(phase)
             field += (there[sender] * back[receiver] + back[sender] * there[receiver]) * between
         return field
 
-    def _paths_from(self, point: Floats, anchors: Integers) -> tuple[Floats, Floats]:
-        """Return lengths and gains (n, S) of the paths from points (2,) or (n, 2) to `anchors`."""
-        sources = self._sources
-        own = np.arange(len(sources.end)).reshape(len(self.scene.anchors), -1)[anchors]
-        leg = np.linalg.norm(sources.position[own] - point[..., None, :], axis=-1)
-        # A monostatic radar does not hear itself.
-        gain = sources.gain[own] * (leg > 0) / np.sqrt(np.maximum(leg, 0.05))
-        return leg + sources.lead[own], gain
+    def _passage(self, points: Floats, center: Floats) -> tuple[Floats | float, Floats | float]:
+        """Return gain and delay of the way from `points` (n, 2) to a `center`."""
+        return (
+            (1, 0) if self.scenario.room.is_plain else self._sources.walls.passage(points, center)
+        )
+
+    def _paths(self, points: Floats, anchors: Integers) -> tuple[Floats, Floats]:
+        """Return lengths and gains (n, S) of the paths from `points` (n or 1, 2) to `anchors`."""
+        seen, rows = [(point, self._sources.seen_from(point)) for point in points], []
+        for anchor, (point, sources) in zip(anchors, cycle(seen)):
+            own = sources.end == anchor
+            leg = np.linalg.norm(sources.position[own] - point, axis=-1)
+            # A monostatic radar does not hear itself.
+            gain = sources.gain[own] * (leg > 0) / np.sqrt(np.maximum(leg, 0.05))
+            rows.append(np.array([leg + sources.lead[own], gain]))
+        most = max(row.shape[1] for row in rows)
+        length, gain = np.stack(
+            [np.pad(row, ((0, 0), (0, most - row.shape[1]))) for row in rows], 1
+        )
+        return length, gain
 
     def _free_field(self, length: Floats, gain: Floats | Complexes) -> Complexes:
         return np.asarray(transfer_function(Paths(length[None], gain[None] + 0j), self._radio)[0])
@@ -156,19 +169,22 @@ class Waves:
     @cached_property
     def _static_paths(self) -> tuple[Floats, Floats]:
         sender, receiver = self.scene.links.T
-        length, gain = self._paths_from(self.scene.anchors[sender], receiver)
+        length, gain = self._paths(self.scene.anchors[sender], receiver)
         return length, gain * ~self.scene.active[:, None]
 
     @cached_property
-    def _sources(self) -> Sources:
-        return room_sources(self.scene.anchors, self.scenario.room)
+    def _sources(self) -> RoomSources:
+        return RoomSources(self.scene.anchors, self.scenario.room)
 
     @cached_property
     def _spreading(self) -> Spreading:
         places = np.concatenate([self.centers.reshape(-1, 2), self.scene.anchors])
         box = np.array([np.nanmin(places, axis=0), np.nanmax(places, axis=0)])
-        farthest = np.abs(self._sources.position[:, None] - box).max(axis=1)
-        longest = 2 * (np.linalg.norm(farthest, axis=1) + self._sources.lead).max()
+        longest = 0.0
+        for anchor in self.scene.anchors:
+            sources = self._sources.seen_from(anchor)
+            farthest = np.abs(sources.position[:, None] - box).max(axis=1)
+            longest = max(longest, 2 * (np.linalg.norm(farthest, axis=1) + sources.lead).max())
         spare = self.scenario.longest_delay * self.scene.active
         return Spreading(self.scenario.radio.frequency, longest, spare)
 

@@ -8,7 +8,7 @@ from typing import Any
 import channel
 from channel import Scenario, Signals, Simulation
 from measurements.formats.files import check_size
-from measurements.processing.background import without_background
+from measurements.processing.background import median_background, without_background
 from radiopipe.file.layout import steps_per_block
 from radiopipe.recording import Recording
 
@@ -54,7 +54,12 @@ def _signal_blocks(simulation: Simulation, steps: int) -> Blocks:
     @cache
     def whole() -> Signals:
         passive = ~simulation.scene.active
-        signals = without_background(simulation.signals(), passive, simulation.available)
+        signals = simulation.signals()
+        if simulation.scenario.room.background == "empty":
+            static = median_background(simulation.empty_room().spectrum)
+            signals.spectrum[...] -= static * (passive & simulation.available)[..., None]
+        else:
+            signals = without_background(signals, passive, simulation.available)
         signals.spectrum[...] += simulation.leftover() * simulation.available[..., None]
         return signals
 

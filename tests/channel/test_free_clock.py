@@ -18,7 +18,7 @@ def test_the_device_s_drawn_paths_share_a_new_delay_in_each_step():
     assert np.quantile(late[:, 0, 0], [0, 0.5, 1]) == pytest.approx([0, 1, 2], abs=0.2)
 
 
-@pytest.mark.parametrize("model", ["cylinder"])
+@pytest.mark.parametrize("model", ["cylinder", "figure"])
 def test_a_room_s_signals_are_delayed_and_no_late_path_wraps_round(model):
     tables = {"walk": {"steps": 8}, "radio": {"bandwidth": 1e9, "snr_db": 90, "rolloff": 0.6}}
     tables |= {"body": {"model": model}, "errors": {"device_delay": 20}}
