@@ -92,7 +92,7 @@ def slit(edges: Floats, near: Floats, far: Floats, wavelength: float) -> tuple[C
     f = (1 + 0.926 * depth) / (2 + depth * (1.792 + 3.104 * depth))
     g = 1 / (2 + depth * (4.142 + depth * (3.492 + 6.67 * depth)))
     side = np.where(edges < 0, -1, 1) * [1, -1]
-    straight = (edges[..., :1] < 0) & (edges[..., 1:] >= 0)
+    straight = ((edges[..., :1] < 0) & (edges[..., 1:] >= 0)).astype(complex)
     amplitude = np.concatenate([straight, side * (g + f + 1j * (g - f)) / 2], axis=-1)
     return amplitude, np.concatenate([np.zeros_like(excess[..., :1]), excess], axis=-1)
 

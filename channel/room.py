@@ -171,8 +171,7 @@ class Walls:
         gain, delay = self._through(crossed)
         # A wall is denser than air, so it turns the field over.
         gain *= exists * np.append(-self.reflection, 1)[images.walls].prod(axis=-1)
-        kept = gain.reshape(-1, gain.shape[-1]).any(axis=0)
-        kept[0] = True
+        kept = np.union1d([0], np.nonzero(gain)[-1])
         images = replace(images, walls=images.walls[kept])
         count, route = (images.walls != NO_WALL).sum(axis=-1), images.routes(points)[1]
         return Mirrored(images.position, count, route, gain[..., kept], delay[..., kept])

@@ -276,7 +276,7 @@ class Scenario(Settings):
         links = [(sender, names.index(name)) for sender in senders for name in receivers]
         pairs = [(names.index(sender), names.index(name)) for sender, name in self._pairs]
         links += [pair for pair in pairs if pair not in links]
-        stated = self.scene.model_dump() | {"area": self.area}
+        stated: dict[str, Any] = self.scene.model_dump() | {"area": self.area}
         if not self.room.is_plain and (plan := self.room.plan):
             stated["walls"] = plan.corners
             stated["inner_walls"] = plan.inner_walls if self.room.inner_walls else None
