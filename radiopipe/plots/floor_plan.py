@@ -90,7 +90,9 @@ def _draw_room(ax: Axes, recording: Recording) -> None:
     if len(furniture):
         ax.plot(*furniture.T, "s", color=MUTED, alpha=0.5, ms=4, mew=0, label="furniture")
     area = recording.scene.area
-    if area is not None and not (len(walls) == 4 and (walls[[1, 3], 0] == area).all()):
+    if area is not None and not (
+        len(walls) >= 4 and (np.percentile(walls, [0, 100], (0, 1)) == area).all()
+    ):
         across, up = np.ptp(area, axis=0)
         ax.add_patch(
             Rectangle(tuple(area[0]), across, up, fill=False, ec=MUTED, ls=":", label="area")
@@ -153,7 +155,7 @@ def _draw_path(
 def draw_anchors(ax: Axes, scene: Scene, limits: Floats) -> None:
     """Draw the anchors with their names, in a view whose corners are `limits` (2, 2)."""
     places = scene.anchors[:, :2]
-    ax.plot(*places.T, "^", color=INK, ms=7, label="anchor")
+    ax.plot(*places.T, "^", color=INK, ms=7, mec="white", mew=0.5, label="anchor")
     names: dict[tuple[float, float], list[str]] = {}
     for (x, y), name in zip(places.tolist(), scene.names, strict=True):
         names.setdefault((x, y), []).append(name if len(name) <= 20 else name[:19] + "…")
@@ -172,6 +174,7 @@ def draw_anchors(ax: Axes, scene: Scene, limits: Floats) -> None:
             va="bottom" if up >= 0 else "top",
             fontsize=9,
             color=INK,
+            bbox={"fc": "white", "alpha": 0.7, "lw": 0, "pad": 0.5},
         ).set_in_layout(False)
 
 

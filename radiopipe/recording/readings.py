@@ -9,7 +9,8 @@ from channel import Detections, InputError, Scene, Truth
 from channel.arrays import Booleans, Floats, Integers
 from channel.body import rotate
 from channel.errors import suggest
-from channel.scenario import InteriorSettings
+from channel.floor_plan import FloorPlan
+from channel.room import InteriorSettings, Walls
 from channel.scene import BODY_RADIUS, BODY_REACH, directions
 from radiopipe.metrics import known_mean, position_error
 from radiopipe.recording import Recording
@@ -132,16 +133,15 @@ def _besides(people: Floats, own: Floats) -> dict[int, Floats]:
 
 
 def room_of(recording: Recording) -> tuple[Floats, Floats]:
-    """Return a simulation's walls (W, 2, 2), each from end to end, and its furniture (N, 2); m."""
+    """Return the walls (W, 2, 2), each from end to end, and a simulation's furniture (N, 2); m."""
     try:
         room = InteriorSettings(**recording.provenance["simulate"]["scenario"]["room"])
     except (KeyError, TypeError, ValueError):
         room = InteriorSettings()
-    walls = np.empty((0, 2, 2))
-    if room.walls:
-        (left, low), (right, high) = room.walls
-        corners = np.array([(left, high), (left, low), (right, low), (right, high), (left, high)])
-        walls = np.stack([corners[:-1], corners[1:]], 1)[np.broadcast_to(room.reflection, 4) > 0]
+    simulated, scene = Walls.of(room), recording.scene
+    walls = simulated.ends[simulated.reflection > 0]
+    if scene.walls is not None:
+        walls = FloorPlan.of(scene.walls, scene.inner_walls).walls
     return walls, np.reshape(room.furniture, (-1, 3))[:, :2]
 
 

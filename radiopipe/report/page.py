@@ -65,10 +65,11 @@ class Page:
         body = "\n".join([line("th", header), *(line("td", row) for row in cells)])
         self._parts.append(f'<div class="scroll"><table>{body}</table></div>')
 
-    def listing(self, title: str, text: str) -> None:
+    def listing(self, title: str, text: str, *, unfolded: bool = False) -> None:
         """Add preformatted text that unfolds when its `title` is clicked."""
         self._parts.append(
-            f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>"
+            f"<details{' open' * unfolded}><summary>{escape(title)}</summary>"
+            f"<pre>{escape(text)}</pre></details>"
         )
 
     def figure(self, figure: Figure, caption: str = "", *, title: str = "") -> None:

@@ -242,3 +242,12 @@ def test_the_playback_breaks_its_trail_at_a_gap():
     frames = json.loads(re.search(r'application/json">(.*?)</script>', html).group(1))
     assert [index for index, row in enumerate(frames["truth"]) if row is None] == [25]
     assert frames["time"][24:27] == [2.4, 2.4, 62.5] and len(frames["nobody"]) == 41
+
+
+def test_a_stated_floor_plan_is_drawn_and_played_back():
+    walls, inner = [[0, 0], [9, 0], [9, 3], [4, 3], [4, 6], [0, 6]], [[[6, 0], [6, 2]]]
+    scene = rp.Scene([[1, 1]], [[-1, 0]], walls=walls, inner_walls=inner)
+    recording = rp.Recording([0.0], scene, truth=rp.Truth([[2, 2]], [[2, 2]]))
+    (drawn,) = plot_floor_plan(recording).collections
+    assert np.array(drawn.get_segments())[:, 0].tolist() == [*walls, inner[0][0]]
+    assert playback(recording).count('stroke-width="4"') == 7

@@ -1,0 +1,118 @@
+"""What `radiopipe plan` writes: the maps side by side, their numbers, and the lines to paste."""
+
+import csv
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from itertools import starmap
+from pathlib import Path
+
+import numpy as np
+
+from channel import Scenario
+from channel.settings import format_hertz
+from radiopipe.planning import Coverage
+from radiopipe.plots.coverage import TITLES, side_by_side
+from radiopipe.report.page import Page
+
+Layouts = Mapping[str, Sequence[Sequence[Coverage]]]
+"""The maps of each layout by its name: a row per bandwidth, and a column per kind."""
+
+_LIMITS = (0.1, 0.3)  # m
+_HEADER = (
+    "Layout",
+    "Bandwidth",
+    "Map",
+    "Median (m)",
+    "Worst tenth (m)",
+    *(f"Under {limit} m" for limit in _LIMITS),
+    "Mirror image",
+)
+
+
+def summary(layouts: Layouts) -> list[Sequence[str]]:
+    """Return a header, and a row of text per map."""
+    return [_HEADER] + [
+        [name, format_hertz(found.bandwidth), TITLES[found.kind], f"{median:.3f}", f"{worst:.3f}"]
+        + [f"{100 * share:.0f} %" for share in shares]
+        for name, found in _each(layouts)
+        for median, worst, *shares in [_numbers(found)]
+    ]
+
+
+def lines_to_paste(proposed: Scenario, own: Scenario) -> str:
+    """Return the sections of a scenario file in which the two differ."""
+    sections = {"anchors": dict(proposed.anchors)}
+    for name in ("links", "blockage"):
+        if (table := getattr(proposed, name)) != getattr(own, name):
+            sections[name] = table.model_dump(exclude_defaults=True)
+    if "blockage" in sections:
+        sections["blockage.steps"] = sections["blockage"].pop("steps", {})
+    tables = ([f"[{name}]", *starmap(_line, keys.items())] for name, keys in sections.items())
+    return "\n\n".join(map("\n".join, tables))
+
+
+def _line(key: str, value: object) -> str:
+    spell = partial(json.dumps, ensure_ascii=False)
+    return f"{key if key.isascii() and key.isidentifier() else spell(key)} = {spell(value)}"
+
+
+def write_page(path: Path, name: str, layouts: Layouts, lines: str) -> None:
+    """Write the report of the scenario `name`."""
+    page = Page("Deployment plan", name, badge="Predicted, not measured")
+    page.paragraph(
+        "The maps show the root-mean-square error to expect of the default tracker at each place, "
+        "over all headings: of the device, or in the map of the body alone of its centre. They "
+        "were checked against simulations, where most are right within a factor of 2."
+    )
+    header, *rows = summary(layouts)
+    page.table(header, rows)
+    page.paragraph(
+        "Percentages are shares of the floor. A place that nothing fixes, or where a mirror image "
+        "fits as well, is under no limit, and counts in the worst tenth as the floor's diagonal."
+    )
+    for layout, maps in layouts.items():
+        page.heading(f"The {layout} layout")
+        page.figure(side_by_side(maps), "All maps have one colour scale.")
+    if lines:
+        page.listing("To put in place of the scenario's sections", lines, unfolded=True)
+    page.write(path)
+
+
+def write_summary(path: Path, layouts: Layouts) -> None:
+    """Write a row per map."""
+    names = ["median", "worst_tenth", *(f"under_{limit}" for limit in _LIMITS), "mirror"]
+    _write(path, names, ((name, found, [_numbers(found)]) for name, found in _each(layouts)))
+
+
+def write_cells(path: Path, layouts: Layouts) -> None:
+    """Write a row per map and place."""
+    tables = (
+        (
+            name,
+            found,
+            np.dstack([*np.meshgrid(found.x, found.y), found.error, found.mirror])[found.inside],
+        )
+        for name, found in _each(layouts)
+    )
+    _write(path, ["x", "y", "error", "mirror"], tables)
+
+
+def _write(
+    path: Path, names: list[str], tables: Iterable[tuple[str, Coverage, Iterable[Iterable[float]]]]
+) -> None:
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(["layout", "bandwidth", "kind", *names])
+        for name, found, rows in tables:
+            label = (name, f"{found.bandwidth:.0f}", found.kind)
+            writer.writerows([*label, *(round(value, 4) for value in row)] for row in rows)
+
+
+def _each(layouts: Layouts) -> list[tuple[str, Coverage]]:
+    return [(name, found) for name, maps in layouts.items() for row in maps for found in row]
+
+
+def _numbers(found: Coverage) -> list[float]:
+    median, mirror = np.median(found.error[found.inside]), found.mirror[found.inside].mean()
+    return [float(median), found.worst_tenth, *map(found.share_under, _LIMITS), float(mirror)]
