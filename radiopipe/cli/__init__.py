@@ -17,6 +17,7 @@ from radiopipe.cli import commands
 from radiopipe.cli.console import say
 from radiopipe.cli.guard import guarded
 from radiopipe.cli.options import with_groups
+from radiopipe.cli.plan import plan
 from radiopipe.cli.study import study
 
 __all__ = ["app", "main"]
@@ -56,6 +57,7 @@ for _command in (
     commands.track,
     commands.report,
     commands.export,
+    plan,
     study,
     commands.inspect,
 ):
