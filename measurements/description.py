@@ -1,7 +1,6 @@
 """What a file holds, and the section of a campaign file that would read it."""
 
 import json
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,16 +9,17 @@ import numpy as np
 
 from channel.errors import InputError, naming
 from measurements.detection_table import is_detection_table
+from measurements.formats.clocks import UnknownTimeUnitError
 from measurements.formats.files import PathLike
 from measurements.formats.notes import collecting_notes
 from measurements.formats.text import read_table
 from measurements.formats.toml import quoted
 from measurements.logs import describe_log
+from measurements.logs.proposals import source_name
 from measurements.mocap import describe_capture, is_qualisys
 from measurements.processing.spectra import Spectra
 from measurements.sounders import Sounding, SourceSettings, open_source
 from measurements.sounders.arrays import AmbiguousVariableError
-from measurements.sounders.labels import UnknownTimeUnitError
 from measurements.sounders.reader import instrument_reader
 from measurements.sounders.sequence import recognise_order
 from measurements.sounders.series import expand, first_filled
@@ -106,7 +106,7 @@ def _spectra(sounding: Sounding) -> Spectra | None:
 
 def _section(path: Path, sounding: Sounding, others: list[str], order: int | None) -> str:
     """Return the keys that the file needs. Those that only the user knows are commented out."""
-    name, lines = _name(path), []
+    name, lines = source_name(path), []
     if sounding.variable and (others or sounding.kind not in ("CSV", "NumPy")):
         comment = f"  # or {', '.join(map(quoted, others))}" if others else ""
         lines.append(f"variable = {quoted(sounding.variable)}{comment}")
@@ -138,7 +138,7 @@ def _section(path: Path, sounding: Sounding, others: list[str], order: int | Non
 def _describe_detections(path: Path) -> tuple[dict[str, Any], str]:
     table = read_table(path)
     facts = {"kind": "detections", "rows": len(table.rows), "columns": list(table.header)}
-    return facts, _source_and_link(_name(path), path, [])
+    return facts, _source_and_link(source_name(path), path, [])
 
 
 def _source_and_link(
@@ -151,7 +151,3 @@ def _source_and_link(
     if radar:
         ends = ['from = "R1"  # a radar: the same anchor sends and receives', 'to = "R1"']
     return "\n".join([*source, "", "[[links]]", *ends, f'source = "{name}"', ""])
-
-
-def _name(path: Path) -> str:
-    return re.sub(r"[^A-Za-z0-9_-]+", "_", path.stem).strip("_") or "radio"

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from channel.arrays import Floats
 from channel.detections import Detections
 from channel.errors import naming
 from measurements.formats.files import PathLike
-from measurements.logs.detections import is_detection_table, read_rows
-from measurements.logs.times import LogSettings
+from measurements.logs import RangeSettings, Selection, read_log
+from measurements.logs.detections import is_detection_table
+from measurements.logs.rows import check_reach
 
 __all__ = ["is_detection_table", "read_detection_table"]
 
@@ -24,14 +27,16 @@ def read_detection_table(
 ) -> tuple[Floats, Detections]:
     """Return the times (T,) of the steps, in seconds, and the paths of a CSV or TSV file.
 
-    The columns are those of `read_rows`. Rows with one time are one step. A row without a
+    docs/text-files.md has the columns. Rows with one time are one step. A row without a
     distance is a step without a path.
 
     Paths under `threshold` are left out. It defaults to the weakest amplitude, or to 2.
     """
-    settings = LogSettings(encoding=encoding)
-    table = settings.table(Path(path))
+    everywhere = dict.fromkeys(range(len(link_names)), Selection(None, ""))
+    settings = RangeSettings(encoding=encoding)
+    rows = read_log([Path(path)], settings, everywhere, link_names, ranges=False)
     with naming(path):
-        rows = read_rows(table, link_names, settings, None)
-        rows.check_reach(max_distance)
+        check_reach(
+            (rows.distance > max_distance).sum(), np.isfinite(rows.distance).sum(), max_distance
+        )
         return rows.detections(len(link_names), threshold, max_distance, rms_bandwidth)

@@ -112,7 +112,7 @@ def _read(sources: Sources, scene: Scene, captured: Captured | None) -> Imported
     notes = [" ".join(campaign.note.split())] if campaign.note else []
     settings = campaign.model_dump(mode="json", by_alias=True, exclude_none=True)
     detections, blocks, truth, origin = None, None, None, 0.0
-    if tabled := tables.read_tables(sources, notes):
+    if tabled := tables.read_tables(sources, scene, notes):
         time, origin, found, recorded = tabled
         available, steps = recorded & _unblocked(campaign, len(time), notes), _span(campaign, time)
         detections = tables.only_available(found, available).steps(steps.start, steps.stop)

@@ -16,10 +16,10 @@ from pydantic import (
 from channel.errors import suggest
 from channel.floor_plan import FloorPlan
 from channel.scenario import Point, Position, RoomSettings
-from channel.scene import ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE, DeviceClock
+from channel.scene import ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE
 from channel.settings import Hertz, Settings
+from measurements.formats.columns import Column
 from measurements.logs import PositionSettings, RangeSettings
-from measurements.logs.columns import Column
 from measurements.mocap.truth import Names, TruthSettings
 from measurements.sounders.settings import Channel, SourceSettings
 
@@ -49,7 +49,6 @@ class SceneSettings(RoomSettings):
     # None stands for what is usual, where a scenario has 0.
     anchor_deviation: NonNegativeFloat | None = None  # type: ignore[assignment]
     offset_deviation: NonNegativeFloat | None = None  # type: ignore[assignment]
-    device_clock: DeviceClock = "synchronised"
     walls: tuple[Point, ...] | None = None
     inner_walls: tuple[tuple[Point, Point], ...] | None = None
 
@@ -57,6 +56,13 @@ class SceneSettings(RoomSettings):
     @classmethod
     def _as_corners(cls, walls: object) -> object:
         return walls and tuple(map(tuple, FloorPlan.of(walls).corners.tolist()))
+
+    @field_validator("inner_walls", mode="before")
+    @classmethod
+    def _only_their_ends(cls, walls: Any) -> Any:
+        """Accept a scenario's inner walls, of which only the simulator needs more."""
+        listed = isinstance(walls, list | tuple)
+        return [w.get("ends") if isinstance(w, dict) else w for w in walls] if listed else walls
 
     @field_validator("inner_walls")
     @classmethod
@@ -97,7 +103,9 @@ class Source(RangeSettings, SourceSettings):
                 cure = "name their column as `distance`" if key == "range" else "remove it"
                 raise ValueError(f"`{key}` does not apply to ranges; {cure}")
         elif self.kind is None:
-            for key in sorted(given & {"anchor", "distance", "time_format"}):
+            for key in sorted(
+                given & {"anchor", "reference", "distance", "time_format", "pattern"}
+            ):
                 raise ValueError(f'`{key}` belongs to a log of ranges; add kind = "ranges"')
             if not isinstance(self.time, str | None):
                 raise ValueError('`time` must be a name; for a log of ranges, add kind = "ranges"')
@@ -255,4 +263,20 @@ class Campaign(Settings):
                     f"links[{number}]: `column` and `id` belong to a log of ranges; "
                     f'add kind = "ranges" to sources.{source}'
                 )
+            log = self.sources[source]
+            if log.kind == "ranges" and log.interval and not (log.pattern or link.column):
+                raise ValueError(
+                    f"sources.{source}: `interval` does not apply to ranges with a row each, "
+                    "which need a column of times"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _free_the_clock(self) -> Self:
+        """Range differences are what a free clock leaves."""
+        for name, source in self.sources.items():
+            if source.reference and self.scene.device_clock != "free":
+                if "device_clock" in self.scene.model_fields_set:
+                    raise ValueError(f'sources.{name}.reference needs scene.device_clock = "free"')
+                vars(self)["scene"] = self.scene.model_copy(update={"device_clock": "free"})
         return self

@@ -10,17 +10,18 @@ from channel.arrays import Booleans, Floats
 from channel.detections import Detections
 from channel.errors import InputError, naming
 from channel.pulse import Pulse
+from channel.scene import Scene
 from measurements.campaign.feeds import Sources
-from measurements.campaign.settings import Campaign
+from measurements.campaign.settings import Campaign, Source
 from measurements.campaign.steps import on_one_clock
 from measurements.formats.notes import note
 from measurements.formats.text import peek_text, read_table
-from measurements.logs import Selection, read_ranges
-from measurements.logs.detections import is_detection_table, read_rows
-from measurements.logs.paths import Rows
+from measurements.logs import RangeSteps, Selection, read_log
+from measurements.logs.detections import is_detection_table
+from measurements.logs.rounds import in_rounds
+from measurements.logs.rows import Rows, check_reach, window_notes
+from measurements.logs.steps import scene_reach
 from measurements.sounders.series import expand
-
-_RANGING_BANDWIDTH = 499.2e6  # Hz, of an IEEE 802.15.4 channel
 
 
 class Tabled(NamedTuple):
@@ -39,61 +40,77 @@ class Tabled(NamedTuple):
     measured: Booleans
 
 
-def read_tables(sources: Sources, notes: list[str]) -> Tabled | None:
+def read_tables(sources: Sources, scene: Scene, notes: list[str]) -> Tabled | None:
     """Return the campaign's ranges or detections, or None if it reads signals."""
     campaign = sources.campaign
-    used = {name: campaign.sources[name] for name in map(campaign.source_of, campaign.links)}
-    settings = next(iter(used.values()))
-    names = [(link.sender, link.receiver) for link in campaign.links]
-    if ranging := any(source.kind == "ranges" for source in used.values()):
-        rows = _read_logs(sources, names)
-    elif path := _find_table(sources):
-        sources.files.append(path)
-        with naming(path):
-            rows = read_rows(settings.table(path), names, settings, settings.distance_unit)
-            rows.check_reach(_reach(campaign))
-        if ranging := settings.kind is None and rows.look_like_ranges:
-            note(
-                path,
-                "it has no amplitudes and one row per link and time, so it is taken as ranges, "
-                'where a missing row was not measured; or else set kind = "detections".',
-            )
-    else:
+    if not (found := _read_rows(sources)):
         return None
-
-    band = campaign.band
-    if (bandwidth := band.bandwidth or _RANGING_BANDWIDTH * ranging) == 0:
-        raise InputError("band.bandwidth is missing; give the one that the detections came from")
-    rms_bandwidth = Pulse(bandwidth, band.rolloff).rms_bandwidth
-    rows = _in_window(rows, campaign, ranging, notes)
-    time, found = rows.detections(len(names), settings.threshold, band.max_distance, rms_bandwidth)
+    rows, ranging, file = found
     if not ranging:
-        return Tabled(time - time[0], time[0], found, np.ones(found.count.shape, bool))
-    for link in np.flatnonzero(~found.count.any(axis=0)):
-        notes.append(
-            f"Warning: the link {' → '.join(names[link])} has no range; check the name of its "
-            "anchor, or its `id` or `column`."
-        )
-    found = replace(found, false_alarms=0.0, ranging=np.ones(len(names), bool))
-    return Tabled(time - time[0], time[0], found, found.count > 0)
+        with naming(file):
+            time, paths = _detections(rows, campaign, scene, notes)
+        return Tabled(time - time[0], time[0], paths, np.ones(paths.count.shape, bool))
+    (time, *readings), steps = rows.as_steps(len(campaign.links)), range_steps(campaign, scene)
+    ranges = steps(time, *readings)
+    with naming(file):
+        steps.check()
+    notes += [
+        f"Warning: the link {scene.link_names[link]} has no range; check the name of its anchor, "
+        "or its `id` or `column`. If the others are differences to it, name it as `reference`."
+        for link in np.flatnonzero(~ranges.count.any(axis=0))
+    ]
+    notes += steps.notes
+    return Tabled(time - time[0], time[0], ranges, ranges.count > 0)
 
 
-def _read_logs(sources: Sources, names: list[tuple[str, str]]) -> Rows:
+def read_ranges(sources: Sources) -> tuple[Floats, Floats] | None:
+    """Return the times (T,) and the ranges (T, L) as they were logged, if the campaign has any."""
+    found = _read_rows(sources)
+    return found[0].as_steps(len(sources.campaign.links))[:2] if found and found[1] else None
+
+
+def range_steps(campaign: Campaign, scene: Scene) -> RangeSteps:
+    """Return what turns the campaign's ranges into detections."""
+    band, threshold = campaign.band, _first_source(campaign).threshold
+    reach = band.max_distance if "max_distance" in band.model_fields_set else None
+    return RangeSteps(scene, _offsets(campaign), reach, band.bandwidth, band.rolloff, threshold)
+
+
+def _first_source(campaign: Campaign) -> Source:
+    return campaign.sources[campaign.source_of(campaign.links[0])]
+
+
+def _read_rows(sources: Sources) -> tuple[Rows, bool, Path] | None:
+    """Return the rows of all sources on one clock, whether they are ranges, and the first file."""
     campaign, selections = sources.campaign, dict[str, dict[int, Selection]]()
     for index, link in enumerate(campaign.links):
         label = link.receiver if link.id is None else str(link.id)
         selections.setdefault(campaign.source_of(link), {})[index] = Selection(link.column, label)
-    logs = {}
+    ranging = any(campaign.sources[name].kind == "ranges" for name in selections)
+    if not (ranging or _has_table(sources)):
+        return None
+    names, logs = [(link.sender, link.receiver) for link in campaign.links], dict[str, Rows]()
     for name, own in selections.items():
         with naming(f"sources.{name}"):
-            if (settings := campaign.sources[name]).kind != "ranges":
+            if ranging and campaign.sources[name].kind != "ranges":
                 raise InputError(
                     'ranges cannot be mixed with other sources; add kind = "ranges" if it has them'
                 )
-            sources.files += (paths := expand(sources.folder, settings.path))
-            logs[name] = read_ranges(paths, settings, own, names)
-            with naming(paths[0]):
-                logs[name].check_reach(_reach(campaign))
+            sources.files += (paths := expand(sources.folder, campaign.sources[name].path))
+            logs[name] = read_log(paths, campaign.sources[name], own, names, ranges=ranging)
+    rows, file = _on_one_clock(logs, campaign), paths[0]
+    if not ranging and (ranging := _first_source(campaign).kind is None and rows.look_like_ranges):
+        note(
+            file,
+            "it has no amplitudes and one row per link and time, so it is taken as ranges, "
+            'where a missing row was not measured; or else set kind = "detections".',
+        )
+    if ranging and campaign.scene.device_clock == "free":
+        rows = in_rounds(rows.take(~np.isnan(rows.distance)))
+    return rows, ranging, file
+
+
+def _on_one_clock(logs: dict[str, Rows], campaign: Campaign) -> Rows:
     starts = {name: campaign.sources[name].start_time for name in logs}
     spans = {name: np.array([rows.time.min(), rows.time.max()]) for name, rows in logs.items()}
     moved = on_one_clock(spans, starts)
@@ -118,36 +135,33 @@ def _offsets(campaign: Campaign) -> Floats:
     return offsets
 
 
-def _reach(campaign: Campaign) -> float:
-    return campaign.band.max_distance + max(float(_offsets(campaign).max()), 0)
+def _detections(
+    rows: Rows, campaign: Campaign, scene: Scene, notes: list[str]
+) -> tuple[Floats, Detections]:
+    """Return the times, and the paths that lie in the window once their offsets are taken off."""
+    band, distance = campaign.band, rows.distance - _offsets(campaign)[rows.link]
+    reach = band.max_distance if "max_distance" in band.model_fields_set else scene_reach(scene)
+    short, far, total = distance < 0, distance > reach, np.isfinite(distance).sum()
+    check_reach(far.sum(), total, reach)
+    if band.bandwidth is None:
+        raise InputError("band.bandwidth is missing; give the one that the detections came from")
+    notes += window_notes("paths", total, short.sum(), far.sum(), reach)
+    rows = rows._replace(distance=np.where(short | far, np.nan, distance))
+    rms_bandwidth = Pulse(band.bandwidth, band.rolloff).rms_bandwidth
+    return rows.detections(
+        len(scene.links), _first_source(campaign).threshold, reach, rms_bandwidth
+    )
 
 
-def _in_window(rows: Rows, campaign: Campaign, ranging: bool, notes: list[str]) -> Rows:
-    """Take the offsets off the rows, and the paths out that then lie outside the window."""
-    distance, limit = rows.distance - _offsets(campaign)[rows.link], campaign.band.max_distance
-    # Radios report a failed exchange as 0 or -1.
-    short, long = (distance < 0) | (ranging & (rows.distance <= 0)), distance > limit
-    for outside, where in (
-        (short, "are 0 or less, as written or after their offset"),
-        (long, f"lie beyond band.max_distance, {limit:g} m"),
-    ):
-        if outside.any():
-            notes.append(
-                f"{outside.sum()} of {np.isfinite(distance).sum()} "
-                f"{'ranges' if ranging else 'paths'} {where}, and are left out."
-            )
-    return rows._replace(distance=np.where(short | long, np.nan, distance))
-
-
-def _find_table(sources: Sources) -> Path | None:
-    """Return the campaign's table of detections, if that is what it reads."""
+def _has_table(sources: Sources) -> bool:
+    """Tell whether the campaign reads a table of detections."""
     campaign, files = sources.campaign, []
     for name in dict.fromkeys(map(campaign.source_of, campaign.links)):
         with naming(f"sources.{name}"):
             files += expand(sources.folder, campaign.sources[name].path)[:2]
     tables = [file for file in files if is_detection_table(file)]
-    settings = campaign.sources[campaign.source_of(campaign.links[0])]
-    only_path = settings.model_fields_set <= {"path", "threshold", "encoding"}
+    settings = _first_source(campaign)
+    only_path = settings.model_fields_set <= {"path", "threshold", "encoding", "where"}
     if not tables and (
         settings.kind == "detections"
         or (only_path and _is_untitled_table(files[0], settings.encoding))
@@ -158,7 +172,7 @@ def _find_table(sources: Sources) -> Path | None:
             f"{tables[0]}: a table of detections must be the campaign's only file; "
             "put every link's detections into it"
         )
-    return tables[0] if tables else None
+    return bool(tables)
 
 
 def _is_untitled_table(path: Path, encoding: str | None) -> bool:

@@ -12,9 +12,13 @@ from channel.truth import Truth
 from measurements import mocap
 from measurements.campaign.feeds import Sources
 from measurements.campaign.settings import TruthSection
+from measurements.formats.columns import name_and_unit
 from measurements.formats.files import check_file, resolve
+from measurements.formats.notes import note
+from measurements.formats.text import peek_text
 from measurements.logs import PositionSettings, read_positions
 from measurements.logs.detections import peek_table
+from measurements.logs.motive import is_motive
 from measurements.mocap.truth import into_room, resample
 
 Ranges = Callable[[], Floats]
@@ -85,10 +89,15 @@ def load_truth(settings: TruthSection, sources: Sources) -> Captured:
     paths = [resolve(sources.folder, path) for path in (settings.path, *settings.extra_paths)]
     sources.files += paths
     keys = sorted(_TABLE_KEYS & settings.model_fields_set)
-    if mocap.is_qualisys(path := check_file(paths[0])):
+    if (
+        motive := is_motive(peek_text(path := check_file(paths[0])))
+    ) and "up" not in settings.model_fields_set:
+        note(path, "its y was taken to point up, as Motive has it by default; or set `up`.")
+        settings = settings.model_copy(update={"up": "y"})
+    if mocap.is_qualisys(path):
         if keys:
             raise InputError(f"truth.{keys[0]} is for a plain table, but {path} is from Qualisys")
-    elif keys or ((table := peek_table(path)) and table.header and not settings.rate):
+    elif keys or motive or ((table := peek_table(path)) and table.header and not settings.rate):
         if settings.extra_paths or settings.rate:
             raise InputError("truth: `extra_paths` and `rate` do not apply to a plain table")
         log = read_positions(path, settings)
@@ -100,8 +109,12 @@ def load_truth(settings: TruthSection, sources: Sources) -> Captured:
 
 def _with_names(settings: TruthSection, capture: mocap.Capture, sources: Sources) -> TruthSection:
     """Name the device and the centre by a table's titles, if the settings name neither."""
-    if settings.device or settings.center:
-        return settings
+    if stated := settings.model_dump(include={"device", "center"}, exclude_none=True):
+        # A table's titles are read in lower case, and with spaces for underscores.
+        for key, names in stated.items():
+            own = [names] if isinstance(names, str) else names
+            stated[key] = tuple(name_and_unit(name, "m")[0] for name in own)
+        return settings.model_copy(update=stated)
     points = list(capture.markers)
     if names := {str(name): name for name in points if name in ("device", "center")}:
         return settings.model_copy(update=names)

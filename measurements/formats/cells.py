@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 
 SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
@@ -12,6 +13,7 @@ SECONDS |= {f"{unit}s": scale for unit, scale in SECONDS.items() if unit.endswit
 SECONDS |= dict.fromkeys(("\u00b5s", "\u03bcs"), 1e-6)
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 METRES = {"m": 1.0, "meters": 1.0, "metres": 1.0, "cm": 1e-2, "mm": 1e-3}
+METRES |= {"centimeters": 1e-2, "millimeters": 1e-3, "ft": 0.3048, "feet": 0.3048, "in": 0.0254}
 
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """A number whose one mark could be a decimal mark or separate thousands."""
@@ -29,6 +31,19 @@ _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ")
 def is_comment(line: str) -> bool:
     """Tell a comment from a row, even one that starts with a spreadsheet's error value."""
     return bool(_COMMENT.match(line))
+
+
+def is_summary(line: str) -> bool:
+    """Tell the row of sums or means that someone put under a table."""
+    return bool(re.match(r"(?i)\W*((grand |sub)?totals?|summe?|mean|average|gesamt)\b", line))
+
+
+def ends_mid_number(lines: Sequence[str]) -> bool:
+    """Tell whether the last line was cut off: all before it end in more decimals, and as many."""
+    ends = [re.search(r"(?:[.,](\d*))?$", line[-12:]) for line in lines[-20:]]
+    *earlier, last = (len(end[1] or "") if end else 0 for end in ends)
+    cut = bool(re.search(r"\d[.,]?$", lines[-1][-2:]))
+    return cut and len(earlier) > 1 and len(set(earlier)) == 1 and last < earlier[0]
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:

@@ -4,13 +4,15 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from channel.arrays import Booleans
 from channel.errors import InputError
 from measurements.formats.cells import (
     COMMA_DECIMAL,
@@ -28,6 +30,8 @@ __all__ = ["FILLER", "Table", "split_title"]
 FILLER = ' \t,;|"\u00a0'
 """All that an empty row may hold."""
 
+_HEAD_ROWS = 500
+_BROKEN_SHARE = 0.2  # of the rows; with more, the table is another than it seems
 _REGROUPED = re.compile(r"[-+]?\d{1,3}([.,])\d{3}(\1\d{3})+")
 _UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|/(.*)|\sin\s(.*))")
 
@@ -72,6 +76,32 @@ class Table:
     def text(self, column: int) -> list[str]:
         """Return one column's R cells."""
         return [self._cells(row, column + 1)[column] for row in range(len(self.rows))]
+
+    def any_text(self, column: int) -> list[str]:
+        """Return one column's R cells, with "" for a row that is too short."""
+        return ["".join(split_cells(row, self.delimiter)[column : column + 1]) for row in self.rows]
+
+    def take(self, kept: Booleans) -> "Table":
+        """Return the rows that are `kept` (R,)."""
+        rows, lines = [*compress(self.rows, kept)], [*compress(self.line_numbers, kept)]
+        return replace(self, rows=rows, line_numbers=lines)
+
+    def head(self) -> "Table":
+        """Return the first rows, which are enough to tell what the columns hold."""
+        return self.take(np.ones(_HEAD_ROWS, bool))
+
+    def without_broken_rows(self, needed: int) -> "Table":
+        """Leave out, with a note, a few rows that have too many cells or fewer than `needed`."""
+        rows = (split_cells(row, self.delimiter) for row in self.rows)
+        broken = np.array([len(cells) < needed or any(cells[self.width :]) for cells in rows])
+        if not 0 < broken.sum() <= _BROKEN_SHARE * len(broken):
+            return self
+        first = self.line_numbers[int(broken.argmax())]
+        note(
+            self.source,
+            f"{broken.sum()} lines, from line {first} on, are no whole rows, and are left out.",
+        )
+        return self.take(~broken)
 
     def numbers(self, columns: Sequence[int] | None = None) -> NDArray[Any]:
         """Return all or some columns as (R, columns) floats, or complex numbers if any is.

@@ -1,6 +1,7 @@
 """Finding the table in delimited text: its delimiter, its header and its rows."""
 
 import re
+from collections.abc import Sequence
 
 from channel.errors import InputError
 from measurements.formats.cells import (
@@ -9,6 +10,7 @@ from measurements.formats.cells import (
     SECONDS,
     is_comment,
     is_number,
+    is_summary,
     parse_number,
     split_cells,
 )
@@ -42,6 +44,8 @@ def parse_table(
         filled = [index for index, line in enumerate(lines) if line.strip(FILLER)]
         kept = [index for index in filled if not is_comment(lines[index])]
         kept = [index for index in kept if lines[index].strip(FILLER) != "END"]  # Of analysers.
+        while kept[1:] and is_summary(lines[kept[-1]]):
+            kept.pop()
         if not kept:
             raise InputError("there are no rows, only comments and empty lines")
         later = kept[len(kept) // 2 :]
@@ -65,7 +69,7 @@ def parse_table(
                     "decimal comma, or two numbers; add a header row, or use decimal points"
                 )
             return Table(source, header, rows, numbers, 1, ";", ",")
-        width = len(header) or _usual_width(rows, separator)
+        width = len(header) or usual_width(rows, separator)
         return Table(source, header, rows, numbers, width, separator, decimal)
 
 
@@ -89,7 +93,7 @@ def _filled_width(cells: list[str]) -> int:
     return next((count for count in range(len(cells), 0, -1) if cells[count - 1]), 0)
 
 
-def _usual_width(rows: list[str], delimiter: str) -> int:
+def usual_width(rows: Sequence[str], delimiter: str) -> int:
     """Return the first row's width, or more where it ends in empty cells that others fill."""
     first = split_cells(rows[0], delimiter)
     if first[-1]:
@@ -129,7 +133,11 @@ def _first_data_row(rows: list[str], delimiter: str, sample: list[list[str]]) ->
         found = sum(is_number(cells[column]) for column in usual if column < len(cells))
         no_text = all(parse_number(cell) is not None for cell in cells[:_SAMPLE_COLUMNS])
         full = found and len(cells) >= len(sample[-1]) and (no_text or is_number(cells[0]))
-        if full or 2 * found > len(usual):
+        # A row that only lacks a cell is no header, and is better refused by its line.
+        gaps = len(cells) == len(sample[-1]) and found + sum(
+            not cells[k] for k in usual if k < len(cells)
+        ) == len(usual)
+        if full or 2 * found > len(usual) or (found and gaps):
             below = split_cells(rows[min(index + 1, len(rows) - 1)], delimiter)
             if _is_units(below) and not is_number(cells[0]):  # As under "x-axis,1,2".
                 continue

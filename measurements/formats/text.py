@@ -69,6 +69,12 @@ def peek_text(path: PathLike, size: int = 2**16) -> str:
     return "" if _CONTROL.search(text) else text
 
 
+def peek_lines(path: PathLike) -> str:
+    """Return the whole lines at the start of a file."""
+    start = peek_text(path)
+    return start.rpartition("\n")[0] if start[2**13 :] else start
+
+
 def read_table(
     path: PathLike,
     *,

@@ -55,6 +55,11 @@ def quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
+def toml_key(name: str) -> str:
+    """Return a name as a key in a TOML file."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else quoted(name)
+
+
 def _keep_backslashes(match: re.Match[str]) -> str:
     """Escape the backslashes of a string that is no valid TOML, such as "C:\\Users"."""
     string = match[0]

@@ -2,14 +2,18 @@
 
 from measurements.logs.positions import PositionLog, PositionSettings, read_positions
 from measurements.logs.proposals import describe_log
-from measurements.logs.ranges import RangeSettings, Selection, read_ranges
+from measurements.logs.reader import Selection, read_log, read_ranges
+from measurements.logs.settings import RangeSettings
+from measurements.logs.steps import RangeSteps
 
 __all__ = [
     "PositionLog",
     "PositionSettings",
     "RangeSettings",
+    "RangeSteps",
     "Selection",
     "describe_log",
+    "read_log",
     "read_positions",
     "read_ranges",
 ]

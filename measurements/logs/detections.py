@@ -12,22 +12,22 @@ from channel.arrays import Booleans, Floats, Integers
 from channel.errors import InputError, suggest
 from channel.scene import SPEED_OF_LIGHT
 from measurements.formats.cells import SECONDS, split_cells
+from measurements.formats.columns import LENGTHS, numbers, refuse, scale, title
 from measurements.formats.files import PathLike
 from measurements.formats.table import Table
 from measurements.formats.table_layout import parse_table
-from measurements.formats.text import peek_text
-from measurements.logs.columns import LENGTHS, numbers, refuse, scale, title
-from measurements.logs.paths import Rows
-from measurements.logs.times import TIME_TITLES, LogSettings, read_times
+from measurements.formats.text import peek_lines
+from measurements.logs.settings import TIME_TITLES, RangeSettings
 
 DISTANCE_TITLES = ("distance", "path length", "range", "delay")
+LINK_TITLES = ("link", "link name", "link index", "link id")
 
 _DELAYS = {unit: SPEED_OF_LIGHT * seconds for unit, seconds in SECONDS.items()}
 _LINEAR = ("", "-", "1", "linear")
 _LOWEST_SNR_DB = -20.0  # No radio detects a path under this, but received powers lie far below.
 _TITLES = {
     "time": TIME_TITLES,
-    "link": ("link", "link name", "link index", "link id"),
+    "link": LINK_TITLES,
     "distance": DISTANCE_TITLES,
     "amplitude": ("amplitude", "snr"),
 }
@@ -36,9 +36,8 @@ _ARROW = r"\s*(?:→|-+>|=>|\u2013|\u2014|[->:_/]|\sto\s)\s*|\s+"
 
 def peek_table(path: PathLike) -> Table | None:
     """Return the first rows of a file, if it is a table."""
-    start = peek_text(path)
     try:
-        return parse_table(str(path), start.rpartition("\n")[0] if start[2**13 :] else start)
+        return parse_table(str(path), peek_lines(path))
     except InputError:
         return None
 
@@ -52,36 +51,24 @@ def is_detection_table(path: PathLike) -> bool:
         return False
 
 
-def read_rows(
-    table: Table,
-    link_names: Sequence[tuple[str, str]],
-    settings: LogSettings,
-    distance_unit: str | None,
-) -> Rows:
-    """Return the paths of a table whose columns are time, link, distance and perhaps amplitude.
+def lay_out(table: Table, settings: RangeSettings) -> tuple[Table, RangeSettings, dict[str, int]]:
+    """Find the columns of time, link, distance and perhaps amplitude: by title, or in this order.
 
-    They are found by title, or else in this order. A link is an index from 0 into the (from, to)
-    pairs of `link_names`, or a name such as "TX-RX1". Indices that are exactly 1 to L count from 1.
+    Return the table with all its cells, settings that name its time, and the columns.
     """
     columns = _required_columns(table, timed=settings.time is not None)
     if columns.get("amplitude") == table.width - 1:
         table = _with_last_column(table)
     if settings.time is None:
         settings = settings.model_copy(update={"time": columns["time"] + 1})
-    distance = read_distances(table, columns["distance"], distance_unit)
-    amplitude, paths = _amplitudes(table, columns.get("amplitude")), ~np.isnan(distance)
-    link = _links(table, columns["link"], link_names, paths)
-    time = read_times(table, settings)
-    refuse(table, paths & (amplitude <= 0), "the amplitude must be positive, or titled dB")
-    refuse(table, _runs_backwards(time, link), "time runs backwards; sort the rows by time")
-    return Rows(time, link, distance, amplitude)
+    return table, settings, columns
 
 
-def read_distances(table: Table, column: int, unit: str | None) -> Floats:
+def read_distances(table: Table, column: int, unit: str | None, *, lenient: bool) -> Floats:
     """Return a column of lengths or delays (R,) in metres. `unit` is the campaign's word on it."""
     delay = unit is None and title(table, column)[0] == "delay"
     metres = scale(table, column, _DELAYS if delay else LENGTHS | _DELAYS, unit)
-    return numbers(table, column) * metres
+    return numbers(table, column, lenient=lenient) * metres
 
 
 def find_columns(table: Table) -> dict[str, int]:
@@ -129,7 +116,7 @@ def _with_last_column(table: Table) -> Table:
     return replace(table, rows=rows)
 
 
-def _amplitudes(table: Table, column: int | None) -> Floats:
+def read_amplitudes(table: Table, column: int | None) -> Floats:
     """Return the square roots of the SNRs (R,), NaN where unknown."""
     if column is None:
         return np.full(len(table.rows), math.nan)
@@ -149,10 +136,14 @@ def _amplitudes(table: Table, column: int | None) -> Floats:
     return values
 
 
-def _links(
+def read_links(
     table: Table, column: int, link_names: Sequence[tuple[str, str]], paths: Booleans
 ) -> Integers:
-    """Return each row's link (R,); -1 on a row with neither link nor path."""
+    """Return each row's link (R,); -1 on a row with neither link nor path.
+
+    A link is an index from 0 into the (from, to) pairs of `link_names`, or a name such as
+    "TX-RX1". Indices that are exactly 1 to L count from 1.
+    """
     cells = table.text(column)
     first_rows = {cell: row for row, cell in reversed(list(enumerate(cells)))}
     by_cell = {"": -1}
@@ -192,11 +183,3 @@ def _link(cell: str, link_names: Sequence[tuple[str, str]]) -> int:
         if matches:
             return matches[0]
     raise InputError(f"there is no link {cell!r}; {suggest(cell, map('-'.join, link_names))}")
-
-
-def _runs_backwards(time: Floats, link: Integers) -> Booleans:
-    """Mark the rows (R,) that are earlier than the last of their link, so links may take turns."""
-    order = np.argsort(link, kind="stable")
-    wrong = np.zeros(len(time), dtype=bool)
-    wrong[order[1:]] = (np.diff(time[order]) < 0) & (np.diff(link[order]) == 0)
-    return wrong

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from channel.arrays import Floats, Integers
 from channel.errors import InputError, naming
-from measurements.formats.table import Table
-from measurements.logs.columns import (
+from measurements.formats.clocks import UNIX_SECONDS, check_pace
+from measurements.formats.columns import (
     LENGTHS,
     Column,
     LengthUnit,
@@ -20,7 +20,10 @@ from measurements.logs.columns import (
     title,
     titled,
 )
-from measurements.logs.times import UNIX_SECONDS, LogSettings, check_pace, in_order, read_times
+from measurements.formats.notes import note
+from measurements.formats.table import Table
+from measurements.logs.settings import LogSettings, check_order, read_times, time_columns
+from measurements.logs.tags import check_one_tag
 from measurements.mocap.capture import Capture
 
 POSITION = "position"
@@ -74,9 +77,24 @@ def read_positions(path: Path, settings: PositionSettings) -> PositionLog:
         for columns in points.values():
             if columns[2:] and np.isnan(numbers(table, columns[2])).all():
                 columns.pop()
-        time = read_times(table, settings)
-        check_pace(table, settings, time)
-        rows = in_order(table, time, np.arange(len(time)))
+        time, unitless = read_times(table, settings)
+        if unitless:
+            check_pace(path, unitless, time)
+        first = next(iter(points.values()))
+        used = {
+            *time_columns(table, settings),
+            *(k for columns in points.values() for k in columns),
+        }
+        check_one_tag(
+            table,
+            settings,
+            used,
+            numbers(table, first[0]) * scale(table, first[0], LENGTHS, settings.position_unit),
+        )
+        check_order(table, time, np.ones(len(time), bool))
+        rows = np.unique(time, return_index=True)[1]
+        if repeats := len(time) - len(rows):
+            note(path, f"{repeats} of {len(time)} rows repeat a time, and are left out.")
         if len(rows) < 2:
             raise InputError("a table of true positions needs at least two times")
         epoch = float(time[rows[0]]) if time[rows[0]] > UNIX_SECONDS[0] else 0.0
@@ -94,7 +112,7 @@ def point_columns(table: Table) -> dict[str, list[int]]:
     points = {}
     for index in range(len(table.header)):
         name = title(table, index)[0]
-        if name == "x" or name.endswith((" x", ".x")):
+        if name in ("x", "tx", "px") or name.endswith((" x", ".x")):
             y, z, w = (titled(table, name[:-1] + axis) for axis in "yzw")
             if y is not None and w is None:
                 points[name[:-2] or POSITION] = [index, y] if z is None else [index, y, z]

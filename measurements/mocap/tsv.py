@@ -1,13 +1,18 @@
 """QTM's 3D and 6DOF exports as tab-separated text."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
-from measurements.formats.cells import is_comment, parse_number, split_cells
+from measurements.formats.cells import (
+    ends_mid_number,
+    is_comment,
+    is_summary,
+    parse_number,
+    split_cells,
+)
 from measurements.formats.notes import note
 from measurements.formats.table import FILLER, Table
 from measurements.mocap.capture import (
@@ -32,7 +37,7 @@ def read_tsv(source: str, text: str, rate: float | None) -> Capture:
     lines = text.removesuffix("\n").split("\n")
     header = parse_header(lines)
     table, layout = _frames(source, lines, header)
-    if not text.endswith("\n") and _ends_mid_number(table.rows):
+    if not text.endswith("\n") and ends_mid_number(table.rows):
         last = table.line_numbers[-1]
         raise InputError(f"the file is truncated within line {last}; export it again")
     values = table.numbers(layout.columns).reshape(len(table.rows), layout.count, -1).swapaxes(0, 1)
@@ -55,7 +60,7 @@ def _frames(source: str, lines: list[str], header: Header) -> tuple[Table, Layou
     filled = [
         index
         for index in range(header.length, len(lines))
-        if lines[index].strip(FILLER) and not is_comment(lines[index])
+        if lines[index].strip(FILLER) and not (is_comment(lines[index]) or is_summary(lines[index]))
     ]
     if not filled:
         raise InputError("there are no frames; the file is truncated, or not a Qualisys export")
@@ -104,14 +109,6 @@ def _with_empty_frames(lines: list[str], filled: list[int], header: Header) -> l
             f"{empty[0] + 1} may or may not be frames; remove those that are not"
         )
     return rows[:stated] if empty else rows
-
-
-def _ends_mid_number(rows: Sequence[str]) -> bool:
-    """QTM writes a fixed number of decimals, so a last number with fewer was cut off."""
-    ends = [re.search(r"(?:[.,](\d*))?$", row[-12:]) for row in rows[-20:]]
-    *earlier, last = (len(end[1] or "") if end else 0 for end in ends)
-    cut = bool(re.search(r"\d[.,]?$", rows[-1][-2:]))
-    return cut and len(earlier) > 1 and len(set(earlier)) == 1 and last < earlier[0]
 
 
 def _with_plain_gaps(rows: list[str], delimiter: str, layout: Layout) -> list[str]:

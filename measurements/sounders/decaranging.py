@@ -10,10 +10,11 @@ import numpy as np
 
 from channel.arrays import Complexes
 from channel.errors import InputError
+from measurements.formats.clocks import untie
 from measurements.formats.files import check_file, head, reading
 from measurements.formats.notes import note
 from measurements.formats.text import MAX_TEXT_BYTES
-from measurements.sounders.sounding import Sounding, untie
+from measurements.sounders.sounding import Sounding
 
 _SAMPLE_RATE = 998.4e6
 _CLOCK_PERIOD = 2**40 / 63.8976e9  # s

@@ -9,6 +9,7 @@ import numpy as np
 
 from channel.errors import InputError
 from measurements.formats.cells import HERTZ, SECONDS, is_number, parse_number, split_cells
+from measurements.formats.columns import locate, only_where
 from measurements.formats.notes import note
 from measurements.formats.table import Table, split_title
 from measurements.formats.table_layout import parse_table
@@ -42,9 +43,11 @@ def table_variables(path: Path, settings: SourceSettings) -> list[Variable]:
     """
     text, variables = _without_rigol_axis(read_text(path, settings.encoding))
     table = parse_table(str(path), text, settings.delimiter, settings.decimal)
+    table = only_where(table, settings.where)
     keys = (settings.time, settings.frequency, settings.first_path, settings.range)
     named = {name.casefold() for name in keys if isinstance(name, str)}
-    columns = _useful_columns(table, named)
+    picked = {locate(table, column) for column in settings.where or ()}
+    columns = [column for column in _useful_columns(table, named) if column not in picked]
     numbers = table.numbers(columns)
     if len(numbers) > 1 and not table.titles and _is_axis(numbers[0]):
         variables.append(Variable.of(_axis_name(path, numbers[0], "row"), numbers[0].real))

@@ -9,6 +9,7 @@ import numpy as np
 from channel.arrays import Floats
 from channel.errors import InputError
 from measurements.formats.cells import HERTZ, SECONDS
+from measurements.formats.clocks import in_seconds
 from measurements.formats.notes import note
 from measurements.sounders.variables import Variable
 
@@ -27,34 +28,7 @@ _NAMES = {
     "origin": r"xorg|xorigin|xzero|horizoffset|tstart",
 }
 _INDEX = r"|index|idx|no?|sample|snapshot|step|scan|frame|bin|tap"
-# What a count of this size is: MATLAB's days, and Unix times, between 2001 and 2096.
-_EPOCHS = {(730_852, 765_000): 86_400.0, (1e12, 4e12): 1e-3, (1e15, 4e15): 1e-6, (1e18, 4e18): 1e-9}
-# Times without a unit are seconds below the first step, and may be milliseconds above the second.
-_SURELY_SECONDS, _HARDLY_SECONDS = 1.0, 5.0
 _MAX_WINDOW = 1e-4  # s; no snapshot is longer, and no recording shorter.
-
-
-class UnknownTimeUnitError(InputError):
-    """Times could be in seconds or in a smaller unit."""
-
-
-def check_seconds(path: Path, name: str, step: float) -> None:
-    """Ask for the unit of times that are `step` apart, or say that they were taken as seconds."""
-    if step >= _HARDLY_SECONDS:
-        raise _unknown_unit(name, f"{step:g} apart in an unknown unit")
-    if step >= _SURELY_SECONDS:
-        note(
-            path,
-            f"the times in {name!r} are {step:g} apart, and were taken as seconds; if they are "
-            "not, set `time_unit` or `interval`.",
-        )
-
-
-def _unknown_unit(name: str, state: str) -> UnknownTimeUnitError:
-    return UnknownTimeUnitError(
-        f"the times in {name!r} are {state}; "
-        'set `time_unit` to "s", "ms", "us" or "ns", or give `interval`'
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,19 +76,10 @@ class Label:
         """Whether these are delays within a snapshot, which people also call time."""
         if self.role != "time" or self.variable.size < 2:
             return self.role == "delay"
-        return bool(0 < np.ptp(self._values()) * (self._scale(self.unit) or 1.0) < _MAX_WINDOW)
-
-    def _scale(self, unit: str) -> float | None:
-        """Return the seconds in `unit` or, without one, in that of a calendar's count."""
-        if unit:
-            return SECONDS.get(unit)
-        values = self._values()
-        step = np.ptp(values) / max(len(values) - 1, 1)
-        for (low, high), scale in _EPOCHS.items():
-            # Nine days of uptime in seconds look like a date, but not their steps.
-            if low < values[0] < high and (scale < 1 or step < 1e-3):
-                return scale
-        return None
+        known = self.unit if self.unit in SECONDS else None
+        return bool(
+            0 < np.ptp(in_seconds(self.variable.name, self._values(), known)[0]) < _MAX_WINDOW
+        )
 
     def delays(self) -> Floats | None:
         """Return delays in seconds, unless their unit is unknown."""
@@ -123,11 +88,7 @@ class Label:
 
     def seconds(self, unit: str | None) -> tuple[Floats, bool]:
         """Return snapshot times, in `unit` if that is given, and whether their unit is known."""
-        values, unit = self._values(), unit or self.unit
-        scale = self._scale(unit)
-        if scale is None and unit:
-            raise _unknown_unit(self.variable.name, f"in the unknown unit {unit!r}")
-        return values * (scale or 1.0), scale is not None
+        return in_seconds(self.variable.name, self._values(), unit or self.unit)
 
     def _constant_seconds(self) -> float | None:
         values = self._values() * SECONDS.get(self.unit, 1.0)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from channel.errors import InputError, naming
+from measurements.formats.clocks import seconds_from_counter
 from measurements.formats.files import check_file, head, reading
 from measurements.formats.text import peek_text
-from measurements.sounders.sounding import Samples, Sounding, seconds_from_counter
+from measurements.sounders.sounding import Samples, Sounding
 
 _RECORD_HEAD = np.dtype(
     {

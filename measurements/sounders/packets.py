@@ -7,7 +7,7 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
-from measurements.formats.cells import METRES
+from measurements.formats.columns import LENGTHS, name_and_unit
 from measurements.sounders.sounding import Sounding
 from measurements.sounders.variables import Variable
 
@@ -44,7 +44,7 @@ def _per_snapshot(variable: Variable, sounding: Sounding) -> Floats:
 
 def _metres(variable: Variable) -> float:
     """Return the metres in the unit that a variable states, or that ends its name."""
-    ending = re.split(r"[\W_]", variable.name.lower())[-1]
-    if variable.unit and variable.unit not in METRES:
-        raise InputError(f"{variable.name!r} is in {variable.unit!r}; give it in m, cm or mm")
-    return METRES.get(variable.unit or ending, 1.0)
+    unit = name_and_unit(re.sub(r"\W", " ", variable.name), variable.unit)[1]
+    if unit not in LENGTHS:
+        raise InputError(f"{variable.name!r} is in {unit!r}; give it in m, cm or mm")
+    return LENGTHS[unit]

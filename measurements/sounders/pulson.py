@@ -10,10 +10,11 @@ import numpy as np
 from channel.arrays import Floats
 from channel.errors import InputError
 from measurements.formats.cells import is_number
+from measurements.formats.clocks import seconds_from_counter
 from measurements.formats.files import reading
 from measurements.formats.notes import note
 from measurements.formats.text import read_ascii
-from measurements.sounders.sounding import Sounding, seconds_from_counter
+from measurements.sounders.sounding import Sounding
 
 _BIN = 1e-9 / 524.288  # s; the radar states its sample spacing in these.
 _USUAL_SPACING = 32 * _BIN

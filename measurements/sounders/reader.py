@@ -10,6 +10,7 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError, naming
+from measurements.formats.clocks import check_pace, untie
 from measurements.formats.files import check_file, head, resolve
 from measurements.formats.matlab import matlab_version, read_matlab
 from measurements.formats.notes import note
@@ -18,10 +19,9 @@ from measurements.mocap import is_qualisys
 from measurements.sounders import decaranging, meodat, pulson, sequence, series, touchstone
 from measurements.sounders.arrays import array_sounding
 from measurements.sounders.delimited import table_variables
-from measurements.sounders.labels import check_seconds
 from measurements.sounders.order import note_irregular_names
 from measurements.sounders.settings import SourceSettings
-from measurements.sounders.sounding import Sounding, untie
+from measurements.sounders.sounding import Sounding
 from measurements.sounders.variables import (
     Variable,
     hdf5_variables,
@@ -84,9 +84,10 @@ def open_file(path: Path, settings: SourceSettings, reach: float = 0.0) -> Sound
     """Open one file with the reader for its content."""
     with naming(path):
         check_file(path)
-        if reader := instrument_reader(path, settings.encoding):
-            return reader()
-        kind, variables = _variables(path, settings)
+        reader = instrument_reader(path, settings.encoding)
+        kind, variables = ("", reader()) if reader else _variables(path, settings)
+        if settings.where and kind != "CSV":
+            raise InputError("`where` picks the rows of a text table; here, use `channel`")
         if isinstance(variables, Sounding):
             return variables
         return array_sounding(kind, path, variables, settings, reach)
@@ -154,7 +155,7 @@ def _timed(sounding: Sounding, settings: SourceSettings) -> Sounding:
     if not np.array_equal(time := untie(sounding.time), sounding.time):
         note(sounding.files[0], "snapshots with the same time were spread evenly up to the next.")
     if sounding.unitless_time:
-        check_seconds(sounding.files[0], sounding.unitless_time, float(np.median(np.diff(time))))
+        check_pace(sounding.files[0], sounding.unitless_time, time)
     return replace(sounding, time=time)
 
 

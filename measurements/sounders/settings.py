@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
-from channel.settings import Hertz, Settings, parse_hertz
+from channel.settings import Hertz, parse_hertz
+from measurements.formats.columns import TableSettings
 
 Axis = Literal["snapshot", "channel", "sample", "iq"]
 Channel = PositiveInt | str
@@ -19,7 +20,7 @@ def _as_order(value: Any) -> Any:
     return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
-class SourceSettings(Settings):
+class SourceSettings(TableSettings):
     """One `[sources.NAME]` section. docs/campaign.md explains each key."""
 
     path: Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(min_length=1)]
@@ -36,15 +37,11 @@ class SourceSettings(Settings):
     ] = "auto"
     interval: PositiveFloat | None = None
     time: str | None = None
-    time_unit: Literal["s", "ms", "us", "ns"] | None = None
     start_time: float | None = None
     first_path: str | None = None
     range: str | None = None
     drift: bool | Literal["auto"] = "auto"
     threshold: PositiveFloat | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: Literal[".", ","] | None = None
 
     @model_validator(mode="after")
     def _refuse_contradictions(self) -> Self:

@@ -112,18 +112,3 @@ def spread(rows: Integers, count: int) -> Integers:
     """Return at most `count` of `rows`, evenly spread."""
     places = np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)
     return np.asarray(rows[places])
-
-
-def untie(time: Floats) -> Floats:
-    """Spread out the snapshots to which a coarse clock gave the same time."""
-    ticks = np.flatnonzero(np.diff(time, prepend=-np.inf))
-    if len(ticks) in (1, len(time)):
-        return time
-    pace = (time[-1] - time[0]) / ticks[-1]
-    end = time[-1] + pace * (len(time) - ticks[-1])
-    return np.asarray(np.interp(np.arange(len(time)), [*ticks, len(time)], [*time[ticks], end]))
-
-
-def seconds_from_counter(milliseconds: Samples) -> Floats:
-    """Return the times of a 32-bit millisecond counter, which may overflow."""
-    return np.asarray(np.unwrap(np.asarray(milliseconds, float), period=2**32) / 1e3)

@@ -142,7 +142,7 @@ def test_a_link_without_any_range_gets_a_warning(tmp_path):
         ("time,id,d", long_rows(scale=1000), LONG, "exceed max_distance.*distance_unit"),
         ("time,id,d [cm]", long_rows(), f'{LONG}\ndistance_unit = "mm"', "is in cm"),
         ("time,id,d", long_rows(lambda time: 1e3 * time), LONG, "125 s apart; give `time_unit`"),
-        ("time,id,d", long_rows(dated("%d/%m/%Y %H:%M:%S")), LONG, "line 2.*`time_format`"),
+        ("time,id,d", long_rows(dated("day %j %H:%M:%S")), LONG, "line 2.*`time_format`"),
         ("time,id,d", 2 * long_rows(), LONG, "line 122: time runs backwards"),
         ("time,id,d", long_rows(name=str), LONG, "no row belongs to a link"),
         *(
