@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ceda._fourier import Plan, make_plan
-from channel.arrays import Floats
+from ceda._linear import TAYLOR_TERMS
+from channel.arrays import Complexes, Floats
 
 _OVERSAMPLING = 3
-TAYLOR_TERMS = 14  # exact to 1e-14 within half a step of the grid
 
 
 class Band(NamedTuple):
@@ -24,8 +24,7 @@ class Band(NamedTuple):
     Attributes:
         weight: (N,), the pulse's energy per frequency; sums to 1.
         omega: (N,), 2 pi times the frequency's index, counted from the pulse's centre.
-        taylor: (M / 2 + 1, 2 terms), the autocorrelation's series at each delay up to a half,
-            as real and imaginary parts in turn.
+        taylor: (M / 2 + 1, terms), the autocorrelation and its derivatives, up to half a window.
         plan: for transforms of length M.
         cell: the delay resolution; 1 / N for a flat spectrum.
         bins: the number of equally weighted frequencies that average noise as well.
@@ -34,7 +33,7 @@ class Band(NamedTuple):
 
     weight: Floats
     omega: Floats
-    taylor: Floats
+    taylor: Complexes
     plan: Plan
     cell: float
     bins: float
@@ -60,11 +59,11 @@ def _make_band(weight_bytes: bytes) -> Band:
     for order in range(TAYLOR_TERMS):
         padded[offset] = term
         taylor[:, order] = 1j**order * np.fft.rfft(padded).conj()
-        term = term * omega / (order + 1)
+        term = term * omega
     return Band(
         weight,
         omega,
-        taylor.view(float),
+        taylor,
         make_plan(size),
         cell=1 / math.sqrt(12 * weight @ (index - center) ** 2),
         bins=float(1 / (weight @ weight)),

@@ -25,7 +25,7 @@ def make_plan(size: int) -> Plan:
     angle = 2 * np.pi / size * index[: size // 2]
     power = index[: size // 2] >> stage << stage
     order = ((index >> stage & 1) << stage[::-1]).sum(axis=0)
-    twiddle = np.stack([np.cos(angle)[power], np.sin(angle)[power]], axis=1)
+    twiddle = np.stack([np.cos(angle), np.sin(angle)])[:, power[::-1]].swapaxes(0, 1).copy()
     return Plan(twiddle, order.astype(np.uint32))
 
 
@@ -40,7 +40,7 @@ def transform(plan: Plan, values: Floats) -> Floats:
     source, target = np.zeros((2, size)), np.empty((2, size))
     for n in range(values.shape[1]):
         source[0, plan.order[n]], source[1, plan.order[n]] = values[0, n], values[1, n]
-    for stage in range(len(plan.twiddle) - 1, -1, -1):
+    for stage in range(len(plan.twiddle)):  # counting down would keep the inner loop scalar
         cos, sin, re, im = plan.twiddle[stage, 0], plan.twiddle[stage, 1], source[0], source[1]
         low_re, low_im, high_re, high_im = target[0], target[1], target[0, half:], target[1, half:]
         for j in range(half):
@@ -73,26 +73,35 @@ def fill_phasors(omega: Floats, delay: float, out: Floats) -> None:
 
 
 @kernel
-def project(omega: Floats, spectrum: Floats, delay: Floats) -> Complexes:
+def project(omega: Floats, spectrum: Floats, delay: Floats, memo: Complexes) -> Complexes:
     """Return `sum(spectrum * exp(1j omega delay))` and its first two derivatives by the delay.
 
-    `spectrum` is split (2, N) and `delay` is (K,). The result is (3, K).
+    `spectrum` is split (2, N) and `delay` is (K,). The result is (4, K), with a row to spare.
+    `memo` remembers the sums of this spectrum at recent delays.
     """
-    result = np.empty((3, len(delay)), np.complex128)
+    result = np.empty((4, len(delay)), np.complex128)
     phasor = np.empty((2, len(omega)))
     for k in range(len(delay)):
-        fill_phasors(omega, delay[k], phasor)
-        re0 = im0 = re1 = im1 = re2 = im2 = 0.0
-        for n in range(len(omega)):
-            re = spectrum[0, n] * phasor[0, n] - spectrum[1, n] * phasor[1, n]
-            im = spectrum[0, n] * phasor[1, n] + spectrum[1, n] * phasor[0, n]
-            w = omega[n]
-            re0, re1, re2 = re0 + re, re1 + w * re, re2 + w * w * re
-            im0, im1, im2 = im0 + im, im1 + w * im, im2 + w * w * im
-        result[0, k] = complex(re0, im0)
-        result[1, k] = complex(-im1, re1)
-        result[2, k] = complex(-re2, -im2)
+        slot, key = int(delay[k] * 1e9) & (len(memo) - 1), complex(delay[k], 1)
+        if memo[slot, 3] != key:
+            fill_phasors(omega, delay[k], phasor)
+            re0 = im0 = re1 = im1 = re2 = im2 = 0.0
+            for n in range(len(omega)):
+                re = spectrum[0, n] * phasor[0, n] - spectrum[1, n] * phasor[1, n]
+                im = spectrum[0, n] * phasor[1, n] + spectrum[1, n] * phasor[0, n]
+                w = omega[n]
+                re0, re1, re2 = re0 + re, re1 + w * re, re2 + w * w * re
+                im0, im1, im2 = im0 + im, im1 + w * im, im2 + w * w * im
+            memo[slot, 0], memo[slot, 1] = complex(re0, im0), complex(-im1, re1)
+            memo[slot, 2], memo[slot, 3] = complex(-re2, -im2), key
+        result[0, k], result[1, k], result[2, k] = memo[slot, 0], memo[slot, 1], memo[slot, 2]
     return result
+
+
+@inline
+def new_memo(slots: int) -> Complexes:
+    """Return an empty memo for `project`; `slots` is a power of two."""
+    return np.zeros((slots, 4), np.complex128)
 
 
 @kernel
@@ -117,6 +126,12 @@ def subtract_paths(
 def squared(value: complex) -> float:
     """Return `abs(value) ** 2`."""
     return value.real * value.real + value.imag * value.imag
+
+
+@inline
+def scaled(value: complex, factor: float) -> complex:
+    """Return `value * factor`, for which numba would spend a whole complex product."""
+    return complex(value.real * factor, value.imag * factor)
 
 
 @inline

@@ -32,10 +32,12 @@ class Snapshot(NamedTuple):
     Attributes:
         spectrum: (2, N), split; y times the pulse's conjugate.
         scatterers: (2, R), of fixed paths: evenly spaced delays, and variances over the noise.
+        memo: of `project`. Half of all solves only add or drop paths, and keep the other delays.
     """
 
     spectrum: Floats
     scatterers: Floats
+    memo: Complexes
 
 
 class Products(NamedTuple):
@@ -44,16 +46,16 @@ class Products(NamedTuple):
     Attributes:
         cost: infinite where the covariance is numerically singular.
         mean: (K + R,), of the amplitudes' posterior: the paths', then the scatterers'.
-        data: (3, K), `a^H C^-1 y`, and likewise for a' and a''.
-        atoms: (3, K, K), `a_k^H C^-1 a_l`, `a_k'^H C^-1 a_l` and `a_k'^H C^-1 a_l'`.
-        curvature: (K,), the real part of `a''^H C^-1 a`.
+        data: (4, K + R), of which the paths' columns hold `a^H C^-1 y`, likewise for a' and a'',
+            and the real part of `a''^H C^-1 a`.
+        atoms: `u^H C^-1 v` for u and v among the K vectors a, and then the K vectors a'. Only the
+            upper triangle of its first (2 K, 2 K) holds.
     """
 
     cost: float
     mean: Complexes
     data: Complexes
     atoms: Complexes
-    curvature: Floats
 
 
 class Fit(NamedTuple):

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ceda._band import Band
-from ceda._fourier import squared, subtract_paths, wrapped
+from ceda._fourier import new_memo, squared, subtract_paths, wrapped
 from ceda._model import Fit, Rules, Snapshot
 from ceda._refine import evaluate, refine
 from ceda._residual import Residual, node
@@ -20,6 +20,7 @@ _CLEAR = 2 * _NEIGHBOURHOOD  # cells between two moves of one round
 _SPLIT_OFFSET = 0.25  # cells to either side
 _MERGE_DISTANCE = 1.0  # cells
 _TOLERANCE = 0.02  # of the cost; a split starts near a saddle, where steps gain little
+_MEMO_SLOTS = 8
 _RETRY = 1.3  # how much the hint at a split must grow before it is tried again
 
 
@@ -138,7 +139,7 @@ def _isolate(
         delay[place], variance[place] = fit.delay[k], fit.variance[k]
         mean[place] = fit.products.mean[k]
     rest = subtract_paths(snapshot.spectrum, band.weight, band.omega, delay[:far], mean[:far])
-    return Snapshot(rest, snapshot.scatterers), delay[far:], variance[far:]
+    return Snapshot(rest, snapshot.scatterers, new_memo(_MEMO_SLOTS)), delay[far:], variance[far:]
 
 
 @kernel

@@ -7,10 +7,10 @@ import numpy as np
 from ceda._band import Band
 from ceda._fourier import squared, wrapped
 from ceda._linear import PADDING, back_substitute, factorise, span
-from ceda._model import Fit, Products, Rules, Snapshot
+from ceda._model import Fit, Rules, Snapshot
 from ceda._semifast import semifast
 from ceda._superfast import MIN_NOISE, superfast
-from channel.arrays import Floats
+from channel.arrays import Booleans, Complexes, Floats
 from channel.jit import inline, kernel
 
 FINE = 0.004
@@ -22,6 +22,7 @@ _MAX_STEPS = 40
 _MAX_SHIFT = 0.3  # cells per step
 _MAX_GROWTH = 1.5  # of a variance's logarithm per step
 _GHOST_REACH = 2.0  # cells
+_NEIGHBOURS = 2.0  # cells
 
 
 @kernel
@@ -32,13 +33,16 @@ def refine(
     damping, steps, noise = 0.0, 0, fit.noise
     # A crowd of paths converges slowly and its steps are dear, so each gets more slack.
     tolerance *= max(1.0, len(fit.delay) * len(fit.delay) / 144)
+    failing = np.empty(len(fit.delay), np.bool_)
     while len(fit.delay):
         steps += 1
         settled = steps > _MAX_STEPS or fit.products.cost == math.inf
-        delay, variance = _survivors(band, rules, fit, settled)
-        if len(delay) == len(fit.delay) and not settled:
-            delay, variance, damping, gain = _newton_step(band, fit, damping)
+        failures = _test(rules, band.cell, fit.delay, fit.snr, settled, failing)
+        if not failures and not settled:
+            system = derivatives(fit.variance, fit.products.data, fit.products.atoms)
+            step, damping, gain = _newton_step(system, damping, band.moment2)
             if gain > tolerance:
+                delay, variance = _stepped(fit.delay, fit.variance, step, _MAX_SHIFT * band.cell)
                 trial = evaluate(band, crossover, snapshot, delay, variance, noise)
                 if trial.products.cost < fit.products.cost:
                     fit, damping = trial, damping / 3
@@ -46,9 +50,10 @@ def refine(
                     damping = max(5 * damping, 0.1)
                 continue
             # Settled; a literal True would make numba compile the callee a second time.
-            delay, variance = _survivors(band, rules, fit, gain <= tolerance)
-        if len(delay) == len(fit.delay):
+            failures = _test(rules, band.cell, fit.delay, fit.snr, gain <= tolerance, failing)
+        if not failures:
             break
+        delay, variance = _without(fit.delay, failing), _without(fit.variance, failing)
         fit = evaluate(band, crossover, snapshot, delay, variance, noise)
         damping, steps = 0.0, min(steps, _MAX_STEPS - 5)
     return fit
@@ -76,89 +81,104 @@ def evaluate(
         products = semifast(band, snapshot, delay, variance, noise)
     snr = np.empty(len(delay))
     for k in range(len(delay)):
-        snr[k], gain = 0.0, products.atoms[0, k, k].real
+        snr[k], gain = 0.0, products.atoms[k, k].real
         if products.cost < math.inf and gain > 0:
             snr[k] = squared(products.data[0, k]) / (gain * max(1 - variance[k] * gain, 1e-14))
     return Fit(delay, variance, snr, noise, products)
 
 
 @kernel
-def _survivors(band: Band, rules: Rules, fit: Fit, settled: bool) -> tuple[Floats, Floats]:
-    """Return the delays and variances that stay. Until `settled`, only hopeless paths go.
+def _test(
+    rules: Rules, cell: float, delay: Floats, snr: Floats, settled: bool, failing: Booleans
+) -> int:
+    """Mark the paths that must go, and count them. Until `settled`, only hopeless ones do.
 
     Of failing neighbours only the weakest goes, since the others may pass without it.
     """
-    count = len(fit.delay)
-    delay, variance, kept = np.empty(count), np.empty(count), 0
-    for k in range(count):
-        needed = rules.min_snr if settled else 1.0
-        weakest = True
-        if settled or fit.snr[k] < needed:
-            for j in range(count):
-                cells = abs(wrapped(fit.delay[k] - fit.delay[j])) / band.cell
-                if cells < 2 and (fit.snr[j] < fit.snr[k] or (fit.snr[j] == fit.snr[k] and j < k)):
-                    weakest = False
-                if settled and fit.snr[j] > fit.snr[k]:
-                    needed = max(needed, rules.ghost_level * fit.snr[j] * ghost_share(cells))
-        if fit.snr[k] >= needed or not weakest:
-            delay[kept], variance[kept] = fit.delay[k], fit.variance[k]
-            kept += 1
-    return delay[:kept], variance[:kept]
+    failures = 0
+    for k in range(len(delay)):
+        fails = not snr[k] >= (rules.min_snr if settled else 1.0)
+        for j in range(len(delay) if settled else 0):
+            if rules.ghost_level * snr[j] > snr[k]:
+                share = ghost_share(wrapped(delay[k] - delay[j]) / cell)
+                fails |= rules.ghost_level * snr[j] * share > snr[k]
+        for j in range(len(delay) if fails else 0):
+            weaker = snr[j] < snr[k] or (snr[j] == snr[k] and j < k)
+            fails &= not (weaker and abs(wrapped(delay[k] - delay[j])) < _NEIGHBOURS * cell)
+        failing[k], failures = fails, failures + fails
+    return failures
 
 
 @kernel
-def _newton_step(band: Band, fit: Fit, damping: float) -> tuple[Floats, Floats, float, float]:
-    """Return new delays and variances, the damping that it took, and the expected gain."""
-    count = len(fit.delay)
-    gradient, hessian = derivatives(fit.variance, fit.products)
-    size = 2 * count
-    system, step = np.zeros((size, size + 1 + PADDING)), np.empty(size)
+def _without(values: Floats, failing: Booleans) -> Floats:
+    kept, count = np.empty(len(values)), 0
+    for k in range(len(values)):
+        kept[count], count = values[k], count + (not failing[k])
+    return kept[:count]
+
+
+@kernel
+def _newton_step(system: Floats, damping: float, moment2: float) -> tuple[Floats, float, float]:
+    """Return the step to subtract, the damping that it took, and the expected gain."""
+    size = len(system)
+    step, gain = np.empty(size), 0.0
     while True:
+        damped = system.copy()
         for i in range(size):
-            for j in span(i, size):
-                system[i, j] = hessian[i, j]
-            system[i, i] += damping * (abs(hessian[i, i]) + (band.moment2 if i < count else 0.2))
-            system[i, size] = gradient[i]
-        if factorise(system):
+            damped[i, i] += damping * (abs(system[i, i]) + (moment2 if 2 * i < size else 0.2))
+        if factorise(damped):
             break
         if damping > 1e6:
-            return fit.delay, fit.variance, damping, 0.0
+            return step, damping, gain
         damping = max(4 * damping, 0.1)
-    back_substitute(system, step)
-    gain = 0.0
+    back_substitute(damped, step)
     for i in range(size):
-        gain += step[i] * gradient[i] / 2
-    delay, variance, reach = np.empty(count), np.empty(count), _MAX_SHIFT * band.cell
-    for k in range(count):
-        delay[k] = fit.delay[k] - min(max(step[k], -reach), reach)
-        growth = min(max(-step[count + k], -_MAX_GROWTH), _MAX_GROWTH)
-        variance[k] = fit.variance[k] * math.exp(growth)
-    return delay, variance, damping, gain
+        gain += step[i] * system[i, size] / 2
+    return step, damping, gain
 
 
 @kernel
-def derivatives(variance: Floats, products: Products) -> tuple[Floats, Floats]:
-    """Return the cost's gradient (2 K,) and Hessian by the delays, then the log variances.
-
-    Only the Hessian's upper triangle holds.
-    """
-    count, data, atoms = len(variance), products.data, products.atoms
-    gradient, hessian = np.empty(2 * count), np.empty((2 * count, 2 * count))
+def _stepped(delay: Floats, variance: Floats, step: Floats, reach: float) -> tuple[Floats, Floats]:
+    count = len(delay)
     for k in range(count):
+        step[k] = delay[k] - min(max(step[k], -reach), reach)
+        growth = min(max(-step[count + k], -_MAX_GROWTH), _MAX_GROWTH)
+        step[count + k] = variance[k] * math.exp(growth)
+    return step[:count], step[count:]
+
+
+@kernel
+def derivatives(variance: Floats, data: Complexes, atoms: Complexes) -> Floats:
+    """Return the system of the cost's Hessian and gradient, by the delays and the log variances.
+
+    `data` and `atoms` are as in `Products`.
+    """
+    count = len(variance)
+    system = np.zeros((2 * count, 2 * count + 1 + PADDING))
+    mixed, by_variances, gradient = system[:, count:], system[count:, count:], system[:, 2 * count]
+    one_slope, both_slopes = atoms[:, count:], atoms[count:, count:]
+    for k in span(0, count):
         q, dq = data[0, k].conjugate(), data[1, k].conjugate()
-        for j in range(count):
-            s, t, u, back = atoms[0, k, j], atoms[1, k, j], atoms[2, k, j], atoms[1, j, k]
+        for j in span(k, count):
+            s, u = atoms[k, j].conjugate(), both_slopes[k, j].conjugate()
+            t, back = one_slope[j, k], one_slope[k, j].conjugate()
+            plain, first, second = q * data[0, j] - s, dq * data[0, j], q * data[1, j]
+            shift = _dot(u, plain) + _dot(back, first - t) + _dot(t, second)
             scale = 2 * variance[k] * variance[j]
-            onto_atom, onto_slope = q * t + dq * s, q * u + dq * back.conjugate()
-            shift = onto_slope * data[0, j] + onto_atom * data[1, j] - t * back - u * s.conjugate()
-            mixed = onto_atom * data[0, j] - t * s.conjugate()
-            hessian[k, j] = scale * shift.real
-            hessian[k, count + j] = scale * mixed.real
-            hessian[count + k, count + j] = scale * ((q * s * data[0, j]).real - squared(s) / 2)
-        gradient[k] = 2 * variance[k] * (atoms[1, k, k] - data[1, k] * q).real
-        gradient[count + k] = variance[k] * (atoms[0, k, k].real - squared(q))
-        bend = products.curvature[k] + (atoms[2, k, k] - data[2, k] * q).real - squared(dq)
-        hessian[k, k] += 2 * variance[k] * bend
-        hessian[k, count + k] += gradient[k]
-        hessian[count + k, count + k] += gradient[count + k]
-    return gradient, hessian
+            system[k, j] = scale * (shift + _dot(s, dq * data[1, j]))
+            mixed[j, k] = scale * (_dot(back, plain) + _dot(s, second))
+            mixed[k, j] = scale * (_dot(t, plain) + _dot(s, first))
+            by_variances[k, j] = scale * (_dot(s, plain) + squared(s) / 2)
+        by_delay = 2 * variance[k] * (one_slope[k, k] - data[1, k] * q).real
+        by_variance = variance[k] * (atoms[k, k].real - squared(q))
+        bend = (data[3, k] + both_slopes[k, k] - data[2, k] * q).real - squared(dq)
+        gradient[k], gradient[count + np.intp(k)] = by_delay, by_variance
+        system[k, k] += 2 * variance[k] * bend
+        mixed[k, k] += by_delay
+        by_variances[k, k] += by_variance
+    return system
+
+
+@inline
+def _dot(first: complex, second: complex) -> float:
+    return first.real * second.real + first.imag * second.imag

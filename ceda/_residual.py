@@ -156,8 +156,11 @@ def _noise_floor(power: Floats) -> float:
     """Return the noise level from the geometric mean, which a few peaks barely raise."""
     stride = max(len(power) // 256, 2)
     total = 0.0
-    for m in range(0, len(power), stride):
-        total += math.log(power[m] + 1e-300)
+    for m in range(0, len(power), 4 * stride):  # one logarithm for four
+        product = 1.0
+        for n in range(m, m + 4 * stride, stride):
+            product *= power[n] + 1e-75
+        total += math.log(product)
     return math.exp(total * stride / len(power) + np.euler_gamma)
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ceda._band import Band
+from ceda._fourier import new_memo
 from ceda._linear import PADDING, factorise
 from ceda._model import Fit, Rules, Snapshot
 from ceda._moves import make_moves
@@ -18,6 +19,7 @@ _EARLY_ROUNDS = 8
 _MAX_ROUNDS = 40
 _NOISE_TOLERANCE = 0.01
 _VAGUE = 1e3
+_MEMO_SLOTS = 256
 
 
 @kernel
@@ -37,7 +39,8 @@ def search(
     residual's evenness.
     """
     for index in range(len(batch)):
-        snapshot, tried = Snapshot(batch[index], scatterers), np.zeros((3, len(gain)))
+        snapshot = Snapshot(batch[index], scatterers, new_memo(_MEMO_SLOTS))
+        tried = np.zeros((3, len(gain)))
         fit = evaluate(band, crossover, snapshot, np.empty(0), np.empty(0), 1.0)
         for done in range(_MAX_ROUNDS):
             residual = examine(band, rules, snapshot, gain, fit, tried[0], done < _EARLY_ROUNDS)
@@ -76,8 +79,8 @@ def _describe(band: Band, snapshot: Snapshot, fit: Fit, unbiased: bool, out: Flo
     for k in range(count):
         fisher[k, count + k] = 1.0
         for j in range(k, count):
-            coupling = amplitude[k].conjugate() * products.atoms[2, k, j] * amplitude[j]
-            fisher[k, j] = 2 * coupling.real
+            slopes = products.atoms[count + k, count + j]
+            fisher[k, j] = 2 * (amplitude[k].conjugate() * slopes * amplitude[j]).real
     regular = factorise(fisher)
     for k in range(count):
         rank, variance = 0, 0.0

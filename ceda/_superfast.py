@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ceda._band import Band
-from ceda._fourier import Plan, project, subtract_paths, transform
+from ceda._fourier import Plan, new_memo, project, subtract_paths, transform
 from ceda._model import Products
 from channel.arrays import Complexes, Floats
 from channel.jit import kernel
@@ -40,12 +40,11 @@ def superfast(
             solution[part, n] /= error * noise
             observed = spectrum[part, n]
             cost += size * observed * (solution[part, n] - observed / noise)
-    data = project(band.omega, solution, delay)
-    mean = np.empty(count, np.complex128)
+    data, mean = project(band.omega, solution, delay, new_memo(1)), np.empty(count, np.complex128)
     for k in range(count):
         mean[k] = variance[k] * data[0, k]
-    atoms, curvature = _christoffel_darboux(band.omega, predictor, delay, error * noise)
-    return Products(cost if math.isfinite(cost) else math.inf, mean, data, atoms, curvature)
+    atoms = _christoffel_darboux(band.omega, predictor, delay, error * noise, data[3])
+    return Products(cost if math.isfinite(cost) else math.inf, mean, data, atoms)
 
 
 @kernel
@@ -112,9 +111,9 @@ def _filtered(plan: Plan, spectrum: Floats, response: Floats, sign: float, size:
 
 @kernel
 def _christoffel_darboux(
-    omega: Floats, predictor: Floats, delay: Floats, error: float
-) -> tuple[Complexes, Floats]:
-    """Return the `atoms` and `curvature` of `Products` from the predictor's transform P.
+    omega: Floats, predictor: Floats, delay: Floats, error: float, curvature: Complexes
+) -> Complexes:
+    """Return the `atoms` of `Products`, and write its last `data`, from the predictor's sums P.
 
     `a_k^H C^-1 a_j` is `Im(P_j conj(P_k)) / sin(pi lag)` times a phase, and its limit where k = j.
     """
@@ -123,9 +122,10 @@ def _christoffel_darboux(
     for n in range(size):
         centered[n] = w = 2 * math.pi * (n - size / 2)
         weighted[0, n], weighted[1, n] = -w * predictor[1, n], w * predictor[0, n]
-    seen, higher = project(centered, predictor, delay), project(centered, weighted, delay)
+    seen = project(centered, predictor, delay, new_memo(1))
+    higher = project(centered, weighted, delay, new_memo(1))
     rate, scale = math.pi * (size - 1) + omega[0], -1 / (size * error)
-    atoms, curvature = np.empty((3, count, count), np.complex128), np.empty(count)
+    atoms = np.empty((2 * count, 2 * count), np.complex128)
     for k in range(count):
         p, dp = seen[0, k], seen[1, k]
         for j in range(k + 1):
@@ -145,10 +145,9 @@ def _christoffel_darboux(
                 by_both = third / 2 + (seen[2, k] * dq).imag / (2 * math.pi)
                 by_both -= math.pi**2 * ratio / 2
                 curvature[k] = scale * (third - rate**2 * ratio)
-            phase = scale * cmath.exp(1j * rate * lag)
-            atoms[0, k, j] = phase * ratio
-            atoms[1, k, j] = phase * complex(by_k, rate * ratio)
-            atoms[1, j, k] = phase.conjugate() * complex(by_j, rate * ratio)
-            atoms[2, k, j] = phase * complex(by_both + rate**2 * ratio, rate * (by_j - by_k))
-            atoms[0, j, k], atoms[2, j, k] = atoms[0, k, j].conjugate(), atoms[2, k, j].conjugate()
-    return atoms, curvature
+            phase = scale * cmath.exp(-1j * rate * lag)
+            slopes = complex(by_both + rate**2 * ratio, rate * (by_k - by_j))
+            atoms[j, k], atoms[count + j, count + k] = phase * ratio, phase * slopes
+            atoms[j, count + k] = phase * complex(by_k, -rate * ratio)
+            atoms[k, count + j] = phase.conjugate() * complex(by_j, -rate * ratio)
+    return atoms

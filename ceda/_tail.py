@@ -189,7 +189,7 @@ def _faded(band: Band, spectrum: Complexes, fade: Floats, specular: Paths) -> Co
 def _gain(band: Band, nodes: Integers, variance: Floats) -> Floats:
     """Return `a^H B^-1 a` (M,) under scatterers at `nodes`."""
     size = len(band.plan.order)
-    half = band.taylor.view(complex)[:, 0]
+    half = band.taylor[:, 0]
     correlation = np.concatenate([half, half[-2:0:-1].conj()])
     margin = _MARGIN * size // len(band.weight)
     near = np.arange(nodes[0] - margin, nodes[-1] + margin)[:size]

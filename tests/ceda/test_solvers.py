@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ceda._band import make_band
-from ceda._fourier import make_plan, project, subtract_paths, transform
+from ceda._fourier import make_plan, new_memo, project, subtract_paths, transform
 from ceda._linear import PADDING, back_substitute, factorise
 from ceda._link import Link
 from ceda._model import Snapshot
@@ -40,7 +40,7 @@ class Problem:
         self.pulse = pulse / np.linalg.norm(pulse)
         self.band = make_band(np.abs(self.pulse) ** 2)
         self.y = gaussian(rng, size) + self.atoms(DELAY + 0.001) @ np.sqrt(VARIANCE)
-        self.snapshot = Snapshot(split(self.pulse.conj() * self.y), np.empty((2, 0)))
+        self.snapshot = Snapshot(split(self.pulse.conj() * self.y), np.empty((2, 0)), new_memo(4))
         self.background = np.eye(size)
 
     def atoms(self, delay):
@@ -81,7 +81,8 @@ def test_cost_snr_and_derivatives_match_dense_algebra(case, size):
     def solve(point):
         delay, variance = point[:6].copy(), np.exp(point[6:])
         fit = evaluate(problem.band, crossover, problem.snapshot, delay, variance, NOISE)
-        return fit, *derivatives(variance, fit.products)
+        system = derivatives(variance, fit.products.data, fit.products.atoms)
+        return fit, system[:, 12], system[:, :12]
 
     point = np.concatenate([DELAY, np.log(VARIANCE)])
     fit, gradient, hessian = solve(point)
@@ -124,7 +125,9 @@ def test_off_grid_sums_match_numpy(size):
     rng = np.random.default_rng(1)
     omega, spectrum = 2 * np.pi * (np.arange(size) - size // 3), gaussian(rng, size)
     phasors, weight, mean = np.exp(1j * np.outer(DELAY, omega)), rng.random(size), gaussian(rng, 6)
-    for order, result in enumerate(project(omega, split(spectrum), DELAY)):
+    memo = new_memo(8)
+    project(omega, split(spectrum), np.append(DELAY[::2], 0.0), memo)
+    for order, result in enumerate(project(omega, split(spectrum), DELAY, memo)[:3]):
         np.testing.assert_allclose(result, phasors * (1j * omega) ** order @ spectrum, rtol=1e-9)
     rest = joined(subtract_paths(split(spectrum), weight, omega, DELAY, mean))
     np.testing.assert_allclose(rest, spectrum - weight * (mean @ phasors.conj()), atol=1e-10)
