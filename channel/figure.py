@@ -26,6 +26,7 @@ _HEAD, _NECK_AHEAD = (0.095, 0.075), 0.03
 _THIGH_RADIUS, _SHIN_RADIUS, _ARM_RADIUS = 0.085, 0.058, 0.048
 _BOB, _ROLL, _STOOP = 0.02, 0.04, 0.06  # m, rad and rad, at 1 m/s
 _KNEE_BEND, _ELBOW_BEND = 2.5, 0.25  # The one a multiple of the thigh's swing; the other in rad.
+_SPLAY = 0.15  # rad, by which an upper arm stands off so that the hand clears the hip
 _RISING_LEAN = 0.5  # rad, halfway between sitting and standing
 _BREATH, _BREATH_RATE = 0.003, 0.25  # m, Hz
 _SWAY, _SWAY_RATES = 0.008, (0.1, 0.4)  # rad, Hz; nobody stands quite still
@@ -56,7 +57,7 @@ class Figure:
     """A `body` on a `walk`. It holds the `device`, if there is one.
 
     Attributes:
-        parts: what echoes: the fourteen parts of the body, and its clothing.
+        parts: what echoes: the twelve parts of the body, and its clothing.
         device: (T, 3), m in the body's frame.
         top: (T,), m, the height of the top of the head.
     """
@@ -154,7 +155,8 @@ class Figure:
         holds = holding * ease(0.5 + side * self.device[:, 1] / self._width)
         swing = -side * self._body.arm_swing * self._pace * np.sin(self._phase) * (1 - holds)
         shoulder = self._spine(_SHOULDER, left=side * (self._width + _ARM_RADIUS))
-        upper = self._limb(shoulder, _hanging(swing - holds * _ELBOW_BEND), _UPPER_ARM, _ARM_RADIUS)
+        hanging = _hanging(swing - holds * _ELBOW_BEND, side * _SPLAY)
+        upper = self._limb(shoulder, hanging, _UPPER_ARM, _ARM_RADIUS)
         elbow = 2 * upper[0] - shoulder
         reaching = self.device - elbow
         reach = np.linalg.norm(reaching, axis=1, keepdims=True)
@@ -196,6 +198,7 @@ class Figure:
         return np.column_stack([offset, self._torso[:, 2] - below])
 
 
-def _hanging(angle: Floats) -> Floats:
-    """Return directions (T, 3) that point down, but for an `angle` (T,) ahead."""
-    return np.column_stack([np.sin(angle), np.zeros(len(angle)), -np.cos(angle)])
+def _hanging(angle: Floats, left: float = 0.0) -> Floats:
+    """Return directions (T, 3) that point down, but for an `angle` (T,) ahead and one `left`."""
+    level = np.column_stack([np.sin(angle), np.full(len(angle), np.tan(left)), -np.cos(angle)])
+    return np.asarray(level * np.cos(left))

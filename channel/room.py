@@ -105,12 +105,14 @@ class InteriorSettings(Settings):
         own = {
             "room.furniture": self.furniture,
             "room.chairs": [place for chair in self.chairs for place in chair.places],
+            "room.doors": [door.hinge for door in self.doors],
         }
         for key, listed in (places | own).items():
             for x, y, *_ in listed:
                 if not plan.contains(np.array([x, y])):
                     raise InputError(f"{key}: ({x:g}, {y:g}) lies outside room.walls")
-                plan.check_inside(key, (x, y))
+                if key != "room.doors":  # A hinge may well be on an inner wall.
+                    plan.check_inside(key, (x, y))
 
 
 class Mirrored(NamedTuple):

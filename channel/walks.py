@@ -10,6 +10,7 @@ import numpy as np
 from channel.arrays import Booleans, Floats
 from channel.body import rotate, wrap
 from channel.errors import InputError
+from channel.floor_plan import FloorPlan
 from channel.people import DeviceSettings, RouteSettings
 from channel.scenario import Scenario
 from channel.ways import Ways
@@ -19,8 +20,10 @@ _WALL_MARGIN = 0.5  # m that a wander's goals keep from the area's edge
 _BRAKING_TIME = 0.6  # s
 _HAND_CHANGE_TIME = 1.0  # s
 _CLEARANCE = 0.2  # m between two bodies, which leaves room for a device
+_COURSE_POINTS = 100  # for each waypoint, at which a spline is held against the walls
 _FIGURE_REACH = 0.2  # m from a figure's centre to its shoulder
 _SITTING_TIME = 1.2  # s to sit down or to rise
+_SIDESTEP = 1.0  # m/s
 _RETURN_TIME = 1.0  # s, in which someone who stepped aside is mostly back on their route
 
 
@@ -69,20 +72,23 @@ def make_walks(scenario: Scenario, rng: np.random.Generator) -> list[Walk]:
     walks: list[Walk] = []
     for route, own in zip(scenario.routes, reach, strict=True):
         area = np.array(route.area or scenario.area or ())
-        ways = Ways(plan) if plan else None
-        if not (figures or route.waypoints):  # Only a figure's wander has pauses.
-            route = route.model_copy(update={"pauses": ()})
-        planned = make_walk(route, time, area, rng, ways)
-        if plan and (steps := planned.center[planned.present]).size:
-            for step in np.flatnonzero(plan.crossings(steps[:-1], steps[1:]).any(axis=1)):
-                x, y = steps[step]
-                raise InputError(
-                    f"walk.waypoints lead through a wall at ({x:.1f}, {y:.1f}); "
-                    "add waypoints that lead around it"
-                )
+        ways = Ways(plan, area) if plan else None
+        if plan and len(route.waypoints) > 1:
+            _check_course(route, plan)
+        pauses = route.pauses if figures or route.waypoints else ()  # Other wanders have none.
+        planned = make_walk(route.model_copy(update={"pauses": pauses}), time, area, rng, ways)
         room = [own + other + _CLEARANCE for other in reach[: len(walks)]]
         walks.append(_giving_way(planned, walks, room, ways) if walks else planned)
     return walks
+
+
+def _check_course(route: RouteSettings, plan: FloorPlan) -> None:
+    time = np.linspace(0, 1, _COURSE_POINTS * len(route.waypoints))
+    course, *_ = _along_spline(RouteSettings(waypoints=route.waypoints), time, time)
+    for x, y in course[:-1][plan.crossings(course[:-1], course[1:]).any(axis=1)]:
+        raise InputError(
+            f"walk.waypoints lead through a wall at ({x:.1f}, {y:.1f}); add some that lead round it"
+        )
 
 
 def make_walk(
@@ -124,16 +130,20 @@ def _pace(route: RouteSettings, ticks: Floats) -> Floats:
 def _giving_way(walk: Walk, others: list[Walk], room: list[float], ways: Ways | None) -> Walk:
     """Return the walk with its centre kept `room` metres from each of the `others`."""
     center, aside = walk.center.copy(), np.zeros(2)
-    fading = np.exp(-np.diff(walk.time, prepend=0) / _RETURN_TIME)
+    interval = np.diff(walk.time, prepend=0)
+    fading = np.exp(-interval / _RETURN_TIME)
     for step in np.flatnonzero(walk.present):
         aside *= fading[step]
+        before = aside.copy()
         for other, least in zip(others, room, strict=True):
             apart = center[step] + aside - other.center[step]
             if other.present[step] and (gap := least - math.hypot(*apart)) > 0:
                 # Pushed a little to one side too, so that two who meet head-on get past.
                 bearing = np.array(math.atan2(apart[1], apart[0]) + gap / least)
                 aside += rotate(np.array([least, 0.0]), bearing) - apart
-        if ways:
+        if ways:  # In a doorway two would rather brush past each other than leap.
+            most = _SIDESTEP * interval[step]
+            aside = before + np.clip(aside - before, -most, most)
             aside *= ways.share_that_fits(center[step], aside)
         center[step] += aside
     return replace(walk, center=center)
@@ -175,21 +185,18 @@ def _wander(
         cruise = rng.uniform(*settings.speed)
         remaining = math.inf
         while remaining > 0.3:
-            aim_x, aim_y = ways.aim(x, y) if ways else (goal_x, goal_y)
-            remaining = math.hypot(aim_x - x, aim_y - y)
+            aim_x, aim_y, limit = ways.aim(x, y) if ways else (goal_x, goal_y, cruise)
+            remaining = math.hypot(goal_x - x, goal_y - y)
             off_course = math.remainder(math.atan2(aim_y - y, aim_x - x) - heading, math.tau)
             # People slow down for a sharp turn and before a goal; the last second of a rest turns.
-            wanted_speed = min(cruise, 0.2 + remaining) * (0.6 + 0.4 * math.cos(off_course))
+            wanted_speed = min(cruise, limit, 0.2 + remaining) * (0.6 + 0.4 * math.cos(off_course))
             wanted_turn = max(-2.0, min(2.0, 1.5 * off_course))
             rest -= _TICK
             speed += ((rest <= 0) * wanted_speed - speed) * _TICK / (_BRAKING_TIME / 2)
             turn_rate += ((rest <= 1) * wanted_turn - turn_rate) * _TICK / 0.25
             heading += turn_rate * _TICK
             ahead = x + speed * math.cos(heading) * _TICK, y + speed * math.sin(heading) * _TICK
-            if ways and not ways.is_free(*ahead):
-                speed = 0.0
-            else:
-                x, y = ahead
+            x, y = ways.step((x, y), ahead) if ways else ahead
             yield x, y, heading, speed
         if rng.random() < settings.stop_probability:
             rest = rng.uniform(2, 5)

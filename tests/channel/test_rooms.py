@@ -1,5 +1,6 @@
 """Rooms, several people, and what the tracker is not told."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -179,7 +180,10 @@ def test_a_further_body_takes_what_it_leaves_out_from_the_first_also_after_a_dum
     assert (guest.model, guest.radius, guest.permittivity) == ("cylinder", 0.16, (20, 5))
 
 
-@pytest.mark.parametrize("name", [name for name in RANDOM_SCENARIOS if name != "random"])
+# Tripods and unstated heights change no walk.
+@pytest.mark.parametrize(
+    "name", [name for name in RANDOM_SCENARIOS if not re.search("^random$|tripods|unstated", name)]
+)
 def test_random_rooms_keep_everyone_inside_and_the_second_person_passes_closely(name):
     setting = RANDOM_SCENARIOS[name](5)
     truth = simulate(setting, 1).truth
