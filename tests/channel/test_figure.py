@@ -1,5 +1,6 @@
 """The figure and its room, against closed forms and the proportions of a person."""
 
+import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -269,3 +270,32 @@ def test_a_figure_is_tracked_by_its_device():
     setting = rp.load_scenario("ceiling", walk={"steps": 25}, radio={"bandwidth": 5e8})
     recording = rp.track(rp.detect(rp.simulate(setting), jobs=1))
     assert np.median(np.linalg.norm(recording.track.device - recording.truth.device, axis=1)) < 0.1
+
+
+@pytest.mark.parametrize("name", ["ceiling-sit", "ceiling-door"])
+def test_the_echoes_are_as_strong_as_an_independent_simulator_s(real_data, name):
+    folder = real_data / "rooms" / name
+    campaign = tomllib.loads((folder / "campaign.toml").read_text(encoding="utf-8"))
+    with np.load(folder / "walk.npz") as walk, np.load(folder / "empty.npz") as empty:
+        static = empty["h"].mean(axis=0)
+        theirs = power(walk["h"][:40] - static).mean() - power(empty["h"] - static).mean()
+    course = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1)[:40:3, 1:]
+    setting = rp.load_scenario(
+        "ceiling",
+        anchors=campaign["anchors"],
+        links={"device": False},
+        room={"walls": campaign["scene"]["area"], "furniture": []},
+        walk={"steps": 14, "interval": 0.3, "waypoints": course.tolist()},
+    )
+    rays = simulate(setting).paths
+    ours = power(rays.responses(slice(None)) - rays.empty()).mean() / power(rays.empty()).mean()
+    assert 10 * np.log10(ours * power(static).mean() / theirs) == pytest.approx(0, abs=3)
+
+
+def test_an_offset_delays_a_link_and_the_leftover_is_its_static_path():
+    setting = room(errors={"offsets": 0.3, "leftover": 0.2})
+    simulation = simulate(setting)
+    expected = of_paths(setting, 4 + simulation.offsets, [1 / 4])
+    np.testing.assert_allclose(responses(setting)[0], expected, atol=1e-4)
+    left = [np.linalg.norm(simulate(setting, seed).leftover()) ** 2 for seed in range(40)]
+    assert np.mean(left) == pytest.approx((0.2 / 4) ** 2, rel=0.4)
