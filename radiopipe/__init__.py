@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from radiopipe.inputs import load_scenario
     from radiopipe.inspection import inspect
     from radiopipe.pipeline import run
+    from radiopipe.planning import Coverage, coverage, place_anchors
     from radiopipe.recording import Recording
     from radiopipe.report import write_report
     from radiopipe.stages import detect, import_campaign, simulate, track
@@ -36,11 +37,11 @@ if TYPE_CHECKING:
     from tracker import DEFAULT_METHOD, METHODS, Estimate, Method, Start, Track, Tracker
 
 __all__ = [
-    "DEFAULT_METHOD", "METHODS", "Detections", "Estimate", "InputError", "Method", "Recording",
-    "Scenario", "Scene", "Signals", "Start", "Track", "Tracker", "Truth", "__version__", "detect",
-    "export", "import_campaign", "inspect", "load", "load_scenario", "random_room",
-    "random_scenario", "read_qualisys", "run", "run_study", "save", "signal_blocks", "simulate",
-    "track", "write_report",
+    "DEFAULT_METHOD", "METHODS", "Coverage", "Detections", "Estimate", "InputError", "Method",
+    "Recording", "Scenario", "Scene", "Signals", "Start", "Track", "Tracker", "Truth",
+    "__version__", "coverage", "detect", "export", "import_campaign", "inspect", "load",
+    "load_scenario", "place_anchors", "random_room", "random_scenario", "read_qualisys", "run",
+    "run_study", "save", "signal_blocks", "simulate", "track", "write_report",
 ]  # fmt: skip
 
 _HOMES = {
@@ -51,6 +52,7 @@ _HOMES = {
     "radiopipe.inputs": "load_scenario",
     "radiopipe.inspection": "inspect",
     "radiopipe.pipeline": "run",
+    "radiopipe.planning": "Coverage coverage place_anchors",
     "radiopipe.recording": "Recording",
     "radiopipe.report": "write_report",
     "radiopipe.stages": "detect import_campaign simulate track",

@@ -19,6 +19,7 @@ _REFERENCE_SNAPSHOTS = 32
 _MAX_DRIFT, _MAX_DRIFT_OF_DIRECT_PATH = 0.1, 0.6
 _DIRECT_TOLERANCE = 0.2  # m
 _JUMP = 2.5  # m, by which packets move before they are aligned.
+_RINGING = 1.5  # m, for which the coupling between two antennas goes on.
 _SAME_RESPONSE = 1.0  # m; links whose offsets are closer than this are not apart by a cable.
 
 
@@ -102,7 +103,7 @@ def _calibrated(link: Link, sources: Sources, notes: list[str], roughly: bool = 
     stated, calibration = link.settings.offset, link.settings.calibration
     if calibration:
         with naming(f"{link.key}.calibration"):
-            link = replace(link, calibration=_find(link, calibration, sources, roughly)[0])
+            link = replace(link, calibration=_find(link, calibration, sources, roughly, [])[0])
     if isinstance(stated, Reference):
         key, reference = "offset", stated
     elif calibration and calibration.distance is not None:
@@ -114,7 +115,7 @@ def _calibrated(link: Link, sources: Sources, notes: list[str], roughly: bool = 
         if feed.packets and key == "offset" and not reference.search:
             length, origin = float(np.median(feed.packets.range[feed.rows])), "the first path"
         else:
-            path, origin = _find(link, reference, sources, roughly)
+            path, origin = _find(link, reference, sources, roughly, notes)
             length = path.length
             if path.preceded and reference.distance is None:
                 notes.append(
@@ -127,18 +128,22 @@ def _calibrated(link: Link, sources: Sources, notes: list[str], roughly: bool = 
 
 
 def _find(
-    link: Link, reference: Reference, sources: Sources, roughly: bool
+    link: Link, reference: Reference, sources: Sources, roughly: bool, notes: list[str]
 ) -> tuple[ReferencePath, str]:
     """Return a reference's path, and which one that is. `roughly` allows for packets that jump."""
     feed = link.recording(reference, sources).part(reference.snapshots)
     sample, empty = feed.sample(_REFERENCE_SNAPSHOTS), link.settings.background
     find = partial(ReferencePath.find, feed.spectra, search=reference.search)
     # A target stands before a room, and the antennas' own coupling is often far stronger.
-    beyond = (reference.distance or 0.0) - link.direct > _DIRECT_TOLERANCE
+    excess = (reference.distance or 0.0) - link.direct
+    beyond = excess > _DIRECT_TOLERANCE
     if beyond and isinstance(empty, Recording):
         with suppress(DifferentGridError):
-            target = sample - link.empty_room(empty, feed, sources)
+            room = link.empty_room(empty, feed, sources)
+            target = sample - room
             if np.linalg.norm(target) < np.linalg.norm(sample) and (path := find(target)):
+                if not reference.search:
+                    path = _past_coupling(link, path, target, room, excess, notes)
                 return path, "the strongest static path that the empty room lacks"
     if not (path := find(sample) or (find(sample, wander=_JUMP) if roughly else None)):
         raise InputError(
@@ -147,6 +152,32 @@ def _find(
         )
     doubt = "; if that is the antennas' coupling, give `search` or an empty-room `background`"
     return path, "the strongest static path" + (doubt if beyond and not reference.search else "")
+
+
+def _past_coupling(
+    link: Link,
+    path: ReferencePath,
+    target: Complexes,
+    room: Complexes,
+    excess: float,
+    notes: list[str],
+) -> ReferencePath:
+    """Return the target's path, where `path` may only be a change in the antennas' coupling.
+
+    `target` (n, K) is without the empty `room` (K,), and lies `excess` m beyond the direct path.
+    """
+    coupling = ReferencePath.find(path.spectra, room[None], None)
+    if not coupling or abs(path.length - coupling.length) > min(excess / 2, _RINGING):
+        return path
+    nearest = coupling.length + excess / 2
+    later = ReferencePath.find(path.spectra, target, (nearest, nearest + excess))
+    if later and not coupling.preceded:
+        return later
+    notes.append(
+        f"Warning: the target of {link.name} was found beside the empty room's strongest path. If "
+        "that is the antennas' coupling, the offset is wrong; give its lengths as `search`."
+    )
+    return path
 
 
 def _steadied(links: list[Link], sources: Sources, notes: list[str]) -> list[Link]:

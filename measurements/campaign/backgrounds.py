@@ -1,5 +1,7 @@
 """Taking the chosen background off a link, and saying where that did not go as asked."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from channel.arrays import Complexes, Floats
@@ -20,8 +22,8 @@ def remove_background(
     sources: Sources,
     time: Floats,
     notes: list[str],
-) -> Read:
-    """Return a reader of the link's spectra without their background.
+) -> tuple[Read, Complexes | None]:
+    """Return a reader of the link's spectra without their background, and that (F,) if it is one.
 
     `sample` (n, F) holds some of them with it, and `time` is that of all its snapshots.
     """
@@ -29,14 +31,13 @@ def remove_background(
     by_default = "none" if link.settings.active or len(sample) < MIN_FOR_MEDIAN else "median"
     choice = link.settings.background or by_default
     if choice == "none":
-        return raw
+        return raw, None
     if isinstance(choice, Recording):
         with naming(f"{link.key}.background"):
-            empty = selection(link.empty_room(choice, link.feed, sources)[None])[0]
-        static = empty if link.settings.active else _brought_up_to_date(link, raw, empty, notes)
+            static = selection(link.empty_room(choice, link.feed, sources)[None])[0]
     elif link.settings.active:
         if (behind := _behind_device(link, raw, notes)) is None:
-            return raw
+            return raw, None
         static = behind
     elif len(sample) < MIN_FOR_MEDIAN:
         raise InputError(
@@ -47,12 +48,28 @@ def remove_background(
         rows = link.feed.rows
         running = background.running_background(raw, rows, time, link.settings.background_window)
         _check_removal(link, sample, running(spread(rows, SAMPLED_SNAPSHOTS)), notes)
-        return lambda rows: raw(rows) - running(rows)
+        return lambda rows: raw(rows) - running(rows), None
     else:
         static = background.median_background(sample)
     if link.settings.active or not isinstance(choice, Recording):
         _check_removal(link, sample, static, notes)
-    return lambda rows: raw(rows) - static
+    return lambda rows: raw(rows) - static, static
+
+
+def doubts(link: Link, read: Read, static: Complexes, refuted: bool, walked: bool) -> Iterator[str]:
+    """Say what speaks against a link's empty room `static` (F,), which `read` has taken off."""
+    rows = spread(link.feed.rows, SAMPLED_SNAPSHOTS)
+    if refuted:
+        yield (
+            f"Warning: the empty-room background of {link.name} is out of date: it leaves paths "
+            "that stay while the person walks. Those were taken off as well."
+        )
+    elif not walked and len(rows) >= MIN_FOR_MEDIAN and background.leaves_paths(read(rows), static):
+        yield (
+            f"Warning: {link.name} has paths that never move and that its empty-room background "
+            "lacks. They were kept, as a target that stands; if the room has changed instead, "
+            'record the background again or set it to "median".'
+        )
 
 
 def _pairs(link: Link, raw: Read) -> tuple[Complexes, Complexes]:
@@ -70,28 +87,6 @@ def _behind_device(link: Link, raw: Read, notes: list[str]) -> Complexes | None:
             "path would have gone with it."
         )
     return static
-
-
-def _brought_up_to_date(link: Link, raw: Read, empty: Complexes, notes: list[str]) -> Complexes:
-    """Return the empty room (F,), or the recording's own background if the room has changed."""
-    spectra, following = _pairs(link, raw)
-    walking = background.while_walking(spectra, following)
-    if len(spectra) < MIN_FOR_MEDIAN or not background.leaves_paths(
-        spectra if walking is None else walking, empty
-    ):
-        return empty
-    if walking is None:
-        notes.append(
-            f"Warning: {link.name} has paths that never move and that its empty-room background "
-            "lacks. They were kept, as a target that stands; if the room has changed instead, "
-            'record the background again or set it to "median".'
-        )
-        return empty
-    notes.append(
-        f"Warning: the empty-room background of {link.name} is out of date: it leaves paths that "
-        "stay while the person walks. The median over that walk was taken off in its place."
-    )
-    return background.median_background(walking)
 
 
 def _check_removal(link: Link, sample: Complexes, static: Complexes, notes: list[str]) -> None:

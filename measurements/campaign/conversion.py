@@ -33,11 +33,16 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Converted:
-    """A link's spectra (n, F) by snapshot, and the shapes (F,) of their pulse and noise."""
+    """A link's spectra (n, F) by snapshot, and the shapes (F,) of their pulse and noise.
+
+    `read` applies `selection`, and takes off the background, which is `static` (F,) if it is fixed.
+    """
 
     read: Read
     pulse: Complexes
     noise_shape: Floats
+    selection: Selection
+    static: Complexes | None
 
 
 def lay_out(links: list[Link], settings: BandSettings, notes: list[str]) -> Layout:
@@ -97,8 +102,8 @@ def convert(
     measured = settings.noise == "measured" and not link.feed.packets
     if measured and (tint := colour.noise_colour(moving / noise_shape)) is not None:
         noise_shape = noise_shape * tint
-    read = remove_background(link, selection, sample, sources, time, notes)
-    return Converted(read, pulse, noise_shape)
+    read, static = remove_background(link, selection, sample, sources, time, notes)
+    return Converted(read, pulse, noise_shape, selection, static)
 
 
 def _learnt_pulse(

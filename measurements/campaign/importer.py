@@ -72,7 +72,7 @@ def import_campaign(
     with naming(own[0]) if own else nullcontext(), collecting_notes() as assumptions:
         campaign = validate(Campaign, dict(path) if isinstance(path, Mapping) else read_toml(path))
         if bandwidth is not None:
-            band = campaign.band.model_dump() | {"bandwidth": bandwidth}
+            band = campaign.band.model_dump(exclude_unset=True) | {"bandwidth": bandwidth}
             campaign = campaign.model_copy(update={"band": validate(type(campaign.band), band)})
         sources = Sources(campaign, folder, own)
         captured = load_truth(campaign.truth, sources) if campaign.truth else None

@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from channel.arrays import Booleans, Floats, Integers, checked_time
+from channel.arrays import Booleans, Complexes, Floats, Integers, checked_time
 from channel.errors import InputError, naming
 from channel.scene import Scene
 from channel.signals import Signals
 from measurements.campaign.alignment import Link, aligned, open_links
+from measurements.campaign.backgrounds import doubts
 from measurements.campaign.conversion import Converted, Layout, convert, lay_out
 from measurements.campaign.feeds import Sources
+from measurements.campaign.settings import Recording
 from measurements.campaign.steps import MISSING, common_steps, on_one_clock
 from measurements.formats.files import check_size
+from measurements.processing.stretches import Stretches, find_stretches
 
 _BLOCK_STEPS = 100
 _PEAK_OVER_NOISE = 4.5  # Times the median magnitude.
@@ -28,6 +32,8 @@ class Stream:
         rows: (T, L), each link's snapshot at each step, or `MISSING`.
         offsets: (L,), m.
         ranging: whether any link's path lengths rest on a radio's own ranges.
+        watched: (W,), the links between anchors that have a fixed background.
+        stretches: what that leaves on them, as the room changes.
     """
 
     time: Floats
@@ -36,28 +42,37 @@ class Stream:
     links: list[Converted]
     offsets: list[float]
     ranging: bool
+    watched: Integers
+    stretches: Stretches | None
 
     def part(self, steps: slice) -> "Stream":
         return replace(self, time=self.time[steps], rows=self.rows[steps])
 
     def blocks(self, available: Booleans) -> Iterator[Signals]:
         """Yield consecutive steps. A snapshot that is not `available` (T, L) is zero."""
-        frequency = self.layout.frequency
         for start in range(0, len(self.time), _BLOCK_STEPS):
             block = slice(start, start + _BLOCK_STEPS)
-            rows, wanted = self.rows[block], available[block]
-            spectrum = np.zeros((*rows.shape, len(frequency)), np.complex64)
-            for index in np.flatnonzero(wanted.any(axis=0)):
-                steps = wanted[:, index]
-                spectrum[steps, index] = self.links[index].read(rows[steps, index])
+            spectrum = self.read(block, available, np.arange(len(self.links)))
+            if self.stretches:
+                watched = spectrum[:, self.watched]
+                spectrum[:, self.watched] = self.stretches.cleared(self.time[block], watched)
             yield Signals(
                 spectrum,
-                frequency,
+                self.layout.frequency,
                 np.array([link.pulse for link in self.links]),
                 self.layout.band.carrier,
                 np.array([link.noise_shape for link in self.links]),
                 self.layout.starts,
             )
+
+    def read(self, steps: slice, available: Booleans, links: Integers) -> Complexes:
+        """Return the spectra (n, len(links), F) of some steps, zero where not `available`."""
+        rows = self.rows[steps]
+        spectrum = np.zeros((len(rows), len(links), len(self.layout.frequency)), np.complex64)
+        for place, link in enumerate(links):
+            if (wanted := available[steps, link]).any():
+                spectrum[wanted, place] = self.links[link].read(rows[wanted, link])
+        return spectrum
 
     def strongest_paths(self, wanted: Booleans) -> Floats:
         """Return the length of each `wanted` snapshot's strongest path (T, L), or else NaN."""
@@ -99,7 +114,21 @@ def open_stream(sources: Sources, scene: Scene, notes: list[str]) -> Stream:
         column[~np.isin(column, link.feed.rows)] = MISSING
         notes += _losses(link)
     ranging = any(sources.sounding(name).range is not None for name in names)
-    return Stream(time, rows, layout, converted, [link.offset for link in links], ranging)
+    offsets, fixed = [link.offset for link in links], [one.static is not None for one in converted]
+    watched = np.flatnonzero(fixed & ~scene.active)
+    stream = Stream(time, rows, layout, converted, offsets, ranging, watched, None)
+    return _with_stretches(stream, links, notes) if len(watched) else stream
+
+
+def _with_stretches(stream: Stream, links: list[Link], notes: list[str]) -> Stream:
+    read = partial(stream.read, available=stream.rows != MISSING, links=stream.watched)
+    stretches = find_stretches(read, stream.time)
+    for index, refuted in zip(stream.watched, stretches.refuted, strict=True):
+        link, clean = links[index], stream.links[index]
+        if isinstance(link.settings.background, Recording) and clean.static is not None:
+            notes += doubts(link, clean.read, clean.static, refuted, stretches.walked)
+    notes += stretches.notes
+    return replace(stream, stretches=stretches)
 
 
 def _losses(link: Link) -> Iterator[str]:
@@ -135,4 +164,11 @@ def _start(name: str, sources: Sources) -> float | None:
     settings = sources.campaign.sources[name]
     if settings.start_time is None and (settings.interval or sources.sounding(name).time is None):
         return 0.0
+    used = map(sources.campaign.source_of, sources.campaign.links)
+    several = len({sources.sounding(other).files for other in used}) > 1
+    if settings.start_time is None and several and sources.sounding(name).private_clock:
+        raise InputError(
+            f"sources.{name}: its times are a chip's own counter, which no other source shares; "
+            "give each source its `start_time`, such as 0 if they began together"
+        )
     return settings.start_time

@@ -16,8 +16,9 @@ Read = Callable[[Integers], Complexes]
 
 SAMPLED_SNAPSHOTS = 400
 MIN_FOR_MEDIAN = 3
+ROUNDING = 1e-8  # Of the strongest path's power; what counts as noise where there is none.
 _RUNNING_SNAPSHOTS = 64
-_MIN_MOVING, _MIN_PLACES = 8, 5  # Snapshots; resolution cells.
+_MIN_MOVING = 8  # Snapshots.
 _DETECTABLE = 6.0  # Noise powers. The usual threshold is 4, and the empty room has noise too.
 _JUMP = 8  # Resolution cells.
 _LASTING = 0.1  # Of the energy, at the same delays in three snapshots of four.
@@ -59,39 +60,19 @@ def background_behind_device(spectra: Complexes, following: Complexes) -> Comple
     Only snapshots in which the device moves count, because a resting device is static too.
     If it never moves, there is no telling the two apart, and the result is None.
     """
-    moving, _ = _motion(spectra, following)
-    return median_background(spectra[moving]) if len(moving) >= _MIN_MOVING else None
-
-
-def while_walking(spectra: Complexes, following: Complexes) -> Complexes | None:
-    """Return snapshots (m, F) that show the person in many places, or None if they stay in one.
-
-    No place counts more than is usual, so a person who stands and breathes is no part of their
-    median, however long they stand.
-    """
-    moving, cell = _motion(spectra, following)
-    places = [moving[cell == place] for place in np.unique(cell)]
-    if len(places) < _MIN_PLACES:
-        return None
-    usual = int(np.median([len(rows) for rows in places])) + 1
-    return np.asarray(spectra[np.concatenate([spread(rows, usual) for rows in places])])
-
-
-def _motion(spectra: Complexes, following: Complexes) -> tuple[Integers, Integers]:
-    """Return the snapshots (m,) after which a path moves, and the delay cell (m,) of that path."""
     change = np.abs(fft.ifft(following - spectra)) ** 2
     peak = change.max(axis=1)
-    noise = max(np.median(change), 1e-8 * np.abs(fft.ifft(spectra)).max() ** 2)
-    moving = np.flatnonzero(peak > max(_PEAK_OVER_NOISE * noise, np.quantile(peak, 0.95) / 30))
-    return moving, change[moving].argmax(axis=1)
+    noise = max(np.median(change), ROUNDING * np.abs(fft.ifft(spectra)).max() ** 2)
+    moving = peak > max(_PEAK_OVER_NOISE * noise, np.quantile(peak, 0.95) / _PEAK_OVER_NOISE)
+    return median_background(spectra[moving]) if moving.sum() >= _MIN_MOVING else None
 
 
 def leaves_paths(spectra: Complexes, static: Complexes) -> bool:
-    """Tell whether snapshots (n, F) share a detectable path that `static` (F,) lacks."""
-    responses = fft.ifft(spectra - static)
+    """Tell whether snapshots (n, F) still share a detectable path, with `static` (F,) taken off."""
+    responses = fft.ifft(spectra)
     left = complex_median(responses)
     variance = np.median(np.abs(responses - left) ** 2, axis=0) / np.log(2)
-    noise = max(np.median(variance), 1e-8 * np.abs(fft.ifft(static)).max() ** 2)
+    noise = max(np.median(variance), ROUNDING * np.abs(fft.ifft(static)).max() ** 2)
     chance = _PEAK_OVER_NOISE * variance / len(spectra)
     return bool((np.abs(left) ** 2 > _DETECTABLE * noise + chance).any())
 

@@ -1,6 +1,7 @@
 """Cutting one band and one stretch of path lengths out of recorded spectra."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from channel.errors import InputError
 from channel.pulse import Pulse
 from channel.scene import SPEED_OF_LIGHT
 from channel.settings import format_hertz
-from measurements.processing.spectra import Span, Spectra, advance, taper
+from measurements.processing.spectra import NOT_RF, Span, Spectra, advance, taper
 
 _MIN_FREQUENCIES = 8
 _MAX_FREQUENCIES = 2**16
@@ -48,9 +49,10 @@ class Band:
             has = format_span(spectra.span)
             if has != (occupied := format_span(spectra.occupied)):
                 has += f", with signal from {occupied}"
+            beyond = not spectra.sounding.is_complex and self.span[0] > spectra.span[1]
             raise InputError(
                 f"the band {format_span(self.span)} lies outside the recording, which has {has}; "
-                "choose a carrier and a bandwidth within that"
+                "choose a carrier and a bandwidth within that" + (f". {NOT_RF}" if beyond else "")
             )
 
     def response(self, frequency: Floats) -> Floats:
@@ -100,18 +102,23 @@ class Selection:
         bins = np.flatnonzero(self.weight)
         return slice(bins[0], bins[-1] + 1)
 
-    def __call__(self, spectra: Complexes) -> Complexes:
-        from scipy.signal import czt  # Slow to import, and most commands never get here.
+    @cached_property
+    def _stages(self) -> tuple[Complexes, Callable[[Complexes], Complexes], Complexes, Complexes]:
+        """The factors before and after the way to delays, that way, and the last factor."""
+        from scipy.signal import CZT  # Slow to import, and most commands never get here.
 
         radio = self.recorded[self._passed]
         spacing, new_spacing = radio[1] - radio[0], SPEED_OF_LIGHT / self.window
         count = fft.next_fast_len(math.ceil(np.ptp(radio) / new_spacing) + 2)
         lag = np.arange(count) * self.window / count
-        filtered = spectra[:, self._passed] * (
-            self.weight[self._passed] * advance(radio, self.offset + self.start)
+        return (
+            self.weight[self._passed] * advance(radio, self.offset + self.start),
+            CZT(len(radio), count, np.exp(2j * np.pi * spacing / new_spacing / count)),
+            advance(lag, radio[0] - self.carrier - self.frequency[0]),
+            advance(self.carrier + self.frequency, -self.start) * spacing / new_spacing,
         )
-        response = czt(filtered, count, np.exp(2j * np.pi * spacing / new_spacing / count))
-        response *= advance(lag, radio[0] - self.carrier - self.frequency[0])
-        selected = fft.fft(response, norm="forward")[:, : len(self.frequency)]
-        restore = advance(self.carrier + self.frequency, -self.start) * spacing / new_spacing
-        return np.asarray(selected * restore)
+
+    def __call__(self, spectra: Complexes) -> Complexes:
+        weight, to_delays, recentre, restore = self._stages
+        response = to_delays(spectra[:, self._passed] * weight) * recentre
+        return np.asarray(fft.fft(response, norm="forward")[:, : len(self.frequency)] * restore)

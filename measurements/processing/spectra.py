@@ -15,6 +15,14 @@ from measurements.sounders.sounding import Samples, Sounding, spread
 
 Span = tuple[float, float]
 
+NOT_RF = (
+    "Real samples count as RF. If I and Q are interleaved in them, title the columns real0, imag0, "
+    "real1 and so on, or save x[..., 0::2] + 1j * x[..., 1::2]; magnitudes will not do"
+)
+_WORD_BITS = (8, 12, 14, 16, 18, 24, 32)
+_LOOKED_AT = 4  # Snapshots.
+_LOPSIDED = 5.0  # Magnitudes reach this much further above their median than below it.
+
 
 def advance(frequency: Floats, distance: float | Floats) -> Complexes:
     """Return the factors (..., K) that shorten every path by `distance` (...) metres."""
@@ -46,6 +54,7 @@ class Spectra:
         """Return a channel's spectra, or refuse a sounding that leaves their frequencies open."""
         if sounding.doubt:
             raise InputError(sounding.doubt)
+        _check_values(sounding, channel)
         frequency = _frequencies(sounding)
         bins = np.argsort(frequency)
         spacing = np.diff(frequency[bins])
@@ -100,9 +109,15 @@ class Spectra:
 
     def chunks(self, rows: Integers) -> Iterator[Complexes]:
         """Yield the spectra at increasing `rows`, a few (n, K) at a time."""
-        shift = advance(self.frequency, -self.first)
-        for samples in self.sounding.chunks(rows, self.channel):
-            yield self._transform(samples)[:, self.bins] * shift
+        return map(self.of_samples, self.sounding.chunks(rows, self.channel))
+
+    def of_samples(self, samples: Samples) -> Complexes:
+        """Return the spectra (n, K) of any samples (n, N) that were recorded like these."""
+        return np.asarray(self._transform(samples)[:, self.bins] * self._from_first)
+
+    @cached_property
+    def _from_first(self) -> Complexes:
+        return advance(self.frequency, -self.first)
 
     def sample(self, count: int) -> Complexes:
         """Return at most `count` spectra, spread over the usable ones."""
@@ -149,6 +164,30 @@ class Spectra:
         return taper(self.frequency, self.occupied, (high - low) / 4)
 
 
+def _check_values(sounding: Sounding, channel: int) -> None:
+    """Refuse samples that have lost their sign or their phase on the way into the file."""
+    chunks = sounding.chunks(spread(np.arange(sounding.snapshots), _LOOKED_AT), channel)
+    parts = np.concatenate([np.zeros(0), *(chunk.view(float).ravel() for chunk in chunks)])
+    parts = parts[np.isfinite(parts) & (parts != 0)]
+    if not parts.size or parts.min() < 0:
+        return
+    for bits in _WORD_BITS:
+        # Small numbers of both signs lie at both ends of an unsigned word.
+        low, high = np.mean(parts < 2 ** (bits - 3)), np.mean(parts > 7 * 2 ** (bits - 3))
+        if parts.max() < 2**bits and min(low, high) > 1 / 4 and not (parts % 1).any():
+            raise InputError(
+                f"the samples have lost their sign: they are {bits}-bit integers that were saved "
+                f"as unsigned. Subtract {2**bits} from each part that is {2 ** (bits - 1)} or more"
+            )
+    middle = np.median(parts)
+    lopsided = parts.max() - middle > _LOPSIDED * (middle - parts.min())
+    if lopsided and parts.min() < middle / 2 and not sounding.is_complex:
+        raise InputError(
+            "no sample is negative, so these are magnitudes, which lack the phase that finding "
+            "paths needs; save the real and the imaginary part"
+        )
+
+
 def _frequencies(sounding: Sounding) -> Floats:
     rate, center, stated = sounding.sample_rate, sounding.center_frequency, sounding.frequency
     if stated is not None:
@@ -165,6 +204,8 @@ def _frequencies(sounding: Sounding) -> Floats:
             "or a `frequency` if it holds spectra"
         )
     if not sounding.is_complex:
+        if center and center > rate:
+            raise InputError(f"the samples are real, and too slow for their carrier. {NOT_RF}")
         return np.asarray(fft.rfftfreq(sounding.samples, 1 / rate))
     if center is None:
         raise InputError(

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import channel
 from channel import Scenario, Signals, Simulation
 from measurements.formats.files import check_size
 from measurements.processing.background import median_background, without_background
+from measurements.processing.stretches import clear_stretches
 from radiopipe.file.layout import steps_per_block
 from radiopipe.recording import Recording
 
@@ -43,28 +44,28 @@ def synthesise(
     settings = {"seed": seed, "level": level, "scenario": scenario.model_dump(mode="json")}
     if simulation.offsets is not None:
         settings["offsets"] = simulation.offsets.tolist()
-    blocks = _signal_blocks(simulation, steps_per_block(links, frequencies))
-    return recording, blocks if level == "signals" else None, settings
-
-
-def _signal_blocks(simulation: Simulation, steps: int) -> Blocks:
-    if not simulation.scenario.has_waves:
-        return partial(simulation.signal_blocks, steps)
-
-    @cache
-    def whole() -> Signals:
-        passive = ~simulation.scene.active
-        signals = simulation.signals()
-        if simulation.scenario.room.background == "empty":
-            static = median_background(simulation.empty_room().spectrum)
-            signals.spectrum[...] -= static * (passive & simulation.available)[..., None]
-        else:
-            signals = without_background(signals, passive, simulation.available)
-        signals.spectrum[...] += simulation.leftover() * simulation.available[..., None]
-        return signals
+    if level != "signals":
+        return recording, None, settings
+    size = steps_per_block(links, frequencies)
+    if not scenario.has_waves:
+        return recording, partial(simulation.signal_blocks, size), settings
+    signals, notes = _without_static_paths(simulation)
 
     def blocks() -> Iterator[Signals]:
-        for start in range(0, len(simulation.time), steps):
-            yield replace(whole(), spectrum=whole().spectrum[start : start + steps])
+        for start in range(0, steps, size):
+            yield replace(signals, spectrum=signals.spectrum[start : start + size])
 
-    return blocks
+    return replace(recording, notes=tuple(notes)), blocks, settings
+
+
+def _without_static_paths(simulation: Simulation) -> tuple[Signals, list[str]]:
+    passive, available = ~simulation.scene.active, simulation.available
+    signals = simulation.signals()
+    if simulation.scenario.room.background == "empty":
+        static = median_background(simulation.empty_room().spectrum)
+        signals.spectrum[...] -= static * (passive & available)[..., None]
+    else:
+        signals = without_background(signals, passive, available)
+    notes = clear_stretches(signals.spectrum, simulation.time, passive, available)
+    signals.spectrum[...] += simulation.leftover() * available[..., None]
+    return signals, notes

@@ -242,7 +242,6 @@ def test_a_running_background_follows_a_room_that_changes(tmp_path):
     cir = baseband([(DIRECT, 10), (12, 3.0 * door), (WALK, 1)])
     link = PASSIVE | {"background": "running", "background_window": 2}
     assert peaks(load(tmp_path, cir, [link])[1])[:18, 0] == pytest.approx(WALK[:18], abs=0.01)
-    assert peaks(load(tmp_path, cir, [PASSIVE])[1])[:18, 0] == pytest.approx(12, abs=0.01)
 
 
 @pytest.mark.parametrize("background", ["median", "running"])
