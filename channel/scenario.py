@@ -23,6 +23,7 @@ MAX_FREQUENCIES = 1_000_000
 Position = Annotated[tuple[float, ...], Field(min_length=2, max_length=3)]
 
 _MOST_TERMS = 1e7  # Frequencies times harmonics; a torso in an office at 3 GHz has 30,000.
+_MOST_WINDOWS = 10  # Times the longest path that a figure's room may be across.
 _USUAL_CEILING, _HEADROOM = 2.7, 0.3  # m; the latter above the highest anchor
 _FIGURE_KEYS = {
     "body": {"stature", "girth", "step_length", "arm_swing"},
@@ -222,6 +223,10 @@ class Scenario(Settings):
         if self.body.model == "cylinder":
             self._check_cylinder()
             return
+        if self._extent > _MOST_WINDOWS * self.radio.max_distance:
+            raise InputError(
+                "the room is too large for radio.max_distance; check that places are in metres"
+            )
         heights = {f"anchors.{name}": at[2] for name, at in self.anchors.items() if len(at) == 3}
         heights |= {"body.stature": max(body.stature for body in self.bodies)}
         for key, height in (heights | {"device.height": self.hand_height or 0}).items():
@@ -233,8 +238,8 @@ class Scenario(Settings):
 
     def _check_cylinder(self) -> None:
         """Refuse a room or a radio that the cylinder's solution does not cover."""
-        radio, anchors = self.radio, list(self.anchors.values())
-        if len(anchors[0]) == 3:
+        radio = self.radio
+        if any(len(at) == 3 for at in self.anchors.values()):
             raise InputError(
                 "anchors: the cylinder is a plane problem, so give no heights, "
                 'or set body.model = "figure"'
@@ -248,10 +253,7 @@ class Scenario(Settings):
                 f"radio: for a cylinder of radius {radius:g} m the band must lie above "
                 f"{format_hertz(least)}; raise the carrier or lower the bandwidth"
             )
-        places = [*anchors, *(self.room.walls or ()), *(at[:2] for at in self.room.furniture)]
-        for route in self.routes:
-            places += route.waypoints or route.area or self.scene.area or ()
-        longest = max(6 * np.ptp(places, axis=0).max(), 2 * radio.max_distance)
+        longest = max(6 * self._extent, 2 * radio.max_distance)
         frequencies = (
             ((1 + radio.rolloff) * radio.bandwidth + 2 * WAVE_GUARD) * longest / SPEED_OF_LIGHT
         )
@@ -262,6 +264,14 @@ class Scenario(Settings):
                 "the room is too large for wave physics in this band; check that places are in "
                 "metres, or lower radio.max_distance or radio.bandwidth"
             )
+
+    @property
+    def _extent(self) -> float:
+        """m, the longer side of the box around all places that are named."""
+        places = [*self.anchors.values(), *(self.room.walls or ()), *self.room.furniture]
+        for route in self.routes:
+            places += route.waypoints or route.area or self.scene.area or ()
+        return float(np.ptp([at[:2] for at in places], axis=0).max())
 
     @property
     def _pairs(self) -> tuple[tuple[str, str], ...]:

@@ -253,6 +253,7 @@ def test_random_figures_vary_and_a_seed_is_one_room_whatever_happens_in_it():
     ("name", "tables", "words"),
     [
         ("ceiling", {"room": {"height": 2.2}}, "anchors.A1: a height of 2.4 m"),
+        ("ceiling", {"room": {"walls": [(0, 0), (700, 600)]}}, "places are in metres"),
         ("ceiling", {"body": {"radius": 0.2}}, "has a radius"),
         ("ceiling", {"walk": {"sits": [(5, 2)]}}, "from low to high"),
         ("ceiling", {"room": {"chairs": [{"places": [(1, 1), (8, 1)], "time": 1}]}}, "outside"),
