@@ -18,7 +18,8 @@ UNIX_SECONDS = (1e9, 4e9)
 """The stamps of the years 2001 to 2096. In finer units they cannot be taken for one another."""
 
 _DAY = 86_400.0
-_MATLAB_DAYS = (730_852, 765_000)  # the same years
+# The same years in the days of MATLAB and of Excel, and a step that no count of seconds is under.
+_DAY_COUNTS = ((730_852, 765_000, 1e-3), (36_892, 71_000, 1e-4))
 # Times without a unit are seconds below the first step, and may be milliseconds above the second.
 _SURELY_SECONDS, HARDLY_SECONDS = 1.0, 5.0
 # A counter may have been saved as it is, or divided into a larger unit.
@@ -68,10 +69,10 @@ def in_seconds(name: str, counts: Floats, unit: str | None) -> tuple[Floats, boo
 
 
 def calendar_scale(counts: Floats) -> float | None:
-    """Return the seconds per count, if `counts` (N,) are Unix stamps or MATLAB's dates."""
+    """Return the seconds per count, if `counts` (N,) are Unix stamps or counts of days."""
     low, high = counts.min(), counts.max()
-    # Nine days of uptime in seconds look like a date, but not their steps.
-    if _MATLAB_DAYS[0] < low < _MATLAB_DAYS[1] and high - low < 1e-3 * max(len(counts) - 1, 1):
+    step = (high - low) / max(len(counts) - 1, 1)
+    if any(first < low < last and step < short for first, last, short in _DAY_COUNTS):
         return _DAY
     first, last = UNIX_SECONDS
     return next((s for s in (1.0, 1e-3, 1e-6, 1e-9) if first < low * s <= high * s < last), None)

@@ -133,12 +133,14 @@ def _first_data_row(rows: list[str], delimiter: str, sample: list[list[str]]) ->
         found = sum(is_number(cells[column]) for column in usual if column < len(cells))
         no_text = all(parse_number(cell) is not None for cell in cells[:_SAMPLE_COLUMNS])
         full = found and len(cells) >= len(sample[-1]) and (no_text or is_number(cells[0]))
-        # A row that only lacks a cell is no header, and is better refused by its line.
-        gaps = len(cells) == len(sample[-1]) and found + sum(
-            not cells[k] for k in usual if k < len(cells)
-        ) == len(usual)
-        if full or 2 * found > len(usual) or (found and gaps):
-            below = split_cells(rows[min(index + 1, len(rows) - 1)], delimiter)
+        above, below = (
+            split_cells(rows[k], delimiter)
+            for k in (max(index - 1, 0), min(index + 1, len(rows) - 1))
+        )
+        # Between a header and a whole row, one with a spoilt cell is data, and is refused by line.
+        titled = len(above) == len(cells) == len(below) and not any(map(is_number, above))
+        spoilt = found and titled and all(k < len(below) and is_number(below[k]) for k in usual)
+        if full or 2 * found > len(usual) or spoilt:
             if _is_units(below) and not is_number(cells[0]):  # As under "x-axis,1,2".
                 continue
             return index + _is_numbered_header(cells, below)

@@ -5,31 +5,33 @@ import re
 from channel.errors import InputError
 from measurements.formats.cells import split_cells
 
-_FIRST_LINE = re.compile(r'\s*"?Format Version"?([,;\t])')
-_HEADER_LINES = 16
+# The lines above the rows say what each column is of, and then its axis.
+_KINDS = re.compile(
+    r'^(?:"")?([,;\t]) ?(?:"")?\1 ?"?(?:Rotation|Position)\b.*\n"?Frame\b', re.MULTILINE
+)
+_UNIT = re.compile(r"Length Units\W+(\w+)")
+_HEADER_LENGTH = 2**18  # characters
 
 
 def is_motive(text: str) -> bool:
     """Tell an export by the start of its `text`."""
-    return bool(_FIRST_LINE.match(text))
+    return bool(_KINDS.search(text, 0, _HEADER_LENGTH))
 
 
 def with_plain_header(text: str) -> str:
     """Return an export with titles such as "Tag x [mm]" and "Tag qw", and other text as it is."""
-    if not (first := _FIRST_LINE.match(text)):
+    if not (found := _KINDS.search(text, 0, _HEADER_LENGTH)):
         return text
-    lines = text.split("\n", _HEADER_LINES)
-    rows = [split_cells(line, first[1]) for line in lines[:_HEADER_LINES]]
-    last = next((n for n, row in enumerate(rows) if row[0] == "Frame"), 0)
-    names = next((row for row in rows[:last] if "Name" in row[:2]), None)
-    if names is None:
-        raise InputError("this export of Motive lacks its lines of names and axes; export it again")
-    stated = next(row for row in rows if row[0] == "Format Version")
-    unit = dict(zip(stated[::2], stated[1::2], strict=False)).get("Length Units", "m")
+    above, (kinds, axes, *rows) = text[: found.start()], text[found.start() :].split("\n", 2)
+    lines = (split_cells(line, found[1]) for line in above.split("\n"))
+    if not (names := next((cells for cells in lines if "Name" in cells[:2]), None)):
+        raise InputError("this export of Motive lacks its line of names; export it again")
+    unit = stated[1] if (stated := _UNIT.search(above)) else "m"
+    columns = zip(names, split_cells(kinds, found[1]), split_cells(axes, found[1]), strict=False)
     forms = {"Position": f"{{}} {{}} [{unit}]", "Rotation": "{} q{}"}
     titles = ["Frame", "Time [s]"] + [
         forms.get(kind, f"{{}} {kind} [{{}}]").format(name, axis.lower())
-        for name, kind, axis in zip(names[2:], rows[last - 1][2:], rows[last][2:], strict=False)
+        for name, kind, axis in list(columns)[2:]
     ]
-    header = first[1].join(f'"{title}"' for title in titles)
-    return "\n".join([*[""] * last, header, *lines[last + 1 :]])  # Lines keep their numbers.
+    header = found[1].join(f'"{title}"' for title in titles)
+    return "\n" * (above.count("\n") + 1) + "\n".join([header, *rows])  # Lines keep their numbers.

@@ -2,16 +2,21 @@
 
 import re
 from collections.abc import Iterator
+from statistics import mode
 
 from channel.errors import InputError
 from measurements.formats.table import Table
 
 MAIN_GROUPS = ("range", "distance", "x")
 
+_LONGEST_LINE = 1000  # characters that are searched for a pattern
 _NUMBER = r"-?[\d.]+"
-_VALUES = {"time": r"[\d.:]+(?:[-T][\d.:]+)*", "range": r"-?\d*(?:[.,]\d+)?"}
+_VALUES = {
+    "time": r"\d[-+\d.:/eETZ]*(?: [\d.]+:[\d.:]+)?",
+    "range": r"(?:-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)?",
+}
 _KEYS = {
-    "time": r"t|ts|time\w*|stamp|millis",
+    "time": r"t|ts|time(?:stamp)?(?:_?[mun]?s)?|stamp|millis",
     "tag": r"tag(?:_?id)?",
     "anchor": r"an?|anchor(?:_?id)?|from|to|id|addr(?:ess)?|mac\w*|responder|beacon|node",
     "range": r"[rd]|(?:range|dist(?:ance)?)(?:_?\[?[cm]?m\]?)?",
@@ -23,10 +28,9 @@ _READINGS = (
     rf'\b(?P<anchor>(?:AN?|[Aa]nchor_?|[dr])\d+|[\dA-F]{{4}})"?\s*[:=]\s*"?(?P<range>{_NUMBER})',
     r"(?P<range>[^\[\],;\s]+)(?=[^\[]*\])",  # a list in brackets
 )
-_LEADING_TIMES = (
-    r"^\W?(?P<time>(?:\d+[-/.]\w+[-/.]\d+[T ])?\d+:\d\d:\d\d(?:[.,]\d+)?)",
-    r"^\W?\s*(?P<time>\d+(?:\.\d+)?)[\],;:\s]",
-)
+_CLOCK = r".*?(?P<time>(?:\d+[-/.]\w+[-/.]\d+[T ])?\d+:\d\d:\d\d(?:[.,]\d+)?)"
+_LEADING_NUMBER = r'\W*(?P<time>\d+(?:\.\d+|,\d+(?=[";]))?)[]",;:\s]'
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 
 def match_lines(source: str, text: str, pattern: str, decimal: str | None = None) -> Table:
@@ -39,7 +43,7 @@ def match_lines(source: str, text: str, pattern: str, decimal: str | None = None
     header = list(expression.groupindex)
     main = next(name for name in MAIN_GROUPS if name in header)
     shared, rows, lines = dict[str, str](), list[dict[str, str]](), list[int]()
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(_COLOUR_CODE.sub("", text).split("\n"), 1):
         readings = []
         for match in expression.finditer(line):
             groups = {name: cell for name, cell in match.groupdict().items() if cell is not None}
@@ -59,7 +63,8 @@ def match_lines(source: str, text: str, pattern: str, decimal: str | None = None
 
 def likely_patterns(text: str) -> Iterator[str]:
     """Yield the patterns that find ranges on many of the lines of `text`, the likeliest first."""
-    lines = [line for line in text.split("\n") if line.strip()]
+    text = _COLOUR_CODE.sub("", text)
+    lines = [line[:_LONGEST_LINE] for line in text.split("\n") if line.strip()]
 
     def common(pattern: str) -> bool:
         return 4 * sum(bool(re.search(pattern, line)) for line in lines) > len(lines)
@@ -68,18 +73,19 @@ def likely_patterns(text: str) -> Iterator[str]:
     for name, keys in _KEYS.items():
         found = re.findall(rf'(?i)\b(?:{keys})"? ?[:=] *"?(?=[-\w])', text)
         if found:
-            key = re.escape(max(found, key=found.count)).replace("\\ ", " ").rstrip()
+            key = re.escape(mode(found)).replace("\\ ", " ").rstrip()
             keyed[name] = rf"\b{key} *(?P<{name}>" + _VALUES.get(name, r"\w+") + ")"
     readings = list(_READINGS)
     if "range" in keyed and "anchor" in keyed:
         pair = sorted((keyed["anchor"], keyed["range"]), key=lambda one: _start(one, text))
         readings.insert(0, "[^{}]*?".join(pair))
-    times = [keyed["time"]] if "time" in keyed else []
-    time = next(filter(common, [_LEADING_TIMES[0], *times, _LEADING_TIMES[1]]), None)
+    times = [f".*?{keyed['time']}"] if "time" in keyed else []
+    time = next((one for one in [*times, _CLOCK, _LEADING_NUMBER] if common(f"^{one}")), None)
+    # Looking ahead finds these two wherever on its line they stand.
+    shared = [time] * bool(time) + [f".*?{keyed[name]}" for name in ("tag",) if name in keyed]
+    start = f"^{''.join(f'(?={one})' for one in shared)}|" if shared else ""
     for reading in filter(common, readings):
-        # A look ahead finds the tag wherever on its line it stands.
-        tag = f"^(?=.*{keyed['tag']})" if "tag" in keyed else None
-        yield "|".join(filter(None, [tag, time, reading]))
+        yield start + reading
 
 
 def _start(pattern: str, text: str) -> int:

@@ -58,6 +58,8 @@ def describe_log(path: Path) -> tuple[dict[str, Any], str] | None:
     with collecting_notes():  # The whole table gives them again.
         clock = _time_columns(start.without_broken_rows(start.width))
     if not clock:
+        if _titled(start, _RANGE) and (times := _titled(start, _TIME)):
+            read_times(start, LogSettings(time=times[0] + 1))  # It says what is wrong with them.
         return None
     table = LogSettings().table(path)
     return _Draft(path, table.without_broken_rows(table.width), clock).proposal()
@@ -154,7 +156,9 @@ class _Draft:
             )
 
         found = filter(take_turns, set(range(table.width)) - {*self.clock, *tags})
-        return sorted(found, key=lambda k: (k not in named, -len(labels(start, k)), k))
+        return sorted(
+            found, key=lambda k: (k not in named, -len(labels(start, k)), title(table, k), k)
+        )
 
     @cached_property
     def _series(self) -> dict[str, Booleans]:
@@ -204,7 +208,7 @@ class _Draft:
         lines = [f"path = {quoted(self.path.name)}"]
         if self.pattern:
             lines.append(f"pattern = '{self.pattern}'")
-        tag = tag_column(table, {*clock, *used}, self._values[used[0]][rows])
+        tag = tag_column(table, {*clock, *used}, numbers(table, used[0], lenient=True))
         if tag is not None:
             first, *others = labels(self.table, tag)
             lines.append(

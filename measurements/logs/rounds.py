@@ -9,7 +9,7 @@ from measurements.logs.rows import NO_LINK, SAME_TIME, Rows
 _LONGEST_BURST = 5.0  # s from one burst to the next; a longer silence is an absence
 _IN_A_BURST = 0.2  # of the mean interval; stamps that are closer were given together
 _LEAST_BURSTS = 3
-_NEW_POLL = 1.5  # A gap counts this much more where the order of the anchors starts again.
+_PAUSE = 1.3  # times the shortest usual wait for a reading
 
 
 def in_order(file: object, rows: Rows) -> Rows:
@@ -79,7 +79,11 @@ def _round_starts(time: Floats, series: Integers) -> Integers:
     again = np.concatenate([np.diff(time[series == one]) for one in range(len(first))])
     # A whole period after a reading, the next round has begun.
     longest = (1 - 0.5 / len(first)) * np.median(again) if again.size else np.inf
-    gaps = np.diff(time) * np.where(np.diff(first[series]) > 0, 1, _NEW_POLL)
+    gaps = np.diff(time)
+    waits = [np.median(gaps[series[1:] == one]) for one in np.unique(series[1:])]
+    # A round rather ends where the anchors' order starts again; without pauses, only there.
+    paused = waits and max(waits) >= _PAUSE * min(waits)
+    gaps = np.where(np.diff(first[series]) > 0, gaps, _PAUSE * gaps if paused else np.inf)
     members = [1 << one for one in series.tolist()]  # a bit per series, at a round's first row
     other_end, starts = list(range(len(time))), np.ones(len(time), bool)
     for left in np.argsort(gaps, kind="stable").tolist():

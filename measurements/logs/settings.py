@@ -26,7 +26,7 @@ from measurements.formats.columns import (
 from measurements.formats.notes import note
 from measurements.formats.table import Table
 from measurements.formats.table_layout import parse_table
-from measurements.formats.text import read_text
+from measurements.formats.text import read_ascii, read_text
 from measurements.logs.motive import with_plain_header
 from measurements.logs.patterns import MAIN_GROUPS, match_lines
 
@@ -55,7 +55,9 @@ class LogSettings(TableSettings):
 
     def table(self, path: Path) -> Table:
         """Return the rows of the log at `path` that `where` keeps."""
-        text = _without_cut_line(path, read_text(path, self.encoding))
+        # What a pattern does not match may be anything, such as a serial port's noise.
+        read = read_ascii if self.pattern else read_text
+        text = _without_cut_line(path, read(path, self.encoding))
         with naming(path):
             if self.pattern:
                 table = match_lines(str(path), text, self.pattern, self.decimal)

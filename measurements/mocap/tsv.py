@@ -24,7 +24,12 @@ from measurements.mocap.capture import (
     named_bodies,
     named_markers,
 )
-from measurements.mocap.tsv_checks import check_titles, column_names, without_null_numbers
+from measurements.mocap.tsv_checks import (
+    check_titles,
+    column_names,
+    in_qtm_order,
+    without_null_numbers,
+)
 from measurements.mocap.tsv_header import MATRIX_COLUMN, Header, parse_header
 from measurements.mocap.tsv_layout import Layout, find_layout
 
@@ -36,7 +41,7 @@ def read_tsv(source: str, text: str, rate: float | None) -> Capture:
     """Read the `text` of the file named `source`."""
     lines = text.removesuffix("\n").split("\n")
     header = parse_header(lines)
-    table, layout = _frames(source, lines, header)
+    table, layout = _frames(source, in_qtm_order(source, lines, header), header)
     if not text.endswith("\n") and ends_mid_number(table.rows):
         last = table.line_numbers[-1]
         raise InputError(f"the file is truncated within line {last}; export it again")

@@ -15,6 +15,27 @@ _OUTSIDE_ANY_LAB = 1e5  # mm
 _MIN_JUMP, _MIN_JUMP_IN_STEPS = 250.0, 10.0
 
 
+def in_qtm_order(source: str, lines: list[str], header: Header) -> list[str]:
+    """Put the columns of markers back, also in `header`, if their titles say where each belongs."""
+    titles = [_without_unit(title.upper()) for title in header.titles if title]
+    owners = list(dict.fromkeys(filter(None, map(_owner, titles))))
+    wanted: list[str] = [title for title in ("FRAME", "TIME") if title in titles]
+    wanted += [f"{owner} {axis}" for owner in owners for axis in "XYZ"]
+    if (
+        titles == wanted
+        or sorted(titles) != sorted(wanted)
+        or not all(header.titles[: len(titles)])
+    ):
+        return lines
+    note(source, "its columns are not in QTM's order; their titles were followed.")
+    order = [titles.index(title) for title in wanted]
+    header.titles = [header.titles[place] for place in order]
+    for index in range(header.length, len(lines)):
+        if len(cells := lines[index].split(header.delimiter)) >= len(order):
+            lines[index] = header.delimiter.join(cells[place] for place in order)
+    return lines
+
+
 def check_titles(header: Header, layout: Layout) -> None:
     """Refuse columns that were moved out of QTM's order within a marker, a body or the clock."""
     if not header.titles:

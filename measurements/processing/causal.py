@@ -13,6 +13,7 @@ from scipy import fft
 
 from channel.arrays import Complexes, Floats
 from measurements.processing.packets import Packets
+from measurements.sounders import decaranging
 
 _BEFORE, _AFTER = 8, 56  # Samples around the first path that hold most of a room's energy.
 _OWN = 8  # Samples after the first path that its pulse fills.
@@ -23,10 +24,14 @@ _PRECURSOR = 1.2e-3  # Of the peak's power. A DW1000 has a third of it, and a ra
 _SKIRT_DB, _STEEPER = (-8.0, -20.0), 1.5
 _ALONE = 0.97  # Of the energy. A first path with this share shows the pulse by itself.
 _FADING_DB = 5.0  # Rooms put the spectrum 2 to 3.6 dB off the pulse's, root mean square.
+# Within this many sample rates of the carrier, the links named below are 2.9 dB or more under
+# their peaks. Rooms gave a flat filter up to 1.9 dB.
+_MIDDLE, _DIP_DB = 0.075, 2.5
 
 # Frequencies count in sample rates. The grid is twice as wide as the samples, for the skirts.
 _GRID = np.arange(-256, 256) / 256
 _DW1000_RATE, DW1000_BANDWIDTH = 998.4e6, 499.2e6
+_DW1000_HIGHEST = 7e9  # Hz; channel 9 lies beyond.
 # The power in dB at 0, 0.025, ... sample rates from the carrier: the mean over twelve links of
 # Marcin Kolakowski's recordings in an apartment (doi:10.5281/zenodo.4742391, CC BY 4.0).
 _DW1000_DB = -7.5, -6.7, -5.9, -5.6, -4.8, -3.3, -2.1, -0.6, 0, -1.5, -4.3, -9.1, -14.4, -19.5, -25
@@ -53,6 +58,10 @@ class CausalPulse:
         rate, center = packets.recorded.sample_rate or 0.0, packets.recorded.center_frequency
         level = _mean_level(near)
         known = math.isclose(rate, _DW1000_RATE, rel_tol=0.005) and _may_be_dw1000(near, level)
+        # Only the DW1000's own program vouches for the chip. Elsewhere the spectrum has to.
+        known &= (center or 0.0) < _DW1000_HIGHEST and (
+            packets.recorded.kind == decaranging.KIND or _dips(level)
+        )
         logarithm = _minimum_phase(_with_skirts(_dw1000_level() if known else level))
         return CausalPulse((center or 0.0) + rate * _GRID, logarithm, known)
 
@@ -87,6 +96,12 @@ def _may_be_dw1000(near: Complexes, level: Floats) -> bool:
     energy, known = (np.abs(near) ** 2).sum(axis=0), _dw1000_level()
     alone = energy[: _BEFORE + _OWN].sum() > _ALONE * energy.sum()
     return bool(not alone and np.std((level - known)[known > _SKIRT_DB[1]]) < _FADING_DB)
+
+
+def _dips(level: Floats) -> bool:
+    """Tell whether a level in dB sinks towards the carrier, as that of a DW1000 does."""
+    shoulders = _dw1000_level() > -_DIP_DB
+    return bool(level[shoulders].mean() - level[np.abs(_GRID) < _MIDDLE].mean() > _DIP_DB)
 
 
 def _with_skirts(level: Floats) -> Floats:

@@ -17,6 +17,7 @@ _WILD_RANGE = 1000.0  # m from the median; no radio reaches that far.
 _GUARD = 3  # Samples by which a first path's pulse may precede its index.
 # The DW1000 adds a pattern that repeats every 8 samples, up to 20 dB over its noise.
 _SPUR_PERIOD, _MIN_FOR_SPURS = 8, 128
+_LONGEST_ACCUMULATOR, _PARTS_OF_A_SAMPLE = 1024, 64
 _MIN_FOR_NOISE = 4
 _LEARNT_PACKETS = 200
 
@@ -49,7 +50,7 @@ class Packets:
                 "there are no ranges, and a packet alone does not tell how far the device is; "
                 "name the variable that holds them as `range`, or use a link between two anchors"
             )
-        index = sounding.first_path[:, channel]
+        index = _in_samples(sounding.first_path[:, channel], sounding)
         length = (
             np.full(len(index), direct) if sounding.range is None else sounding.range[:, channel]
         )
@@ -60,7 +61,8 @@ class Packets:
         if not good.any() or np.mean(index >= sounding.samples) > 0.5:
             raise InputError(
                 f"no packet has both a range and a first path within its {sounding.samples} "
-                "samples; `first_path` must count whole samples from the first that was saved"
+                "samples; `first_path` must count whole samples and their fraction, from the "
+                "first that was saved. Divide a DW1000's raw FP_INDEX by 64, and keep the fraction"
             )
         good &= np.abs(length - np.median(length[good])) < _WILD_RANGE
         if np.median(length[good]) > _WILD_RANGE / 2:
@@ -121,6 +123,16 @@ class Packets:
                 moved[place] = _extended(_without_spurs(packet, ahead), ahead, count, row)
         ramp = np.exp(-2j * np.pi * np.outer(np.nan_to_num(lag), fft.fftfreq(count)))
         return np.asarray(fft.ifft(fft.fft(moved) * ramp))
+
+
+def _in_samples(index: Floats, sounding: Sounding) -> Floats:
+    """Return first-path indices (T,) in samples, also from the register's 64ths of one."""
+    known = index[index > 0]
+    usual = np.median(known) if known.size else 0.0
+    if (known % 1).any() or usual <= max(sounding.samples, _LONGEST_ACCUMULATOR):
+        return index
+    note(sounding.files[0], "`first_path` was taken as the chip's raw FP_INDEX, and divided by 64.")
+    return index / _PARTS_OF_A_SAMPLE
 
 
 def _without_spurs(packet: Complexes, ahead: int) -> Complexes:

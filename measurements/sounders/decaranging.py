@@ -16,6 +16,8 @@ from measurements.formats.notes import note
 from measurements.formats.text import MAX_TEXT_BYTES
 from measurements.sounders.sounding import Sounding
 
+KIND = "DecaRanging log"
+
 _SAMPLE_RATE = 998.4e6
 _CLOCK_PERIOD = 2**40 / 63.8976e9  # s
 # Centre and width in Hz. The receiver passes only 900 MHz of the two wide channels.
@@ -55,7 +57,7 @@ def is_decaranging_log(path: Path) -> bool:
 
 def read_decaranging_log(path: Path) -> Sounding:
     """Return the packets that have a range or, if none has, all that were received."""
-    with reading(path, "DecaRanging log"):
+    with reading(path, KIND):
         text = _ascii(check_file(path, MAX_TEXT_BYTES).read_bytes())
     packets, channels = _parse(path, text)
     if len(channels) > 1 or not channels <= set(_CHANNELS):
@@ -85,7 +87,7 @@ def read_decaranging_log(path: Path) -> Sounding:
             )
     samples = np.array(rows)[:, None]
     return Sounding(
-        kind="DecaRanging log",
+        kind=KIND,
         files=(path,),
         snapshots=len(kept),
         channels=1,

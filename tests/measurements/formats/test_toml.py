@@ -143,3 +143,9 @@ def test_a_wide_table_with_semicolons_is_refused_without_a_long_search(tmp_path)
     (tmp_path / "a.csv").write_text(";".join(["-0,00123"] * 20_000))
     with pytest.raises(InputError, match="is not TOML"):
         read_toml(tmp_path / "a.csv")
+
+
+def test_shift_jis_is_told_by_its_kana(tmp_path):
+    (tmp_path / "a.toml").write_bytes('description = "表のデータ、歩行"\n'.encode("cp932"))
+    with pytest.warns(UserWarning, match="read as Shift-JIS"):
+        assert read_toml(tmp_path / "a.toml") == {"description": "表のデータ、歩行"}

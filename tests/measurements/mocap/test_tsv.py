@@ -122,14 +122,27 @@ def test_titles_go_before_the_order_of_the_names(path, titles):
     ("titles", "message"),
     [
         ("Hip X,Hip Y,Hip Z,Toe X,Toe Y,Toe Z", "titled 'Hip' stand where MARKER_NAMES has 'Tag'"),
-        ("Tag X,Tag Z,Tag Y,Hip X,Hip Z,Hip Y", "column 2 is titled 'Tag Z'"),
-        ("Tag X,Tag Y,Hip Z,Hip X,Hip Y,Tag Z", "column 3 is titled 'Hip Z'"),
-        ("Tag X,Hip X,Tag Y,Hip Y,Tag Z,Hip Z", "does not fit 2 markers"),
+        ("Tag X,Z,Y,Hip X,Z,Y", "column 2 is titled 'Z'"),
+        ("Tag X,Tag Y,Hip Z,Hip X,Hip Y,Hip Z", "column 3 is titled 'Hip Z'"),
     ],
 )
 def test_columns_that_were_mixed_up_are_refused(path, titles, message):
     with pytest.raises(InputError, match=message):
         read(path, two_markers(titles))
+
+
+@pytest.mark.parametrize(
+    ("titles", "tag"),
+    [
+        ("Tag X,Tag Z,Tag Y,Hip X,Hip Z,Hip Y", [2, 0.9, 0.1]),
+        ("Tag X,Tag Y,Hip Z,Hip X,Hip Y,Tag Z", [2, 0.1, 1.3]),
+        ("Tag X,Hip X,Tag Y,Hip Y,Tag Z,Hip Z", [2, 0.9, 0.2]),
+        ("Hip Z,Hip Y,Hip X,Tag Z,Tag Y,Tag X", [1.3, 0.2, 1]),
+    ],
+)
+def test_columns_in_any_order_follow_their_titles(path, titles, tag):
+    with pytest.warns(UserWarning, match="titles were followed"):
+        assert read(path, two_markers(titles)).locate("Tag")[0] == pytest.approx(tag)
 
 
 def test_the_origins_of_bodies_move_with_their_columns(path):
