@@ -15,7 +15,7 @@ from channel.errors import naming, suggest
 from channel.floor_plan import FloorPlan
 from channel.reprs import brief
 from radiopipe.inputs import Given, load_scenario, recognise
-from tracker.coverage.accuracy import accuracy, floor_of, grid_over
+from tracker.coverage.accuracy import Accuracy, floor_of, grid_over
 from tracker.coverage.budget import Budget, Factors
 from tracker.coverage.placing import placed, worst_tenth
 
@@ -95,8 +95,8 @@ def coverage(
     floor = floor_of(setting)
     x, y, cells, inside = grid_over(floor, _CELLS)
     error, mirror = np.full(inside.shape, math.nan), np.zeros_like(inside)
-    budget = Budget(setting, cells[inside], Factors())
-    error[inside], mirror[inside] = accuracy(budget, scenes[kind], floor)
+    there = Accuracy(Budget(setting, cells[inside], Factors()), scenes[kind], floor)
+    error[inside], mirror[inside] = there.error, there.mirror
     return Coverage(x, y, error, mirror, kind, setting.radio.bandwidth, scenes[kind], floor)
 
 

@@ -3,14 +3,15 @@
 import csv
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from itertools import starmap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from channel import Scenario
 from channel.settings import format_hertz
+from measurements.formats.toml import toml_key
 from radiopipe.planning import Coverage
 from radiopipe.plots.coverage import TITLES, side_by_side
 from radiopipe.report.page import Page
@@ -42,7 +43,7 @@ def summary(layouts: Layouts) -> list[Sequence[str]]:
 
 def lines_to_paste(proposed: Scenario, own: Scenario) -> str:
     """Return the sections of a scenario file in which the two differ."""
-    sections = {"anchors": dict(proposed.anchors)}
+    sections: dict[str, dict[str, Any]] = {"anchors": dict(proposed.anchors)}
     for name in ("links", "blockage"):
         if (table := getattr(proposed, name)) != getattr(own, name):
             sections[name] = table.model_dump(exclude_defaults=True)
@@ -53,8 +54,7 @@ def lines_to_paste(proposed: Scenario, own: Scenario) -> str:
 
 
 def _line(key: str, value: object) -> str:
-    spell = partial(json.dumps, ensure_ascii=False)
-    return f"{key if key.isascii() and key.isidentifier() else spell(key)} = {spell(value)}"
+    return f"{toml_key(key)} = {json.dumps(value, ensure_ascii=False)}"
 
 
 def write_page(path: Path, name: str, layouts: Layouts, lines: str) -> None:

@@ -28,9 +28,9 @@ _PANEL = 3.3  # inches
 
 def draw_coverage(found: "Coverage", ax: Axes | None, legend: bool) -> Axes:
     """Draw a map, hatched where a mirror image fits as well. The `legend` is its colour bar."""
-    ax, scale, floor = axes_or_new(ax, (5.0, 3.8)), _scale(), found.floor
+    ax, floor = axes_or_new(ax, (5.0, 3.8)), found.floor
     error = np.minimum(found.error, 2 * _TICKS[-1])
-    mesh = ax.pcolormesh(found.x, found.y, error, cmap=scale.cmap, norm=scale.norm, rasterized=True)
+    mesh = ax.pcolormesh(found.x, found.y, error, **_scale(), rasterized=True)
     mesh.set_clip_path(Polygon(floor.corners, transform=ax.transData))
     if found.mirror.any():
         ax.contourf(found.x, found.y, found.mirror, [0.5, 1.5], colors="none", hatches=["////"])
@@ -43,7 +43,7 @@ def draw_coverage(found: "Coverage", ax: Axes | None, legend: bool) -> Axes:
     ax.set_title(f"{format_hertz(found.bandwidth)}, {TITLES[found.kind]}", size=10)
     ax.grid(False)
     if legend:
-        _add_scale(ax, found.mirror.any(), cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+        _add_scale(ax, bool(found.mirror.any()), cax=ax.inset_axes((1.03, 0, 0.04, 1)))
     return ax
 
 
@@ -60,16 +60,18 @@ def side_by_side(maps: Sequence[Sequence["Coverage"]]) -> Figure:
     return figure
 
 
-def _scale() -> ScalarMappable:
+def _scale() -> dict[str, Any]:
     # Without the darkest end, on which hatches and anchors would not show.
     shades = ListedColormap(colormaps["viridis_r"](np.linspace(0, 0.8, 256))).with_extremes(
         over="#c9ccd1"
     )
-    return ScalarMappable(LogNorm(_TICKS[0], _TICKS[-1]), shades)
+    return {"norm": LogNorm(_TICKS[0], _TICKS[-1]), "cmap": shades}
 
 
 def _add_scale(beside: Axes, hatched: bool, **place: Any) -> None:
-    bar = beside.figure.colorbar(_scale(), extend="max", ticks=_TICKS, format="%g", **place)
-    bar.set_label("Error to expect (m)" + "\nHatched: a mirror image fits" * bool(hatched), size=9)
+    bar = beside.figure.colorbar(
+        ScalarMappable(**_scale()), extend="max", ticks=_TICKS, format="%g", **place
+    )
+    bar.set_label("Error to expect (m)" + "\nHatched: a mirror image fits" * hatched, size=9)
     bar.ax.minorticks_off()
     bar.ax.tick_params(labelsize=8)

@@ -1,5 +1,7 @@
 """From the links' budget to the error of a position, and to the places that it is mistaken for."""
 
+from functools import cached_property
+
 import numpy as np
 
 from channel import Scenario, Scene
@@ -34,32 +36,52 @@ def grid_over(floor: FloorPlan, count: int) -> tuple[Floats, Floats, Floats, Boo
     return x, y, cells, floor.contains(cells)
 
 
-def accuracy(budget: Budget, scene: Scene, floor: FloorPlan) -> tuple[Floats, Booleans]:
-    """Return the RMSE (N,) in m over all headings, and where a mirror image fits as well (N,).
+class Accuracy:
+    """What the links of a `scene` tell at the N places of a `budget`."""
 
-    That is the device's, or without one the body's. An error beyond the floor's size is infinite.
-    """
-    legs = budget.legs(scene, budget.places)
-    counts, variance = budget.links(scene, legs)
-    weight = counts / variance
-    usual = weight.mean(axis=1, keepdims=True)
-    weight = np.maximum(weight, budget.factors.memory * usual)
-    slopes, deviations = _unknowns(budget, scene, legs)
-    error = np.zeros(len(legs))
-    for heading in weight.swapaxes(0, 1):
-        information = slopes.swapaxes(1, 2) @ (heading[..., None] * slopes)
-        covariance = np.linalg.inv(information + np.diag(deviations**-2))
-        error += covariance[:, 0, 0] + covariance[:, 1, 1]
-    error = np.sqrt(error / weight.shape[1])
-    error[error > np.linalg.norm(np.ptp(floor.box, axis=0))] = np.inf
+    def __init__(self, budget: Budget, scene: Scene, floor: FloorPlan) -> None:
+        self._budget, self._scene, self._floor = budget, scene, floor
+        self._legs = budget.legs(scene, budget.places)
+        self._weight, self._late = budget.links(scene, self._legs)
+        self._usual = self._weight.mean(axis=1)
+        self._slopes, self._deviations = _unknowns(budget, scene, self._legs)
 
-    unsure = ((slopes[..., 2:] * deviations[2:])[..., deviations[2:] < _VAGUE] ** 2).sum(axis=-1)
-    other, misfit = _likest(budget, scene, legs, usual[:, 0] / (1 + usual[:, 0] * unsure))
-    mirror = (misfit < _ALIKE) & floor.contains(other)
-    mirror &= np.linalg.norm(other - budget.places, axis=1) > np.maximum(_APART, 3 * error)
-    if scene.area is not None:
-        mirror &= ((scene.area[0] <= other) & (other <= scene.area[1])).all(axis=1)
-    return error, mirror
+    @cached_property
+    def error(self) -> Floats:
+        """(N,), m, the RMSE over all headings: the device's, or without one the body's.
+
+        It is the inverse of the Fisher information, and the shift that late paths cause. Beyond
+        the floor's diagonal it is infinite.
+        """
+        factors = self._budget.factors
+        weight = np.maximum(self._weight, factors.memory * self._usual[:, None])
+        squares = []
+        for heading in weight.swapaxes(0, 1):
+            weighted = self._slopes.swapaxes(1, 2) * heading[:, None]
+            covariance = np.linalg.inv(weighted @ self._slopes + np.diag(self._deviations**-2))
+            shift = covariance[:, :2] @ (weighted @ self._late[..., None])
+            squares.append(covariance[:, 0, 0] + covariance[:, 1, 1] + (shift**2).sum(axis=(1, 2)))
+        error = np.sqrt(np.abs(np.mean(squares, axis=0)))
+        fixed = error < diagonal(self._floor)
+        return np.where(fixed, error / np.sqrt(1 + error / factors.bridging), np.inf)
+
+    @cached_property
+    def mirror(self) -> Booleans:
+        """(N,), true where another place on the floor, and in the area, fits the paths as well."""
+        scene, bounded = self._scene, self._deviations < _VAGUE
+        unsure = ((self._slopes * self._deviations)[..., bounded] ** 2).sum(axis=-1)
+        weight = self._usual / (1 + self._usual * unsure)
+        other, misfit = _likest(self._budget, scene, self._legs, weight)
+        apart = np.linalg.norm(other - self._budget.places, axis=1)
+        mirror = (misfit < _ALIKE) & (apart > np.maximum(_APART, 3 * self.error))
+        if scene.area is not None:
+            mirror &= ((scene.area[0] <= other) & (other <= scene.area[1])).all(axis=1)
+        return np.asarray(mirror & self._floor.contains(other))
+
+
+def diagonal(floor: FloorPlan) -> float:
+    """Return the largest error in m that a floor has room for."""
+    return float(np.linalg.norm(np.ptp(floor.box, axis=0)))
 
 
 def _unknowns(budget: Budget, scene: Scene, legs: Floats) -> tuple[Floats, Floats]:

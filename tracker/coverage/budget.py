@@ -22,16 +22,17 @@ _NEAREST = 0.3  # m, that a person comes to an anchor
 class Factors(NamedTuple):
     """What separates `robust` from the Fisher bound. `python -m benchmarks.coverage` fits them."""
 
-    noise: float = 1.0  # on the bound's deviation
-    direct_spread: float = 0.01  # resolutions of c / B_rms, by which a direct path errs besides
-    echo_spread: float = 0.02  # the same for an echo
+    noise: float = 1.3  # on the bound's deviation
+    direct_spread: float = 0.007  # resolutions of c / B_rms, by which a direct path errs besides
+    echo_spread: float = 0.015  # the same for an echo
     merging: float = 1.0  # on the pull of a wall's echo that follows closely
-    lateness: float = 1.0  # on the delay within walls, of which the tracker is not told
-    margin: float = 2.0  # thresholds of amplitude at which a path counts half
+    lateness: float = 1.2  # on the delay within walls, of which the tracker is not told
+    margin: float = 0.6  # thresholds of amplitude at which a path counts half
     shadow: float = 0.1  # the share of a direct path's amplitude that passes the body
     memory: float = 0.1  # what a shadowed link still counts, as a share of its mean over headings
-    mount: float = 0.05  # m, to which the device's place on the body is known
-    outline: float = 0.04  # m by which the echoes of any body but the cylinder miss a round one's
+    mount: float = 0.04  # m, to which the device's place on the body is known
+    outline: float = 0.047  # m by which the echoes of any body but the cylinder miss a round one's
+    bridging: float = 1.4  # m of error, from which the motion helps as much as the links do
 
 
 class Budget:
@@ -53,17 +54,14 @@ class Budget:
         return scene.legs(places, places, self._radius, reach)
 
     def links(self, scene: Scene, legs: Floats) -> tuple[Floats, Floats]:
-        """Return how much of the time (N, H, L) a first path counts, and its variance in m^2.
+        """Return each first path's inverse variance (N, H, L) in 1/m^2, and its delay (N, L) in m.
 
         H is the number of headings, or 1 if the body casts no shadow.
         """
         radio, factors, active = self.scenario.radio, self.factors, scene.active
         ends = np.array([self._towards(x, y) for x, y, *_ in scene.anchors.tolist()])[scene.links]
         ends[active, 0] = [[1], [0], [0]]
-        gain, late, pull = (
-            ends[:, :, 0].prod(axis=1).T,
-            *ends[:, :, 1:].sum(axis=1).transpose(1, 2, 0),
-        )
+        gain, (late, pull) = ends[:, :, 0].prod(axis=1).T, ends.sum(axis=1).transpose(1, 2, 0)[1:]
         spans = np.linalg.norm(legs, axis=-1)
         length = spans.sum(axis=-1)
         gain = gain * np.where(active, 1, self._echo_gain(legs, np.maximum(spans, _NEAREST)))
@@ -75,10 +73,10 @@ class Budget:
         offset = max(scene.offset_deviation, self.scenario.errors.offsets)
         steady = (spread * SPEED_OF_LIGHT / self._rms_bandwidth) ** 2 + offset**2
         steady += (self.outline * ~active) ** 2
-        steady = steady + factors.merging**2 * pull + (factors.lateness * late) ** 2
+        steady = steady + factors.merging**2 * pull
         noise = factors.noise * range_deviation(amplitude, self._rms_bandwidth)
         counts = 1 / (1 + (factors.margin * radio.threshold / amplitude) ** 4)
-        return counts, noise**2 + steady[:, None]
+        return counts / (noise**2 + steady[:, None]), factors.lateness * late
 
     def _through_room(self, x: float, y: float) -> Floats:
         """Return three rows (3, N) for the ways from an anchor to the places.

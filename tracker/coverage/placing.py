@@ -1,15 +1,16 @@
 """A search for the places along the walls from which anchors cover a floor best."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cache
+from itertools import cycle
 
 import numpy as np
 
 from channel import InputError, Scenario
 from channel.arrays import Booleans, Floats
 from channel.floor_plan import FloorPlan
-from tracker.coverage.accuracy import accuracy, floor_of, grid_over
+from tracker.coverage.accuracy import Accuracy, diagonal, floor_of, grid_over
 from tracker.coverage.budget import Budget, Factors
 
 STANDOFF = 0.2
@@ -19,15 +20,18 @@ _SITES = 48  # along the walls, beside those in the corners
 _CELLS = 100
 _STARTS = 2
 _CLEAR = 0.3  # m that an anchor keeps from furniture and from other anchors
+_TIE_BREAK = 0.01
+
+Choice = tuple[int, ...]
+"""The site of each anchor that is free to move."""
 
 
-def worst_tenth(error: Floats, mirror: Booleans, floor: FloorPlan) -> float:
+def worst_tenth(error: Floats, mirror: Booleans | bool, floor: FloorPlan) -> float:
     """Return the mean of the largest tenth of `error` (N,), in m.
 
-    A place that nothing fixes, or that has a mirror image, counts as much as the floor is wide.
+    A place that nothing fixes, or that has a mirror image, counts as the floor's diagonal.
     """
-    width = np.linalg.norm(np.ptp(floor.box, axis=0))
-    error = np.where(mirror, width, np.minimum(error, width))
+    error = np.where(mirror | np.isinf(error), diagonal(floor), error)
     return float(np.sort(error)[-max(len(error) // 10, 1) :].mean())
 
 
@@ -47,30 +51,32 @@ def placed(scenario: Scenario, kept: Collection[str]) -> Floats:
     if len(sites) < len(free):
         raise InputError(f"the walls have room for {len(sites)} more anchors, not for {len(free)}")
 
-    def anchors(chosen: tuple[int, ...]) -> Floats:
+    def anchors(chosen: Choice) -> Floats:
         layout = scene.anchors.copy()
         layout[free, :2] = sites[list(chosen)]
         return layout
 
-    @cache
-    def cost(chosen: tuple[int, ...]) -> tuple[float, float]:
-        error, mirror = accuracy(budget, replace(scene, anchors=anchors(chosen)), floor)
+    def cost(chosen: Choice, to_beat: float) -> float:
+        found = Accuracy(budget, replace(scene, anchors=anchors(chosen)), floor)
+        if worst_tenth(found.error, False, floor) >= to_beat:
+            return math.inf  # whatever its mirror images, which take long to find
         # While over a tenth is not covered, the mean of all still shows the way.
-        return worst_tenth(error, mirror, floor), -float(np.mean(~mirror / error))
+        mean = np.where(found.mirror | np.isinf(found.error), diagonal(floor), found.error).mean()
+        return worst_tenth(found.error, found.mirror, floor) + _TIE_BREAK * float(mean)
 
-    def descend(chosen: tuple[int, ...]) -> tuple[int, ...]:
-        before = None
-        while chosen != before:
-            before = chosen
-            for slot in range(len(free)):
-                others = (site for site in range(len(sites)) if site not in chosen)
-                moves = ((*chosen[:slot], site, *chosen[slot + 1 :]) for site in others)
-                chosen = min(chosen, *moves, key=cost) if len(sites) > len(free) else chosen
-        return chosen
+    def descend(chosen: Choice) -> tuple[float, Choice]:
+        best, settled, slots = (cost(chosen, math.inf), chosen), 0, cycle(range(len(free)))
+        while settled < len(free):
+            slot = next(slots)
+            for site in sorted(set(range(len(sites))) - set(chosen)):
+                moved = (*chosen[:slot], site, *chosen[slot + 1 :])
+                best = min(best, (cost(moved, best[0]), moved))
+            chosen, settled = best[1], settled + 1 if best[1] == chosen else 1
+        return best
 
     turns = np.arange(len(free) * _STARTS).reshape(-1, _STARTS).T
     starts = turns * len(sites) // max(turns.size, 1)
-    return anchors(min((descend(tuple(start.tolist())) for start in starts), key=cost))[:, :2]
+    return anchors(min(descend(tuple(start.tolist())) for start in starts)[1])[:, :2]
 
 
 def _sites(floor: FloorPlan, taken: Floats) -> Floats:
