@@ -28,20 +28,21 @@ if TYPE_CHECKING:
     from radiopipe.file import load, save, signal_blocks
     from radiopipe.inputs import load_scenario
     from radiopipe.inspection import inspect
+    from radiopipe.live import Live
     from radiopipe.pipeline import run
     from radiopipe.planning import Coverage, coverage, place_anchors
     from radiopipe.recording import Recording
     from radiopipe.report import write_report
-    from radiopipe.stages import detect, import_campaign, simulate, track
+    from radiopipe.stages import detect, from_arrays, import_campaign, simulate, track
     from radiopipe.study import run_study
     from tracker import DEFAULT_METHOD, METHODS, Estimate, Method, Start, Track, Tracker
 
 __all__ = [
-    "DEFAULT_METHOD", "METHODS", "Coverage", "Detections", "Estimate", "InputError", "Method",
-    "Recording", "Scenario", "Scene", "Signals", "Start", "Track", "Tracker", "Truth",
-    "__version__", "coverage", "detect", "export", "import_campaign", "inspect", "load",
-    "load_scenario", "place_anchors", "random_room", "random_scenario", "read_qualisys", "run",
-    "run_study", "save", "signal_blocks", "simulate", "track", "write_report",
+    "DEFAULT_METHOD", "METHODS", "Coverage", "Detections", "Estimate", "InputError", "Live",
+    "Method", "Recording", "Scenario", "Scene", "Signals", "Start", "Track", "Tracker", "Truth",
+    "__version__", "coverage", "detect", "export", "from_arrays", "import_campaign", "inspect",
+    "load", "load_scenario", "place_anchors", "random_room", "random_scenario", "read_qualisys",
+    "run", "run_study", "save", "signal_blocks", "simulate", "track", "write_report",
 ]  # fmt: skip
 
 _HOMES = {
@@ -51,11 +52,12 @@ _HOMES = {
     "radiopipe.file": "load save signal_blocks",
     "radiopipe.inputs": "load_scenario",
     "radiopipe.inspection": "inspect",
+    "radiopipe.live": "Live",
     "radiopipe.pipeline": "run",
     "radiopipe.planning": "Coverage coverage place_anchors",
     "radiopipe.recording": "Recording",
     "radiopipe.report": "write_report",
-    "radiopipe.stages": "detect import_campaign simulate track",
+    "radiopipe.stages": "detect from_arrays import_campaign simulate track",
     "radiopipe.study": "run_study",
     "tracker": "DEFAULT_METHOD METHODS Estimate Method Start Track Tracker",
 }

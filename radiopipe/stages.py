@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 import ceda
 import tracker
 from channel import Detections, InputError, Scene, Signals
 from channel.arrays import Floats, check_type, checked
 from measurements import validate
+from measurements.arrays import import_arrays
 from measurements.formats.files import PathLike
 from radiopipe.inputs import Given, sources
 from radiopipe.recording import Recording
@@ -17,7 +20,7 @@ from tracker.filter import checked_people
 from tracker.method import PeopleCount
 from tracker.methods import MethodLike
 
-__all__ = ["detect", "import_campaign", "simulate", "track"]
+__all__ = ["detect", "from_arrays", "import_campaign", "simulate", "track"]
 
 Advance = Callable[[int], object]
 """Is told how many more steps are done."""
@@ -55,6 +58,29 @@ def import_campaign(
             dict the current one.
     """
     return sources.from_campaign(path, bandwidth, data).in_memory()
+
+
+def from_arrays(
+    h: ArrayLike,
+    *,
+    time: ArrayLike | None = None,
+    delays: ArrayLike | None = None,
+    snr_db: float | None = None,
+    **setup: Any,
+) -> Recording:
+    """Make a recording from raw arrays, as a campaign would from their files.
+
+    Args:
+        h: (T, L, N) impulse responses or spectra, with their static paths; (T, L) ranges in
+            metres; or with `delays`, (T, L, P) baseband gains of paths. NaN is not measured.
+        time: (T,), s; or else give `interval`. The recording counts from the first.
+        delays: (T, L, P), s, of a ray tracer's paths; negative or NaN where there is none.
+        snr_db: adds noise, this far under a link's usual strongest moving path. Paths get 30.
+        setup: `anchors` (J, 2) or (J, 3), `links` as pairs of their indices with -1 for the
+            device, and a campaign's other keys, such as `frequency` (N,), `bandwidth` or `area`.
+    """
+    imported = import_arrays(h, time, delays, snr_db, setup)
+    return sources.from_import("h", imported).in_memory()
 
 
 def detect(
@@ -134,10 +160,15 @@ class Detecting:
             if progress:
                 progress(len(part.count))
         detections, before = Detections.join(parts), recording.without_detections()
+        provenance = {**before.provenance, "detect": self.record(detections)}
+        return replace(before, detections=detections, provenance=provenance)
+
+    def record(self, detections: Detections) -> dict[str, Any]:
+        """Return the provenance of `detections` that were found with these options."""
+        settings = self.settings.model_dump()
         if self.settings.false_alarms is None:
             settings["threshold"] = float(detections.threshold)
-        provenance = {**before.provenance, "detect": sources.record(**settings)}
-        return replace(before, detections=detections, provenance=provenance)
+        return sources.record(**settings)
 
 
 @dataclass(frozen=True)
@@ -189,14 +220,15 @@ class Tracking:
         inputs = (recording.scene, recording.time, recording.detections, recording.available)
         result = tracker.track(*inputs, **vars(self), progress=progress)
         before = recording.without_track()
-        provenance = {**before.provenance, "track": self._record()}
+        provenance = {**before.provenance, "track": self.record()}
         return replace(before, track=result, provenance=provenance)
 
     def _check_start(self, scene: Scene) -> None:
         if self.start and abs(self.start.center - scene.anchors[0, :2]).max() > _FARTHEST_START:
             raise InputError("start lies kilometres from the anchors; give it in metres")
 
-    def _record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
+        """Return the provenance of a track that was made with these options."""
         record = self.method.record | sources.record(
             seed=self.seed,
             start=self.start and self.start.center.tolist(),

@@ -1,5 +1,6 @@
 """Putting each link's path lengths right: offsets, and the drift of the sounder's clock."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -82,13 +83,14 @@ class Link:
         return min(choices, key=lambda one: np.quantile(np.linalg.norm(sample - one, axis=1), 0.25))
 
 
-def open_links(sources: Sources, scene: Scene) -> list[Link]:
-    """Return the campaign's links as they were recorded."""
+def open_links(sources: Sources, scene: Scene, indices: Iterable[int]) -> list[Link]:
+    """Return some of the campaign's links as they were recorded."""
     between = np.linalg.norm(np.diff(scene.anchors[scene.links], axis=1)[:, 0], axis=-1)
-    direct = np.where(scene.active, np.nan, between)
+    direct, own = np.where(scene.active, np.nan, between), sources.campaign.links
+    names = scene.link_names
     return [
-        Link(one, scene.link_names[i], f"links[{i + 1}]", direct[i], sources.feed(one, direct[i]))
-        for i, one in enumerate(sources.campaign.links)
+        Link(own[i], names[i], f"links[{i + 1}]", direct[i], sources.feed(own[i], direct[i]))
+        for i in indices
     ]
 
 

@@ -1,6 +1,7 @@
 """The channels of a campaign's sources, each steadied by its static paths."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +19,8 @@ from measurements.processing.packets import Packets
 from measurements.processing.spectra import Span, Spectra
 from measurements.sounders import Sounding, open_source
 from measurements.sounders.sounding import spread
+
+_PACKET_JITTER = 32  # Samples, by which a first path's index may vary.
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,15 +98,37 @@ class Feed:
         return replace(self, rows=rows)
 
 
+def _roomy(packets: Packets, reach: float) -> Sounding:
+    """Return the packets on an axis that also holds any later one with a range up to `reach` m."""
+    ahead = np.nanmax(packets.first_path) + _PACKET_JITTER
+    count = packets.recorded.samples + 2 * _PACKET_JITTER + math.ceil(reach / packets.cell)
+    return packets.on_axis(float(-ahead * packets.cell), count)
+
+
 @dataclass
 class Sources:
-    """Opens a campaign's files once each, and remembers which were read."""
+    """Opens a campaign's files once each, and remembers which were read.
+
+    Attributes:
+        given: soundings that are in memory, by the path that the campaign has for them.
+        growing: whether more snapshots will follow, from anywhere within `max_distance`.
+    """
 
     campaign: Campaign
     folder: Path
     files: list[Path] = field(default_factory=list)
+    given: Mapping[str, Sounding] = field(default_factory=dict)
+    growing: bool = False
     _soundings: dict[tuple[object, ...], Sounding] = field(default_factory=dict)
     _feeds: dict[tuple[Sounding, int], Feed] = field(default_factory=dict)
+
+    def so_far(self, soundings: Mapping[str, Sounding]) -> "Sources":
+        """Return growing sources that hold these snapshots, by name. Other files stay open."""
+        others = {key: sounding for key, sounding in self._soundings.items() if len(key) > 1}
+        own: dict[tuple[object, ...], Sounding] = {
+            (name,): each for name, each in soundings.items()
+        }
+        return replace(self, files=[], growing=True, _soundings=others | own, _feeds={})
 
     def sounding(self, name: str, other: Recording | None = None) -> Sounding:
         """Return a source, or another recording that was made with its settings."""
@@ -116,6 +141,8 @@ class Sources:
 
     def _open(self, name: str, changes: dict[str, object]) -> Sounding:
         settings = self.campaign.sources[name]
+        if (path := changes.get("path", settings.path[0])) in self.given:
+            return self.given[str(path)]
         if not changes:
             return open_source(settings, self.folder, self.campaign.band.max_distance)
         main = self.sounding(name)
@@ -144,17 +171,25 @@ class Sources:
         `direct` is the distance between the link's anchors in metres, or NaN from the device.
         """
         name = self.campaign.source_of(link)
-        settings, sounding = self.campaign.sources[name], self.sounding(name, other)
-        channel = link.channel or settings.channel
-        if sounding.channel_names:  # Such formats have no variables but their channels.
-            channel = (other and other.variable) or channel or settings.variable
-        elif sounding.channels == 1 and sounding is not self.sounding(name):
-            channel = None
+        sounding = self.sounding(name, other)
         with naming(f"sources.{name}"), naming(sounding.files[0]):
-            index = sounding.channel_index((other and other.channel) or channel)
+            index = self.channel(link, sounding, other)
             if (sounding, index) not in self._feeds:
                 self._feeds[sounding, index] = self._feed(sounding, index, direct).part(None)
         return self._feeds[sounding, index]
+
+    def channel(
+        self, link: LinkSettings, sounding: Sounding, other: Recording | None = None
+    ) -> int:
+        """Return the index of a link's channel in its source, or in an `other` recording."""
+        name = self.campaign.source_of(link)
+        settings = self.campaign.sources[name]
+        channel = link.channel or settings.channel
+        if sounding.channel_names:  # Such formats have no variables but their channels.
+            channel = (other and other.variable) or channel or settings.variable
+        elif other and sounding.channels == 1 and sounding is not self.sounding(name):
+            channel = None
+        return sounding.channel_index((other and other.channel) or channel)
 
     def _feed(self, sounding: Sounding, channel: int, direct: float) -> Feed:
         spectra, packets = Spectra.of(sounding, channel), None
@@ -162,6 +197,7 @@ class Sources:
         repeated = spectra.repeated[:0] if self.campaign.simulated else spectra.repeated
         if sounding.first_path is not None or sounding.range is not None:
             packets = Packets.of(sounding, channel, direct)
-            spectra = Spectra.of(packets.sounding, 0)
+            reach = self.campaign.band.max_distance
+            spectra = Spectra.of(_roomy(packets, reach) if self.growing else packets.sounding, 0)
         fresh = np.setdiff1d(spectra.usable, repeated)
         return Feed(spectra, fresh if len(fresh) > 1 else spectra.usable, packets, len(repeated))

@@ -22,7 +22,7 @@ from measurements.campaign.feeds import Sources
 from measurements.campaign.settings import Campaign, TimeSettings
 from measurements.campaign.signals import open_stream
 from measurements.campaign.steps import MISSING
-from measurements.campaign.truth import Captured, load_truth
+from measurements.campaign.truth import load_truth
 from measurements.formats.files import PathLike
 from measurements.formats.notes import collecting_notes
 from measurements.formats.toml import read_toml, validate
@@ -70,19 +70,22 @@ def import_campaign(
     own = [] if isinstance(path, Mapping) else [Path(path)]
     folder = Path(data) if data is not None else own[0].parent if own else Path()
     with naming(own[0]) if own else nullcontext(), collecting_notes() as assumptions:
-        campaign = validate(Campaign, dict(path) if isinstance(path, Mapping) else read_toml(path))
-        if bandwidth is not None:
-            band = campaign.band.model_dump(exclude_unset=True) | {"bandwidth": bandwidth}
-            campaign = campaign.model_copy(update={"band": validate(type(campaign.band), band)})
-        sources = Sources(campaign, folder, own)
-        captured = load_truth(campaign.truth, sources) if campaign.truth else None
-        imported = _read(
-            sources, _scene(campaign, captured.capture if captured else None), captured
-        )
+        table = dict(path) if isinstance(path, Mapping) else read_toml(path)
+        imported = read_campaign(Sources(checked_campaign(table, bandwidth), folder, own))
     return replace(imported, notes=(*imported.notes, *assumptions))
 
 
-def _scene(campaign: Campaign, capture: mocap.Capture | None) -> Scene:
+def checked_campaign(table: Mapping[str, Any], bandwidth: float | None = None) -> Campaign:
+    """Return the campaign in `table`, with another `bandwidth` in Hz if one is given."""
+    campaign = validate(Campaign, dict(table))
+    if bandwidth is None:
+        return campaign
+    band = campaign.band.model_dump(exclude_unset=True) | {"bandwidth": bandwidth}
+    return campaign.model_copy(update={"band": validate(type(campaign.band), band)})
+
+
+def scene_of(campaign: Campaign, capture: mocap.Capture | None) -> Scene:
+    """Return the anchors and links, some of which may be markers of the `capture`."""
     positions = []
     for name, place in campaign.anchors.items():
         markers = [
@@ -107,29 +110,36 @@ def _scene(campaign: Campaign, capture: mocap.Capture | None) -> Scene:
         return Scene(anchors, np.array(links), names=tuple(names), **room)
 
 
-def _read(sources: Sources, scene: Scene, captured: Captured | None) -> Imported:
+def read_campaign(sources: Sources, ranges: tuple[Floats, Floats] | None = None) -> Imported:
+    """Import what the sources hold, or else `ranges` (T, L) that follow their times (T,)."""
     campaign = sources.campaign
+    captured = load_truth(campaign.truth, sources) if campaign.truth else None
+    scene = scene_of(campaign, captured.capture if captured else None)
     notes = [" ".join(campaign.note.split())] if campaign.note else []
     settings = campaign.model_dump(mode="json", by_alias=True, exclude_none=True)
     detections, blocks, truth, origin = None, None, None, 0.0
-    if tabled := tables.read_tables(sources, scene, notes):
+    tabled = _tabled(*ranges, campaign, scene, notes) if ranges else None
+    if not (ranges or sources.given):
+        tabled = tables.read_tables(sources, scene, notes)
+    if tabled:
         time, origin, found, recorded = tabled
         available, steps = recorded & _unblocked(campaign, len(time), notes), _span(campaign, time)
         detections = tables.only_available(found, available).steps(steps.start, steps.stop)
-        ranges, ranging = partial(tables.strongest_paths, found), found.ranging is not None
+        paths, ranging = partial(tables.strongest_paths, found), found.ranging is not None
+        settings["band"]["max_distance"] = found.max_distance
     else:
         stream = open_stream(sources, scene, notes)
         time, recorded, band = stream.time, stream.rows != MISSING, stream.layout.band
         available, steps = recorded & _unblocked(campaign, len(time), notes), _span(campaign, time)
         blocks = partial(stream.part(steps).blocks, available[steps])
-        ranges = partial(stream.strongest_paths, recorded & scene.active)
+        paths = partial(stream.strongest_paths, recorded & scene.active)
         ranging = stream.ranging
         settings["band"] |= {"carrier": float(band.carrier), "bandwidth": float(band.bandwidth)}
         for link, offset in zip(settings["links"], stream.offsets, strict=True):
             link["offset"] = float(offset)
     if captured:
         with naming("truth"):
-            truth, time_offset = captured.at_steps(scene, time, steps, origin, ranges, notes)
+            truth, time_offset = captured.at_steps(scene, time, steps, origin, paths, notes)
         settings["truth"]["time_offset"] = time_offset
     deviations = campaign.scene.deviations(simulated=campaign.simulated, ranging=ranging)
     return Imported(
@@ -144,6 +154,15 @@ def _read(sources: Sources, scene: Scene, captured: Captured | None) -> Imported
         simulated=campaign.simulated,
         inputs=tuple(dict.fromkeys(sources.files)),
     )
+
+
+def _tabled(
+    time: Floats, ranges: Floats, campaign: Campaign, scene: Scene, notes: list[str]
+) -> tables.Tabled:
+    found = (steps := tables.range_steps(campaign, scene))(time, ranges)
+    steps.check()
+    notes += steps.notes
+    return tables.Tabled(time - time[0], time[0], found, found.count > 0)
 
 
 def _span(campaign: Campaign, time: Floats) -> slice:

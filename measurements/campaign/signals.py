@@ -91,7 +91,7 @@ def open_stream(sources: Sources, scene: Scene, notes: list[str]) -> Stream:
     campaign = sources.campaign
     names = [campaign.source_of(link) for link in campaign.links]
     # What is wrong with the samples comes before what their times lack.
-    links = open_links(sources, scene)
+    links = open_links(sources, scene, range(len(names)))
     times = on_one_clock(
         {name: _times(name, sources) for name in names},
         {name: _start(name, sources) for name in names},

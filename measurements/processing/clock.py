@@ -1,6 +1,6 @@
 """Drift and jitter of delay, phase and gain, measured against the room's static paths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +30,12 @@ class Clock:
     Attributes:
         shift: (T,), m, by which every path reads too long.
         gain: (T,), which remains after that shift is undone.
+        random: whether the phase is new in every snapshot.
     """
 
     shift: Floats
     gain: Complexes
+    random: bool
 
     @property
     def plausible(self) -> bool:
@@ -157,7 +159,21 @@ class StaticPaths:
         return Clock(
             shift=np.interp(every, rows[timed], fit.shift[timed]),
             gain=np.interp(every, rows[clear], np.abs(fit.gain[clear])) * np.exp(1j * turn),
+            random=bool(random),
         )
+
+    def follow(self, spectra: Complexes, last: Clock) -> Clock:
+        """Measure one snapshot (1, K). Where the paths are shadowed, the `last` one stands in."""
+        shift, gain, _ = self._fit(spectra)
+        if abs(np.log2(abs(gain[0]))) < 1:
+            return replace(last, shift=shift, gain=gain)
+        # It knows nothing of a phase that is new in every packet.
+        timed = replace(last, shift=shift, gain=gain / abs(gain) * abs(last.gain))
+        return timed if last.random else last
+
+    def as_in(self, spectra: Complexes) -> "StaticPaths":
+        """Return these paths with the delay, phase and gain that they have in `spectra` (n, K)."""
+        return replace(self, response=complex_median(fft.ifft(spectra * self.window)) * self.cells)
 
     def _fit(self, spectra: Complexes) -> _Fit:
         """Fit snapshots (n, K) to these paths.

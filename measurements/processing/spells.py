@@ -17,7 +17,6 @@ from measurements.processing.background import ROUNDING, complex_median
 # A change must show in so many spells, on so many links. The walker's own shadow can lie on one
 # link for several seconds.
 PROOFS = ((3, 3), (5, 2), (8, 1))
-MATURE = 30  # Spells, beyond which a background gains nothing.
 
 _PACE = 0.09  # s between the snapshots that count; a walker's echo turns by radians in it
 _DURATION, _SNAPSHOTS, _FEWEST = 0.85, 6, 4  # s; of the fastest link; of any link that counts

@@ -63,7 +63,7 @@ def from_scenario(
     level: str = "signals",
 ) -> Source:
     """Simulate a scenario, given in any way that `load_scenario` takes."""
-    seed, hertz = checked_seed(seed), _checked_bandwidth(bandwidth)
+    seed, hertz = checked_seed(seed), checked_bandwidth(bandwidth)
     if level not in LEVELS:
         raise InputError(f"unknown level {level!r}; {suggest(str(level), LEVELS)}")
     found = recognise(given, "scenario")
@@ -78,7 +78,7 @@ def from_campaign(
     given: Given, bandwidth: float | str | None = None, data: PathLike | None = None
 ) -> Source:
     """Import a campaign, whose paths count from the folder `data` or else from its own."""
-    hertz = _checked_bandwidth(bandwidth)
+    hertz = checked_bandwidth(bandwidth)
     found = recognise(given, "campaign")
     if data is not None and not Path(data).is_dir():
         raise InputError(f"{data}: there is no such folder; name the one that holds the data files")
@@ -86,17 +86,24 @@ def from_campaign(
         folder = found.folder if data is None else data
         imported = measurements.import_campaign(found.table, bandwidth=hertz, data=folder)
         origin = {"campaign": found.path.name} if found.path else {}
-        recording = Recording(
-            imported.time,
-            imported.scene,
-            imported.available,
-            detections=imported.detections,
-            truth=imported.truth,
-            provenance={"import": record(**origin, **imported.settings)},
-            notes=imported.notes,
-            simulated=imported.simulated,
-        )
-    return Source(found.name, recording, imported.blocks, (*found.files, *imported.inputs))
+        return from_import(found.name, imported, found.files, **origin)
+
+
+def from_import(
+    name: str, imported: measurements.Imported, files: tuple[Path, ...] = (), **origin: str
+) -> Source:
+    """Take what was imported from the campaign in `files`, whose `origin` is to be noted."""
+    recording = Recording(
+        imported.time,
+        imported.scene,
+        imported.available,
+        detections=imported.detections,
+        truth=imported.truth,
+        provenance={"import": record(**origin, **imported.settings)},
+        notes=imported.notes,
+        simulated=imported.simulated,
+    )
+    return Source(name, recording, imported.blocks, (*files, *imported.inputs))
 
 
 def from_file(given: Given) -> Source:
@@ -163,7 +170,7 @@ def _in_blocks(signals: Signals) -> Iterator[Signals]:
         yield cut(signals, {"T": slice(start, start + size)})
 
 
-def _checked_bandwidth(bandwidth: float | str | None) -> float | None:
+def checked_bandwidth(bandwidth: float | str | None) -> float | None:
     if bandwidth is None:
         return None
     with naming("bandwidth"):

@@ -23,6 +23,7 @@ from tracker import Track
 
 __all__ = ["Recording"]
 
+_SHOWN_WARNINGS = 3
 _ROUNDING = 1e-9  # s; 3 * 0.1 is to count as 0.3
 
 
@@ -54,6 +55,11 @@ class Recording:
     extras: Mapping[str, bytes] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.signals, np.ndarray | list):
+            raise InputError(
+                "signals must be a Signals, not an array; radiopipe.from_arrays makes a recording "
+                "from raw impulse responses or spectra"
+            )
         for name, kind in PARTS.items():
             check_type(name, getattr(self, name), kind, optional=name != "scene")
         for name in ("provenance", "extras"):
@@ -97,7 +103,9 @@ class Recording:
             "notes": self.notes and len(self.notes),
         }
         title = f"Recording of {counted(steps, 'simulated step' if self.simulated else 'step')}"
-        return "\n".join([title, *(f"  {name:<11}{text}" for name, text in rows.items() if text)])
+        lines = [f"{name:<11}{text}" for name, text in rows.items() if text]
+        warnings = [note for note in self.notes if note.startswith("Warning")]
+        return "\n  ".join([title, *lines, *warnings[:_SHOWN_WARNINGS]])
 
     def _track_summary(self, track: Track) -> str:
         held = _held(track, "center device smoothed_center smoothed_device people calibration")

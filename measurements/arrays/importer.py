@@ -1,0 +1,152 @@
+"""Importing a walk from arrays: samples, ranges, or the paths of a ray tracer."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from channel.arrays import Complexes, Floats, checked, checked_number, checked_time
+from channel.errors import InputError, naming
+from channel.scene import SPEED_OF_LIGHT
+from channel.settings import parse_hertz
+from measurements.arrays.setup import SOURCE, Setup, in_keywords
+from measurements.campaign.importer import Imported, read_campaign, scene_of
+from measurements.formats.files import check_size
+from measurements.formats.notes import collecting_notes, note
+from measurements.processing.background import median_background
+from measurements.processing.spectra import Spectra
+from measurements.sounders import Sounding
+
+_PATHS_SNR_DB = 30.0
+_SWEEP = 2.0  # Bandwidths, which hold the skirts of any filter.
+_SHORTEST_PERIOD, _PERIOD_MARGIN = 60.0, 10.0  # m
+_FAINTEST_MOVER = 1e-4  # Of the strongest path's amplitude, for a link on which nothing moves.
+_AT_ZERO = 0.25  # Of the strongest path's amplitude; a first path is seldom weaker for long.
+_LOOKED_AT = 16  # Snapshots.
+
+
+def import_arrays(
+    h: Any, time: object, delays: object, snr_db: float | None, keywords: Mapping[str, Any]
+) -> Imported:
+    """Do as `radiopipe.from_arrays` says."""
+    with in_keywords(), collecting_notes() as assumptions:
+        if delays is not None:
+            h, keywords = _swept(h, delays, keywords)
+            snr_db = _PATHS_SNR_DB if snr_db is None else snr_db
+        setup = Setup(keywords)
+        if setup.ranging:
+            ranges = checked_ranges(h, "T", len(setup.campaign.links))
+            imported = read_campaign(setup.sources, (_times(time, setup, len(ranges)), ranges))
+        else:
+            samples = setup.samples(SOURCE, h, "T")
+            if snr_db is not None:
+                samples = _with_noise(samples, checked_number("snr_db", snr_db), setup)
+            sounding = setup.sounding(SOURCE, samples, _times(time, setup, len(samples)))
+            check_first_paths(sounding, setup)
+            given = {**setup.sources.given, SOURCE: sounding}
+            imported = read_campaign(replace(setup.sources, given=given))
+    return replace(imported, notes=(*imported.notes, *assumptions), inputs=())
+
+
+def checked_ranges(values: object, *shape: int | str) -> Floats:
+    """Return ranges of this shape, with NaN for None."""
+    if isinstance(values, list | tuple):
+        values = [np.nan if value is None else value for value in values]
+    try:
+        return checked(SOURCE, values, float, shape, finite=False)
+    except InputError as error:
+        raise InputError(
+            f"{error} to be ranges; for spectra give `frequency`, and for impulse responses "
+            "`sample_rate` and `center_frequency`"
+        ) from None
+
+
+def _times(time: object, setup: Setup, steps: int) -> Floats:
+    if (time is None) == (setup.interval is None):
+        raise InputError("give either `time`, with the seconds of each step, or their `interval`")
+    if time is None:
+        return np.arange(steps) * checked_number("interval", setup.interval, positive=True)
+    if len(seconds := checked_time(time)) != steps:
+        raise InputError(f"time has {len(seconds)} values, but {SOURCE} has {steps} steps")
+    return seconds
+
+
+def check_first_paths(sounding: Sounding, setup: Setup) -> None:
+    """Refuse snapshots that were each moved to begin with their first path."""
+    scene, at_zero = scene_of(setup.campaign, None), []
+    apart = np.linalg.norm(np.diff(scene.anchors[scene.links], axis=1)[:, 0], axis=-1)
+    for index, link in enumerate(setup.campaign.links):
+        spectra = Spectra.of(sounding, index)
+        resolved = link.active or apart[index] > SPEED_OF_LIGHT / np.ptp(spectra.occupied)
+        placed = link.offset is not None or link.calibration or sounding.first_path is not None
+        if resolved and not placed and len(spectra.usable):
+            magnitude = np.abs(fft.ifft(spectra.sample(_LOOKED_AT) * spectra.window))
+            peaks = magnitude[:, 0] > np.maximum(magnitude[:, 1], magnitude[:, -1])
+            clear = np.maximum(_AT_ZERO * magnitude.max(1), np.median(magnitude, 1) / _AT_ZERO)
+            at_zero.append(np.mean(peaks & (magnitude[:, 0] > clear)) > 1 / 2)
+    if 2 * sum(at_zero) > len(at_zero):
+        raise InputError(
+            "the first paths lie at zero delay, so the delays were normalised and their lengths "
+            "are lost. In Sionna, call cir() or cfr() with normalize_delays=False; otherwise give "
+            '`offset`, which between two anchors may be "direct"'
+        )
+
+
+def _swept(
+    gains: object, delays: object, keywords: Mapping[str, Any]
+) -> tuple[Complexes, dict[str, Any]]:
+    """Return the spectra (T, L, N) of paths, and the keywords that describe those."""
+    center = keywords.get("center_frequency") or keywords.get("carrier")
+    if not (center and keywords.get("bandwidth")):
+        raise InputError("with `delays`, give `bandwidth`, and the ray tracer's `center_frequency`")
+    with naming("center_frequency and bandwidth"):
+        center, width = parse_hertz(center), _SWEEP * parse_hertz(keywords["bandwidth"])
+    gain, delay = _padded(SOURCE, gains, complex), _padded("delays", delays, float)
+    if gain.shape != delay.shape:
+        raise InputError(f"delays has shape {delay.shape}, but {SOURCE} has {gain.shape}")
+    valid = (delay >= 0) & np.isfinite(gain * delay)
+    gain, delay = np.where(valid, gain, 0), np.where(valid, delay, 0)
+    if (longest := delay.max(initial=0)) > 1e-3:
+        raise InputError(f"delays reach {longest:g}; give them in seconds")
+    period = max(longest * SPEED_OF_LIGHT + _PERIOD_MARGIN, _SHORTEST_PERIOD)
+    count = round(width * period / SPEED_OF_LIGHT)
+    check_size("the spectra of these paths", (*gain.shape[:2], count), 16)
+    baseband = np.linspace(-width / 2, width / 2, count)
+    spectra = [
+        np.einsum("lp,lpn->ln", own, np.exp(-2j * np.pi * np.multiply.outer(late, baseband)))
+        for own, late in zip(gain, delay, strict=True)
+    ]
+    stated = {"frequency": center + baseband, "center_frequency": None}
+    return np.array(spectra), {"simulated": True, **keywords, **stated}
+
+
+def _padded(name: str, steps: Any, kind: type) -> Any:
+    """Return (T, L, P), also from a list of steps (L, P) that differ in their number of paths."""
+    if isinstance(steps, Sequence) and steps:
+        parts = [checked(f"each step of {name}", s, kind, ("L", "P"), finite=False) for s in steps]
+        most = max(part.shape[1] for part in parts)
+        steps = [np.pad(p, [(0, 0), (0, most - p.shape[1])], constant_values=np.nan) for p in parts]
+    return checked(name, steps, kind, ("T", "L", "P"), finite=False)
+
+
+def _with_noise(spectra: Complexes, snr_db: float, setup: Setup) -> Complexes:
+    """Add noise, so that each link's usual strongest moving path has `snr_db` within the band."""
+    recorded, band = setup.sounding(SOURCE, spectra, np.zeros(0)).frequency, setup.campaign.band
+    if recorded is None:
+        raise InputError(
+            "`snr_db` is for spectra or paths; add noise to impulse responses yourself"
+        )
+    within = spectra.shape[-1] * min((band.bandwidth or np.inf) / np.ptp(recorded), 1)
+    noisy, rng = spectra.astype(complex), np.random.default_rng(0)
+    for link, own in zip(setup.campaign.links, noisy.transpose(1, 0, 2), strict=True):
+        if not len(heard := own[np.isfinite(own).all(axis=1) & own.any(axis=1)]):
+            continue
+        moving = heard if link.active else heard - median_background(heard)
+        usual = np.quantile(np.abs(fft.ifft(moving)).max(axis=1), 3 / 4)
+        usual = max(usual, _FAINTEST_MOVER * np.abs(fft.ifft(heard)).max())
+        deviation = usual * np.sqrt(within / 2) * 10 ** (-snr_db / 20)
+        own += rng.normal(0, deviation, (*own.shape, 2)) @ [1, 1j] * own.any(axis=1, keepdims=True)
+    note(SOURCE, f"noise was added, {snr_db:g} dB under each link's moving paths; see `snr_db`.")
+    return noisy

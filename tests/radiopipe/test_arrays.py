@@ -1,0 +1,202 @@
+"""`from_arrays` and `Live`, on a walk whose paths are written down in closed form."""
+
+import gc
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import radiopipe as rp
+from channel import SPEED_OF_LIGHT
+from sounder_bench import noise
+
+ANCHORS = np.array([[0, 0], [5, 0], [5, 4], [0, 4.0]])
+PASSIVE = [(0, 1), (1, 2), (2, 3), (0, 3)]
+LINKS = [(-1, 0), *PASSIVE]
+CENTER = 6.5e9
+FREQUENCY = CENTER + np.arange(-64, 64) * 12.5e6
+SETUP = {"anchors": ANCHORS, "links": LINKS, "bandwidth": "1 GHz", "area": [[0, 0], [5, 4]]}
+SETUP |= {"max_distance": 15}
+SPECTRA = SETUP | {"frequency": FREQUENCY}
+TIME = np.arange(90) / 10
+
+
+def place(time):
+    return np.column_stack([2.5 + 1.3 * np.sin(0.6 * time), 2 + np.cos(0.45 * time)])
+
+
+def paths(center, door=0.0):
+    """Return gains and delays (T, L, 4) of the person, the direct path, a wall and a door."""
+    scene = rp.Scene(ANCHORS, LINKS)
+    direct = np.linalg.norm(np.diff(ANCHORS[scene.links], axis=1)[:, 0], axis=-1)
+    lengths = [scene.first_paths(center + np.array([0, 0.2]), center), direct, 11.0, direct + 0.9]
+    gains = [1, 10 * ~scene.active, 3 * ~scene.active, np.multiply.outer(door, ~scene.active)]
+    *gain, _ = np.broadcast_arrays(*gains, lengths[0])
+    delay = np.stack(np.broadcast_arrays(*lengths), -1) / SPEED_OF_LIGHT
+    return np.stack(gain, -1) * np.exp(-2j * np.pi * CENTER * delay), delay
+
+
+def swept(gain, delay, seed=0):
+    clean = (gain[..., None] * np.exp(-2j * np.pi * delay[..., None] * (FREQUENCY - CENTER))).sum(2)
+    return clean + noise(clean.shape, 0.5, seed)
+
+
+H = swept(*paths(place(TIME)))
+EMPTY = swept(paths(place(TIME))[0] * [0, 1, 1, 1], paths(place(TIME))[1], seed=1)
+
+
+def error(centers, truth):
+    return np.sqrt(np.mean(np.sum((centers - truth) ** 2, axis=1)))
+
+
+def tracked(h, **setup):
+    return rp.track(rp.detect(rp.from_arrays(h, time=TIME, **setup), jobs=1)).track.center
+
+
+def followed(live, time, steps):
+    return np.array([live.step(*step).center for step in zip(time, steps, strict=True)])
+
+
+def test_arrays_give_the_signals_and_the_scene_that_their_file_gives(tmp_path):
+    np.savez(tmp_path / "walk.npz", h=H, frequency=FREQUENCY, time=TIME)
+    np.savez(tmp_path / "empty.npz", h=EMPTY, frequency=FREQUENCY)
+    links = [
+        {"from": f"A{a + 1}", "to": f"A{b + 1}", "background": "empty.npz"} for a, b in PASSIVE
+    ]
+    links = [{"from": "device", "to": "A1"}, *links]
+    campaign = {
+        "anchors": {f"A{index}": at for index, at in enumerate(ANCHORS.tolist(), 1)},
+        "scene": {"area": SETUP["area"]},
+        "band": {"bandwidth": "1 GHz", "max_distance": 15},
+        "sources": {"s": {"path": "walk.npz", "axes": ["snapshot", "channel", "sample"]}},
+        "links": [link | {"channel": n, "offset": n / 10} for n, link in enumerate(links, 1)],
+    }
+    filed = rp.import_campaign(campaign, data=tmp_path)
+    given = rp.from_arrays(H, time=TIME, background=EMPTY, offset=np.arange(1, 6) / 10, **SPECTRA)
+    for part in ("signals", "scene"):
+        np.testing.assert_equal(vars(getattr(given, part)), vars(getattr(filed, part)))
+    rp.save(given, tmp_path / "given.h5")
+
+
+def test_impulse_responses_and_a_ray_tracers_paths_are_tracked():
+    responses = np.fft.ifft(np.fft.ifftshift(H, axes=-1))
+    rates = {"sample_rate": "1.6 GHz", "center_frequency": CENTER}
+    assert error(tracked(responses, **SETUP, **rates)[20:], place(TIME)[20:]) < 0.08
+    # Like Sionna: a path that is not there has a delay of -1, and their number varies.
+    gain, delay = paths(place(TIME))
+    delay[..., -1], gain[..., -1] = -1, 50
+    gain, delay = ([step[:, : 3 + n % 2] for n, step in enumerate(part)] for part in (gain, delay))
+    center = tracked(gain, delays=delay, center_frequency=CENTER, **SETUP)
+    assert error(center[20:], place(TIME)[20:]) < 0.08
+
+
+def test_normalised_delays_are_noticed():
+    gain, delay = paths(place(TIME))
+    delay -= np.where(gain != 0, delay, 1).min(axis=-1, keepdims=True)
+    with pytest.raises(rp.InputError, match="normalize_delays=False"):
+        rp.from_arrays(gain, delays=delay, time=TIME, center_frequency=CENTER, **SETUP)
+    with pytest.raises(rp.InputError, match="normalize_delays=False"):
+        rp.from_arrays(swept(gain, delay), time=TIME, **SPECTRA)
+    with pytest.raises(rp.InputError, match="normalize_delays=False"):
+        rp.Live(**SPECTRA).step(0, swept(gain, delay)[0])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"h": H[:, :3]}, r"h has shape \(90, 3, 128\), but must have \(T, 5, N\)"),
+        ({"time": TIME[1:]}, "time has 89 values, but h has 90"),
+        ({"time": None}, "`time`.*`interval`"),
+        ({"frequency": None}, "`frequency`.*`sample_rate`"),
+        ({"frequency": FREQUENCY[1:]}, "frequency has 127 values"),
+        ({"frequency": FREQUENCY / 1e9}, "frequency ends at .* Hz"),
+        ({"frequency": FREQUENCY - CENTER}, "baseband; give `center_frequency`"),
+        ({"frequency": None, "sample_rate": 1.6e9}, "give `center_frequency`"),
+        ({"bandwith": 1e9}, "did you mean 'bandwidth'"),
+        ({"rolloff": 2}, "^rolloff must be"),
+        ({"offset": [1, 2]}, "offset has 2 entries, but there are 5 links"),
+        ({"background": EMPTY[..., 1:]}, "background has 127 samples"),
+        ({"links": [(0, 7)]}, "links must hold anchor indices"),
+    ],
+)
+def test_a_refusal_names_the_argument(changes, message):
+    with pytest.raises(rp.InputError, match=message):
+        rp.from_arrays(**{"h": H, "time": TIME, **SPECTRA, **changes})
+
+
+def test_a_recording_points_to_the_way_in():
+    with pytest.raises(rp.InputError, match="from_arrays"):
+        rp.Recording(TIME, rp.Scene(ANCHORS, LINKS), signals=H)
+
+
+def test_ranges_give_one_track_whole_and_live():
+    ranges = np.linalg.norm(place(TIME)[:, None] - ANCHORS, axis=-1) + noise((90, 4), 0.03).real
+    ranges[::7, 1] = ranges[40] = np.nan
+    setup = {"anchors": ANCHORS, "links": [(-1, anchor) for anchor in range(4)], "offset": 0.5}
+    track = rp.track(rp.from_arrays(ranges + 0.5, interval=0.1, **setup)).track
+    assert error(track.device[10:], place(TIME)[10:]) < 0.06
+    assert followed(rp.Live(**setup), TIME, ranges + 0.5) == pytest.approx(track.center, abs=1e-3)
+
+
+def test_live_is_as_good_as_the_whole_recording_despite_drift_and_outages(tmp_path):
+    gain, delay = paths(place(TIME))
+    drift = 1e-11 * noise((90, 1, 1), 1).real + 1 / SPEED_OF_LIGHT
+    h = swept(gain * np.exp(-2j * np.pi * CENTER * drift), delay + drift)
+    h[:12, 2] = h[0] = h[30:34] = h[::5, 3] = np.nan
+    setup = SPECTRA | {"offset": [1.0, *["direct"] * 4]}
+    live, steps = rp.Live(**setup), []
+    for time, step in zip(TIME, h, strict=True):
+        estimate = live.step(time, step)
+        assert live.step(time - 0.05, step) is estimate
+        steps.append(live.latest)
+    recording, truth = live.recording(steps), place(TIME)[50:]
+    whole = error(tracked(h, **setup)[50:], truth)
+    assert error(recording.track.center[50:], truth) < max(1.3 * whole, whole + 0.01) < 0.1
+    assert (recording.available[20:] == np.isfinite(h[20:, :, 0])).all()
+    for said in ("were not later", "offset of A1 → A2 was derived as 1.0", "Drift and jitter"):
+        assert said in " ".join(live.notes)
+    assert recording.detections.profile
+    rp.save(recording, tmp_path / "live.h5")
+
+
+@pytest.mark.parametrize("background", [None, EMPTY])
+def test_a_person_who_stands_for_a_minute_stays_and_memory_is_flat(background):
+    time = np.arange(330) / 5
+    center = place(np.minimum(time, 6)) + 0.002 * np.sin(1.6 * time)[:, None]
+    live, h = rp.Live(**SPECTRA, background=background), swept(*paths(center))
+    followed(live, time[:290], h[:290])
+    sizes = []
+    tracemalloc.start()
+    for steps in np.split(np.arange(290, 330), 2):
+        last = followed(live, time[steps], h[steps])
+        gc.collect()
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert error(last, center[-20:]) < 0.1
+    assert not live.latest.estimate.lost
+    assert np.abs(live.latest.signals.impulse_response(8)[1]).max(axis=-1).min() > 0.8
+    assert sizes[1] - sizes[0] < 20 * h[0].nbytes
+
+
+@pytest.mark.parametrize("background", [None, EMPTY])
+def test_live_recovers_from_a_door(background):
+    time = np.arange(120) / 10
+    live = rp.Live(**SPECTRA, background=background)
+    followed(live, time, swept(*paths(place(time), door=3.0 * (time >= 6))))
+    assert np.abs(live.latest.signals.impulse_response(8)[1]).max() < 1.3
+    assert [note for note in live.notes if "changed" in note] == [
+        "The room changed at about 6.0 s; its background followed."
+    ]
+
+
+def test_a_bad_step_is_refused_and_the_next_is_taken():
+    live = rp.Live(**SPECTRA)
+    assert live.step(0, None).lost
+    live.step(0.1, [None, *H[1, 1:]])
+    with pytest.raises(rp.InputError, match=r"h is complex128 of shape \(5, 100\)"):
+        live.step(0.2, H[2, :, :100])
+    live.step(0.2, H[2])
+    assert live.latest.available[0]
+    live.step(0.3, H[2])
+    assert not live.latest.available.any()
+    assert "froze" in live.notes[-1]
