@@ -17,13 +17,14 @@ BODY_RADIUS = 0.17
 """m, of a typical torso."""
 BODY_REACH = 0.35
 """m above and below the torso's centre over which an upright person echoes: from head to hips."""
+CHEST_HEIGHT, CHEST_DEVIATION = 1.15, 0.25
+"""m above the floor, for a height that is not given."""
 ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE = 0.03, 0.5
 """m that calibration allows for where no deviation is given: a tape measure, and unknown cables."""
 
 DeviceClock = Literal["synchronised", "free"]
 
 _DEVIATIONS = ("anchor_deviation", "offset_deviation", "anchor_allowance", "offset_allowance")
-_CHEST = (1.15, 0.25)  # m above the floor: the mean and deviation of a height that is not given
 _FLOOR_RANGE = (-0.1, 8.0)  # m, where the lowest anchor is if heights count from the floor
 _SITE_HEIGHT_DEVIATION = 1.0  # m about the anchors' mean, where they count from elsewhere
 
@@ -142,7 +143,7 @@ class Scene:
         if not (heights := self.anchors[:, 2:]).any():
             return 0.0, 0.0
         if _FLOOR_RANGE[0] < heights.min() < _FLOOR_RANGE[1]:
-            return _CHEST
+            return CHEST_HEIGHT, CHEST_DEVIATION
         return float(heights.mean()), _SITE_HEIGHT_DEVIATION
 
     def path_lengths(self, device: Floats, scatterer: Floats) -> Floats:

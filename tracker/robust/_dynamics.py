@@ -10,15 +10,15 @@ from tracker.models import Particles
 from tracker.robust import state
 from tracker.robust._kalman import add_product, couple, scale
 from tracker.robust.parameters import Inertia
-from tracker.robust.state import HEADING, SPEED, STILL, SWING, TURN, X, Y
+from tracker.robust.state import HEADING, SPEED, STILL, SWING, TURN, Layout, X, Y
 
 
 @kernel
 def advance(
-    particles: Particles, pair: Integers, interval: f32, splits: Particles, inertia: Inertia
+    particles: Particles, layout: Layout, interval: f32, splits: Particles, inertia: Inertia
 ) -> None:
     """Move on by `interval` s. `splits` has a standard normal number for each particle to split."""
-    half = np.full(particles.shape[1], interval / 2, f32)
+    pair, half = layout.pair, np.full(particles.shape[1], interval / 2, f32)
     _split_headings(particles, pair, splits, f32(inertia.heading_spread))
     _accelerate(particles, pair, interval / f32(2))
     _brake(particles, pair, f32(np.expm1(-interval / inertia.braking_time)))
@@ -29,7 +29,7 @@ def advance(
     couple(particles, pair, HEADING, TURN, half)
     scale(particles, pair, TURN, np.full(len(half), np.exp(-interval / inertia.turn_time), f32))
     _accelerate(particles, pair, interval / f32(2))
-    _drift(particles, pair, interval, inertia)
+    _drift(particles, layout, interval, inertia)
 
 
 @kernel
@@ -89,10 +89,12 @@ def _step_forwards(particles: Particles, pair: Integers, interval: f32) -> None:
 
 
 @kernel
-def _drift(particles: Particles, pair: Integers, interval: f32, inertia: Inertia) -> None:
-    count, kept = particles.shape[1], f32(np.exp(-interval / inertia.swing_time))
-    scale(particles, pair, SWING, np.full(count, kept, f32))
-    _diffuse(particles[pair[SWING, SWING]], particles[state.SWING_SIZE], f32(1) - kept * kept)
+def _drift(particles: Particles, layout: Layout, interval: f32, inertia: Inertia) -> None:
+    pair, count = layout.pair, particles.shape[1]
+    _relax(particles, pair, SWING, particles[state.SWING_SIZE], interval / inertia.swing_time)
+    if layout.delayed:
+        size = np.full(count, inertia.delay, f32)
+        _relax(particles, pair, len(pair) - 1, size, interval / inertia.delay_time)
     sway, still, sidestep = np.empty(count, f32), particles[STILL], particles[state.SIDESTEP]
     for n in range(count):
         sway[n] = sidestep[n] + still[n] * (f32(inertia.standing_sway) - sidestep[n])
@@ -102,10 +104,16 @@ def _drift(particles: Particles, pair: Integers, interval: f32, inertia: Inertia
         _diffuse(particles[pair[variable, variable]], particles[state.MOUNT_NOISE], interval)
     for variable in (state.HALF_LENGTH, state.HALF_WIDTH):
         _diffuse(particles[pair[variable, variable]], particles[state.SHAPE_NOISE], interval)
-    for variable in range(state.DEVICE_HEIGHT, len(pair)):
-        own = particles[pair[variable, variable]]
-        for n in range(count):  # a height that was stated has no variance, and keeps none
-            own[n] += f32(inertia.height_drift**2) * interval * (own[n] > 0)
+    if layout.spatial:
+        for variable in (state.DEVICE_HEIGHT, state.BODY_HEIGHT):
+            _diffuse(particles[pair[variable, variable]], particles[state.POSTURE_NOISE], interval)
+
+
+@kernel
+def _relax(particles: Particles, pair: Integers, variable: int, size: Particles, by: float) -> None:
+    """Let a variable of deviation `size` (N,) forget its past, `by` so many time constants."""
+    scale(particles, pair, variable, np.full(len(size), np.exp(-by), f32))
+    _diffuse(particles[pair[variable, variable]], size, f32(-np.expm1(-2 * by)))
 
 
 @kernel

@@ -1,56 +1,81 @@
-"""The first path of each link, as it follows from a state of `robust`.
+"""The first path of each link, as it follows from a state of `robust` and the link's geometry.
 
-This is `Scene.first_paths` for an elliptic body, with slopes. `anchors` is (J, 3).
+This is `Scene.first_paths` for an upright, elliptic body, with slopes.
 """
 
 import numpy as np
 from numpy import float32 as f32
 
-from channel import DEVICE
 from channel.arrays import Integers
 from channel.jit import inline, kernel
+from channel.scene import BODY_REACH
 from tracker._simd import cos_sin, length
 from tracker.models import Particles
 from tracker.robust import state
 from tracker.robust._kalman import project
-from tracker.robust.state import AHEAD, HALF_LENGTH, HALF_WIDTH, HEADING, LEFT, X, Y, device_of
+from tracker.robust.kinds import DIRECT_PATH
+from tracker.robust.state import (
+    AHEAD,
+    HALF_LENGTH,
+    HALF_WIDTH,
+    HEADING,
+    LEFT,
+    Layout,
+    X,
+    Y,
+    device_of,
+)
 
 # The rows of a linearised path: its length and variance, and its slopes by the variables.
 LENGTH, VARIANCE, BY_X, BY_Y, BY_HEADING = range(5)
 BY_AHEAD, BY_LEFT, BY_SWING, BY_DEVICE_HEIGHT = range(5, 9)
 BY_HALF_LENGTH, BY_HALF_WIDTH, BY_BODY_HEIGHT = range(5, 8)
-PATH_ROWS = 9
-DIRECT_VARIABLES = np.array([X, Y, HEADING, AHEAD, LEFT, state.SWING, state.DEVICE_HEIGHT])
+PATH_ROWS = 10
+DIRECT_VARIABLES = np.array([X, Y, HEADING, AHEAD, LEFT, state.SWING, state.DEVICE_HEIGHT, -1])
 ECHO_VARIABLES = np.array([X, Y, HEADING, HALF_LENGTH, HALF_WIDTH, state.BODY_HEIGHT])
 
+_ROUND_THE_BODY = 2.5  # radii of extra path from the device over the outline
 _NEAR = f32(1e-4)  # m^2 under each root, so that an anchor's own position has a gradient
 
 
 @kernel
 def linearise(
     particles: Particles,
-    pair: Integers,
-    anchors: Particles,
-    link: Integers,
+    layout: Layout,
+    number: int,
+    geometry: int,
     path: Particles,
     cross: Particles,
 ) -> None:
-    """Fill `path` (PATH_ROWS, N) with the first path of the `link` (2,) at each particle's mean.
+    """Fill `path` (PATH_ROWS, N) with the first path of a link at each particle's mean.
 
     `cross` (D, N) gets its covariance with each variable.
     """
-    direct, planar = link[0] == DEVICE, len(pair) <= state.DEVICE_HEIGHT
-    height = particles[state.DEVICE_HEIGHT if direct else state.BODY_HEIGHT]
-    if planar:
-        height = np.zeros(particles.shape[1], f32)
-    if direct:
-        _direct(particles, pair, height, anchors[link[1]], path)
+    pair, anchors, (sender, receiver) = layout.pair, layout.anchors, layout.links[number]
+    level = np.zeros(particles.shape[1], f32)
+    if geometry == DIRECT_PATH:
+        height = particles[state.DEVICE_HEIGHT] if layout.spatial else level
+        _direct(particles, pair, height, anchors[receiver], path)
+        variables, count = DIRECT_VARIABLES.copy(), len(DIRECT_VARIABLES) - 2 + layout.spatial
+        if layout.delayed:
+            variables[count], delay = len(pair) - 1, particles[len(pair) - 1]
+            for n in range(len(delay)):
+                path[LENGTH, n], path[BY_X + count, n] = max(path[LENGTH, n] + delay[n], _NEAR), 1
+            count += 1
     else:
-        _echo(particles, pair, height, anchors[link[0]], anchors[link[1]], path)
-    variables = DIRECT_VARIABLES if direct else ECHO_VARIABLES
-    project(
-        particles, pair, variables[: len(variables) - planar], path[BY_X:], cross, path[VARIANCE]
-    )
+        height = particles[state.BODY_HEIGHT] if layout.spatial else level
+        _echo(particles, pair, height, anchors[sender], anchors[receiver], path)
+        variables, count = ECHO_VARIABLES.copy(), len(ECHO_VARIABLES) - 1 + layout.spatial
+    project(particles, pair, variables[:count], path[BY_X:], cross, path[VARIANCE])
+
+
+@kernel
+def extent(geometry: int, radius: float, slope: float) -> float:
+    """Return the metres of path over which a body scatters, where the first path has a `slope`."""
+    if geometry == DIRECT_PATH:
+        return radius * _ROUND_THE_BODY
+    # Both anchors see less of the outline the wider the angle between them.
+    return float(radius * slope * (1 - np.sqrt(max(1 - slope**2 / 4, 0.0))))
 
 
 @inline
@@ -88,7 +113,11 @@ def _echo(
     rx, ry, rz = receiver[0], receiver[1], receiver[2]
     focus = out[VARIANCE]  # m, the legs' product over their sum; the row is free for now
     for n in range(particles.shape[1]):
-        x, y, z = particles[X, n], particles[Y, n], height[n]
+        x, y = particles[X, n], particles[Y, n]
+        # The shortest way climbs evenly from one anchor to the other, if the body is at that height.
+        outward, back = length(x - sx, y - sy, _NEAR), length(x - rx, y - ry, _NEAR)
+        z = (sz * back + rz * outward) / (outward + back)
+        z = min(max(z, height[n] - f32(BODY_REACH)), height[n] + f32(BODY_REACH))
         outward = length(x - sx, y - sy, (z - sz) ** 2 + _NEAR)
         back = length(x - rx, y - ry, (z - rz) ** 2 + _NEAR)
         out[LENGTH, n], focus[n] = outward + back, outward * back / (outward + back)

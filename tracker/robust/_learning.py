@@ -6,10 +6,10 @@ import numpy as np
 
 from channel.arrays import Booleans, Floats
 from channel.jit import kernel
-from tracker.robust._laws import spreading
+from tracker.robust._laws import learn_power
 from tracker.robust._links import first_variance, leeway
 from tracker.robust.parameters import Paths
-from tracker.robust.records import FIRST, LATE, MISFIT, ORIGINS, SCATTER, SHADOWED, WAKE, Table
+from tracker.robust.records import FIRST, MISFIT, ORIGINS, SCATTER, SHADOWED, WAKE, Table
 
 HITS, TRIALS = range(2)
 NOISE = SCATTER + 1  # the row of the counts that follows a person's sources
@@ -32,14 +32,9 @@ class Outcome(NamedTuple):
 
 @kernel
 def learn(
-    links: Table,
-    counts: Floats,
-    found: Table,
-    crowd: Outcome,
-    resolution: float,
-    paths: Paths,
+    links: Table, counts: Floats, found: Table, crowd: Outcome, paths: Paths
 ) -> tuple[Floats, Floats]:
-    """Update the `links`, and the `counts` (passive or active, source, hits or trials) they share.
+    """Update the `links`, and the `counts` (L, source, hits or trials) that peers share.
 
     Returns each detection's chance (M,) to be somebody's, and that of being no real person's.
     """
@@ -58,55 +53,51 @@ def learn(
         link = links[number]
         if not link.available:
             continue
-        for at in range(link.begin, link.end):
-            _learn_spread(link, found[at], origin[at], resolution, paths)
-        if link.ranging:
-            _learn_bias(links, link, origin, paths)
-            continue
-        edge, seen, shared = np.inf, 0.0, counts[link.active]
+        edge, seen, shared = np.inf, 0.0, counts[link.peers]
         for person in range(len(crowd.existence)):
             view, there = crowd.views[person, number], crowd.existence[person]
             if view.detection:
                 edge = min(edge, view.held) if there > 0.5 else edge
                 seen += there * view.seen
-                shared[FIRST, TRIALS] += there * view.seen * (1.0 if link.active else view.strength)
+                shared[FIRST, TRIALS] += there * view.seen * view.first_share
                 shared[SHADOWED, TRIALS] += there * (1 - view.seen)
-                shared[SCATTER, TRIALS] += there * view.seen * view.strength
-        kept = np.exp(-seen * link.waited / paths.body_memory)
+                shared[SCATTER, TRIALS] += there * view.seen * view.scatter_share
+        kept = np.exp(-seen * link.waited / paths.memory)
         link.bodies, link.later = link.bodies * kept, link.later * kept
-        link.directs *= np.exp(-seen * link.waited / paths.rate_memory)
+        link.directs, link.sightings = link.directs * kept, link.sightings * kept + seen
         echoes = wake = 0.0
         for at in range(link.begin, link.end):
             own, late, echo = found[at], found[at].distance - edge, 0.0
             for source in range(SCATTER + 1):
                 shared[source, HITS] += origin[at, source]
-            if 0 < late < paths.echo_window:
-                echo = (
-                    max(1 - owned[at] - origin[at, WAKE], 0.0) * own.echo / (own.echo + own.clutter)
-                )
+            if 0 < late < paths.window:
+                free = max(1 - owned[at] - origin[at, WAKE], 0.0)
+                echo = free * own.echo / (own.echo + own.clutter)
             echoes, wake = echoes + echo, wake + origin[at, WAKE]
-            if not np.isnan(own.power):
-                _learn_powers(link, own, origin[at], echo + origin[at, WAKE], resolution, paths)
-        link.sightings = link.sightings * kept + seen
-        if link.wake:
-            link.wake = max(
-                link.wake + (wake - seen * link.wake) / (link.sightings + 3), paths.least_wake
-            )
+            _learn_spread(link, own, origin[at], paths)
+            learn_power(link, own, origin[at], echo + origin[at, WAKE], paths)
+        link.wake += (wake - seen * link.wake) / (link.sightings + paths.prior_scans)
+        link.wake = max(link.wake, paths.least_share * link.kind.wake)
         if edge < np.inf:
-            _count_noise(link, found, edge - leeway(link, resolution, paths), shared[NOISE], paths)
+            _count_noise(link, found, edge - leeway(link), shared[NOISE], paths)
             link.scans += 1
-            pace = max(1 / (link.scans + 3), -np.expm1(-link.waited / paths.body_memory))
-            link.echoes += pace * (echoes / paths.echo_window - link.echoes)
-            link.echoes = max(link.echoes, paths.least_echoes / resolution)
+            link.echoes += _pace(link, link.scans, paths) * (echoes / paths.window - link.echoes)
+            link.echoes = max(link.echoes, paths.least_share * link.kind.echoes / link.cell)
         link.edge = edge
     _learn_rates(links, counts, paths)
     return owned, ghostly
 
 
 @kernel
+def _pace(link: Table, samples: float, paths: Paths) -> float:
+    """Return the weight of a new sample in a mean, which forgets once it has enough of them."""
+    return float(max(1 / (samples + paths.prior_scans), -np.expm1(-link.waited / paths.memory)))
+
+
+@kernel
 def _count_noise(link: Table, found: Table, clear: float, count: Floats, paths: Paths) -> None:
     """Count what is detected ahead of `clear` m, where no echo can be, and what was stated."""
-    start = max(clear - paths.noise_window, 0.0)
+    start = max(clear - paths.window, 0.0)
     count[TRIALS] += link.noise * max(clear - start, 0.0)
     for at in range(link.begin, link.end):
         count[HITS] += start < found[at].distance < clear
@@ -115,70 +106,32 @@ def _count_noise(link: Table, found: Table, clear: float, count: Floats, paths: 
 @kernel
 def _learn_rates(links: Table, counts: Floats, paths: Paths) -> None:
     for link in links:
-        shared = counts[link.active]
-        detection = _rate(shared[FIRST], paths.detection, paths)
-        link.detection = min(max(detection, paths.least_detection), paths.most_detection)
-        detection = _rate(shared[SHADOWED], paths.shadow_detection, paths)
-        link.shadow_detection = min(
-            max(detection, paths.least_shadow_detection), paths.most_shadow_detection
-        )
-        link.scatter = max(_rate(shared[SCATTER], paths.scatter, paths), paths.least_scatter)
-        link.noise_share = min(max(_rate(shared[NOISE], 1.0, paths), paths.least_noise), 1.0)
-    # Only new trials displace old ones, so what the last shadow taught holds until the next.
-    most = paths.rate_memory / paths.coherence
-    for kind in range(len(counts)):
-        for own in counts[kind]:
-            if own[TRIALS] > most:
-                own[HITS], own[TRIALS] = own[HITS] * most / own[TRIALS], most
+        kind, shared, least = link.kind, counts[link.peers], paths.least_share
+        link.detection = _rate(shared[FIRST], kind.most_detection, kind.least_detection, paths)
+        most = kind.shadow_detection
+        link.shadow_detection = _rate(shared[SHADOWED], most, paths.least_shadow_share * most, paths)
+        link.noise_share = _rate(shared[NOISE], 1.0, least, paths)
+        link.scatter = max(_mean(shared[SCATTER], kind.scatter, paths), least * kind.scatter)
+        # Only new trials displace old ones, so what the last shadow taught holds until the next.
+        for own in shared:
+            if own[TRIALS] > paths.t_counts:
+                own[HITS], own[TRIALS] = own[HITS] * paths.t_counts / own[TRIALS], paths.t_counts
 
 
 @kernel
-def _rate(count: Floats, prior: float, paths: Paths) -> float:
-    weight = paths.prior_scans**2 / (paths.prior_scans + count[TRIALS])
-    return float((count[HITS] + weight * prior) / (count[TRIALS] + weight))
+def _rate(count: Floats, most: float, least: float, paths: Paths) -> float:
+    return min(max(_mean(count, most, paths), least), most)
 
 
 @kernel
-def _learn_spread(link: Table, own: Table, origin: Floats, resolution: float, paths: Paths) -> None:
+def _mean(count: Floats, guess: float, paths: Paths) -> float:
+    return float((count[HITS] + paths.prior_scans * guess) / (count[TRIALS] + paths.prior_scans))
+
+
+@kernel
+def _learn_spread(link: Table, own: Table, origin: Floats, paths: Paths) -> None:
     link.fits += origin[FIRST]
-    pace = max(paths.haste / (link.fits + 15), -np.expm1(-link.waited / paths.spread_memory))
-    share = link.spread / first_variance(link, own, paths)
-    link.spread *= min(max(1 + pace * share * origin[MISFIT], 0.5), 2.0)
-    least = resolution * (paths.least_direct_spread if link.active else paths.least_echo_spread)
-    wander = paths.slack_share * link.slack
-    if link.ranging:
-        least, wander = max(paths.least_range_spread, paths.range_slack_share * link.slack), 0.0
-    link.spread = max(min(link.spread, link.widest), least**2 + wander**2)
-
-
-@kernel
-def _learn_bias(links: Table, link: Table, origin: Floats, paths: Paths) -> None:
-    """Move the bias that all ranges share. Each link's own is left to calibration."""
-    late = 0.0
-    for at in range(link.begin, link.end):
-        late += origin[at, LATE] / len(links)
-    pace = max(paths.haste / (link.fits + 15), -np.expm1(-link.waited / paths.bias_memory))
-    for each in links:
-        if each.ranging:
-            bias = each.bias + pace * (late - paths.bias_pull * each.bias / len(links))
-            each.bias = min(max(bias, -3 * each.slack), 3 * each.slack)
-
-
-@kernel
-def _learn_powers(
-    link: Table, own: Table, chance: Floats, echo: float, resolution: float, paths: Paths
-) -> None:
-    # Above any threshold an exponential law is the same. The factor undoes its logarithm's bias.
-    loss = spreading(own.distance)
-    faded = np.log(1.35 * max(own.power - link.threshold**2 - 0.5, 0.3) * loss)
-    body = chance[SCATTER] + (0.0 if link.active else chance[FIRST])
-    if own.distance < link.baseline + paths.precursor * resolution / 2:
-        body = 0.0  # that is the body's shadow on the direct path, far stronger than its echo
-    link.bodies += body
-    link.body_power += body * min(faded - link.body_power, paths.surprise) / (link.bodies + 0.3)
-    link.later += echo
-    link.echo_power += echo * min(faded - link.echo_power, paths.surprise) / (link.later + 0.3)
-    if link.active:
-        link.directs += chance[FIRST]
-        miss = np.log(own.power * loss) - link.direct_power
-        link.direct_power += chance[FIRST] * miss / (link.directs + 0.3)
+    share = link.spread / first_variance(link, own)
+    link.spread *= 1 + _pace(link, link.fits, paths) * share * origin[MISFIT]
+    least = (link.kind.least_spread * link.cell) ** 2 + (paths.slack_share * link.slack) ** 2
+    link.spread = max(min(link.spread, link.widest), least)

@@ -11,6 +11,7 @@ from channel.arrays import Floats
 from channel.jit import kernel
 from tracker._simd import bell
 from tracker.models import Particles
+from tracker.robust.kinds import FADING
 from tracker.robust.parameters import Paths
 from tracker.robust.records import Table
 
@@ -27,23 +28,15 @@ TERMS_PER_DETECTION = 3
 
 
 @kernel
-def first_variance(link: Table, own: Table, paths: Paths) -> float:
+def first_variance(link: Table, own: Table) -> float:
     """Return the variance of a detection about the first path of an open link, in m^2."""
-    factor = paths.bound_factor if link.active else paths.echo_bound_factor
-    return float(factor * own.bound + link.spread)
+    return float(link.kind.bound_factor * own.bound + link.spread)
 
 
 @kernel
-def shadow_variance(link: Table, own: Table, paths: Paths) -> float:
-    """Return the same for a shadowed link, where the delay is as unsure as it is large."""
-    return float(first_variance(link, own, paths) + own.delay**2)
-
-
-@kernel
-def leeway(link: Table, resolution: float, paths: Paths) -> float:
+def leeway(link: Table) -> float:
     """Return by how many metres a detection may come early without preceding the first path."""
-    early = paths.precursor * resolution * link.active * (not link.ranging)  # echoes are weak
-    return float(np.sqrt(early**2 + 9 * link.spread))
+    return float(np.sqrt((link.kind.precursor * link.cell) ** 2 + 9 * link.spread))
 
 
 @kernel
@@ -57,7 +50,7 @@ def normal(miss: float, variance: float) -> float:
 @kernel
 def scatter_density(own: Table, view: Table, late: float, blur: float, paths: Paths) -> float:
     """Return the density of a person's scatter at a detection `late` m behind their first path."""
-    total, blur = 0.0, blur + paths.shell**2 + paths.bound_factor * own.bound
+    total, blur = 0.0, blur + paths.shell**2 + own.bound
     if late > view.extent and (late - view.extent) ** 2 > 25 * blur + view.extent**2:
         return 0.0
     for mean, deviation in _OUTLINE:
@@ -86,31 +79,26 @@ def body_density(own: Table, view: Table, late: float, blur: float, paths: Paths
 @kernel
 def silence(link: Table, view: Table) -> float:
     """Return the chance that a visible body gives neither scatter nor a wake."""
-    return float(np.exp(-min(view.scatter + link.wake * (not link.ranging), _MOST_EXPECTED)))
+    return float(np.exp(-min(view.scatter + link.wake, _MOST_EXPECTED)))
 
 
 @kernel
 def gaussian_terms(
-    link: Table,
-    found: Table,
-    rivalry: Table,
-    view: Table,
-    resolution: float,
-    paths: Paths,
-    out: Table,
+    link: Table, found: Table, rivalry: Table, view: Table, paths: Paths, out: Table
 ) -> int:
     """Fill `out` with the terms of a link's likelihood within the `view`, and return their number.
 
     Masses leave out the chance that the link is open, or shadowed.
     """
-    early, count, preceded = leeway(link, resolution, paths), 0, 1.0
+    early, count, preceded = leeway(link), 0, 1.0
     passed, silent = link.begin, silence(link, view)
     for at in range(link.begin, link.end):
         own = found[at]
         while found[passed].distance < own.distance - early:
             preceded *= rivalry[passed].ahead
             passed += 1
-        variance, shadowed = first_variance(link, own, paths), shadow_variance(link, own, paths)
+        variance = first_variance(link, own)
+        shadowed = variance + own.delay**2  # the delay is as unsure as it is large
         reach = 12 * np.sqrt(shadowed)
         if not view.low - reach < own.distance < view.high + reach:
             continue
@@ -133,9 +121,9 @@ def gaussian_terms(
                 term.mass = weight * view.shadow_detection * own.shadowed
                 term.mean, term.variance = own.distance - own.delay, shadowed
             count += 1
-    if link.active or link.ranging:  # with a first path this sharp, scatter alone adds nothing
+    if link.kind.law != FADING:  # where the first path stands out, scatter alone adds nothing
         return count
-    step = max(0.02, 0.02 * resolution, (view.high - view.low) / _MOST_BINS)
+    step = max(0.02, 0.02 * link.cell, (view.high - view.low) / _MOST_BINS)
     table = tabulate(link, found, rivalry, view, early, step, paths)
     floor = silent * (1 - view.detection)
     return count + as_gaussians(table, view.low, step, floor, out[count : count + MOST_BUMPS])
@@ -180,7 +168,7 @@ def _profile(
         out[index] = gain * rise * bell(f32(2) * late / length)
     for mean, deviation in _OUTLINE:
         variance = (
-            blur + paths.shell**2 + paths.bound_factor * own.bound + (deviation * view.extent) ** 2
+            blur + paths.shell**2 + own.bound + (deviation * view.extent) ** 2
         )
         gain = f32(view.scatter * own.scatter / len(_OUTLINE) / np.sqrt(2 * np.pi * variance))
         middle, scale = (

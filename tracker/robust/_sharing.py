@@ -19,7 +19,6 @@ def share(
     found: Table,
     views: Table,
     existence: Floats,
-    resolution: float,
     paths: Paths,
     out: Table,
 ) -> None:
@@ -31,8 +30,7 @@ def share(
     people = len(existence)
     for number in range(len(links)):
         link = links[number]
-        size, early = link.end - link.begin, leeway(link, resolution, paths)
-        least = paths.disturbed if link.active else paths.intruded
+        size, early = link.end - link.begin, leeway(link)
         # The newcomer's rows stay empty.
         scatter, claim = np.zeros((people + 1, size)), np.zeros((people + 1, size))
         clear, missed = np.ones((people + 1, size)), np.ones(people + 1)
@@ -45,7 +43,7 @@ def share(
                 late = own.distance - view.length
                 density = body_density(own, view, late, view.variance + link.spread, paths)
                 scatter[person, at] = there * view.visible * density
-                variance = view.variance + first_variance(link, own, paths)
+                variance = view.variance + first_variance(link, own)
                 claim[person, at] = (1 - missed[person]) * own.first * normal(late, variance)
                 behind = math.erfc(-(late + early) / np.sqrt(2 * view.variance)) / 2
                 clear[person, at] = max(1 - there * behind, 1e-9)
@@ -62,7 +60,7 @@ def share(
                 mine.ahead = mine.rest - own.echo * min(all_clear[at] / clear[person, at], 1.0)
                 claim[person, at] /= mine.rest
 
-        taken = _propagate(claim, missed)
+        taken = _propagate(claim, missed, int(paths.t_rounds))
         for person in range(people + 1):
             preceded = 1.0
             for at in range(size):
@@ -70,23 +68,22 @@ def share(
                 claimed = mine.rest * taken[person, at]
                 mine.rest += claimed
                 ahead = max(mine.ahead, own.clutter) + claimed
-                mine.odds = max(own.first, own.shadowed * link.active) / ahead
+                mine.odds = max(own.first, own.shadowed * (link.shadow_detection > 0)) / ahead
                 # Even in a room without echoes, a path like the device's may be the device's.
-                telling = link.active and not np.isnan(own.power)
-                whole = mine.rest + paths.earlier_direct * own.first * telling
-                mine.ahead = min(max(ahead / whole, least / preceded), 1.0)
+                whole = mine.rest + link.kind.earlier_path * own.first * (not np.isnan(own.power))
+                mine.ahead = min(max(ahead / whole, link.kind.disturbed / preceded), 1.0)
                 preceded *= mine.ahead
 
 
 @kernel
-def _propagate(claim: Floats, missed: Floats) -> Floats:
+def _propagate(claim: Floats, missed: Floats, rounds: int = 4) -> Floats:
     """Return, per person and detection, the odds that somebody else takes it as their first path.
 
     `claim` (P, K) is each pair's weight, and `missed` (P,) that of a person taking none.
     """
     people, size = claim.shape
     wish, taken = np.zeros((people, size)), np.zeros((people, size))
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         wishes = np.zeros(size)
         for person in range(people):
             total = 0.0

@@ -28,7 +28,6 @@ class Evidence(NamedTuple):
     found: Table
     rivalry: Table
     views: Table
-    resolution: float
 
 
 @kernel
@@ -49,14 +48,12 @@ def update(
         link, view = scan.links[number], scan.views[number]
         if not (link.available and view.detection):
             continue
-        count = gaussian_terms(
-            link, scan.found, scan.rivalry, view, scan.resolution, paths, terms[begin:]
-        )
-        linearise(particles, layout.pair, layout.anchors, layout.links[number], path, cross)
+        count = gaussian_terms(link, scan.found, scan.rivalry, view, paths, terms[begin:])
+        linearise(particles, layout, number, link.kind.geometry, path, cross)
         mean, variance, choice = path[LENGTH], path[VARIANCE], drawn[number]
         for n in range(size):
             variance[n] = max(variance[n], f32(1e-8))
-        _precedence(mean, variance, link, scan, paths, likelihood[number])
+        _precedence(mean, variance, link, scan, likelihood[number])
         visible = particles[layout.visible + number]
         silent, dark = (1 - view.detection) * silence(link, view), 1 - view.shadow_detection
         own = terms[begin : begin + count]
@@ -76,10 +73,10 @@ def update(
 
 @kernel
 def _precedence(
-    mean: Particles, variance: Particles, link: Table, scan: Evidence, paths: Paths, out: Floats
+    mean: Particles, variance: Particles, link: Table, scan: Evidence, out: Floats
 ) -> None:
     """Multiply `out` (N,) by the cost of the detections that precede each particle's first path."""
-    early, high = leeway(link, scan.resolution, paths), extremes(mean)[1]
+    early, high = leeway(link), extremes(mean)[1]
     for at in range(link.begin, link.end):
         limit, loss = f32(scan.found[at].distance + early), f32(1 - scan.rivalry[at].ahead)
         if limit < high and loss > 0.01:

@@ -3,37 +3,32 @@
 import numpy as np
 from numpy import float32 as f32
 
+from channel import DEVICE
 from channel.arrays import Floats, Integers
 from channel.jit import kernel
 from tracker.models import Particles
-from tracker.robust._geometry import BY_X, BY_Y, LENGTH, PATH_ROWS, VARIANCE, linearise
-from tracker.robust._laws import detected_share
+from tracker.robust._geometry import BY_X, BY_Y, LENGTH, PATH_ROWS, VARIANCE, extent, linearise
+from tracker.robust._laws import detected_shares
 from tracker.robust._links import first_variance, leeway, normal, scatter_density, wake_density
 from tracker.robust._update import Evidence
 from tracker.robust.parameters import Paths
-from tracker.robust.records import FIRST, LATE, MISFIT, SCATTER, SHADOWED, WAKE, Table
+from tracker.robust.records import FIRST, MISFIT, SCATTER, SHADOWED, WAKE, Table
 from tracker.robust.state import HALF_LENGTH, HALF_WIDTH, STILL, Layout
 
 _MARGIN = 0.2  # m of path beyond a sample of the particles, for those that it missed
 _WIDEST = 1e6  # m; a view beyond it tells nothing
 _LEAST_FREEDOM = 0.25  # of a path that alone decides where the person is
-_ROUND_THE_BODY = 2.5  # radii of extra path from the device over the outline
+_LEAST_DETECTION = 1e-3  # 0 stands for a link that cannot show the person
 
 
 @kernel
-def shade(
-    particles: Particles, layout: Layout, links: Table, interval: float, paths: Paths
-) -> None:
+def shade(particles: Particles, layout: Layout, links: Table, interval: float) -> None:
     """Move each particle's chance that a link is open on by `interval` s."""
     still = particles[STILL]
     for number in range(len(links)):
-        own = particles[layout.visible + number]
-        keep, back = _chain(paths.fade_rate, paths.return_rate, interval)
-        rest, resume = _chain(paths.standing_fade_rate, paths.standing_return_rate, interval)
-        if links[number].ranging:
-            keep, back = rest, resume = _chain(paths.late_rate, paths.timely_rate, interval)
-        elif links[number].active:
-            keep, back = rest, resume = _chain(paths.shadow_rate, paths.shadow_rate, interval)
+        own, kind = particles[layout.visible + number], links[number].kind
+        keep, back = _chain(kind.fade_rate, kind.return_rate, interval)
+        rest, resume = _chain(kind.standing_fade_rate, kind.standing_return_rate, interval)
         for n in range(len(own)):
             own[n] = own[n] * rest + resume if still[n] else own[n] * keep + back
 
@@ -65,9 +60,9 @@ def expect(
     for number in range(len(links)):
         link, view = links[number], views[number]
         view.detection = view.shadow_detection = view.scatter = 0.0
-        if not link.available or (link.active and not carries):
+        if not link.available or (layout.links[number, 0] == DEVICE and not carries):
             continue
-        linearise(sample, layout.pair, layout.anchors, layout.links[number], path, cross)
+        linearise(sample, layout, number, link.kind.geometry, path, cross)
         view.low, view.high = np.inf, -np.inf
         length = square = visible = radius = slope = 0.0
         for n in range(size):
@@ -79,22 +74,13 @@ def expect(
             slope += np.sqrt(path[BY_X, n] ** 2 + path[BY_Y, n] ** 2)
         view.length, view.visible = length / size, visible / size
         view.variance = max(square / size - view.length**2, 1e-6)
-        # Both anchors see less of the outline the wider the angle between them.
-        radius, slope = radius / size, min(slope / size, 2.0)
-        view.extent = radius * (
-            _ROUND_THE_BODY if link.active else slope * (1 - np.sqrt(1 - slope**2 / 4))
-        )
+        view.extent = extent(link.kind.geometry, radius / size, slope / size)
         if not view.high - view.low < _WIDEST:
             continue
-        if link.ranging:
-            view.detection = view.shadow_detection = 1 - paths.disturbed
-            continue
-        view.strength = detected_share(link, view.length)
-        view.scatter = link.scatter * view.strength
-        if link.active:
-            view.detection, view.shadow_detection = link.detection, link.shadow_detection
-        else:
-            view.detection = max(link.detection * view.strength, 1e-3)
+        view.first_share, view.scatter_share = detected_shares(link, view.length, paths)
+        view.detection = max(link.detection * view.first_share, _LEAST_DETECTION)
+        view.shadow_detection = link.shadow_detection
+        view.scatter = link.scatter * view.scatter_share
 
 
 @kernel
@@ -117,7 +103,7 @@ def explain(
         link, view = scan.links[number], scan.views[number]
         if not view.detection:
             continue
-        linearise(sample, layout.pair, layout.anchors, layout.links[number], path, cross)
+        linearise(sample, layout, number, link.kind.geometry, path, cross)
         unseen = 0.0
         for n in range(size):
             view.held += path[LENGTH, n] / size
@@ -137,7 +123,6 @@ def explain(
                 origin[term.detection, MISFIT] += (
                     (misfit - max(freedom, 0.0)) / max(freedom, _LEAST_FREEDOM) / size
                 )
-                origin[term.detection, LATE] += (term.mean - path[LENGTH, n]) / size
         preceding = 1.0
         for at in range(link.begin, link.end):
             own, rivalry = scan.found[at], scan.rivalry[at]
@@ -157,8 +142,8 @@ def _merit(link: Table, view: Table, scan: Evidence, credit: float, paths: Paths
 
     It is what tells a person from a place that fits some of another's echoes.
     """
-    chance = view.detection * (view.visible if link.active else paths.seldom_hidden)
-    early = leeway(link, scan.resolution, paths)
+    chance = view.detection * (view.visible if view.shadow_detection else paths.seldom_hidden)
+    early = leeway(link)
     fit, preceded, passed, missed = 0.0, 1.0, link.begin, 1 - chance
     for at in range(link.begin, link.end):
         own = scan.found[at]
@@ -166,7 +151,7 @@ def _merit(link: Table, view: Table, scan: Evidence, credit: float, paths: Paths
             preceded *= scan.rivalry[passed].ahead
             passed += 1
         density = normal(
-            own.distance - view.length, view.variance + first_variance(link, own, paths)
+            own.distance - view.length, view.variance + first_variance(link, own)
         )
         density *= max(1 - own.line / paths.steady_line, 0.0)
         fit += preceded * chance * own.first * density / scan.rivalry[at].rest

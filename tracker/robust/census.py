@@ -24,7 +24,7 @@ class Census(NamedTuple):
     heard: float = 4.0  # evidence of a device in one scan, which shows the same
     standing: float = 0.08  # m/s, under which their echoes would pass for ghosts
     settled_share: float = 0.1  # of the particles, which are enough once a person is found
-    usual_particles: int = 5000  # a user who asks for fewer gets them all, at every step
+    usual_particles: int = 5000  # the shares are of as many, or of more if a user asks for more
     young_share: float = 0.4  # of them while heading and speed are still open
     unsure: float = 0.1  # m of deviation in position, from which it takes as many again
     youth: float = 1.0  # s for which that lasts

@@ -7,6 +7,8 @@ import numpy as np
 from channel import Scene
 from channel.arrays import Floats
 from tracker.initiation import Search, Snapshots
+from tracker.results import DEVICE
+from tracker.robust.kinds import READING
 from tracker.robust.person import Model, Person
 from tracker.robust.records import Table
 
@@ -43,6 +45,12 @@ class Crowd:
         """The people, and last the rival if there is one."""
         return [*self.people, self.rival] if self.rival else self.people.copy()
 
+    @property
+    def device(self) -> Floats | None:
+        """Where the device last was (2,), unless its carrier is lost or has just been placed."""
+        known = self.people and self.people[0].age and not self.people[0].lost
+        return self.people[0].belief.mean[DEVICE] if known else None
+
     def begin(self, center: Floats, velocity: Floats | None) -> None:
         """Begin with a lead who is known to be about `center` (2, N)."""
         self.people = [Person(self._model, center, velocity, self._carries, _SURE)]
@@ -52,7 +60,7 @@ class Crowd:
         """Look for people in a scan. Those who are found join in from the next one."""
         novelty, distance = links["novelty"], found["distance"]
         snapshots = Snapshots(links["begin"], links["end"], links["waited"])
-        if len(distance) and links["ranging"].any():
+        if len(distance) and (links["kind"]["law"] == READING).any():
             self._for_rivals.extend(float(distance.max()))
         self._for_rivals.add(
             snapshots, novelty.copy(), distance, rivalry["odds"][0], rivalry["ahead"][0]

@@ -8,6 +8,7 @@ from numpy import float32 as f32
 from channel import Scene
 from channel.arrays import Floats
 from channel.jit import kernel
+from channel.scene import CHEST_DEVIATION
 from tracker._draws import Dice, roll, uniform
 from tracker.models import Belief, Particles
 from tracker.robust import state
@@ -16,6 +17,8 @@ from tracker.robust.parameters import Parameters
 from tracker.robust.state import HEADING, SPEED, STILL, StateSpace
 from tracker.robust.summary import summarise
 from tracker.settings import Settings
+
+_AT_ONCE = 1e-9  # s
 
 
 class Gait:
@@ -26,11 +29,15 @@ class Gait:
     ) -> None:
         self._settings, self._space = settings, space
         self._walking, self._inertia = parameters.walking, parameters.inertia
-        drift = self._walking.height_doubt * max(scene.height_deviations) ** 2
-        self._inertia = self._inertia._replace(height_drift=max(drift, self._inertia.height_drift))
+        if scene.device_clock == "free":
+            self._inertia = self._inertia._replace(delay_time=_AT_ONCE)
+        else:
+            self._inertia = self._inertia._replace(delay=float(scene.offset_deviation))
         noises = self._walking[: STILL - state.SPEED_NOISE]  # in the order of their rows
         self._noises = tuple(np.array(column, float) for column in zip(*noises, strict=True))
         self._prior = _prior_particle(scene, settings, space, parameters)
+        if space.layout.delayed:
+            self._prior[space.pair[-1, -1]] = self._inertia.delay**2
         _, levels, odds = self._noises
         self._prior[state.SPEED_NOISE : STILL] = np.sqrt(np.sum(levels**2 * odds, axis=1))
 
@@ -39,7 +46,7 @@ class Gait:
         particles = np.repeat(self._prior[:, None], count, axis=1)
         particles[:2] = center
         particles[HEADING] = rng.uniform(-math.pi, math.pi, count)
-        if self._space.spatial:
+        if self._space.layout.spatial:
             self._spread_floor(particles, rng)
         if velocity is not None:
             x, y = rng.normal(
@@ -59,16 +66,16 @@ class Gait:
             splits = rng.standard_normal(
                 np.count_nonzero(heading_variance > f32(self._inertia.heading_spread) ** 2), f32
             )
-            advance(particles, self._space.pair, f32(interval / parts), splits, self._inertia)
+            advance(particles, self._space.layout, f32(interval / parts), splits, self._inertia)
 
     def summarise(self, particles: Particles, weights: Floats) -> Belief:
-        return summarise(particles, self._space.pair, weights)
+        return summarise(particles, self._space.layout, weights)
 
     def _spread_floor(self, particles: Particles, rng: np.random.Generator) -> None:
         """Move what both heights share of a wide prior out of the Gaussians, and between them."""
         heights = [state.DEVICE_HEIGHT, state.BODY_HEIGHT]
         rows = np.unique(self._space.pair[np.ix_(heights, heights)])
-        beyond = float(self._prior[rows].min()) - self._walking.height_spread**2
+        beyond = float(self._prior[rows].min()) - self._walking.taped**2
         if beyond > 0:
             particles[heights] += rng.normal(0, math.sqrt(beyond), particles.shape[1])
             particles[rows] -= beyond
@@ -101,9 +108,10 @@ def _prior_particle(
         state.HALF_LENGTH: radius,
         state.HALF_WIDTH: radius,
     }
-    if space.spatial:
+    deviations = np.hypot(scene.height_deviations, parameters.walking.taped)
+    if space.layout.spatial:
         lower = parameters.walking.overhang * min(scene.height_deviations) ** 2
-        heights = zip(np.subtract(scene.heights[1:], lower), scene.height_deviations, strict=True)
+        heights = zip(np.subtract(scene.heights[1:], lower), deviations, strict=True)
         priors |= dict(zip((state.DEVICE_HEIGHT, state.BODY_HEIGHT), heights, strict=True))
     particle = np.zeros(space.rows, f32)
     for variable, (mean, deviation) in priors.items():
@@ -111,9 +119,8 @@ def _prior_particle(
     particle[space.pair[state.HALF_LENGTH, state.HALF_WIDTH]] = (
         parameters.walking.roundness * radius[1] ** 2
     )
-    if space.spatial and min(scene.height_deviations) > 0:
-        # Where the floor lies is unknown to both heights alike.
-        shared = min(scene.height_deviations) ** 2 - parameters.walking.height_gap**2 / 2
+    if space.layout.spatial:  # Where the floor lies is unknown to both heights alike.
+        shared = min(scene.height_deviations) ** 2 - CHEST_DEVIATION**2
         particle[space.pair[state.DEVICE_HEIGHT, state.BODY_HEIGHT]] = max(shared, 0.0)
     particle[space.visible] = 0.8
     return particle

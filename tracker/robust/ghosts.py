@@ -14,7 +14,7 @@ from channel.jit import kernel
 from tracker.robust.parameters import Paths
 from tracker.robust.records import Table
 
-_BIN = 0.02  # of the resolution
+_BIN = 0.02  # of a cell
 _BINS = 4096  # path lengths wrap around after as many
 _LINE = np.maximum(2.5 - np.abs(np.arange(-16, 17)), 0) / 6.5
 _SHARPNESS = _LINE - 2 / len(_LINE)  # a line counts for what it has above twice its surroundings
@@ -35,19 +35,19 @@ class Maps(NamedTuple):
     scans: Floats
 
 
-def empty_maps(mapped: Booleans) -> Maps:
-    """Return the maps before the first scan, for the links (L,) that are to be `mapped`."""
-    links = len(mapped)
+def empty_maps(links: int) -> Maps:
+    """Return the maps before the first scan. No link is `mapped` yet."""
+    mapped = np.zeros(links, bool)
     lines, pace = np.zeros((links, _BINS), np.float32), np.full(links, 1 / _FIRST_SCANS)
     return Maps(mapped, lines, pace, *np.zeros((2, links, _STRETCHES)))
 
 
 @kernel
-def ghost_density(maps: Maps, link: int, own: Table, resolution: float, paths: Paths) -> float:
+def ghost_density(maps: Maps, link: int, own: Table, cell: float, paths: Paths) -> float:
     """Return the ghosts per metre at a detection, and note in it how steady their line is."""
     if not maps.mapped[link]:
         return 0.0
-    width, middle = _BIN * resolution, len(_LINE) // 2
+    width, middle = _BIN * cell, len(_LINE) // 2
     leftmost = int(own.distance / width) - middle
     excess = -maps.pace[link] * _LINE[middle]  # one earlier detection makes no line
     for at in range(len(_LINE)):
@@ -62,20 +62,18 @@ def ghost_density(maps: Maps, link: int, own: Table, resolution: float, paths: P
 
 
 @kernel
-def add_to_maps(
-    maps: Maps, links: Table, found: Table, weights: Floats, resolution: float, paths: Paths
-) -> None:
+def add_to_maps(maps: Maps, links: Table, found: Table, weights: Floats, paths: Paths) -> None:
     """Add a scan's detections, to the lines with their `weights` (M,)."""
     for number in range(len(links)):
         link, lines = links[number], maps.lines[number]
-        if not (maps.mapped[number] and link.available) or link.ranging:
+        if not (maps.mapped[number] and link.available):
             continue
-        slowest = -np.expm1(-link.waited / max(paths.ghost_memory, paths.ghost_dwell * resolution))
+        slowest = -np.expm1(-link.waited / max(paths.ghost_memory, paths.ghost_dwell * link.cell))
         pace = maps.pace[number] = max(maps.pace[number] / (1 + maps.pace[number]), slowest)
         kept = np.float32(1 - pace)
         for at in range(_BINS):  # the constant keeps clear of subnormal numbers, which are slow
             lines[at] = lines[at] * kept + np.float32(1e-20)
-        clear = link.edge - 2 * paths.precursor * resolution if link.edge < np.inf else 0.0
+        clear = link.edge - 4 * paths.blur * link.cell if link.edge < np.inf else 0.0
         ahead = int(min(max(clear / _STRETCH, 0.0), _STRETCHES))
         for at in range(ahead):
             maps.strays[number, at] *= 1 - slowest
@@ -83,6 +81,6 @@ def add_to_maps(
         for index in range(link.begin, link.end):
             own = found[index]
             weight = max(weights[index], own.line)  # a ghost outlasts whoever stands on it
-            lines[int(own.distance / (_BIN * resolution)) % _BINS] += pace * weight
+            lines[int(own.distance / (_BIN * link.cell)) % _BINS] += pace * weight
             if 0 <= own.distance < ahead * _STRETCH:
                 maps.strays[number, int(own.distance / _STRETCH)] += link.novelty * own.static

@@ -44,7 +44,7 @@ class Robust:
         chosen = parameters.DEFAULTS.switched(settings)
         space, rng = StateSpace(scene, settings), generator(seed)
         model = Model(space, Gait(scene, settings, space, chosen), chosen, settings.particles, rng)
-        self._sources = Sources(scene, settings, chosen.paths)
+        self._sources = Sources(scene, settings, chosen)
         self._crowd = Crowd(scene, model, settings.scout_share > 0)
         self._scene, self._people, self._started = scene, people, start is not None
         self._paths = chosen.paths
@@ -61,19 +61,19 @@ class Robust:
             self._report = self._first_report(scan)
         self._time = time
         crowd, links = self._crowd, self._sources.links
-        found = self._sources.read(scan)
+        found = self._sources.read(scan, crowd.device)
         if not crowd.people:
-            crowd.search(links, found, self._share(scan, found, np.zeros((0, len(links)), VIEW)))
+            crowd.search(links, found, self._share(found, np.zeros((0, len(links)), VIEW)))
 
         people, everyone = list(crowd.people), crowd.everyone
         views = np.zeros((len(everyone), len(links)), VIEW)
         origins = np.zeros((len(everyone), len(found), ORIGINS))
         for row, person in enumerate(everyone):
             person.predict(scan.interval, links, views[row])
-        rivalry = self._share(scan, found, views[: len(people)])
+        rivalry = self._share(found, views[: len(people)])
         for row, person in enumerate(everyone):
             own = rivalry[0 if person is crowd.rival else row]
-            person.update(Evidence(links, found, own, views[row], scan.resolution), origins[row])
+            person.update(Evidence(links, found, own, views[row]), origins[row])
 
         crowd.review(links["novelty"], scan.interval)
         existence = np.array([person.existence for person in people])
@@ -94,17 +94,17 @@ class Robust:
         )
         return Report(scene, self._origin, self._people, self._started)
 
-    def _share(self, scan: Scan, found: Table, views: Table) -> Table:
+    def _share(self, found: Table, views: Table) -> Table:
         existence = np.array([person.existence for person in self._crowd.people])
         rivalry = np.empty((len(views) + 1, len(found)), RIVALRY)
-        share(self._sources.links, found, views, existence, scan.resolution, self._paths, rivalry)
+        share(self._sources.links, found, views, existence, self._paths, rivalry)
         return rivalry
 
 
 def rehearse_the_end(scene: Scene, detections: Detections) -> None:
     """Call the kernels that tracking needs last, while another process compiles from the start."""
     chosen, settings, rng = parameters.DEFAULTS, Settings(), generator(0)
-    sources, links = Sources(scene, settings, chosen.paths), len(scene.links)
+    sources, links = Sources(scene, settings, chosen), len(scene.links)
     scan = Scan.of(detections, 0.1, np.ones(links, bool))
     found = sources.read(scan)
     nobody = np.zeros((0, len(found), ORIGINS)), np.zeros((0, links), VIEW), np.zeros(0)

@@ -37,11 +37,7 @@ class Model(NamedTuple):
             if age < census.youth or variance > census.unsure**2
             else census.settled_share
         )
-        return (
-            self.particles
-            if self.particles < census.usual_particles
-            else round(share * self.particles)
-        )
+        return min(round(share * max(self.particles, census.usual_particles)), self.particles)
 
 
 class Person:
@@ -102,9 +98,9 @@ class Person:
             returns = -math.expm1(-census.return_rate * min(interval, census.absence))
             there = there * stays + (1 - there) * returns * (self.number is not None)
             self.log_odds = math.log(max(there, 1e-12) / (1 - there))
-        self.information *= math.exp(-interval / parameters.paths.body_memory)
+        self.information *= math.exp(-interval / parameters.paths.memory)
         self.age, self._new = self.age + interval, False
-        shade(self._particles, space.layout, links, interval, parameters.paths)
+        shade(self._particles, space.layout, links, interval)
         sample = np.ascontiguousarray(
             self._particles[:, :: -(-self._particles.shape[1] // _SAMPLE)]
         )

@@ -4,23 +4,26 @@ from typing import Any
 
 import numpy as np
 
+from tracker.robust.kinds import Kind
+
 Table = Any
 """An array of one of the records below, or one row of it. Kernels read fields as attributes."""
 
 
-def _record(numbers: str, whole: str = "") -> np.dtype[Any]:
-    return np.dtype([(n, float) for n in numbers.split()] + [(n, np.int64) for n in whole.split()])
+def _record(numbers: str, whole: str = "", **nested: Any) -> np.dtype[Any]:
+    types = dict.fromkeys(numbers.split(), float) | dict.fromkeys(whole.split(), np.int64)
+    return np.dtype(list((types | nested).items()))
 
 
 LINK = _record(
+    "cell "  # m, its resolution; 0 until its first snapshot
     "spread "  # m^2, the variance of the first path beyond its bound
-    "baseline "  # m between its anchors; NaN for an active link
+    "baseline "  # m between its anchors
     "widest "  # m^2, the limit on that
     "edge "  # m, the earliest first path of anybody in its last snapshot; inf with nobody there
     "threshold "  # on its amplitudes; 0 while they are unknown
     "noise noise_share "  # the density of false alarms as stated, and the share that does occur
     "slack "  # m, how far anchors and offsets may put its paths off
-    "bias "  # m by which all ranges seem long, as from the device's own delay
     "detection shadow_detection "  # a strong first path's chance on an open link, and a shadowed
     "scatter "  # detections per snapshot from the rest of a strong body's outline
     "wake "  # the same for the echoes that trail a body on a passive link
@@ -28,14 +31,16 @@ LINK = _record(
     "body_power echo_power direct_power "  # logarithms of their powers at 1 m
     "bodies later directs fits scans sightings "  # how many samples stand behind these figures
     "waited novelty",  # s since its last snapshot, and the share of this one's evidence that is new
-    "active ranging available begin end",  # the last two: where its rows of FOUND lie
+    "peers "  # the first link of its kind, whose rates it shares
+    "available begin end",  # the last two: where its rows of FOUND lie
+    kind=list(Kind.__annotations__.items()),
 )
 """What is known of a link. All people share it."""
 
 # Columns of a detection's origin: the chances that it is a person's first path on an open link or
-# on a shadowed one, their scatter, or in their wake. The last two are weighted by the first: how
-# much worse than expected it fits, and by how many metres it is late.
-FIRST, SHADOWED, SCATTER, WAKE, MISFIT, LATE, ORIGINS = range(7)
+# on a shadowed one, their scatter, or in their wake. The last is weighted by the first: how
+# much worse than expected it fits.
+FIRST, SHADOWED, SCATTER, WAKE, MISFIT, ORIGINS = range(6)
 
 FOUND = _record(
     "distance bound power "  # m; m^2, from its SNR alone; NaN if unknown
@@ -55,7 +60,8 @@ VIEW = _record(
     "length variance low high "  # of the first path, in m: its moments, and limits on it
     "extent "  # m of path over which the visible outline scatters
     "visible detection shadow_detection "  # chances: an open link; a first path if so, and if not
-    "scatter strength "  # detections expected from the outline; the share that is detected at all
+    "scatter "  # detections expected from the outline
+    "first_share scatter_share "  # of the first path and of those, what reaches the threshold
     "held seen sighted "  # afterwards: the path's length; chances of an open link, and of a path
     "information credit "  # 1/m^2 that it gave; the evidence in what would otherwise precede all
     "merit"  # the evidence that their first path came where it was expected

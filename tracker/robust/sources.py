@@ -1,26 +1,24 @@
 """Where a link's detections come from, how often and how strongly: learnt while tracking."""
 
-import math
-
 import numpy as np
 
 from channel import Scene
 from channel.arrays import Booleans, Floats, Integers
 from channel.jit import kernel
 from tracker.models import Scan
-from tracker.robust._laws import fading, lomax, spreading
+from tracker.robust._laws import weigh_power
 from tracker.robust._learning import NOISE, Outcome, learn
+from tracker.robust.clock import Clock
 from tracker.robust.ghosts import Maps, add_to_maps, empty_maps, ghost_density
-from tracker.robust.parameters import Paths
+from tracker.robust.kinds import FADING, READING, Kind
+from tracker.robust.parameters import Parameters, Paths
 from tracker.robust.records import FOUND, LINK, Table
 from tracker.settings import Settings
 
 _FARTHEST = 1e5  # m; a longer path is no measurement
 _LOUDEST = 500.0  # amplitude; far beyond the priors, only the strays' law would ever claim a path
-_NOISE_SCALE = 1.2  # of a noise peak's power above the threshold; a lone sample's would be 1
-_STRAY_LAW = (4.0, 0.5)  # scale and shape, so heavy-tailed that any power is possible
-_ODD_SHARE = 0.2  # of open direct paths, whose power an antenna's pattern puts anywhere
-_PRIOR_POWERS = {"body_power": 6.0, "echo_power": 6.0, "direct_power": 6.0}  # 26 dB at 1 m
+_FIRST_POWER = 6.0  # the logarithm of any source's power at 1 m, at first: 26 dB
+_LEAST_NOISE = 0.01  # false alarms per snapshot
 
 
 class Sources:
@@ -30,58 +28,66 @@ class Sources:
         links: (L,) of LINK.
     """
 
-    def __init__(self, scene: Scene, settings: Settings, paths: Paths) -> None:
-        self._paths = paths
+    def __init__(self, scene: Scene, settings: Settings, parameters: Parameters) -> None:
+        self._paths, self._kinds, self._active = parameters.paths, parameters.kinds, scene.active
         self._loudest = _LOUDEST if settings.use_amplitudes else np.nan
-        self._ghosts = empty_maps(~scene.active & settings.map_ghosts)
+        self._maps_ghosts, self._ghosts = settings.map_ghosts, empty_maps(len(scene.links))
+        self._clock = Clock(scene) if scene.device_clock == "free" else None
         self.links = links = np.zeros(len(scene.links), LINK)
-        links["active"], links["spread"], links["scatter"] = scene.active, np.nan, paths.scatter
-        links["detection"], links["shadow_detection"] = paths.detection, paths.shadow_detection
         ends = np.where(scene.active, 1, np.where(np.ptp(scene.links, axis=1), 2, 4))
         links["slack"] = np.sqrt(scene.offset_deviation**2 + ends * scene.anchor_deviation**2)
-        links["wake"] = paths.wake * ~scene.active
-        spans = np.linalg.norm(np.diff(scene.anchors[scene.links], axis=1), axis=-1)[:, 0]
-        links["baseline"] = np.where(scene.active, np.nan, spans)
-        for name, power in _PRIOR_POWERS.items():
-            links[name] = power
+        links["baseline"] = np.linalg.norm(np.ptp(scene.anchors[scene.links], axis=1), axis=-1)
+        links["body_power"] = links["echo_power"] = links["direct_power"] = _FIRST_POWER
         links["noise_share"] = 1.0
-        self._counts = np.zeros((2, NOISE + 1, 2))
-        self._no_ranges = np.zeros(len(links), bool)
+        self._counts = np.zeros((len(links), NOISE + 1, 2))
+        self._met: dict[int, Kind] = {}
 
-    def read(self, scan: Scan) -> Table:
-        """Return the detections of the available links, as rows of FOUND."""
-        given = scan.detections
-        ranging = self._no_ranges if given.ranging is None else given.ranging
+    def read(self, scan: Scan, device: Floats | None = None) -> Table:
+        """Return the detections of the available links, as rows of FOUND.
+
+        Where the `device` (2,) roughly is, if that is known, helps to take a free clock's delay off.
+        """
+        given, distance = scan.detections, scan.detections.distance.copy()
+        if len(self._met) < len(self.links):
+            self._meet(scan)
+        if self._clock:
+            distance -= self._clock.delay(scan, device) * np.repeat(self._active, given.count[0])
         found = _sorted(
             self.links,
-            np.zeros(len(given.distance), FOUND),
+            np.zeros(len(distance), FOUND),
             scan.first,
             scan.available.copy(),
-            ranging.copy(),
-            given.distance.copy(),
+            distance,
             np.minimum(given.amplitude, self._loudest),
             scan.deviation,
             scan.interval,
         )
-        _describe(
-            self.links,
-            found,
-            self._ghosts,
-            max(given.clutter_mean, 0.01) / given.max_distance,
-            float(given.threshold),
-            scan.resolution,
-            self._paths,
-        )
+        noise = max(given.clutter_mean, _LEAST_NOISE) / given.max_distance
+        _describe(self.links, found, self._ghosts, noise, float(given.threshold), self._paths)
         return found
 
     def learn(self, scan: Scan, found: Table, crowd: Outcome) -> Floats:
         """Learn from a scan's outcome; return each detection's chance to be the crowd's."""
-        resolution = scan.resolution
-        owned, ghostly = learn(self.links, self._counts, found, crowd, resolution, self._paths)
-        add_to_maps(self._ghosts, self.links, found, ghostly, resolution, self._paths)
+        owned, ghostly = learn(self.links, self._counts, found, crowd, self._paths)
+        add_to_maps(self._ghosts, self.links, found, ghostly, self._paths)
         association = np.zeros(len(scan.deviation))
         association[found["index"]] = owned
         return association
+
+    def _meet(self, scan: Scan) -> None:
+        """Give a link its kind and its first guesses once a snapshot shows what it measures."""
+        ranging = scan.detections.ranging
+        for number in np.flatnonzero(scan.available & (self.links["cell"] == 0)):
+            kind = self._kinds.of(self._active[number], ranging is not None and ranging[number])
+            link, self._met[number] = self.links[number], kind
+            cell = 1.0 if kind.law == READING else scan.resolution
+            link["kind"], link["cell"] = tuple(kind), cell
+            link["peers"] = next(other for other, its in self._met.items() if its == kind)
+            link["spread"] = link["slack"] ** 2 + (kind.spread * cell) ** 2 + kind.roughness**2
+            link["widest"] = link["spread"] * kind.most_spread**2
+            link["detection"], link["shadow_detection"] = kind.most_detection, kind.shadow_detection
+            link["scatter"], link["wake"], link["echoes"] = kind.scatter, kind.wake, kind.echoes / cell
+            self._ghosts.mapped[number] = self._maps_ghosts and kind.law == FADING
 
 
 @kernel
@@ -90,7 +96,6 @@ def _sorted(
     found: Table,
     first: Integers,
     available: Booleans,
-    ranging: Booleans,
     distance: Floats,
     amplitude: Floats,
     deviation: Floats,
@@ -102,7 +107,6 @@ def _sorted(
         link.waited = interval + (0.0 if link.available else link.waited)
         link.available, link.begin = available[number], end
         if available[number]:
-            link.ranging = ranging[number]
             for index in range(first[number], first[number + 1]):
                 if abs(distance[index]) > _FARTHEST:
                     continue
@@ -115,21 +119,15 @@ def _sorted(
         link.end = end
         for at in range(link.begin, end):
             own, index = found[at], order[at]
-            own.index, own.distance = index, distance[index] - link.bias
-            own.power = np.nan if link.ranging else amplitude[index] ** 2
-            own.bound = 0.0 if link.ranging else deviation[index] ** 2
+            own.index, own.distance, own.power = index, distance[index], np.nan
+            if link.kind.law != READING:
+                own.power, own.bound = amplitude[index] ** 2, deviation[index] ** 2
     return found[:end]
 
 
 @kernel
 def _describe(
-    links: Table,
-    found: Table,
-    ghosts: Maps,
-    noise: float,
-    threshold: float,
-    resolution: float,
-    paths: Paths,
+    links: Table, found: Table, ghosts: Maps, noise: float, threshold: float, paths: Paths
 ) -> None:
     """Fill in each detection's densities, given that of `noise`."""
     strongest = -np.inf
@@ -137,72 +135,21 @@ def _describe(
         if link.directs > 1:
             strongest = max(strongest, link.direct_power)
     for number in range(len(links)):
-        link = links[number]
-        link.noise = noise
-        if link.available and np.isnan(link.spread):
-            link.spread = link.slack**2 + _first_spread(link, resolution, paths) ** 2
-            link.echoes = paths.echoes / resolution
-            link.widest = (
-                paths.most_range_spread**2 if link.ranging else link.spread * paths.most_spread**2
-            )
-        coherence = max(paths.coherence, paths.merging * resolution * (not link.active))
-        fresh = link.ranging or link.waited == 0
-        link.novelty = link.available * (1.0 if fresh else min(link.waited / coherence, 1.0))
+        link, kind = links[number], links[number].kind
+        link.noise = noise * (kind.law != READING)
+        coherence = max(kind.coherence, kind.merging * link.cell)
+        fresh = link.waited == 0 or link.waited >= coherence
+        link.novelty = link.available * (1.0 if fresh else link.waited / coherence)
         link.direct_power = max(link.direct_power, strongest - paths.receiver_range)
         for at in range(link.begin, link.end):
             own = found[at]
-            own.first = own.shadowed = own.scatter = 1.0
-            if link.ranging:
-                own.clutter = paths.range_outliers * paths.disturbed
-                own.echo, own.delay = paths.range_outliers, paths.lateness
-                continue
-            quiet = stray = echo = 1.0
             if not np.isnan(own.power):
                 link.threshold = threshold
-                excess, loss = max(own.power - threshold**2, 0.0), spreading(own.distance)
-                quiet = np.exp(-excess / _NOISE_SCALE) / _NOISE_SCALE
-                stray = lomax(excess, *_STRAY_LAW)
-                echo = fading(excess, np.exp(link.echo_power) / loss, link.later / 5)
-                own.first = own.scatter = fading(
-                    excess, np.exp(link.body_power) / loss, link.bodies
-                )
-                if excess * loss > np.exp(link.body_power):  # a first guess may be far too low
-                    own.first = own.scatter = max(own.first, stray / (1 + link.bodies))
-                if link.active:
-                    _describe_direct(own, link, excess, np.exp(link.direct_power) / loss, paths)
-            own.wake, own.wake_length = (
-                echo * link.wake,
-                paths.wake_length + paths.wake_blur * resolution,
-            )
-            own.echo = link.echoes * echo
+            quiet, stray, echo = weigh_power(link, own, paths)
+            own.wake, own.echo = link.wake * echo, link.echoes * echo
+            own.wake_length = paths.wake_length + paths.wake_blur * link.cell
             # A ghost can be as strong as a body, whatever that is.
-            ghost = ghost_density(ghosts, number, own, resolution, paths)
-            if not link.active:
-                blur = own.bound + link.slack**2 + (paths.precursor * resolution / 2) ** 2
-                # A body on the line between the anchors casts a shadow of any strength.
-                line = np.exp(-((own.distance - link.baseline) ** 2) / (2 * blur))
-                own.first += max(stray - own.first, 0.0) * line
-            strays = paths.active_strays if link.active else paths.strays
-            static = strays / resolution * stray + ghost * max(stray, own.scatter)
-            own.clutter = noise * link.noise_share * quiet + static
+            ghost = ghost_density(ghosts, number, own, link.cell, paths)
+            static = kind.strays / link.cell * stray + ghost * max(stray, own.scatter)
+            own.clutter = link.noise * link.noise_share * quiet + static
             own.static = static / own.clutter
-
-
-@kernel
-def _first_spread(link: Table, resolution: float, paths: Paths) -> float:
-    if link.ranging:
-        return paths.range_spread
-    if link.active:
-        return paths.direct_spread * resolution
-    return math.hypot(paths.echo_spread * resolution, paths.roughness)
-
-
-@kernel
-def _describe_direct(own: Table, link: Table, excess: float, expected: float, paths: Paths) -> None:
-    """An open link's power is log-normal about the `expected` one, and a shadowed one's lower."""
-    variance, lost = paths.fading**2 + 9 / (1 + link.directs) ** 2, np.log(expected / own.power)
-    steady = np.exp(-(lost**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance) / own.power
-    own.first = (1 - _ODD_SHARE) * steady + _ODD_SHARE * lomax(excess, 1 + expected, 1.0)
-    # Even in the logarithm, up to about the expected power.
-    own.shadowed = 1 / ((1 + excess) * (1 + excess / (1 + expected)) * np.log(2 + expected))
-    own.delay = paths.shadow_delay * max(lost, 0.0)

@@ -14,10 +14,12 @@ from tracker.settings import Settings
 
 # The Gaussian's variables, in m, s and rad. The device sits AHEAD and LEFT of the centre, and
 # swings forwards and backwards from there. Heights are variables only where the anchors have them.
+# Last, where it is not known to be 0, comes the delay that all of the device's links share.
 X, Y, SPEED, HEADING, TURN, AHEAD, LEFT, SWING, HALF_LENGTH, HALF_WIDTH = range(10)
 DEVICE_HEIGHT, BODY_HEIGHT = 10, 11
 # The sampled variables are a particle's last rows: noise levels, and 1 if it stands still.
-SPEED_NOISE, TURN_NOISE, SWING_SIZE, MOUNT_NOISE, SHAPE_NOISE, SIDESTEP, STILL = range(-7, 0)
+SPEED_NOISE, TURN_NOISE, SWING_SIZE, MOUNT_NOISE, SHAPE_NOISE, POSTURE_NOISE = range(-8, -2)
+SIDESTEP, STILL = -2, -1
 
 _BACKWARDS = 0.15  # m/s, from which a particle is turned round
 _REVERSED = (SPEED, AHEAD, LEFT, SWING)
@@ -31,6 +33,7 @@ class Layout(NamedTuple):
         visible: the first of the rows that hold each link's chance to be open.
         anchors: (J, 3), m.
         order: (L,), in which the `links` (L, 2) are taken in.
+        spatial, delayed: whether the heights, and the delay, are variables.
     """
 
     pair: Integers
@@ -38,20 +41,23 @@ class Layout(NamedTuple):
     anchors: Particles
     links: Integers
     order: Integers
+    spatial: bool
+    delayed: bool
 
 
 class StateSpace:
     """The rows of a particle: means, covariances, links, and the sampled variables.
 
     Attributes:
-        spatial: whether heights count.
         pair: (D, D), the row of each covariance.
         visible: the rows that hold each link's chance to see the person.
     """
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
-        self.spatial = bool(scene.anchors[:, 2:].any())  # a column of zeros only pads a plane
-        size = (BODY_HEIGHT if self.spatial else HALF_WIDTH) + 1
+        spatial = bool(scene.anchors[:, 2:].any())  # a column of zeros only pads a plane
+        unsure = scene.device_clock == "free" or scene.offset_deviation > 0
+        delayed = bool(unsure and scene.active.any())
+        size = (BODY_HEIGHT if spatial else HALF_WIDTH) + 1 + delayed
         upper = np.triu_indices(size)
         gaussian_rows = size + len(upper[0])
         self.pair = np.zeros((size, size), np.int64)
@@ -61,7 +67,8 @@ class StateSpace:
         anchors = np.column_stack([scene.anchors[:, :2], scene.heights[0]]).astype(f32, order="C")
         # The broad echoes go first, so that the sharp direct paths are linearised at their best.
         order = np.argsort(scene.active, kind="stable")
-        self.layout = Layout(self.pair, gaussian_rows, anchors, scene.links.copy(), order)
+        links = scene.links.copy()
+        self.layout = Layout(self.pair, gaussian_rows, anchors, links, order, spatial, delayed)
 
         self._max_offset = settings.max_offset
         self._limits = np.tile(np.array([-np.inf, np.inf], f32), (size, 1))

@@ -19,6 +19,7 @@ from tracker.robust.state import (
     LEFT,
     SPEED,
     SWING,
+    Layout,
     X,
     Y,
     device_of,
@@ -27,9 +28,9 @@ from tracker.robust.state import (
 _SAMPLE = 32  # particles whose own covariances stand for all
 
 
-def summarise(particles: Particles, pair: Integers, weights: Floats) -> Belief:
+def summarise(particles: Particles, layout: Layout, weights: Floats) -> Belief:
     """Return the belief under normalised `weights` (N,)."""
-    rows, single = _readings(particles), weights.astype(f32)
+    pair, rows, single = layout.pair, _readings(particles), weights.astype(f32)
     mean, between = weighted_moments(rows[:6], single)
     within = _own_covariance(particles, pair, systematic(weights, _SAMPLE, 0.5))
     cos, sin, reach = (rows[6:] @ single).tolist()
@@ -41,7 +42,7 @@ def summarise(particles: Particles, pair: Integers, weights: Floats) -> Belief:
         "half_length": state[HALF_LENGTH],
         "half_width": state[HALF_WIDTH],
     }
-    if len(pair) > DEVICE_HEIGHT:
+    if layout.spatial:
         parameters |= {"device_height": state[DEVICE_HEIGHT], "body_height": state[BODY_HEIGHT]}
     return Belief(mean, between + within, parameters)
 
