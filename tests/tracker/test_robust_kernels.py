@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from channel import Body, Scene
+from channel.scene import BODY_REACH
 from tracker import Settings
 from tracker._draws import generator, roll
 from tracker.robust import _dynamics, _geometry, _kalman, _laws, _links, _sharing, _update, state
@@ -46,8 +47,9 @@ def first_path(mean, link):
     """Return the direct path, or by brute force the shortest one over the body's outline."""
     if link == 0:
         return np.linalg.norm([*device(mean), mean[state.DEVICE_HEIGHT]] - SCENE.anchors[0])
-    outline = Body(mean[:2], mean[HEADING], *mean[8:10], 0).point(np.linspace(0, 7, 50_000))
-    points = np.c_[outline, np.full(len(outline), mean[state.BODY_HEIGHT])]
+    outline = Body(mean[:2], mean[HEADING], *mean[8:10], 0).point(np.linspace(0, 7, 10_000))
+    heights = mean[state.BODY_HEIGHT] + np.linspace(-BODY_REACH, BODY_REACH, 15)
+    points = np.c_[np.tile(outline, (len(heights), 1)), np.repeat(heights, len(outline))]
     legs = points[:, None] - SCENE.anchors[SCENE.links[link]]
     return np.linalg.norm(legs, axis=-1).sum(axis=1).min()
 
@@ -55,7 +57,8 @@ def first_path(mean, link):
 def linearised(particles, link):
     count = particles.shape[1]
     path, cross = (np.empty((rows, count), np.float32) for rows in (_geometry.PATH_ROWS, SIZE))
-    _geometry.linearise(particles, PAIR, SPACE.layout.anchors, SCENE.links[link], path, cross)
+    geometry = DEFAULTS.kinds.of(link == 0, False).geometry
+    _geometry.linearise(particles, SPACE.layout, link, geometry, path, cross)
     return path
 
 
@@ -91,8 +94,10 @@ def test_a_step_without_noise_is_an_extended_kalman_prediction(still):
 
     particles, covariance = gaussians()
     particles[STILL] = still
-    _dynamics.advance(particles, PAIR, np.float32(0.1), np.zeros(0, np.float32), DEFAULTS.inertia)
-    always = 0.1 * np.diag([(0.015 * still) ** 2] * 2 + [0] * 8 + [0.005**2] * 2)
+    _dynamics.advance(
+        particles, SPACE.layout, np.float32(0.1), np.zeros(0, np.float32), DEFAULTS.inertia
+    )
+    always = 0.1 * np.diag([(0.015 * still) ** 2] * 2 + [0] * 10)
     jacobian = slopes_of(moved)
     np.testing.assert_allclose(particles[:SIZE, 0], moved(MEAN), atol=1e-5)
     np.testing.assert_allclose(
@@ -103,7 +108,7 @@ def test_a_step_without_noise_is_an_extended_kalman_prediction(still):
 def test_splitting_headings_leaves_the_mixture_as_it_was():
     particles, covariance = gaussians(20_000, deviation=0.8)
     noise = np.random.default_rng(0).standard_normal(20_000, np.float32)
-    _dynamics.advance(particles, PAIR, np.float32(0), noise, DEFAULTS.inertia)
+    _dynamics.advance(particles, SPACE.layout, np.float32(0), noise, DEFAULTS.inertia)
     assert particles[PAIR[HEADING, HEADING]].max() < 0.35**2 < covariance[HEADING, HEADING]
     total = np.cov(particles[:SIZE]) + particles[PAIR].mean(axis=-1)
     np.testing.assert_allclose(total, covariance, atol=4 * covariance.max() / 100)
@@ -142,7 +147,7 @@ def test_the_summary_has_the_device_s_covariance_and_survives_turning_round():
 def test_first_paths_and_their_slopes_are_those_of_the_shortest_way(link):
     particles, _ = gaussians()
     path = linearised(particles, link)[:, 0]
-    variables = _geometry.ECHO_VARIABLES if link else _geometry.DIRECT_VARIABLES
+    variables = _geometry.ECHO_VARIABLES if link else _geometry.DIRECT_VARIABLES[:-1]
     # An ellipse's nearest point is found to first order in the difference of its semi-axes.
     assert path[0] == pytest.approx(first_path(MEAN, link), abs=0.1**2 if link else 1e-4)
     expected = slopes_of(lambda at: first_path(at, link))[variables]
@@ -155,14 +160,17 @@ def test_a_round_body_has_the_scene_s_echo_and_on_the_anchors_line_their_own_pat
     particles[[0, 1, state.BODY_HEIGHT], 1] = SCENE.anchors.mean(axis=0) + np.array([0.03, 0, 0])
     scene = Scene(SCENE.anchors, SCENE.links, body_height=MEAN[state.BODY_HEIGHT])
     away, between = linearised(particles, 2)[0]
-    assert away == pytest.approx(scene.first_paths(MEAN[:2], MEAN[:2], 0.17)[2], abs=1e-3)
+    assert away == pytest.approx(
+        scene.first_paths(MEAN[:2], MEAN[:2], 0.17, BODY_REACH)[2], abs=1e-3
+    )
     assert between == pytest.approx(np.linalg.norm(np.diff(SCENE.anchors, axis=0)), abs=1e-3)
 
 
 def one_link(distances, *, active=False, ahead=0.5):
     """Return the tables of a link with these detections, and a view of it from 4 m to 7 m."""
     count = len(distances)
-    link = table(LINK, 1, spread=0.02**2, wake=1 - active, active=active, available=1, end=count)
+    link = table(LINK, 1, spread=0.02**2, wake=1 - active, cell=RESOLUTION, available=1, end=count)
+    link["kind"] = tuple(DEFAULTS.kinds.of(active, False))
     laws = {"first": 2, "shadowed": 0.5, "scatter": 1, "wake": 1 - active, "wake_length": 0.6}
     found = table(FOUND, count, distance=distances, bound=1e-5, delay=0.03, **laws)
     rivalry = table(RIVALRY, count, rest=0.2, ahead=ahead)
@@ -203,7 +211,7 @@ def test_the_update_is_the_posterior_that_numerical_integration_gives():
     def peaks(variance, delay=0.0):
         return stats.norm.pdf(lengths[:, None] + delay, distances, np.sqrt(variance)).sum(axis=1)
 
-    noise, odd = 0.02**2 + PATHS.bound_factor * 1e-5, PATHS.outlier_share
+    noise, odd = 0.02**2 + DEFAULTS.kinds.direct.bound_factor * 1e-5, PATHS.outlier_share
     sharp = (1 - odd) * peaks(noise) + odd * peaks(PATHS.outlier_factor * noise)
     if_open = 0.3 * (1 - 0.7 + 0.7 * 2 / 0.2 * sharp)
     if_shadowed = 0.3 * (1 - 0.3 + 0.3 * 0.5 / 0.2 * peaks(noise + 0.03**2, 0.03))
@@ -212,7 +220,7 @@ def test_the_update_is_the_posterior_that_numerical_integration_gives():
     particles[SPACE.visible] = 0.6
     links, views = (np.concatenate([one, np.zeros(2, one.dtype)]) for one in (link, view))
     scan, dice = (
-        _update.Evidence(links, found, rivalry, views, RESOLUTION),
+        _update.Evidence(links, found, rivalry, views),
         roll(generator(0), 3, count),
     )
     likelihood, _, _ = _update.update(particles, SPACE.layout, scan, dice, PATHS)
@@ -239,5 +247,5 @@ def test_belief_propagation_gives_the_marginals_of_all_assignments():
 
 def test_the_laws_of_power_are_densities():
     excess = np.geomspace(1e-4, 1e12, 900)
-    for law in lambda at: _laws.fading(at, 50.0, 8.0), lambda at: _laws.lomax(at, 4.0, 0.5):
+    for law in lambda at: _laws.fading(at, 50.0, 8.0, PATHS), lambda at: _laws.lomax(at, 4.0, 0.5):
         assert np.trapezoid([law(at) for at in excess], excess) == pytest.approx(1, abs=2e-3)

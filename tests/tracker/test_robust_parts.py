@@ -30,9 +30,14 @@ START = Start(WALK[0], [0, 0.75])
 def change(monkeypatch):
     """Return a function that replaces parameters of a group for the rest of the test."""
 
+    def replaced(whole, path, values):
+        if not path:
+            return whole._replace(**values)
+        return whole._replace(**{path[0]: replaced(getattr(whole, path[0]), path[1:], values)})
+
     def changed(group, **values):
-        own = getattr(parameters.DEFAULTS, group)._replace(**values)
-        monkeypatch.setattr(parameters, "DEFAULTS", parameters.DEFAULTS._replace(**{group: own}))
+        new = replaced(parameters.DEFAULTS, group.split("."), values)
+        monkeypatch.setattr(parameters, "DEFAULTS", new)
 
     return changed
 
@@ -67,7 +72,7 @@ def test_a_track_on_echoes_that_fit_gives_way_to_the_paths_that_precede_them(cha
     wrong = Start(image[0], [0, 0.75])
     assert error(follow(scene, found, start=wrong).device, WALK, slice(50, None)) < 0.03
     assert error(follow(scene, found, start=wrong, scout_share=0).device, image) < 0.03
-    change("paths", disturbed=1.0)
+    change("kinds.direct", disturbed=1.0)
     assert error(follow(scene, found, start=wrong).device, image) < 0.03
 
 
@@ -115,7 +120,7 @@ def test_it_learns_what_share_of_the_stated_false_alarms_occurs(share):
 def test_a_faint_echo_counts_for_more_where_false_alarms_are_fewer_than_stated(change):
     found = replace(detections((ECHO, 2.3), noise=0.03, false_alarms=3), false_alarms=12.0)
     learning = evidence(found)
-    change("paths", least_noise=1.0)
+    change("paths", least_share=1.0)
     assert learning > evidence(found) + 1
 
 

@@ -109,7 +109,9 @@ def _learn_rates(links: Table, counts: Floats, paths: Paths) -> None:
         kind, shared, least = link.kind, counts[link.peers], paths.least_share
         link.detection = _rate(shared[FIRST], kind.most_detection, kind.least_detection, paths)
         most = kind.shadow_detection
-        link.shadow_detection = _rate(shared[SHADOWED], most, paths.least_shadow_share * most, paths)
+        link.shadow_detection = _rate(
+            shared[SHADOWED], most, paths.least_shadow_share * most, paths
+        )
         link.noise_share = _rate(shared[NOISE], 1.0, least, paths)
         link.scatter = max(_mean(shared[SCATTER], kind.scatter, paths), least * kind.scatter)
         # Only new trials displace old ones, so what the last shadow taught holds until the next.
@@ -134,4 +136,4 @@ def _learn_spread(link: Table, own: Table, origin: Floats, paths: Paths) -> None
     share = link.spread / first_variance(link, own)
     link.spread *= 1 + _pace(link, link.fits, paths) * share * origin[MISFIT]
     least = (link.kind.least_spread * link.cell) ** 2 + (paths.slack_share * link.slack) ** 2
-    link.spread = max(min(link.spread, link.widest), least)
+    link.spread = max(min(link.spread, link.kind.most_spread**2 * link.promised), least)

@@ -167,9 +167,7 @@ def _profile(
         rise = max(f32(1) - bell(f32(2) * late / onset), f32(0))
         out[index] = gain * rise * bell(f32(2) * late / length)
     for mean, deviation in _OUTLINE:
-        variance = (
-            blur + paths.shell**2 + own.bound + (deviation * view.extent) ** 2
-        )
+        variance = blur + paths.shell**2 + own.bound + (deviation * view.extent) ** 2
         gain = f32(view.scatter * own.scatter / len(_OUTLINE) / np.sqrt(2 * np.pi * variance))
         middle, scale = (
             f32(last - (paths.depth + mean * view.extent) / step),

@@ -150,9 +150,7 @@ def _merit(link: Table, view: Table, scan: Evidence, credit: float, paths: Paths
         while scan.found[passed].distance < own.distance - early:
             preceded *= scan.rivalry[passed].ahead
             passed += 1
-        density = normal(
-            own.distance - view.length, view.variance + first_variance(link, own)
-        )
+        density = normal(own.distance - view.length, view.variance + first_variance(link, own))
         density *= max(1 - own.line / paths.steady_line, 0.0)
         fit += preceded * chance * own.first * density / scan.rivalry[at].rest
         if own.distance < view.length - early - np.sqrt(view.variance):

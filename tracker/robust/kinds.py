@@ -24,6 +24,9 @@ class Kind(NamedTuple):
     roughness: float  # m more at first, by which a body's outline departs from an ellipse
     least_spread: float  # cells; learning stops here, since errors persist
     most_spread: float  # times the first guess; more would let a wall echo pass
+    lasting: float  # the share of the spread that lasts, as the outline's difference from a centre
+    gate: float  # deviations, as first guessed, within which it fits the track
+    blame: float  # on the track, if it is missing while later paths are there
     precursor: float  # cells by which a strong path can split off a weak one ahead of it
 
     # How often it comes. A link is open or shadowed, as a Markov chain.
@@ -55,6 +58,9 @@ DIRECT = Kind(
     roughness=0.0,
     least_spread=0.011,
     most_spread=2.0,
+    lasting=0.5,
+    gate=1.5,
+    blame=0.5,
     precursor=0.15,
     least_detection=0.4,
     most_detection=0.9,
@@ -82,6 +88,8 @@ ECHO = DIRECT._replace(
     spread=0.03,
     roughness=0.03,
     least_spread=0.035,
+    lasting=1.5,
+    gate=3.0,
     precursor=0.0,
     shadow_detection=0.0,
     fade_rate=0.03,
@@ -101,6 +109,8 @@ RANGE = DIRECT._replace(
     spread=0.1,
     least_spread=0.1,
     most_spread=6.0,
+    gate=1.0,
+    blame=1.0,
     precursor=0.0,
     least_detection=0.98,
     most_detection=0.98,

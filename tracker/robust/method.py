@@ -1,8 +1,5 @@
 """The step of `robust`."""
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
 from channel import Detections, Scene
@@ -17,6 +14,7 @@ from tracker.robust._learning import Outcome
 from tracker.robust._sharing import share
 from tracker.robust._update import Evidence
 from tracker.robust.crowd import Crowd
+from tracker.robust.fit import Fit
 from tracker.robust.gait import Gait
 from tracker.robust.person import Model
 from tracker.robust.records import ORIGINS, RIVALRY, VIEW, Table
@@ -46,7 +44,8 @@ class Robust:
         model = Model(space, Gait(scene, settings, space, chosen), chosen, settings.particles, rng)
         self._sources = Sources(scene, settings, chosen)
         self._crowd = Crowd(scene, model, settings.scout_share > 0)
-        self._scene, self._people, self._started = scene, people, start is not None
+        self._fit = Fit(len(scene.links), chosen.checks)
+        self._report = Report(scene, self._origin, people, start is not None)
         self._paths = chosen.paths
         self._time: float | None = None
         if start is not None:
@@ -57,8 +56,6 @@ class Robust:
     def step(self, time: float, detections: Detections, available: Booleans) -> Estimate:
         """Take in the `detections` of one step at `time` s, from the `available` links (L,)."""
         scan = Scan.of(detections, 0.0 if self._time is None else time - self._time, available)
-        if self._time is None:
-            self._report = self._first_report(scan)
         self._time = time
         crowd, links = self._crowd, self._sources.links
         found = self._sources.read(scan, crowd.device)
@@ -78,21 +75,13 @@ class Robust:
         crowd.review(links["novelty"], scan.interval)
         existence = np.array([person.existence for person in people])
         real = np.array([person.resting for person in people])
-        association = self._sources.learn(scan, found, Outcome(origins, views, existence, real))
+        outcome = Outcome(origins, views, existence, real)
+        verdict = self._fit.check(links, found, outcome)
+        association = self._sources.learn(scan, found, outcome)
         crowd.tidy()
-        estimate = self._report.of(crowd.people, association)
+        estimate = self._report.of(crowd.people, links, association, verdict)
         crowd.search(links, found, rivalry)
         return estimate
-
-    def _first_report(self, scan: Scan) -> Report:
-        """Paths that merge keep their error while a person lingers, just as an offset does."""
-        merged = min(self._paths.interference * scan.resolution**2, 0.1) * (
-            scan.detections.ranging is None
-        )
-        scene = replace(
-            self._scene, offset_deviation=math.hypot(self._scene.offset_deviation, merged)
-        )
-        return Report(scene, self._origin, self._people, self._started)
 
     def _share(self, found: Table, views: Table) -> Table:
         existence = np.array([person.existence for person in self._crowd.people])

@@ -59,7 +59,6 @@ class Paths(NamedTuple):
     fading: float = 0.7  # the deviation of an open direct path's log-power
     slack_share: float = 0.6  # of an offset's deviation, which wanders with the antennas' bearing
     blur: float = 0.075  # cells within which two paths are one
-    interference: float = 0.009  # 1/m; times the resolution squared, a merged path's lasting error
 
     # A shadowed link.
     least_shadow_share: float = 0.025
@@ -107,6 +106,19 @@ class Paths(NamedTuple):
     t_counts: float = 72.0
 
 
+class Checks(NamedTuple):
+    """When the data no longer fit the track."""
+
+    memory: float = 8.0  # s; a fault of the setup lasts, though some places hide it
+    benefit: float = 0.6  # s of fitting snapshots that a link is credited with
+    least_fit: float = 0.77  # the links' mean fit, under which the track is lost
+    good_fit: float = 0.85  # and over which it is found again
+    clear: float = 16.0  # the power from which a path is no noise
+    preceded: float = 0.5  # the share of a hit that is forfeit if such a path precedes it
+    silent: float = 0.2  # the blame on the track for a snapshot without any
+    pace: float = 0.1  # the weight of a new sample in the jitter
+
+
 class Parameters(NamedTuple):
     """All of them."""
 
@@ -114,6 +126,7 @@ class Parameters(NamedTuple):
     inertia: Inertia = Inertia()
     paths: Paths = Paths()
     kinds: Kinds = Kinds()
+    checks: Checks = Checks()
     census: Census = Census()
 
     def switched(self, settings: Settings) -> "Parameters":

@@ -18,8 +18,8 @@ def _record(numbers: str, whole: str = "", **nested: Any) -> np.dtype[Any]:
 LINK = _record(
     "cell "  # m, its resolution; 0 until its first snapshot
     "spread "  # m^2, the variance of the first path beyond its bound
+    "promised "  # m^2, the first guess at that
     "baseline "  # m between its anchors
-    "widest "  # m^2, the limit on that
     "edge "  # m, the earliest first path of anybody in its last snapshot; inf with nobody there
     "threshold "  # on its amplitudes; 0 while they are unknown
     "noise noise_share "  # the density of false alarms as stated, and the share that does occur
@@ -74,6 +74,12 @@ RIVALRY = _record(
     "odds"  # of its being the first path of a person who might be anywhere, in m
 )
 """What a detection is worth to one person, once the others have had their share."""
+
+SCORE = _record(
+    "hits misses "  # s of recent snapshots that spoke for the track, and against it
+    "jitter last"  # m^2, the variance of its first path from scan to scan; m, its last residual
+)
+"""How well a link fits the track."""
 
 TERM = _record(
     "mass mean variance",  # m, m, m^2

@@ -1,6 +1,7 @@
 """From the people whom `robust` follows to the estimate that a user reads."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from channel.arrays import Floats
 from tracker.calibration.uncertainty import SetupUncertainty
 from tracker.method import PeopleCount
 from tracker.results import CENTER, DEVICE, VELOCITY, Estimate
+from tracker.robust.fit import Verdict
 from tracker.robust.person import Person
+from tracker.robust.records import Table
 
-_NEGLIGIBLE = 0.001  # m of deviation
 _RING_WIDTH = 0.1  # m, what is left of the spread once the bearing is set apart
 _APART = 0.02  # m; anchors that are closer to one point or line tell no bearing, or no side
 
@@ -24,25 +26,31 @@ class Report:
     def __init__(self, scene: Scene, origin: Floats, people: PeopleCount, started: bool) -> None:
         self._shift = np.array([*origin, 0, 0, *origin])
         self._setup, self._twins = SetupUncertainty(scene), Twins(scene, started)
-        self._exact = (
-            scene.anchor_deviation + scene.offset_deviation < _NEGLIGIBLE and not self._twins.exist
-        )
+        self._unit = SetupUncertainty(replace(scene, anchor_deviation=0.0, offset_deviation=1.0))
         self._active, self._people = scene.active, people
         self._places: dict[int, int] = {}
 
-    def of(self, crowd: list[Person], association: Floats) -> Estimate:
+    def of(
+        self, crowd: list[Person], links: Table, association: Floats, verdict: Verdict
+    ) -> Estimate:
         """Return the estimate of the first of the `crowd`, with the others if they are wanted."""
         lead = crowd[0]
         shown = self._shown(crowd)
         left_out = [person for person in crowd[1:] if person not in shown.values()]
-        own = {place: self._estimate(person) for place, person in shown.items()}
+        errors = links["kind"]["lasting"] ** 2 * links["spread"]
+        own = {place: self._estimate(each, errors, verdict.fits) for place, each in shown.items()}
+        blockage = 1 - np.minimum(lead.views["seen"], 1) * lead.existence
         return self._estimate(
             lead,
-            blockage=1 - np.minimum(lead.views["seen"], 1) * lead.existence,
+            errors,
+            verdict.fits,
+            blockage=np.where(links["available"], blockage, np.nan),
             association=association,
             present=_any_of(crowd),
             company=_any_of(left_out),
             people=None if self._people == 1 else own,
+            fit=verdict.fit,
+            residual=verdict.residual,
         )
 
     def _shown(self, crowd: list[Person]) -> dict[int, Person]:
@@ -62,18 +70,18 @@ class Report:
                 self._places = kept | {number: min(free)}
         return {place: there[number] for number, place in self._places.items() if number in there}
 
-    def _estimate(self, person: Person, **whole: object) -> Estimate:
+    def _estimate(self, person: Person, errors: Floats, fits: bool, **whole: object) -> Estimate:
         mean, covariance, parameters = person.belief
         if self._twins.ring:
             mean, covariance = self._twins.onto_ring(mean, covariance)
-        lasting = None if self._exact else self._lasting(person, mean)
-        covariance = covariance if lasting is None else covariance + lasting
+        lasting, lost = self._lasting(person, mean, errors), person.lost or not fits
         fields: dict[str, Any] = {"present": person.existence, "evidence": person.evidence, **whole}
         return Estimate(
-            mean + self._shift, covariance, parameters, person.lost, lasting=lasting, **fields
+            mean + self._shift, covariance + lasting, parameters, lost, lasting=lasting, **fields
         )
 
-    def _lasting(self, person: Person, mean: Floats) -> Floats:
+    def _lasting(self, person: Person, mean: Floats, errors: Floats) -> Floats:
+        """Return what the scene's deviations add, and the links' own lasting `errors` (L,), m^2."""
         lasting, weights = np.zeros((6, 6)), person.information
         # Echoes place the body, but the device's own links are so sharp that they place it.
         own = weights * self._active
@@ -84,7 +92,9 @@ class Report:
             (DEVICE, own if sharp else weights),
         ):
             if part is CENTER or person.carries:
+                error = errors @ counted / (counted.sum() or 1)
                 lasting[part, part] = self._setup.covariance(mean[part], counted)
+                lasting[part, part] += error * self._unit.covariance(mean[part], counted)
                 if self._twins.exist:
                     lasting[part, part] += self._twins.covariance(mean[part])
         return lasting

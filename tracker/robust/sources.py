@@ -84,9 +84,13 @@ class Sources:
             link["kind"], link["cell"] = tuple(kind), cell
             link["peers"] = next(other for other, its in self._met.items() if its == kind)
             link["spread"] = link["slack"] ** 2 + (kind.spread * cell) ** 2 + kind.roughness**2
-            link["widest"] = link["spread"] * kind.most_spread**2
+            link["promised"] = link["spread"]
             link["detection"], link["shadow_detection"] = kind.most_detection, kind.shadow_detection
-            link["scatter"], link["wake"], link["echoes"] = kind.scatter, kind.wake, kind.echoes / cell
+            link["scatter"], link["wake"], link["echoes"] = (
+                kind.scatter,
+                kind.wake,
+                kind.echoes / cell,
+            )
             self._ghosts.mapped[number] = self._maps_ghosts and kind.law == FADING
 
 

@@ -1,0 +1,95 @@
+"""Whether the data fit the track: do first paths come where it has them, as often and as closely?
+
+The filter adapts to what it sees, so it bears with much. This check does not adapt. It holds each
+link to the precision that its kind and the scene's stated deviations promise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from channel.arrays import Floats
+from channel.jit import kernel
+from tracker.robust._learning import Outcome
+from tracker.robust._links import leeway
+from tracker.robust.parameters import Checks
+from tracker.robust.records import FIRST, SCORE, WAKE, Table
+
+
+class Verdict(NamedTuple):
+    """`fit` and `residual` (L,) as in `Track`, and whether no position `fits`."""
+
+    fit: Floats
+    residual: Floats
+    fits: bool
+
+
+class Fit:
+    """Keeps each link's score for the first of the people."""
+
+    def __init__(self, links: int, checks: Checks) -> None:
+        self._scores, self._checks, self._fits = np.zeros(links, SCORE), checks, True
+
+    def check(self, links: Table, found: Table, crowd: Outcome) -> Verdict:
+        """Take in what the `crowd` made of a scan."""
+        fit, residual = np.full((2, len(links)), np.nan)
+        mean = _score(self._scores, links, found, crowd, self._checks, fit, residual)
+        self._fits = mean > (self._checks.least_fit if self._fits else self._checks.good_fit)
+        return Verdict(fit, residual, self._fits)
+
+
+@kernel
+def _score(
+    scores: Table,
+    links: Table,
+    found: Table,
+    crowd: Outcome,
+    checks: Checks,
+    fit: Floats,
+    residual: Floats,
+) -> float:
+    """Update the `scores` (L,), fill in `fit` and `residual`, and return the links' mean fit."""
+    total, used, there = 0.0, 0, crowd.existence[0]
+    for number in range(len(links)):
+        link, score, view = links[number], scores[number], crowd.views[0, number]
+        if link.available and view.detection:
+            hit, miss, residual[number] = _judge(link, score, view, found, crowd, checks)
+            kept = np.exp(-link.waited / checks.memory)
+            weight = there * min(link.waited, checks.benefit)
+            score.hits = score.hits * kept + weight * hit
+            score.misses = score.misses * kept + weight * miss
+        share = 1 - score.misses / (score.hits + score.misses + checks.benefit)
+        if link.available:
+            fit[number] = there * share
+        if link.cell and link.waited < checks.memory:
+            total, used = total + share, used + 1
+    return total / used if used else 1.0
+
+
+@kernel
+def _judge(
+    link: Table, score: Table, view: Table, found: Table, crowd: Outcome, checks: Checks
+) -> tuple[float, float, float]:
+    """Return how much a snapshot speaks for the track and against it, and its residual in m."""
+    hit, nearest, earliest, alone = 0.0, np.nan, np.nan, 1.0
+    for at in range(link.begin, link.end):
+        own, late, others = found[at], found[at].distance - view.held, 0.0
+        squared = late**2 / (link.kind.gate**2 * (link.promised + own.bound + score.jitter))
+        if 1 / (1 + squared**2) > hit:
+            hit, nearest = 1 / (1 + squared**2), late
+        for person in range(1, len(crowd.existence)):
+            for source in range(WAKE + 1):
+                others += crowd.existence[person] * crowd.origins[person, at, source]
+        if np.isnan(earliest) and not own.power < checks.clear:
+            earliest, alone = late, max(1 - others, 0.0)
+        if crowd.origins[0, at, FIRST] > 0.5:  # what changes from scan to scan is noise, not misfit
+            change = min((late - score.last) ** 2 / 2, link.spread) - score.jitter
+            score.jitter, score.last = score.jitter + checks.pace * change, late
+
+    # Nothing may precede the first path. One that is missing may be shadowed, or too weak.
+    allowed = np.sqrt(leeway(link) ** 2 - 9 * link.spread + 9 * link.promised)
+    if earliest < -allowed:
+        hit, blame = hit * (1 - alone * checks.preceded), alone
+    else:
+        blame = view.first_share * (link.kind.blame if earliest > allowed else checks.silent)
+    return hit, (1 - hit) * blame, nearest if hit > 0.5 else earliest
