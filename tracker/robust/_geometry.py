@@ -114,7 +114,7 @@ def _echo(
     focus = out[VARIANCE]  # m, the legs' product over their sum; the row is free for now
     for n in range(particles.shape[1]):
         x, y = particles[X, n], particles[Y, n]
-        # The shortest way climbs evenly from one anchor to the other, if the body is at that height.
+        # The shortest way climbs evenly between the anchors, if the body is at that height.
         outward, back = length(x - sx, y - sy, _NEAR), length(x - rx, y - ry, _NEAR)
         z = (sz * back + rz * outward) / (outward + back)
         z = min(max(z, height[n] - f32(BODY_REACH)), height[n] + f32(BODY_REACH))

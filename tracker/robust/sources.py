@@ -45,7 +45,7 @@ class Sources:
     def read(self, scan: Scan, device: Floats | None = None) -> Table:
         """Return the detections of the available links, as rows of FOUND.
 
-        Where the `device` (2,) roughly is, if that is known, helps to take a free clock's delay off.
+        The `device`'s last position (2,), if it is known, helps to take a free clock's delay off.
         """
         given, distance = scan.detections, scan.detections.distance.copy()
         if len(self._met) < len(self.links):
