@@ -14,6 +14,7 @@ import channel
 from benchmarks.esprit import esprit
 from benchmarks.timing import Row, alternate, timer
 from ceda._band import make_band
+from ceda._fourier import new_memo
 from ceda._link import measured_crossover
 from ceda._model import Snapshot
 from ceda._refine import evaluate
@@ -62,7 +63,7 @@ def print_crossover() -> None:
     rng = np.random.default_rng(0)
     for size in (32, 128, 512, 2048):
         band = make_band(np.full(size, 1 / size))
-        snapshot = Snapshot(rng.normal(size=(2, size)), np.empty((2, 0)))
+        snapshot = Snapshot(rng.normal(size=(2, size)), np.empty((2, 0)), new_memo(1))
         for count in np.unique(np.geomspace(4, size, 40).astype(int)):
             paths = np.arange(count) / count, np.full(count, 100.0)
             solvers = (partial(evaluate, band, start, snapshot, *paths) for start in (size + 1, 0))

@@ -1,7 +1,6 @@
 """The command `radiopipe study`."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -36,34 +35,26 @@ def study(
     Each finished run is stored at once, and the same command resumes an interrupted study.
     """
     from radiopipe.study import run_study
-
-    with _users_traceback(), ExitStack() as stack:
-        bar = _Bar(stack)
-        result = run_study(
-            source,
-            output,
-            runs=runs,
-            jobs=jobs,
-            scheduler=scheduler,
-            overwrite=overwrite,
-            progress=bar,
-            plugins=plugin,
-        )
-    say(f"{result.table()}\nWrote {output / 'summary.csv'} and {output / 'report.html'}")
-
-
-@contextmanager
-def _users_traceback() -> Iterator[None]:
-    """End with the worker's traceback alone, if the user's own code failed there."""
     from radiopipe.study.parcels import WorkerTracebackError
 
     try:
-        yield
+        with ExitStack() as stack:
+            result = run_study(
+                source,
+                output,
+                runs=runs,
+                jobs=jobs,
+                scheduler=scheduler,
+                overwrite=overwrite,
+                progress=_Bar(stack),
+                plugins=plugin,
+            )
     except Exception as error:
         if not isinstance(error.__cause__, WorkerTracebackError):
             raise
-        note(str(error.__cause__).strip())
+        note(str(error.__cause__).strip())  # the user's own code failed, so only that is shown
         raise Exit(BAD_PLUGIN) from None
+    say(f"{result.table()}\nWrote {output / 'summary.csv'} and {output / 'report.html'}")
 
 
 class _Bar:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from channel import InputError
@@ -32,14 +33,10 @@ class Cluster:
         return future
 
     def result(self, future: Future[Any]) -> Any:
-        """Return what a task returned, or raise what it raised."""
-        unfit, pickled = future.result()
-        if unfit:
-            raise InputError(f"{unfit}; install the same radiopipe on every worker. {_KEPT}")
-        outcome, failed = pickle.loads(pickled)
-        if failed:
-            raise outcome
-        return outcome
+        """Return what a task returned, unless its worker was unfit."""
+        if isinstance(answer := future.result(), str):
+            raise InputError(f"{answer}; install the same radiopipe on every worker. {_KEPT}")
+        return pickle.loads(answer)
 
     def check(self) -> None:
         """While no result comes: give up if the scheduler is gone, or if no worker turns up."""
@@ -97,33 +94,24 @@ def connected(address: str) -> Iterator[Cluster]:
             client.close()
 
 
-def _errand(version: str, checksum: str) -> Callable[[bytes], tuple[str, bytes]]:
+def _errand(version: str, checksum: str) -> Callable[[bytes], bytes | str]:
     """Return what a worker runs. A local function travels by value, and needs no radiopipe."""
 
-    def run(task: bytes) -> tuple[str, bytes]:
-        import importlib
-        import pickle
-
+    def run(task: bytes) -> bytes | str:
+        """Return the pickled result, or why this worker is unfit."""
         from distributed import get_worker
 
         worker = f"the worker {get_worker().address}"
         try:
-            theirs = importlib.import_module("radiopipe").__version__
+            theirs = import_module("radiopipe").__version__
+            if theirs != version:
+                return f"{worker} has radiopipe {theirs}, and this is {version}"
+            code = import_module("radiopipe.study.user_code").own_checksum()
         except (ImportError, AttributeError) as error:
-            return f"{worker} cannot import radiopipe ({error})", b""
-        if theirs != version:
-            return f"{worker} has radiopipe {theirs}, and this is {version}", b""
-        try:
-            code = importlib.import_module("radiopipe.study.user_code").own_checksum()
-        except ImportError:
-            code = "unknown"
+            return f"{worker} cannot import radiopipe ({error})"
         if code != checksum:
-            ours = f"{version} with code {checksum}"
-            return f"{worker} has radiopipe {theirs} with code {code}, and this is {ours}", b""
-        try:
-            return "", pickle.dumps((pickle.loads(task)(), False))
-        except importlib.import_module("channel").InputError as error:
-            return "", pickle.dumps((error, True))
+            return f"{worker} has radiopipe with code {code}, and this is with code {checksum}"
+        return pickle.dumps(pickle.loads(task)())
 
     return run
 

@@ -16,27 +16,24 @@ _FIRST_DEFAULTS = {"samples": 100, "dense_multipath": False}
 def upgraded(stored: Mapping[str, Any], today: Mapping[str, Any]) -> dict[str, Any]:
     """Return `stored` so that it equals `today` if both come from the same study file."""
     settings = copy.deepcopy({**stored, "version": today["version"], "revision": today["revision"]})
+    first = _FIRST_DEFAULTS if "revision" not in stored else {}
     for case, now in zip(settings["cases"], today["cases"], strict=False):
         if "base" not in case.get("scenario", {"base": ""}):
             whole = Scenario.model_validate(case["scenario"])
             case["scenario"] = whole.model_dump(mode="json", exclude={"description"})
-        if "estimator" in case:
-            case["estimator"] = _completed(ceda.Settings, case["estimator"], now.get("estimator"))
-        if "data" in case:  # a checksum of what that version made of the files
-            case["data"] = now.get("data")
+        _complete(case.get("estimator", {}), now.get("estimator", {}), ceda.Settings(), first)
+        case["data"] = now.get("data")  # another version's checksums cannot be compared
         for method, same in zip(case["methods"], now["methods"], strict=False):
-            if "code" not in method:
-                method["tracker"] = _completed(tracker.Settings, method["tracker"], same["tracker"])
+            _complete(method["tracker"], same["tracker"], tracker.Settings(), first)
+            method["code"] = same.get("code")
     return settings
 
 
-def _completed(
-    model: type[Settings], stored: Mapping[str, Any], today: Mapping[str, Any] | None
-) -> dict[str, Any]:
-    defaults = model().model_dump(mode="json")
-    renewed = {
-        key: defaults[key]
-        for key, first in _FIRST_DEFAULTS.items()
-        if key in defaults and stored.get(key) == first and (today or {}).get(key) == defaults[key]
-    }
-    return defaults | dict(stored) | renewed
+def _complete(
+    stored: dict[str, Any], today: Mapping[str, Any], defaults: Settings, first: Mapping[str, Any]
+) -> None:
+    """Give `stored` the defaults that `today` has, where it lacks them or has the `first` ones."""
+    for key, default in defaults.model_dump(mode="json").items():
+        unstated = key not in stored or (key in first and stored[key] == first[key])
+        if unstated and key in today and today[key] == default:
+            stored[key] = default

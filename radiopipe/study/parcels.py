@@ -7,68 +7,62 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from functools import partial
 from importlib.machinery import ModuleSpec
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
 
 from channel import InputError
-from radiopipe.study.user_code import PACKAGES, SourceFile
+from radiopipe.inputs.user_files import SourceFile, is_ours
 
 Result = TypeVar("Result")
+
+_LIBRARIES = ("numpy", "scipy", "numba", "pydantic")
+_unpacking = threading.Lock()
 
 
 class WorkerTracebackError(Exception):
     """The cause of an error that a user's code raised on a worker; its text is the traceback."""
 
 
-@dataclass(frozen=True)
-class Failure:
-    """An error in the user's code, and its traceback as text."""
+class Failure(NamedTuple):
+    """Bad input, or an error in the user's code with its `traceback` as text."""
 
     error: Exception
-    text: str
+    traceback: str
 
 
-@dataclass(frozen=True, eq=False)
-class Parcel(Generic[Result]):
-    """A pickled function, and the user's files that it needs. A worker needs no shared folder."""
+def parcel(
+    function: Callable[..., Result], files: Mapping[str, SourceFile]
+) -> Callable[..., Result | Failure]:
+    """Pack a function with the user's files that it needs, so a worker needs no shared folder.
 
-    pickled: bytes
-    files: Mapping[str, SourceFile]
-
-    @staticmethod
-    def of(function: Callable[..., Result], files: Mapping[str, SourceFile]) -> "Parcel[Result]":
-        """Pack a function. What a script or a notebook defines goes by value."""
-        try:
-            return Parcel(cloudpickle.dumps(function), files)
-        except (pickle.PicklingError, TypeError, AttributeError) as error:
-            raise InputError(
-                f"a method cannot be sent to the workers ({error}); define it in a plugin file"
-            ) from error
-
-    def __call__(self, *arguments: Any) -> Result | Failure:
-        try:
-            with _unpacking:
-                _Importer.serve(self.files)
-                function: Callable[..., Result] = pickle.loads(self.pickled)
-            return function(*arguments)
-        except Exception as error:
-            if text := _users_traceback(error):
-                return Failure(_portable(error), text)
-            raise
+    What a script or a notebook defines goes by value. A file's definitions do not, because a cache
+    or a lock beside them cannot be pickled, and an import within a function would be missed.
+    """
+    return partial(_call, cloudpickle.dumps(function), files)
 
 
 def opened(outcome: Result | Failure) -> Result:
     """Return a parcel's result, or raise its error."""
     if isinstance(outcome, Failure):
-        raise outcome.error from WorkerTracebackError(f"\n{outcome.text}")
+        text = outcome.traceback
+        raise outcome.error from WorkerTracebackError(f"\n{text}") if text else None
     return outcome
 
 
-_unpacking = threading.Lock()
+def _call(pickled: bytes, files: Mapping[str, SourceFile], *arguments: Any) -> Any:
+    try:
+        with _unpacking:
+            _Importer.serve(files)
+            function = pickle.loads(pickled)
+        return function(*arguments)
+    except Exception as error:
+        if (text := _users_traceback(error)) or isinstance(error, InputError):
+            return Failure(_portable(error), text)
+        raise
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  # type: ignore[misc]
@@ -110,14 +104,11 @@ def _users_traceback(error: Exception) -> str:
     frames, in_method = error.__traceback__, False
     while frames is not None:
         module = str(frames.tb_frame.f_globals.get("__name__"))
-        if in_method and module.partition(".")[0] not in (*PACKAGES, *_LIBRARIES):
+        if in_method and not is_ours(module) and module.partition(".")[0] not in _LIBRARIES:
             return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
         in_method |= module in ("tracker.filter", "importlib._bootstrap")
         frames = frames.tb_next
     return ""
-
-
-_LIBRARIES = ("numpy", "scipy", "numba", "pydantic", *sys.stdlib_module_names)
 
 
 def _portable(error: Exception) -> Exception:

@@ -24,12 +24,12 @@ from radiopipe.inputs.plugins import Plugins, load_plugins
 from radiopipe.recording import Recording
 from radiopipe.study.contenders import Contender, contenders
 from radiopipe.study.settings import MAX_CASES, Frame, Setup
-from radiopipe.study.sources import Recorded, Seeds, Source, open_recorded, open_simulated
+from radiopipe.study.sources import Seeds, Source, open_recorded, open_simulated
 from radiopipe.study.trial import rehearse
+from radiopipe.study.user_code import own_checksum
 from tracker import Method
 
 _SOURCE_KEYS = {"scenario", "recording", "campaign", "data", "bandwidth", "level", "estimator"}
-_REVISION = 2  # of what a run computes and stores; the first release states none
 _FREQUENCIES = ("bandwidth", "carrier")
 
 
@@ -67,19 +67,16 @@ class Plan:
     def settings(self) -> dict[str, Any]:
         """All that a run's result depends on, ready for JSON."""
         cases = [
-            {
-                **case.source.settings,
-                "methods": [each.settings for each in case.methods],
-            }
+            {**case.source.settings, "methods": [each.settings for each in case.methods]}
             for case in self.cases
         ]
-        return {"version": __version__, "revision": _REVISION, "seed": self.seed, "cases": cases}
+        ours = {"version": __version__, "revision": own_checksum()}
+        return {**ours, "seed": self.seed, "cases": cases}
 
     @property
     def inputs(self) -> list[Path]:
         """The files that no output may replace."""
-        recorded = [case.source for case in self.cases if isinstance(case.source, Recorded)]
-        return [*self.files, *(path for source in recorded for path in source.inputs)]
+        return [*self.files, *(path for case in self.cases for path in case.source.inputs)]
 
 
 def builtin_studies() -> tuple[str, ...]:

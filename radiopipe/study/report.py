@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
@@ -18,6 +19,26 @@ from radiopipe.study.store import FIGURES, REPORT, Store
 
 _MOST_CASES = 12  # whose own figures are drawn
 _MOST_LINES = 8  # cases in one figure: the palette's size
+
+_Columns = Mapping[str, Callable[[Summary], str]]
+_ACCURACY: _Columns = {
+    "RMSE (m)": lambda row: _metres(row.rmse),
+    "95 % interval": lambda row: _interval(row),
+    "Lost runs": lambda row: f"{row.lost_runs} of {row.runs}",
+    "Median (m)": lambda row: _metres(row.median_error),
+    "In ellipse (%)": lambda row: _percent(row.coverage),
+    "Flagged lost (%)": lambda row: _percent(row.flagged),
+    "ms per step": lambda row: f"{1e3 * row.seconds_per_step:.2f}",
+}
+_EVERYONE: _Columns = {
+    "GOSPA (m)": lambda row: _metres(row.gospa),
+    "Missed part (m)": lambda row: _metres(row.gospa_missed),
+    "False part (m)": lambda row: _metres(row.gospa_false),
+    "Matched RMSE (m)": lambda row: _metres(row.matched_rmse),
+    "Missed (%)": lambda row: _percent(row.missed),
+    "False (%)": lambda row: _percent(row.false_tracks),
+    "Switches per run": lambda row: f"{row.switches:.2f}",
+}
 
 
 class _Plate(NamedTuple):
@@ -54,6 +75,12 @@ def write_report(result: StudyResult, store: Store) -> None:
 
 def _add_summary(page: Page, result: StudyResult) -> None:
     rows, several = result.summary, len(result.cases) > 1
+
+    def table(rows: Sequence[Summary], columns: _Columns) -> None:
+        names = {"Case": attrgetter("case")} if several else {}
+        every = {**names, "Method": attrgetter("method"), **columns}
+        page.table(list(every), [[cell(row) for cell in every.values()] for row in rows])
+
     best = min(rows, key=lambda row: math.inf if math.isnan(row.rmse) else row.rmse)
     page.paragraph(
         f"Over {counted(best.runs, 'run')}, the lowest average error is "
@@ -66,9 +93,7 @@ def _add_summary(page: Page, result: StudyResult) -> None:
             "They are counted in every figure here.",
             "Lost runs.",
         )
-    header = ["Case", "Method", "RMSE (m)", "95 % interval", "Lost runs", "Median (m)"]
-    header += ["In ellipse (%)", "Flagged lost (%)", "ms per step"]
-    page.table(header[not several :], [_cells(row)[not several :] for row in rows])
+    table(rows, _ACCURACY)
     subject = "device" if all(case.of_device for case in result.cases) else "body's centre"
     if len({case.of_device for case in result.cases}) > 1:
         subject = "device or, without one, the body's centre"
@@ -80,47 +105,19 @@ def _add_summary(page: Page, result: StudyResult) -> None:
         "in 95 % of the steps. Times are processor times of tracking alone."
     )
     if empty := [row for row in rows if math.isfinite(row.flagged_empty)]:
-        cells = [[row.case, row.method, _percent(row.flagged_empty)] for row in empty]
-        header = ["Case", "Method", "Flagged while nobody is there (%)"]
-        page.table(header[not several :], [row[not several :] for row in cells])
+        table(empty, {"Flagged while nobody is there (%)": lambda row: _percent(row.flagged_empty)})
     if crowded := [row for row in rows if math.isfinite(row.gospa)]:
-        _add_people(page, crowded, several)
+        page.heading("Everyone")
+        table(crowded, _EVERYONE)
+        page.paragraph(
+            f"A track within {MATCH_CUTOFF:g} m of a person's centre is matched to them. Missed "
+            "people and false tracks are shares of the person-steps. The first table judges one "
+            "person only."
+        )
 
 
-def _add_people(page: Page, rows: Sequence[Summary], several: bool) -> None:
-    header = ["Case", "Method", "GOSPA (m)", "Missed part (m)", "False part (m)"]
-    header += ["Matched RMSE (m)", "Missed (%)", "False (%)", "Switches per run"]
-    cells = [
-        [
-            row.case,
-            row.method,
-            *map(_metres, (row.gospa, row.gospa_missed, row.gospa_false, row.matched_rmse)),
-            *map(_percent, (row.missed, row.false_tracks)),
-            f"{row.switches:.2f}",
-        ]
-        for row in rows
-    ]
-    page.heading("Everyone")
-    page.table(header[not several :], [row[not several :] for row in cells])
-    page.paragraph(
-        f"A track within {MATCH_CUTOFF:g} m of a person's centre is matched to them. Missed people "
-        "and false tracks are shares of the person-steps. The first table judges one person only."
-    )
-
-
-def _cells(row: Summary) -> list[str]:
-    interval = f"{_metres(row.rmse_low)} to {_metres(row.rmse_high)}"
-    return [
-        row.case,
-        row.method,
-        _metres(row.rmse),
-        UNKNOWN if math.isnan(row.rmse_low) else interval,
-        f"{row.lost_runs} of {row.runs}",
-        _metres(row.median_error),
-        _percent(row.coverage),
-        _percent(row.flagged),
-        f"{1e3 * row.seconds_per_step:.2f}",
-    ]
+def _interval(row: Summary) -> str:
+    return UNKNOWN if math.isnan(row.rmse_low) else f"{row.rmse_low:.3f} to {row.rmse_high:.3f}"
 
 
 def _percent(share: float) -> str:

@@ -3,16 +3,15 @@
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 from measurements.formats.files import PathLike
 from radiopipe.inputs import Given
 from radiopipe.inputs.plugins import Plugins
 from radiopipe.stages import checked_jobs
-from radiopipe.study.parcels import Failure, Parcel, opened
+from radiopipe.study.parcels import Failure, opened, parcel
 from radiopipe.study.plan import Plan, load_plan
 from radiopipe.study.results import StudyResult, collect
-from radiopipe.study.sources import Recorded, Seeds, Source
+from radiopipe.study.sources import Seeds, Source
 from radiopipe.study.store import Store
 from radiopipe.study.tables import write_tables
 from radiopipe.study.trial import Arrays, run_trial
@@ -50,7 +49,13 @@ def run_study(
     plan = load_plan(study, runs, jobs, plugins)
     store = Store(Path(output), plan, overwrite=overwrite)
     done = _complete(plan, store, jobs, scheduler, progress or (lambda *_: None))
-    result = _result(plan, done, store.settings)
+    cases = tuple(
+        collect(case, [done[index, run] for run in range(case.runs)])
+        for index, case in enumerate(plan.cases)
+    )
+    summary = tuple(row for case in cases for row in case.summary())
+    simulated = any(case.source.simulated for case in plan.cases)
+    result = StudyResult(plan.name, plan.description, simulated, store.settings, cases, summary)
     write_tables(result, store)
     if report:
         from radiopipe.study.report import write_report  # which spares each worker matplotlib
@@ -67,10 +72,10 @@ def _complete(
     total = sum(case.runs for case in plan.cases)
 
     @cache
-    def parcel(indices: tuple[int, ...]) -> Parcel[list[Arrays]]:
+    def packed(indices: tuple[int, ...]) -> Callable[..., list[Arrays] | Failure]:
         methods = [plan.cases[index].methods for index in indices]
         files = {k: v for row in methods for each in row for k, v in each.code.files.items()}
-        return Parcel.of(partial(run_trial, plan.cases[indices[0]].source, methods), files)
+        return parcel(partial(run_trial, plan.cases[indices[0]].source, methods), files)
 
     for run in range(plan.runs):
         missing: dict[Source, tuple[int, ...]] = {}
@@ -84,7 +89,7 @@ def _complete(
         if missing:
             store.check_extensible(run)
         for indices in missing.values():
-            tasks[run, indices] = partial(parcel(indices), Seeds.of(plan.seed, run))
+            tasks[run, indices] = partial(packed(indices), Seeds.of(plan.seed, run))
 
     def keep(task: Task, outcomes: list[Arrays] | Failure) -> None:
         run, indices = task
@@ -96,21 +101,3 @@ def _complete(
     progress(len(done), total)
     run_tasks(tasks, keep, jobs, scheduler)
     return done
-
-
-def _result(
-    plan: Plan, done: dict[tuple[int, int], Arrays], settings: dict[str, Any]
-) -> StudyResult:
-    cases = tuple(
-        collect(case, [done[index, run] for run in range(case.runs)])
-        for index, case in enumerate(plan.cases)
-    )
-    sources = [case.source for case in plan.cases]
-    return StudyResult(
-        plan.name,
-        plan.description,
-        any(not isinstance(each, Recorded) or each.recording.simulated for each in sources),
-        settings,
-        cases,
-        tuple(row for case in cases for row in case.summary()),
-    )

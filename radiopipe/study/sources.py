@@ -44,6 +44,8 @@ class Simulated:
     scenario: Scenario | str
     changes: tuple[Change, ...]
     estimator: ceda.Settings | None
+    inputs: tuple[Path, ...] = ()
+    simulated: bool = True
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -87,6 +89,7 @@ class Recorded:
     estimator: ceda.Settings | None
     settings: dict[str, Any]
     inputs: tuple[Path, ...]
+    simulated: bool
 
     def realise(self, seeds: Seeds) -> Recording:
         """Return the recording, whatever the run."""
@@ -134,7 +137,8 @@ def open_recorded(setup: Setup, folder: Path, jobs: int) -> Recorded:
         recording = _detected(found, estimator, jobs).without_track()
     stated = setup.model_dump(include={"bandwidth"}, exclude_none=True)
     settings = {"file": Path(found.name).name, **stated, **_estimator_settings(estimator)}
-    return Recorded(recording, estimator, settings | {"data": _digest(recording)}, found.inputs)
+    settings["data"] = _digest(recording)
+    return Recorded(recording, estimator, settings, found.inputs, recording.simulated)
 
 
 class _Section(Settings):

@@ -1,38 +1,27 @@
 """The user's code behind a method: what it consists of, and a checksum that notices a change."""
 
-import ast
 import hashlib
-import importlib.util
-import inspect
-import logging
-import site
-import sys
-import sysconfig
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache, partial
+import io
+import pickle
+from collections.abc import Iterable, Mapping
+from enum import Enum
+from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
+import cloudpickle
 
+from channel import InputError
+from radiopipe.inputs.user_files import PACKAGES, SourceFile, add_files, is_installed, is_ours
 from tracker import Method
 from tracker.methods import BUILT_IN
 
-PACKAGES = ("ceda", "channel", "measurements", "radiopipe", "tracker")
+# What cloudpickle notes of a definition that may change while the definition does not.
+_INCIDENTAL = ("__module__", "__firstlineno__", "_cloudpickle_submodules")
 
 
-class SourceFile(NamedTuple):
-    """A module's file, as it was when the study began."""
-
-    path: str
-    text: bytes
-
-
-@dataclass(frozen=True, eq=False)
-class Code:
+class Code(NamedTuple):
     """What a method runs beside radiopipe and installed libraries.
 
     Attributes:
@@ -48,134 +37,70 @@ class Code:
         """Return the code of a method. Neither a file's name nor its folder counts."""
         if method.name in BUILT_IN and method.build is BUILT_IN[method.name].build:
             return Code("", {})
-        walk = _Walk()
-        words = list(walk.describe([method.build, dict(sorted(method.options.items()))]))
-        texts = sorted(file.text.replace(b"\r\n", b"\n") for file in walk.files.values())
-        checksum = hashlib.sha256(b"\0".join([*map(str.encode, words), *texts])).hexdigest()
-        files = {name: file for name, file in walk.files.items() if not _is_installed(file.path)}
-        return Code(checksum[:16], files)
-
-
-def own_checksum() -> str:
-    """Return a checksum of radiopipe's source files, which tells two states of a version apart."""
-    root = Path(__file__).parents[2]
-    paths = (path for package in PACKAGES for path in (root / package).rglob("*.py"))
-    texts = sorted(path.read_bytes().replace(b"\r\n", b"\n") for path in paths)
-    return hashlib.sha256(b"\0".join(texts)).hexdigest()[:8]
-
-
-class _Walk:
-    """Follows a value to the files that define it. What a script defines counts by its bytecode."""
-
-    def __init__(self) -> None:
-        self.files: dict[str, SourceFile] = {}
-        self._outside = False
-        self._seen: dict[int, object] = {}
-
-    def describe(self, value: Any) -> Iterator[str]:
-        if isinstance(value, str | bytes | int | float | complex | Path | np.generic | None):
-            yield repr(value)
-        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            yield f"{value.shape} {value.dtype} {hashlib.sha256(value.tobytes()).hexdigest()}"
-        elif isinstance(value, set | frozenset):
-            yield from sorted(word for each in value for word in self.describe(each))
-        elif isinstance(value, tuple) or id(value) not in self._seen:
-            self._seen[id(value)] = value  # kept alive, so that no other value gets its id
-            for part in self._parts(value):
-                yield from self.describe(part)
-
-    def _parts(self, value: Any) -> Iterable[Any]:
-        if isinstance(value, Mapping):
-            return list(value.items())
-        if isinstance(value, list | tuple):
-            return value
-        if isinstance(value, partial):
-            return value.func, value.args, value.keywords
-        if isinstance(value, CodeType):
-            return value.co_code, value.co_consts, value.co_names
-        if isinstance(value, ModuleType):
-            self._add_module(value.__name__, installed_too=False)
-            return ()
-        if isinstance(value, type | FunctionType):
-            return self._definition(value)
-        if isinstance(value, logging.Logger):  # which leads to the state of the whole process
-            return ()
-        if isinstance(value, property):
-            return value.fget, value.fset
-        if inspect.ismethod(value):
-            return value.__func__, value.__self__
-        if (wrapped := getattr(value, "__wrapped__", None)) is not None:
-            return (wrapped,)
-        return type(value), getattr(value, "__dict__", None)
-
-    def _definition(self, value: type | FunctionType) -> Iterator[Any]:
-        yield value.__qualname__
-        module = str(value.__module__)
-        if _is_ours(module):
-            return
-        # An installed method counts with its package; the libraries that it uses do not.
-        self._add_module(module, installed_too=not self._outside)
-        self._outside = True
-        in_script = _file_of(module) is None
-        if isinstance(value, type):
-            yield value.__bases__
-            if in_script or "<locals>" in value.__qualname__:
-                yield {k: v for k, v in vars(value).items() if k[:2] != "__" or callable(v)}
-            return
-        for cell in value.__closure__ or ():
-            with suppress(ValueError):  # not yet assigned
-                yield cell.cell_contents
-        yield value.__code__ if in_script else value.__code__.co_firstlineno
-        yield value.__defaults__, value.__kwdefaults__
-        for name in _names_in(value.__code__) if in_script else ():
-            yield value.__globals__.get(name)
-
-    def _add_module(self, name: str, *, installed_too: bool) -> None:
-        if name in self.files or _is_ours(name) or (path := _file_of(name)) is None:
-            return
-        if _is_installed(path) and not installed_too:
-            return
-        self.files[name] = SourceFile(path, Path(path).read_bytes())
-        parent, package = name.rpartition(".")[0], name.partition(".")[0]
-        inside = name if Path(path).name == "__init__.py" else parent
-        for other in filter(None, [parent, *_imports(self.files[name].text, inside)]):
-            self._add_module(other, installed_too=other.partition(".")[0] == package)
-
-
-def _imports(text: bytes, package: str) -> Iterator[str]:
-    """Yield all that may be a module among what a file imports, also within its functions."""
-    with suppress(SyntaxError):
-        for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and (package or not node.level):
-                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-                yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
-
-
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _names_in(inner)
-
-
-def _file_of(module: str) -> str | None:
-    """Return a module's source file; None for a script's or a notebook's, and for compiled code."""
-    path = getattr(sys.modules.get(module), "__file__", None)
-    if module not in sys.modules:
-        with suppress(ImportError, ValueError, AttributeError):
-            path = getattr(importlib.util.find_spec(module), "origin", None)
-    is_source = isinstance(path, str) and not path.endswith((".so", ".pyd", ".pyc"))
-    return path if is_source and module != "__main__" and Path(str(path)).is_file() else None
-
-
-def _is_ours(module: str) -> bool:
-    package = module.partition(".")[0]
-    return package in PACKAGES or package in sys.stdlib_module_names
+        survey = _Survey()
+        try:
+            survey.dump((method.build, sorted(method.options.items())))
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"a method cannot be sent to the workers ({error}); define it in a plugin file"
+            ) from error
+        texts = [repr(survey.values).encode(), *(file.text for file in survey.files.values())]
+        files = {name: file for name, file in survey.files.items() if not is_installed(file.path)}
+        return Code(_checksum(texts), files)
 
 
 @cache
-def _is_installed(path: str) -> bool:
-    folders = {sysconfig.get_path("purelib"), *site.getsitepackages(), site.getusersitepackages()}
-    return any(Path(path).resolve().is_relative_to(Path(each).resolve()) for each in folders)
+def own_checksum() -> str:
+    """Return a checksum of radiopipe's source files, which tells two states of a version apart."""
+    root = Path(__file__).parents[2]
+    return _checksum(path.read_bytes() for name in PACKAGES for path in (root / name).rglob("*.py"))
+
+
+def _checksum(texts: Iterable[bytes]) -> str:
+    whole = b"\0".join(sorted(text.replace(b"\r\n", b"\n") for text in texts))
+    return hashlib.sha256(whole).hexdigest()[:16]
+
+
+class _Survey(cloudpickle.Pickler):  # type: ignore[misc]
+    """Notes what a worker would be sent: the `files` that define things, and all other `values`.
+
+    The pickle itself would not do, as it holds paths, line numbers and random identifiers.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(io.BytesIO(), protocol=4)  # a later one passes arrays by
+        self.files: dict[str, SourceFile] = {}
+        self.values: list[str] = []
+        self._package = ""  # of the method itself, which counts even if it is installed
+
+    def persistent_id(self, value: Any) -> Any:
+        """Is shown every object. What it returns is looked at in the object's place."""
+        if isinstance(value, str | bytes | int | float | TypeVar | None):
+            self.values.append(repr(value))
+        if isinstance(value, set | frozenset):
+            return sorted(value, key=repr)
+        if isinstance(value, CodeType):
+            return value.co_code, value.co_consts, value.co_names
+        return "type variable" if isinstance(value, TypeVar) else None
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, ModuleType):
+            add_files(self.files, value.__name__, self._package)
+            return list, ()
+        if not isinstance(value, type | FunctionType):  # it may be a cached or compiled function
+            return (list, (), value.__wrapped__) if _wraps(value) else NotImplemented
+        reduced, module = super().reducer_override(value), str(value.__module__)
+        if is_ours(module):
+            return reduced
+        self._package = self._package or module.partition(".")[0]
+        add_files(self.files, module, self._package)
+        by_value = () if reduced is NotImplemented else reduced[2]
+        parts = [{k: v for k, v in part.items() if k not in _INCIDENTAL} for part in by_value]
+        if isinstance(value, type):
+            members = dict(value.__members__) if issubclass(value, Enum) else {}
+            return list, (), (value.__qualname__, parts, value.__bases__, members)
+        return list, (), (value.__qualname__, parts, parts and value.__code__)
+
+
+def _wraps(value: object) -> bool:
+    return "__wrapped__" in getattr(value, "__dict__", ())

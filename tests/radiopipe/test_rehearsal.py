@@ -2,6 +2,7 @@
 
 import json
 import runpy
+import subprocess
 import sys
 
 import pytest
@@ -52,11 +53,16 @@ def test_meanwhile_the_last_kernels_of_robust_are_compiled_as_tracking_calls_the
     assert calls and [each.signatures for each in (learn, advance)] == known
 
 
-def test_an_error_ends_it(tmp_path, order):
+def test_an_error_ends_it(tmp_path, monkeypatch):
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(rehearsal, "_PROGRAM", "import threading; threading.Event().wait()")
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[0]
+    )
     with pytest.raises(KeyboardInterrupt), rehearsal.compiling_beside(Tracking.of()):
         run_kernel(tmp_path)
         raise KeyboardInterrupt
-    assert not order.exists()
+    assert started[0].returncode  # it would never end by itself
 
 
 def test_its_program_tracks_with_the_options(monkeypatch):

@@ -1,6 +1,7 @@
 """A user's own method in a study: on any worker, noticed when changed, with its own traceback."""
 
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -166,3 +167,76 @@ def test_a_file_that_is_no_plugin_is_refused_by_its_name(plugin, text, cure):
     plugin.write_text(text)
     with pytest.raises(rp.InputError, match=rf"tracker\.py: .*{cure}"):
         load_plugins(plugin)
+
+
+def plugin_in(folder, x):
+    """Write a plugin that stands where the `helper` beside it says."""
+    folder.mkdir()
+    (folder / "helper.py").write_text(f"X = {x}")
+    (folder / "plug.py").write_text(AWKWARD.replace("NAME", folder.name))
+    return folder / "plug.py"
+
+
+AWKWARD = """
+import functools, threading
+import radiopipe as rp
+import helper
+
+LOCK = threading.Lock()
+
+@functools.cache
+def place():
+    from helper import X
+    return [X, 3.0]
+
+class Mine:
+    def __init__(self, scene): pass
+    def step(self, *_):
+        with LOCK:
+            return rp.Estimate.at(place())
+
+METHODS = {"NAME": Mine}
+"""
+
+
+def test_a_plugin_never_runs_the_helper_of_another(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    a, b, twin = (plugin_in(tmp_path / name, x) for name, x in {"a": 1, "b": 3, "twin": 3}.items())
+    with pytest.raises(rp.InputError, match=r"b.plug\.py: .*a.helper\.py, and not .*b.helper\.py"):
+        load_plugins([a, b])
+    assert load_plugins(a)["a"].build(None).step().center[0] == 1
+    study = STUDY | {"runs": 1, "methods": ["b", "twin"], "tracker": {}}
+    result = rp.run_study(study, tmp_path / "out", report=False, plugins=[b, twin])
+    assert [row.center_rmse for row in result.summary] == pytest.approx([2, 2])
+    load_plugins(None)
+    assert "helper" not in sys.modules
+
+
+SCRIPT = """
+import dataclasses, enum, functools, typing
+import numba, numpy as np
+import radiopipe as rp
+from radiopipe.study.user_code import Code
+
+T = typing.TypeVar("T")
+WORDS, TABLE = {"one", "two", "three"}, np.arange(3.0)
+Side = enum.Enum("Side", "LEFT RIGHT")
+compiled, cached = numba.njit(lambda x: 5 * x), functools.cache(lambda x: 7 * x)
+
+@dataclasses.dataclass
+class Mine(typing.Generic[T]):
+    scene: T
+    def step(self):
+        return WORDS, TABLE, Side, compiled, cached
+"""
+
+
+def test_a_scripts_checksum_is_the_same_in_another_process_and_sees_into_wrappers():
+    def checksum(script):
+        exec(script, names := {"__name__": "__main__"})
+        return Code.of(rp.Method.of(names["Mine"])).checksum
+
+    command = [sys.executable, "-c", f"{SCRIPT}\nprint(Code.of(rp.Method.of(Mine)).checksum)"]
+    assert subprocess.check_output(command, text=True).strip() == checksum(SCRIPT)
+    changes = ("two", "2"), ("3.0", "4.0"), ("LEFT", "UP"), ("5 *", "6 *"), ("7 *", "8 *"), ("", "")
+    assert len({checksum(SCRIPT.replace(*change)) for change in changes}) == len(changes)
