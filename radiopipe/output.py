@@ -28,14 +28,14 @@ def writing(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ())
     inputs = tuple(inputs)
     made: list[Path] = []
     try:
-        with _explaining(target):
+        with explaining(target):
             made = list(takewhile(lambda folder: not os.path.lexists(folder), target.parents))
             target.parent.mkdir(parents=True, exist_ok=True)
             _check_target(target, overwrite, inputs)
             temporary.touch(exist_ok=False)
-        with _explaining(target, only=_FULL_DISK):
+        with explaining(target, only=_FULL_DISK):
             yield temporary
-        with _explaining(target):
+        with explaining(target):
             _check_target(target, overwrite, inputs)
             temporary.replace(target)
     except BaseException:
@@ -49,7 +49,7 @@ def writing(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ())
 
 def check_output(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse, before any work is done, a `path` that is an input or an earlier result."""
-    with _explaining(Path(path)):
+    with explaining(Path(path)):
         _check_target(Path(path), overwrite, inputs)
 
 
@@ -69,7 +69,8 @@ def _check_target(target: Path, overwrite: bool, inputs: Iterable[PathLike]) -> 
 
 
 @contextmanager
-def _explaining(target: Path, only: tuple[int, ...] | None = None) -> Iterator[None]:
+def explaining(target: Path, only: tuple[int, ...] | None = None) -> Iterator[None]:
+    """Put a refusal to write `target` into plain words; with `only`, just those with its codes."""
     try:
         yield
     except OSError as error:

@@ -16,6 +16,7 @@ from radiopipe import __version__
 from radiopipe.cli import commands
 from radiopipe.cli.console import say
 from radiopipe.cli.guard import guarded
+from radiopipe.cli.live import live
 from radiopipe.cli.options import with_groups
 from radiopipe.cli.plan import plan
 from radiopipe.cli.study import study
@@ -51,6 +52,7 @@ for _command in (
     commands.demo,
     commands.run,
     commands.batch,
+    live,
     commands.simulate,
     commands.import_,
     commands.detect,

@@ -1,0 +1,5 @@
+"""What `radiopipe live` puts around `Live`: following files, keeping a recording, and the view.
+
+`tails` finds what is new in a file, `readers` has the import's own readers parse it, `feeds` tells
+which steps are complete, and `campaigns` merges the sources. `session` tracks those steps.
+"""

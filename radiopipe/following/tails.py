@@ -1,0 +1,149 @@
+"""Files while another program writes them: their whole lines so far, and the files that follow."""
+
+import codecs
+import io
+import os
+import re
+import sys
+import time
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+from queue import Queue
+from threading import Thread
+
+from channel import InputError
+from measurements.formats.files import reading
+from measurements.formats.text import peek_text
+from measurements.sounders.meodat import meodat_header
+from measurements.sounders.series import expand
+
+STANDARD_INPUT = Path("-")
+_PIPE_BYTES, _PIPE_PIECES = 2**16, 4  # A writer that gets further ahead has to wait.
+_LISTING_SHARE = 0.1  # of the time, at most, goes into listing a folder
+
+
+class Tail:
+    """A file that may still grow. Of a text, readers see only a window: a copy of some `lines`.
+
+    Attributes:
+        lines: the whole lines so far. Whoever has used some takes them out.
+        rest: the line whose end is still to come.
+        changed: when the file last did, in Unix time.
+        drained: whether all that has been written is read.
+        ended: whether the writer has closed the pipe.
+    """
+
+    def __init__(self, path: Path, scratch: Path) -> None:
+        self.path, self.piped = path, path == STANDARD_INPUT
+        self.name = "standard input" if self.piped else str(path)
+        self.lines: list[str] = []
+        self.rest, self.changed = "", time.time()
+        self.drained = self.ended = self.binary = False
+        self._copy = scratch / Path(self.name).name
+        self._offset, self._stamp, self._codec = 0, (-1, 0), ""
+        if self.piped:
+            self._pieces: Queue[bytes] = Queue(_PIPE_PIECES)
+            Thread(target=self._listen, args=[sys.stdin.fileno()], daemon=True).start()
+
+    def advance(self, size: int, complete: bool) -> bool:
+        """Take in up to `size` new bytes, and tell whether a reader would see more than before.
+
+        The last line of a `complete` file needs no end.
+        """
+        raw = self._from_pipe() if self.piped else self._from_file(size)
+        if self.binary:
+            return raw is not None
+        if raw and not self._codec:
+            # Any other encoding passes through Latin-1 unchanged, for the reader to recognise.
+            wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            self._codec = "utf-16" if wide else "latin-1"
+            decoder = codecs.getincrementaldecoder(self._codec)("replace")
+            self._decoder = io.IncrementalNewlineDecoder(decoder, translate=True)
+        *lines, self.rest = (self.rest + (self._decoder.decode(raw) if raw else "")).split("\n")
+        if self.rest and self.drained and (complete or self.ended):
+            lines, self.rest = [*lines, self.rest], ""
+        self.lines += lines
+        return bool(lines)
+
+    def window(self, lines: Sequence[str] | None = None) -> Path:
+        """Return a file for a reader, with these `lines` or else with all that are kept."""
+        if self.binary:
+            return self.path
+        text = "\n".join([*(self.lines if lines is None else lines), ""])
+        self._copy.write_bytes(text.encode(self._codec or "ascii"))
+        return self._copy
+
+    def _listen(self, descriptor: int) -> None:
+        try:
+            while piece := os.read(descriptor, _PIPE_BYTES):
+                self._pieces.put(piece)
+        finally:
+            self._pieces.put(b"")
+
+    def _from_pipe(self) -> bytes:
+        pieces = [self._pieces.get() for _ in range(self._pieces.qsize())]
+        self.ended |= b"" in pieces
+        self.drained = self._pieces.empty()
+        self.changed = time.time() if pieces else self.changed
+        return b"".join(pieces)
+
+    def _from_file(self, size: int) -> bytes | None:
+        """Return the next bytes of a text, no bytes of another file, or None if it is unchanged."""
+        with reading(self.path, "file"):
+            status = self.path.stat()
+            if (stamp := (status.st_size, status.st_mtime_ns)) != self._stamp:
+                self.changed = (
+                    min(status.st_mtime, time.time()) if self._stamp[0] < 0 else time.time()
+                )
+                self._stamp = stamp
+            elif self.drained:
+                return None
+            if not (self.binary or self._offset > 2**16):
+                text = peek_text(self.path) and not meodat_header(self.path)
+                self.binary = status.st_size > 0 and not text
+            if self.binary or status.st_size < len(codecs.BOM_UTF16):
+                self.drained = True
+                return b""
+            if status.st_size < self._offset:
+                raise InputError("it became shorter; if its logger began anew, start again too")
+            with self.path.open("rb") as stream:
+                stream.seek(self._offset)
+                raw = stream.read(min(size, status.st_size))
+        self._offset += len(raw)
+        self.drained = self._offset >= status.st_size
+        return raw
+
+
+class Arrivals:
+    """The files that a source's `patterns` name, as they appear in `folder`."""
+
+    def __init__(self, folder: Path, patterns: Sequence[str]) -> None:
+        self._folder, self._patterns = folder, patterns
+        self._known: set[str] = set()
+        self._last, self._next_listing = Path(), 0.0
+
+    def new(self) -> list[Path]:
+        """Return those not yet returned, in order. `InputError` says why there is none at all."""
+        if tuple(self._patterns) == (str(STANDARD_INPUT),):
+            found = [STANDARD_INPUT]
+        elif successor := self._successor():
+            found = [successor]
+        elif (start := time.monotonic()) >= self._next_listing or not self._known:
+            found = expand(self._folder, self._patterns)
+            self._next_listing = start + (time.monotonic() - start) / _LISTING_SHARE
+        else:
+            return []
+        found = [path for path in found if str(path) not in self._known]
+        self._known.update(map(str, found))
+        self._last = found[-1] if found else self._last
+        return found
+
+    def _successor(self) -> Path | None:
+        """Look for the next number, which costs the same however full the folder is."""
+        stem = re.sub(
+            r"\d+(?=\D*$)", lambda n: str(int(n[0]) + 1).zfill(len(n[0])), self._last.stem
+        )
+        path = self._last.parent / (stem + self._last.suffix)
+        wanted = fnmatchcase(path.name, Path(self._patterns[-1]).name)
+        return path if wanted and str(path) not in self._known and path.is_file() else None
