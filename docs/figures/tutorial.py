@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 HERE = Path(__file__).resolve().parent
-PICTURES = {"room.png": "tutorial-room.png", "bandwidths.png": "tutorial-bandwidths.png"}
+PICTURES = ("room.png", "maps.png", "bandwidths.png")
 
 if __name__ == "__main__":
     sys.path.append(str(HERE.parents[1] / "tests"))
@@ -15,5 +15,5 @@ if __name__ == "__main__":
 
     with TemporaryDirectory() as folder, chdir(folder):
         follow(HERE.parent / "tutorial.md")
-        for made, kept in PICTURES.items():
-            shutil.copy(made, HERE / kept)
+        for name in PICTURES:
+            shutil.copy(name, HERE / f"tutorial-{name}")
