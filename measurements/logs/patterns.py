@@ -25,7 +25,7 @@ _PLACE = ",".join(f"(?P<{axis}>{_NUMBER})" for axis in "xyz")
 _READINGS = (
     rf"(?P<anchor>\w+)\[{_PLACE}\]=(?P<range>{_NUMBER})",  # `les` of the DWM1001's shell
     rf"AN\d+,(?P<anchor>\w+),{_PLACE},(?P<range>{_NUMBER})",  # its `lec`
-    rf'\b(?P<anchor>(?:AN?|[Aa]nchor_?|[dr])\d+|[\dA-F]{{4}})"?\s*[:=]\s*"?(?P<range>{_NUMBER})',
+    rf'\b(?P<anchor>(?:AN?|[Aa]nchor[ _]?|[dr])\d+|[\dA-F]{{4}})"?\s*[:=]\s*"?(?P<range>{_NUMBER})',
     r"(?P<range>[^\[\],;\s]+)(?=[^\[]*\])",  # a list in brackets
 )
 _CLOCK = r".*?(?P<time>(?:\d+[-/.]\w+[-/.]\d+[T ])?\d+:\d\d:\d\d(?:[.,]\d+)?)"
@@ -71,16 +71,20 @@ def likely_patterns(text: str) -> Iterator[str]:
 
     keyed = {}
     for name, keys in _KEYS.items():
-        found = re.findall(rf'(?i)\b(?:{keys})"? ?[:=] *"?(?=[-\w])', text)
+        found = re.findall(rf"(?i)\b(?:{keys})[\"']? ?[:=] *[\"']?(?=[-\w])", text)
         if found:
-            key = re.escape(mode(found)).replace("\\ ", " ").rstrip()
+            key = re.escape(mode(found)).replace("\\ ", " ").replace("'", ".").rstrip()
             keyed[name] = rf"\b{key} *(?P<{name}>" + _VALUES.get(name, r"\w+") + ")"
     readings = list(_READINGS)
     if "range" in keyed and "anchor" in keyed:
         pair = sorted((keyed["anchor"], keyed["range"]), key=lambda one: _start(one, text))
         readings.insert(0, "[^{}]*?".join(pair))
     times = [f".*?{keyed['time']}"] if "time" in keyed else []
-    time = next((one for one in [*times, _CLOCK, _LEADING_NUMBER] if common(f"^{one}")), None)
+    # A bare number is the time if it comes first, or where a header has it.
+    header = re.match(r"(?i)(\D*)time", text)
+    before = len(re.findall("[,;\t]", header[1])) if header else 0
+    number = rf"(?:[^,;\t]*[,;\t]){{{before}}}" * (before > 0) + _LEADING_NUMBER
+    time = next((one for one in [*times, _CLOCK, number] if common(f"^{one}")), None)
     # Looking ahead finds these two wherever on its line they stand.
     shared = [time] * bool(time) + [f".*?{keyed[name]}" for name in ("tag",) if name in keyed]
     start = f"^{''.join(f'(?={one})' for one in shared)}|" if shared else ""

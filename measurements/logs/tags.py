@@ -10,7 +10,7 @@ from measurements.formats.columns import key_of, labels, locate, title
 from measurements.formats.table import Table
 from measurements.logs.settings import LogSettings
 
-TAG_TITLE = re.compile(r"\b(tag|device|mobile) ?(id|addr\w*|name|no)?$")
+TAG_TITLE = r"\b(tag|device|mobile) ?(id|addr\w*|name|no)?$"
 
 _MOST_TAGS = 16
 _APART = 0.5  # m, by which two tags' readings usually differ at the least
@@ -35,7 +35,7 @@ def tag_column(table: Table, used: set[int], values: Floats) -> int | None:
     start = table.head()
     for column in sorted(set(range(table.width)) - used):
         name = title(table, column)[0]
-        if TAG_TITLE.search(name) and 1 < len(labels(table, column)) <= _MOST_TAGS:
+        if re.search(TAG_TITLE, name) and 1 < len(labels(table, column)) <= _MOST_TAGS:
             return column
         if "los" in name or not 1 < len(labels(start, column)) <= _MOST_TAGS:
             continue  # A flag of a blocked path has its jumps too.

@@ -61,10 +61,14 @@ LOGS = {
         )
     ),
     "labels": per_round(lambda t, row: f"{t:.1f} " + " ".join(f"{n}:{r}" for n, r in row.items())),
-    "a list in a cell": per_round(lambda t, row: f'{t:.1f},"[{listed(row)}, 0.0]"', "time,dis_arr"),
+    "a list in a cell": per_round(lambda t, row: f'7,{t:.1f},"[{listed(row)}, 0.0]"', "n,time,d"),
     "no header, hex and mm": per_range(lambda t, n, r: f"{1e3 * t:.0f},{n},-80,{1e3 * r:.0f}"),
     "beside the true range": per_range(
         lambda t, n, r: f"{t:.1f},1,{n},{r},{r + 0.1:.3f}", "time_s,from_id,to_id,range,gt_range"
+    ),
+    "a column per anchor, two tags": per_round(
+        lambda t, row: f"{t:.2f},1,{listed(row)}\n{t + 0.05:.2f},2,1.5,{t + 9:.2f},1.5,1.5",
+        "time,id,d1,d2,d3,d4",
     ),
     "beside an accelerometer": per_round(
         lambda t, row: f"{clock(t)},{5e3 + 1e3 * t:.0f},{listed(row)},{9.8 + np.sin(t):.2f},-0.3",
