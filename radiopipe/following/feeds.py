@@ -68,7 +68,7 @@ class Feed:
         taken = int(np.searchsorted(times, self.last + _SAME_TIME, "right"))
         if times[-1] < self.last - _SILENCE:
             raise InputError(f"{tail.name}: its times now read as earlier; give `time_unit`")
-        if steps.count[:taken].sum() > self._values:
+        if steps.values[:taken].sum() > self._values:
             self._say(f"{WARNING} {tail.name}: rows that came after their step are left out.")
         settled = ending or (quiet and not tail.rest)
         ready = max(count if settled else self._complete(steps), taken)
@@ -77,7 +77,7 @@ class Feed:
             self.last = times[ready - 1]
         if grew and count > 1:
             self.pace = float(np.median(np.diff(times)))
-        self._values = int(steps.count[:ready].sum())
+        self._values = int(steps.values[:ready].sum())
         if grew and ready > 3 * _ENOUGH and not (tail.binary or ending):
             self._trim(steps, ready - _ENOUGH)
 
@@ -89,7 +89,7 @@ class Feed:
         """Return how many of the steps can gain no more rows: those that every link has passed."""
         if self._reader.kind == "detections":
             return len(steps.time) - 1
-        latest = np.where(steps.count > 0, steps.time[:, None], -np.inf).max(axis=0)
+        latest = np.where(steps.values > 0, steps.time[:, None], -np.inf).max(axis=0)
         self._heard |= np.isfinite(latest)
         latest = latest[self._heard] if len(steps.time) >= _ENOUGH else latest
         awaited = latest > steps.time[-1] - _SILENCE
@@ -154,6 +154,6 @@ class Feed:
                     taken = found.time + shift <= self.last + _SAME_TIME
                     if taken.sum() > 1 and np.array_equal(found.last, steps.last, equal_nan=True):
                         self.tail.lines, self._steps, self.shift = shorter, found, shift
-                        self._values = int(found.count[taken].sum())
+                        self._values = int(found.values[taken].sum())
                         self._removed += removed
                         return

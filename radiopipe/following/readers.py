@@ -21,13 +21,13 @@ class Steps(NamedTuple):
     Attributes:
         time: (T,), s, on the file's own clock.
         data: for each, what `Live.step` takes.
-        count: (T, K), the values of each link, or 1 for a whole snapshot.
+        values: (T, K), how many each link has, or 1 for a whole snapshot.
         last: the numbers of the last step, to tell whether two readings agree.
     """
 
     time: Floats
     data: Sequence[Any]
-    count: Integers
+    values: Integers
     last: Floats
 
 
@@ -76,7 +76,9 @@ class Reader:
         return Sources(part, self._folder)
 
     def _ranges(self, path: Path) -> Steps:
-        time, own = tables.read_ranges(self._sources(path, kind="ranges"))
+        found = tables.read_ranges(self._sources(path, kind="ranges"))
+        assert found, "the kind is stated"
+        time, own = found
         ranges = np.full((len(time), len(self._campaign.links)), np.nan)
         ranges[:, self.links] = own
         return Steps(time, list(ranges), np.isfinite(own).astype(int), own[-1])

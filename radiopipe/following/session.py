@@ -3,10 +3,9 @@
 import math
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -57,11 +56,12 @@ class Session:
         self.notes: dict[str, str] = {}
         self.behind, self.kept, self._deadline = 0.0, 0, np.inf
         self.inputs: list[Path] = []
-        self._replay, self._tell, self._truth = replay, say, None
+        self._replay, self._tell = replay, say
+        self._truth: Truth | None = None
         self._unsaved: list[LiveStep] = []
         self._steps: Iterable[Step | None]
         if given.kind == "campaign":
-            self._open = partial(Live.from_campaign, data=data or given.folder, **options)
+            self._open = lambda keys: Live.from_campaign(keys, data=data or given.folder, **options)
             self.live = self._open(given)
             assert self.live.campaign
             folder, self.simulated = Path(data or given.folder), self.live.campaign.simulated
@@ -75,7 +75,7 @@ class Session:
             source = sources.from_any(given, bandwidth=bandwidth, seed=seed, data=data)
             self.live = Live.from_scene(source.recording.scene, simulated=True, **options)
             self._steps, self.simulated = _steps_of(source), True
-            self._truth: Truth | None = source.recording.truth
+            self._truth = source.recording.truth
 
     def say(self, text: str) -> None:
         """Pass a note on, unless the same was said with other numbers."""
@@ -91,7 +91,7 @@ class Session:
         if isinstance(self._steps, Follower):
             self._steps.closing = True
 
-    def run(self, keeper: Keeper | None) -> Iterator[dict[str, Any]]:
+    def run(self, keeper: Keeper | None) -> Generator[dict[str, Any], None, None]:
         """Yield the facts of each step, until the input ends or `stop` is called."""
         lead, saved = np.inf, time.monotonic()
         try:
@@ -152,7 +152,7 @@ class Session:
         )
         if delay > _FAR_BEHIND:
             self.say(warning)
-        elif delay < _FAR_BEHIND / 4 and self.notes.pop(_COUNTS.sub("", warning), None):
+        elif delay < _FAR_BEHIND / 4 and self.notes.pop(_COUNTS.sub("", warning), ""):
             self._tell("Tracking has caught up.")
 
     def _facts(self, step: LiveStep) -> dict[str, Any]:
