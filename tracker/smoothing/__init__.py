@@ -28,16 +28,17 @@ def smoothed(
 
     `backwards` runs the same method from the last step to the first.
     """
+    has_device = any(np.isfinite(each.device).all() for each in forward)
     forward = of_main_person(forward)
     backward = backwards(_end(forward[-1]))[::-1]
     pairs = list(zip(forward, backward, strict=True))
-    has_device = bool(np.isfinite(track.device).any())
     partners = [other if has_device else _partner(one, other) or other for one, other in pairs]
     # Without a device nothing says who is meant, so among several the forward pass does.
-    biased = np.array(
-        [not has_device and (_crowded(one) or _crowded(other)) for one, other in pairs]
-    )
+    biased = np.array([_crowded(one) or _crowded(other) for one, other in pairs]) & (not has_device)
     mean, covariance = _walk(time, forward, partners, biased)
+    for step, one in enumerate(forward):
+        if one.lost and not has_device and _others(one):  # whom the backward pass would offer
+            mean[step], covariance[step] = one.mean, one.covariance
     covariance[np.isnan([each.covariance for each in forward])] = np.nan
     return replace(
         track,
@@ -86,7 +87,12 @@ def _end(last: Estimate) -> Start | None:
 
 
 def _crowded(estimate: Estimate) -> bool:
-    return (estimate.company or 0) > 0.5 or len(estimate.people or ()) > 1
+    return (estimate.company or 0) > 0.5 or _others(estimate)
+
+
+def _others(estimate: Estimate) -> bool:
+    """Tell whether anybody is tracked but the person of the `estimate`, who may have left."""
+    return any((each.center != estimate.center).any() for each in (estimate.people or {}).values())
 
 
 def _partner(person: Estimate, backward: Estimate) -> Estimate | None:

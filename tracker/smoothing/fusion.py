@@ -82,15 +82,12 @@ def fuse(forward: Pass, backward: Pass, biased: Booleans) -> tuple[Floats, Float
     for part in CENTER, DEVICE:
         allowed = (forward.own + behind.own + lasting)[:, part, part]
         surprise = np.maximum(surprise, squared_deviations(gap[:, part], allowed))
-    # Passes that are further apart than they allow for were too sure of themselves.
-    fused_own *= np.maximum(surprise / _DOUBT, 1)[:, None, None]
 
     # Where the anchors leave several places open, each pass may have chosen its own.
     distance = np.linalg.norm(gap[:, CENTER], axis=1)
     sure = np.trace((forward.own + behind.own)[:, CENTER, CENTER], axis1=1, axis2=2)
     twins = (surprise < _QUARREL) & (distance**2 > _QUARREL * sure)
-    shares = _shares(surprise, forward, behind, biased)
-    shares[:, twins] = [[0], [1], [0]]
+    shares = _shares(surprise, twins, forward, behind, biased)
     means = [fused, forward.mean, behind.mean]
     candidates = np.where(np.isnan(means), forward.mean, means)
     mean = np.einsum("kt,kti->ti", shares, candidates)
@@ -110,7 +107,9 @@ def _informed(one: Pass, opposite: Pass) -> Pass:
     return one._replace(mean=one.mean + shift[..., 0], own=one.own - gain @ one.own)
 
 
-def _shares(surprise: Floats, ahead: Pass, behind: Pass, biased: Booleans) -> Floats:
+def _shares(
+    surprise: Floats, twins: Booleans, ahead: Pass, behind: Pass, biased: Booleans
+) -> Floats:
     """Return how much (3, T) the fusion, the forward pass and the backward pass each count.
 
     In a quarrel the one that is wrong is as sure as the other, so their covariances have no say.
@@ -122,8 +121,9 @@ def _shares(surprise: Floats, ahead: Pass, behind: Pass, biased: Booleans) -> Fl
             evidence = np.sum(ahead.evidence[stretch] - behind.evidence[stretch])
             evidence += np.diff(_INEXPERIENCE * np.exp(-ages / _YOUTH))[0]
             lead[stretch] = np.inf if biased[stretch].any() else evidence
-    # One that sees the person is right against one that does not.
-    one_sided = doubted & (ahead.lost != behind.lost) & ~biased
+    lead[twins] = np.inf
+    # A pass that is lost, since it sees nobody or its data do not fit, yields to one that is not.
+    one_sided = (doubted | twins) & (ahead.lost != behind.lost) & ~biased
     lead[one_sided] = np.where(behind.lost, np.inf, -np.inf)[one_sided]
     forward = np.clip((1 + lead / _DECISIVE) / 2, 0, 1)
     return np.nan_to_num([np.isnan(lead), forward, 1 - forward])
