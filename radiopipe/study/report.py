@@ -77,8 +77,8 @@ def _add_summary(page: Page, result: StudyResult) -> None:
     rows, several = result.summary, len(result.cases) > 1
 
     def table(rows: Sequence[Summary], columns: _Columns) -> None:
-        names = {"Case": attrgetter("case")} if several else {}
-        every = {**names, "Method": attrgetter("method"), **columns}
+        names: _Columns = {"Case": attrgetter("case")} if several else {}
+        every: _Columns = {**names, "Method": attrgetter("method"), **columns}
         page.table(list(every), [[cell(row) for cell in every.values()] for row in rows])
 
     best = min(rows, key=lambda row: math.inf if math.isnan(row.rmse) else row.rmse)
