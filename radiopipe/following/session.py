@@ -25,6 +25,7 @@ from tracker.results import CENTER, numbers_of
 _NAP = 0.02  # s between two looks for new data
 _SAVING_INTERVAL = 2.0  # s
 _FAR_BEHIND = 2.0  # s
+_BEHIND = f"{WARNING} Tracking has fallen"
 _MOST_NOTES = 200
 _COUNTS = re.compile(r"(?<!→ )(?<![\w.])\d[\d.,]*(?![\w.]| →)|'[^']*'")
 
@@ -146,10 +147,7 @@ class Session:
 
     def _note_delay(self, delay: float) -> None:
         self.behind = delay
-        warning = (
-            f"{WARNING} tracking has fallen {delay:.0f} s behind the data. No step is skipped; "
-            "a narrower --bandwidth, fewer --particles or fewer --people would be faster."
-        )
+        warning = f"{_BEHIND} {delay:.0f} s behind the data; no step is skipped."
         if delay > _FAR_BEHIND:
             self.say(warning)
         elif delay < _FAR_BEHIND / 4 and self.notes.pop(_COUNTS.sub("", warning), ""):
@@ -173,7 +171,7 @@ class Session:
             alone = Track.from_estimates([replace(each, people=None) for each in estimates])
             part = replace(part, track=replace(alone, people=people))
         truth = self._truth and cut(self._truth, {"T": slice(self.kept, self.kept + len(steps))})
-        notes = tuple(note for note in self.notes.values() if not note.startswith("Waiting"))
+        notes = tuple(n for n in self.notes.values() if not n.startswith(("Waiting", _BEHIND)))
         keeper.add(replace(part, truth=truth, notes=notes), numbers_of(estimates))
         self.kept += len(steps)
 
