@@ -107,9 +107,9 @@ class Feed:
                 break
             except InputError as error:
                 message = str(error).replace(str(path.absolute()), tail.name)
-            if named := re.search(r"\bline (\d+): ", message):
+            if named := re.search(r"\bline (\d+)(?=: | is not )", message):
                 number = int(named[1])
-                message = message.replace(named[0], f"line {number + self._removed}: ", 1)
+                message = message.replace(named[0], f"line {number + self._removed}", 1)
             self._failure = InputError(message)
             if self._steps is not None:
                 self._steps, self._failing_since = None, time.time()

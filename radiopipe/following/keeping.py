@@ -72,10 +72,8 @@ class _Part:
         self._columns = columns
         self._axes: dict[str, Any] = {name: shapes[0] for name, shapes in FRAME.items()}
         for name in PARTS:
-            for place, _, axes in (
-                arrays_in(part, name) if (part := getattr(recording, name)) else ()
-            ):
-                self._axes[place.replace(".", "/")] = axes
+            arrays = arrays_in(part, name) if (part := getattr(recording, name)) else ()
+            self._axes |= {place.replace(".", "/"): axes for place, _, axes in arrays}
         with h5py.File(path) as file:
             names = ["/"]
             file.visit(names.append)
@@ -110,11 +108,6 @@ def _growing(file: h5py.File, name: str, like: Any, by_person: bool) -> h5py.Dat
     row = (1, *like.shape[2:]) if by_person else like.shape[1:]
     steps = max(_CHUNK_BYTES // (like.itemsize * int(np.prod(row))), 1)
     unknown = like.dtype.kind == "f" and not name.endswith("existence")
-    return file.create_dataset(
-        name,
-        (0, *row),
-        like.dtype,
-        maxshape=(None,) * like.ndim,
-        chunks=(steps, *row),
-        fillvalue=np.nan if unknown else None,
-    )
+    layout = {"maxshape": (None,) * like.ndim, "chunks": (steps, *row)}
+    fill = np.nan if unknown else None
+    return file.create_dataset(name, (0, *row), like.dtype, fillvalue=fill, **layout)

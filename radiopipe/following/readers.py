@@ -42,16 +42,13 @@ class Reader:
     def __init__(self, campaign: Campaign, name: str, folder: Path, scene: Scene) -> None:
         self.settings = campaign.sources[name]
         self.kind: str | None = self.settings.kind
-        self.links = [
-            k for k, link in enumerate(campaign.links) if campaign.source_of(link) == name
-        ]
+        self.links = np.flatnonzero([campaign.source_of(link) == name for link in campaign.links])
         self.first: Path | None = None
         self._campaign, self._name, self._folder, self._scene = campaign, name, folder, scene
         self._threshold = np.inf
 
     def __call__(self, path: Path) -> Steps:
-        kind = self.kind
-        if kind is None:
+        if (kind := self.kind) is None:
             tabled = tables.read_tables(self._sources(path), self._scene, [])
             ranging = tabled and tabled.detections.ranging is not None
             kind = "ranges" if ranging else "detections" if tabled else "signals"

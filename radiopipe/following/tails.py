@@ -20,6 +20,8 @@ from measurements.sounders.series import expand
 
 STANDARD_INPUT = Path("-")
 _PIPE_BYTES, _PIPE_PIECES = 2**16, 4  # A writer that gets further ahead has to wait.
+# Control characters, as from a serial port that was just opened, would make a text look binary.
+_NOISE = {0: ""} | dict.fromkeys([*range(1, 9), *range(14, 26)], "?")
 _LISTING_SHARE = 0.1  # of the time, at most, goes into listing a folder
 
 
@@ -41,7 +43,7 @@ class Tail:
         self.rest, self.changed = "", time.time()
         self.drained = self.ended = self.binary = False
         self._copy = scratch / Path(self.name).name
-        self._offset, self._stamp, self._codec = 0, (-1, 0), ""
+        self._offset, self._stamp, self._codec, self._end = 0, (-1, 0), "", "\n"
         if self.piped:
             self._pieces: Queue[bytes] = Queue(_PIPE_PIECES)
             Thread(target=self._listen, args=[sys.stdin.fileno()], daemon=True).start()
@@ -60,9 +62,10 @@ class Tail:
             self._codec = "utf-16" if wide else "latin-1"
             decoder = codecs.getincrementaldecoder(self._codec)("replace")
             self._decoder = io.IncrementalNewlineDecoder(decoder, translate=True)
-        *lines, self.rest = (self.rest + (self._decoder.decode(raw) if raw else "")).split("\n")
+        text = self._decoder.decode(raw).translate(_NOISE) if raw else ""
+        *lines, self.rest = (self.rest + text).split("\n")
         if self.rest and self.drained and (complete or self.ended):
-            lines, self.rest = [*lines, self.rest], ""
+            lines, self.rest, self._end = [*lines, self.rest], "", ""  # The reader judges it.
         self.lines += lines
         return bool(lines)
 
@@ -70,7 +73,7 @@ class Tail:
         """Return a file for a reader, with these `lines` or else with all that are kept."""
         if self.binary:
             return self.path
-        text = "\n".join([*(self.lines if lines is None else lines), ""])
+        text = "\n".join(self.lines if lines is None else lines) + self._end
         self._copy.write_bytes(text.encode(self._codec or "ascii"))
         return self._copy
 
@@ -90,13 +93,14 @@ class Tail:
 
     def _from_file(self, size: int) -> bytes | None:
         """Return the next bytes of a text, no bytes of another file, or None if it is unchanged."""
+        if not self.path.exists():  # A logger may clear away what it has finished.
+            self.drained = True
+            return None
         with reading(self.path, "file"):
             status = self.path.stat()
             if (stamp := (status.st_size, status.st_mtime_ns)) != self._stamp:
-                self.changed = (
-                    min(status.st_mtime, time.time()) if self._stamp[0] < 0 else time.time()
-                )
-                self._stamp = stamp
+                old = min(status.st_mtime, time.time())
+                self.changed, self._stamp = old if self._stamp[0] < 0 else time.time(), stamp
             elif self.drained:
                 return None
             if not (self.binary or self._offset > 2**16):
@@ -141,9 +145,8 @@ class Arrivals:
 
     def _successor(self) -> Path | None:
         """Look for the next number, which costs the same however full the folder is."""
-        stem = re.sub(
-            r"\d+(?=\D*$)", lambda n: str(int(n[0]) + 1).zfill(len(n[0])), self._last.stem
-        )
-        path = self._last.parent / (stem + self._last.suffix)
+        last = self._last
+        stem = re.sub(r"\d+(?=\D*$)", lambda n: str(int(n[0]) + 1).zfill(len(n[0])), last.stem)
+        path = last.parent / (stem + last.suffix)
         wanted = fnmatchcase(path.name, Path(self._patterns[-1]).name)
         return path if wanted and str(path) not in self._known and path.is_file() else None

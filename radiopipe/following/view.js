@@ -43,7 +43,7 @@ function peopleIn(step) {
 // The plan widens when somebody walks out of it, and does not shrink again.
 let low = [Infinity, Infinity], high = [-Infinity, -Infinity];
 
-function drawPlan({ anchors, names, links, area, walls, inner_walls, step, trail }) {
+function drawPlan({ anchors, names, area, walls, inner_walls, step, trail }) {
   const people = peopleIn(step);
   for (const point of [...anchors, ...(walls ?? area ?? []), ...people.map((p) => p.center)]) {
     low = low.map((value, axis) => Math.min(value, point[axis]));

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from importlib.resources import files
+from pathlib import Path
 from threading import Thread
 from typing import Any
 
@@ -17,6 +17,7 @@ from radiopipe.following.session import Session, plain
 
 _LOOPBACK = "127.0.0.1"
 _TRAIL_POINTS, _TRAIL_INTERVAL = 80, 0.09  # s
+_IN_A_TRAIL = ("time", "center", "lost", "people")
 _POLICY = "default-src 'none'; script-src 'self'; style-src 'unsafe-inline'; connect-src 'self'"
 _PAGES = {"/": ("view.html", "text/html"), "/view.js": ("view.js", "text/javascript")}
 
@@ -32,21 +33,19 @@ class View:
     def show(self, facts: dict[str, Any]) -> None:
         """Take the facts of the latest step."""
         if not self._trail or facts["time"] > self._trail[-1]["time"] + _TRAIL_INTERVAL:
-            self._trail.append(
-                {name: facts.get(name) for name in ("time", "center", "lost", "people")}
-            )
+            self._trail.append({name: facts.get(name) for name in _IN_A_TRAIL})
         self._latest = facts
 
     def state(self) -> dict[str, Any]:
         """Return all that the page draws."""
         session, step = self._session, self._session.live.latest
-        names = ("anchors", "names", "links", "link_names", "area", "walls", "inner_walls")
+        names = ("anchors", "names", "link_names", "area", "walls", "inner_walls")
         state = {name: getattr(session.live.scene, name) for name in names}
         state |= {"title": self._title, "simulated": session.simulated}
         state |= {"notes": list(session.notes.values()), "available": step and step.available}
         if step:
-            paths = np.split(step.detections.distance, np.cumsum(step.detections.count)[:-1])
-            state |= {"paths": paths}
+            ends = np.cumsum(step.detections.count)
+            state["paths"] = np.split(step.detections.distance, ends[:-1])
         if step and step.signals:
             distance, response = step.signals.impulse_response()
             state |= {"span": distance[:, [0, -1]], "response": np.abs(response[0])}
@@ -65,10 +64,7 @@ class View:
                 if self.path == "/state":
                     body, kind = json.dumps(state()).encode(), "application/json"
                 elif page := _PAGES.get(self.path):
-                    body, kind = (
-                        files("radiopipe.following").joinpath(page[0]).read_bytes(),
-                        page[1],
-                    )
+                    body, kind = Path(__file__).with_name(page[0]).read_bytes(), page[1]
                 else:
                     return self.send_error(HTTPStatus.NOT_FOUND)
                 self.send_response(HTTPStatus.OK)

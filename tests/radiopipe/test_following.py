@@ -21,6 +21,7 @@ import pytest
 import radiopipe as rp
 from measurements import validate
 from measurements.campaign.settings import Campaign
+from radiopipe import pipeline
 from radiopipe.following import campaigns, feeds, session
 from radiopipe.following.keeping import Keeper
 from radiopipe.following.view import View
@@ -328,7 +329,7 @@ def started(tmp_path):
             process.kill()
 
 
-def test_a_log_from_another_process_gives_the_track_of_run_and_ctrl_c_keeps_it(cli, started):
+def test_a_log_from_another_process_gives_the_track_of_run(cli, started, monkeypatch):
     Path("lab.toml").write_text(campaign_text(RANGES))
     live, printed = started("lab.toml", "-o", "kept.h5", "--seed", "4"), []
     written = ""
@@ -345,7 +346,9 @@ def test_a_log_from_another_process_gives_the_track_of_run_and_ctrl_c_keeps_it(c
     assert (live.returncode, rest) == (130, ""), said
     assert "Wrote 100 steps to kept.h5" in said
 
-    whole, kept = rp.run("lab.toml", "out", seed=4), rp.load("kept.h5")
+    with monkeypatch.context() as patch:
+        patch.setattr(pipeline, "report", lambda *arguments: None)
+        whole, kept = rp.run("lab.toml", "out", seed=4), rp.load("kept.h5")
     np.testing.assert_equal([step["time"] for step in printed], whole.time)
     np.testing.assert_equal([step["device"] for step in printed], whole.track.device)
     np.testing.assert_equal([step["lost"] for step in printed], whole.track.lost)
@@ -353,7 +356,7 @@ def test_a_log_from_another_process_gives_the_track_of_run_and_ctrl_c_keeps_it(c
     np.testing.assert_equal(kept.detections.distance, whole.detections.distance)
     assert kept.simulated
     assert printed[0]["simulated"]
-    cli("report", "kept.h5", "-o", "kept.html")
+    assert "tracked with robust" in cli("report", "kept.h5", "-o", "kept.html").out
 
 
 def test_standard_input_is_saved_while_it_is_open_so_that_a_kill_loses_little(tmp_path, started):
@@ -413,6 +416,17 @@ def test_a_table_that_does_not_state_its_kind_gives_the_track_of_run(cli, clock)
     printed = map(json.loads, cli("live", "lab.toml", "--replay").out.splitlines())
     whole = rp.track(rp.import_campaign("lab.toml"))
     np.testing.assert_equal([step["device"] for step in printed], whole.track.device)
+
+
+def test_a_noisy_serial_port_that_is_cut_off_gives_all_its_whole_readings(cli, monkeypatch):
+    Path("lab.toml").write_text(campaign_text(RANGES.replace("log.csv", "-")))
+    noisy = log_text(walk_ranges(20)).replace("101.0,A", "\0\x01\x81?\n101.0,A") + "102.0,A,3."
+    Path("port").write_bytes(noisy.replace("\n", "\r\n").encode("latin-1"))
+    with Path("port").open() as port:
+        monkeypatch.setattr(sys, "stdin", port)
+        cli("live", "lab.toml", "-o", "kept.h5")
+    ranges = walk_ranges(20)
+    np.testing.assert_equal(rp.load("kept.h5").detections.distance, ranges[~np.isnan(ranges)])
 
 
 def test_what_cannot_be_followed_is_refused(refused):
