@@ -4,12 +4,13 @@ The kernels release the GIL.
 """
 
 import os
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain, pairwise
 from numbers import Integral
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -56,29 +57,20 @@ def _find_here(batch: Batch, settings: Settings) -> list[Found]:
 def _find_in_threads(
     batches: Iterable[AnyBatch], settings: Settings, jobs: int
 ) -> Iterator[tuple[AnyBatch, list[Found]]]:
-    """Read ahead until a chunk per thread waits behind the oldest batch, so that none idles."""
-    running: deque[tuple[AnyBatch, list[list[Future[Found]]]]] = deque()
+    """Start on each batch before waiting for the one ahead of it, so that no thread idles."""
 
     def submit(batch: Batch, link: Link, rows: Complexes) -> list[Future[Found]]:
         count = max(len(rows) // _CHUNK, min(len(rows), jobs // len(batch.links)), 1)
-        chunks = np.array_split(rows, count)
-        return [
-            pool.submit(link.find, chunk, settings, batch.threshold, batch.unbiased)
-            for chunk in chunks
-        ]
-
-    def oldest() -> tuple[AnyBatch, list[Found]]:
-        batch, futures = running.popleft()
-        return batch, [Found.join([future.result() for future in link]) for link in futures]
+        chosen = settings, batch.threshold, batch.unbiased
+        return [pool.submit(link.find, chunk, *chosen) for chunk in np.array_split(rows, count)]
 
     pool = ThreadPoolExecutor(jobs)
+    started = (
+        (each, list(map(partial(submit, each), each.links, each.spectra))) for each in batches
+    )
+    end: list[Any] = [None]
     try:
-        for batch in batches:
-            pairs = zip(batch.links, batch.spectra, strict=True)
-            running.append((batch, [submit(batch, *pair) for pair in pairs]))
-            while sum(len(link) for _, futures in list(running)[1:] for link in futures) >= jobs:
-                yield oldest()
-        while running:
-            yield oldest()
+        for (batch, futures), _ in pairwise(chain(started, end)):
+            yield batch, [Found.join([future.result() for future in link]) for link in futures]
     finally:
         pool.shutdown(cancel_futures=True)

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from ceda._grid import Grid
 from ceda._link import Link
 from ceda._stream import Batch, find_all
-from ceda.settings import DEFAULT_PULSE_ERROR, Choice, Solver, checked_settings, solve_threshold
+from ceda.settings import DEFAULT_PULSE_ERROR, Choice, Solver, checked_settings, threshold_for
 from channel import SPEED_OF_LIGHT, InputError, expected_false_alarms
 from channel.arrays import Complexes, Floats, Integers, checked
 from channel.reprs import brief
 
 DEFAULT_FALSE_ALARMS = 0.01
 _SPREAD = 0.3  # a spectrum's least squared mean size over its mean square; noise has 0.79
+_threshold_for = lru_cache(threshold_for)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,7 @@ def estimate(
         )
     link = _link(grid, pulse, noise_shape, start_delay)
     bandwidth, window = link.rms_bins * grid.spacing, SPEED_OF_LIGHT / grid.spacing
-    threshold = settings.threshold or solve_threshold(
+    threshold = settings.threshold or _threshold_for(
         settings.false_alarms or DEFAULT_FALSE_ALARMS, bandwidth, window
     )
     ((_, (found,)),) = find_all([Batch([link], [spectra], threshold, True)], settings, jobs)

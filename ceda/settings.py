@@ -1,7 +1,6 @@
 """The estimator's settings."""
 
 import math
-from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -63,16 +62,9 @@ def threshold_for(false_alarms: float, rms_bandwidth: float, window: float) -> f
 
     This inverts `channel.expected_false_alarms`; `rms_bandwidth` is in Hz.
     """
-    return solve_threshold(
-        checked_number("false_alarms", false_alarms),
-        checked_number("rms_bandwidth", rms_bandwidth, positive=True),
-        checked_number("window", window, positive=True),
-    )
-
-
-@lru_cache
-def solve_threshold(false_alarms: float, rms_bandwidth: float, window: float) -> float:
-    """Do as `threshold_for` does, on numbers that are known to be sound."""
+    false_alarms = checked_number("false_alarms", false_alarms)
+    rms_bandwidth = checked_number("rms_bandwidth", rms_bandwidth, positive=True)
+    window = checked_number("window", window, positive=True)
     most = expected_false_alarms(1.0, rms_bandwidth, window)
     if not 0 < false_alarms <= most:
         raise InputError(

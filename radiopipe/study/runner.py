@@ -18,8 +18,7 @@ from radiopipe.study.trial import Arrays, run_trial
 from radiopipe.study.workers import run_tasks
 
 Progress = Callable[[int, int], object]
-Task = tuple[int, tuple[int, ...]]
-"""A run, and the cases that share its realisation."""
+Task = tuple[int, tuple[int, ...]]  # a run, and the cases that share its realisation
 
 
 def run_study(

@@ -30,8 +30,7 @@ class Store:
     def __init__(self, folder: Path, plan: Plan, *, overwrite: bool) -> None:
         self._folder, self._inputs = folder, plan.inputs
         self._text = json.dumps(plan.settings, indent=1, default=str)
-        self._older = False
-        self._overwrite, self._claimed = overwrite, False
+        self._overwrite, self._claimed, self._older = overwrite, False, False
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: this is a file; name a folder to write to")
         for path in self._files(SETTINGS, *_DERIVED):
@@ -109,8 +108,6 @@ class Store:
             older = any(stored.get(key) != today[key] for key in ("version", "revision"))
             stored = upgraded(stored, today) if older else stored
             difference = next(_differences(stored, today), None)
-            if difference is None and _anchor_names(stored) != _anchor_names(today):
-                difference = "the order of the anchors"
             if difference is None:  # The runs bear the mark of the stored text.
                 self._text, self._older = text, older
                 return
@@ -129,14 +126,12 @@ def _run_name(case: int, run: int) -> str:
     return f"{_RUNS}/case-{case + 1}-run-{run + 1:05}.npz"
 
 
-def _anchor_names(settings: dict[str, Any]) -> list[list[str]]:
-    return [list(case.get("scenario", {}).get("anchors", ())) for case in settings["cases"]]
-
-
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in new | old:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+        if key.endswith(".anchors") and list(old) != list(new):
+            yield "the order of the anchors"
     elif isinstance(old, list) and isinstance(new, list):
         if len(old) != len(new):
             yield f"{key} had {len(old)} entries, and now has {len(new)}"

@@ -17,9 +17,9 @@ KERNEL = "from channel.jit import kernel\n@kernel\ndef twice(x):\n    return 2 *
 
 @pytest.fixture
 def order(tmp_path, monkeypatch):
-    """The file in which a stand-in for the rehearsal slowly notes what it was told."""
+    """The file in which a stand-in for the rehearsal notes what it was told."""
     path = tmp_path / "order.json"
-    program = f"import sys, time; time.sleep(0.3); open({str(path)!r}, 'w').write(sys.argv[1])"
+    program = f"import sys; open({str(path)!r}, 'w').write(sys.argv[1])"
     monkeypatch.setattr(rehearsal, "_PROGRAM", program)
     return path
 

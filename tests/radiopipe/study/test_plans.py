@@ -41,7 +41,8 @@ def results(path, runs=1):
         "bandwidth",
     ],
 )
-def test_the_papers_studies_have_its_setting(name):
+def test_the_papers_studies_have_its_setting(name, monkeypatch):
+    monkeypatch.setattr("radiopipe.study.plan._rehearse", lambda plan: None)  # the next test does
     plan = load_plan(name)
     assert plan.runs == 100
     for case in (case for case in plan.cases if not case.name.startswith("room")):

@@ -5,6 +5,7 @@ import json
 import multiprocessing
 import os
 import shutil
+import signal
 import socket
 
 import h5py
@@ -12,7 +13,9 @@ import numpy as np
 import pytest
 
 from radiopipe import InputError, run_study
-from radiopipe.study import load_study, workers
+from radiopipe.study import load_study, runner, trial, workers
+
+SHUFFLED = "A1 = [0, 2.5], A3 = [3, 0.5], A2 = [-3.0, 0.5]"
 
 
 def numbers(folder):
@@ -56,17 +59,19 @@ def test_two_jobs(study_file, tmp_path, same_as_reference):
     same_as_reference(tmp_path)
 
 
-def test_a_killed_worker(study_file, tmp_path, same_as_reference):
-    others, seen = set(multiprocessing.active_children()), []
+def test_a_killed_worker(study_file, tmp_path, same_as_reference, monkeypatch):
+    (seen := tmp_path / "workers").mkdir()
 
-    def kill_the_first_worker(done, total):
-        if done:
-            seen.extend(set(multiprocessing.active_children()) - others - set(seen))
-        if done == 1:
-            seen[0].terminate()
+    def die_in_the_second_run(*arguments):
+        mine = seen / str(os.getpid())
+        if list(seen.iterdir()) == [mine]:
+            os.kill(os.getpid(), signal.SIGTERM)
+        mine.touch()
+        return trial.run_trial(*arguments)
 
-    run_study(study_file, tmp_path, jobs=1, report=False, progress=kill_the_first_worker)
-    assert len(seen) == 2
+    monkeypatch.setattr(runner, "run_trial", die_in_the_second_run)
+    run_study(study_file, tmp_path, jobs=1, report=False)
+    assert len(list(seen.iterdir())) == 2
     same_as_reference(tmp_path)
 
 
@@ -152,6 +157,7 @@ def test_workers_that_always_die_end_the_study():
         ("particles = 300", "particles = 301", r"methods\[1\].tracker.particles was 300"),
         ("max_distance = 15", "max_distance = 16", "scenario.radio.max_distance was 15"),
         ("[tracker]", "[estimator]\nthreshold = 3\n[tracker]", "estimator.threshold was null"),
+        ("[tracker]", f"anchors = {{ {SHUFFLED} }}\n[tracker]", "the order of the anchors"),
         ('"ap-pda2", ', "", "methods had 2 entries, and now has 1"),
     ],
 )
