@@ -61,8 +61,8 @@ def speed(_: argparse.Namespace) -> None:
     minute = rp.load_scenario("office", walk={"steps": 600})
     for bandwidth in BANDS:
         walk, h, setup = raw(minute, bandwidth, 0)
-        live, clock = rp.Live(**setup), [0.0]
-        clock[0] = time.process_time()
+        live = rp.Live(**setup)
+        clock = [time.process_time()]
         for step in zip(walk.time, h, strict=True):
             live.step(*step)
             clock.append(time.process_time())

@@ -38,6 +38,8 @@ __all__ = ["Live", "LiveStep"]
 Options = Mapping[str, Any] | None
 
 _TRACKING = ("method", "people", "seed")
+# Until a link is heard, no window or bandwidth is known, and none is needed.
+_UNUSED = Detections(np.zeros((1, 1), int), np.zeros(0), np.zeros(0), 2.0, 30.0, 1e8)
 _RESTING_SPEED, _WALKED = 0.25, 1.0  # m/s; m from where a person was first seen
 
 
@@ -175,11 +177,13 @@ class Live:
         step = self._conditioned(time, h, wanted, packet)
         signals = step if isinstance(step, Signals) else None
         if isinstance(step, Signals):
-            wanted &= step.spectrum[0].any(axis=1) & np.isfinite(step.spectrum[0]).all(axis=1)
-            self._waiting.append(replace(step, spectrum=step.spectrum * wanted[:, None]))
+            wanted &= (held := step.spectrum[0].any(axis=1)) & np.isfinite(step.spectrum[0]).all(1)
+            if (held != wanted).any():
+                step = replace(step, spectrum=np.where(wanted[:, None], step.spectrum, 0))
+            self._waiting.append(step)
             step = next(self._found)
         elif step is None:
-            step, wanted = _nothing(links), wanted & False
+            step, wanted = _nothing(links, _UNUSED), wanted & False
         elif step.ranging is not None:
             wanted &= ~step.ranging | (step.count[0] > 0)
         if step.count[0, ~wanted].any():
@@ -227,13 +231,10 @@ class Live:
         if not steps:
             raise InputError("a recording needs at least one step")
         last = steps[-1]
-        found = [
-            only_available(last.detections, step.available[None])
-            if last.signals and not step.signals
-            else step.detections
-            for step in steps
-        ]
-        whole = Detections.join(found)
+        silent = _nothing(len(last.available), last.detections)
+        whole = Detections.join(
+            [step.detections if step.available.any() else silent for step in steps]
+        )
         paths = {key: getattr(whole, key) for key in ("count", "distance", "amplitude", "profile")}
         provenance = {"track": self._tracking.record()}
         if self.campaign:
@@ -242,8 +243,8 @@ class Live:
         joined = None
         if last.signals:
             provenance["detect"] = self._detecting.record(last.detections)
-            silent = np.zeros_like(last.signals.spectrum)
-            spectra = [step.signals.spectrum if step.signals else silent for step in steps]
+            zeros = np.zeros_like(last.signals.spectrum)
+            spectra = [step.signals.spectrum if step.signals else zeros for step in steps]
             joined = replace(last.signals, spectrum=np.concatenate(spectra)) if signals else None
         return Recording(
             np.array([step.time for step in steps]),
@@ -258,10 +259,11 @@ class Live:
         )
 
 
-def _nothing(links: int) -> Detections:
-    """Return a step in which no link is heard. Its window and bandwidth are never used."""
-    none = np.zeros(0)
-    return Detections(np.zeros((1, links), int), none, none, 2.0, 30.0, 1e8)
+def _nothing(links: int, like: Detections) -> Detections:
+    """Return a step in which no link is heard, with the window and the bins of another."""
+    count, none, profile = np.zeros((1, links), int), np.zeros(0), like.profile
+    profile = profile and replace(profile, level=0 * profile.level, path_sum=None)
+    return replace(like, count=count, distance=none, amplitude=none, profile=profile)
 
 
 @cache

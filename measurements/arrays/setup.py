@@ -53,7 +53,9 @@ class Setup:
         }
         scene, source = _scene(keywords), parts.pop("source")
         self._links, self._recordings = len(scene.links), dict[str, object]()
-        self._axes = {key: source[key] for key in ("first_path", "range") if key in source}
+        self._axes: dict[str, Any] = {
+            key: source[key] for key in ("first_path", "range") if key in source
+        }
         if "frequency" in source and np.size(source["frequency"]) != 2:
             self._axes["frequency"] = source["frequency"]
         source |= {key: key for key in self._axes} | {"path": SOURCE}
@@ -109,7 +111,8 @@ class Setup:
             time is None and _is_array(value) and np.shape(np.asarray(value))[:-1] == (self._links,)
         )
         array = self.samples(name, value)[None] if single else self.samples(name, value, "T")
-        variables, stated = [Variable.of(name, array)], {"variable": name, "axes": _AXES}
+        variables = [Variable.of(name, array)]
+        stated: dict[str, object] = {"variable": name, "axes": _AXES}
         if "frequency" in self._axes:
             hertz = checked("frequency", self._axes["frequency"], float, ("N",))
             if len(hertz) != array.shape[-1]:

@@ -45,4 +45,4 @@ class ArraySteps:
                 f"{place.dtype} of shape {place.shape[1:]}"
             )
         place[0] = samples
-        return {SOURCE: Snapshot.of(replace(sounding, **stated), 0)}
+        return {SOURCE: Snapshot.of(replace(sounding, **stated) if stated else sounding, 0)}

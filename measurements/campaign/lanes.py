@@ -90,8 +90,10 @@ class Lane:
         return moved or link.calibration is not None
 
     def keep_time(self, link: Link, others: dict[Link, "Lane"]) -> None:
-        """Start to correct the drift, if the import now does so for `link`."""
-        if self.timer or not (self.link and (clock := link.feed.clock)):
+        """Start or stop correcting the drift, as the import now does for `link`."""
+        if not (clock := link.feed.clock):
+            self.timer = self.clock = None
+        if self.timer or not (self.link and clock):
             return
         self.timer = next(o for k, o in others.items() if k.feed.clock is clock and k.feed.static)
         self.clock = replace(clock, shift=clock.shift[-1:], gain=clock.gain[-1:])
@@ -117,9 +119,8 @@ class Lane:
             self.clock = self.static.follow(spectrum, self.clock)
         return spectrum
 
-    def selected(self, spectrum: Complexes) -> Complexes:
-        """Return a recorded spectrum (1, K) in the band (F,), once all clocks have been read."""
-        assert self.link and self.converted
-        if self.timer and self.timer.clock:
+    def steadied(self, spectrum: Complexes) -> Complexes:
+        """Return a recorded spectrum (1, K) as (K,) without drift, once all clocks are read."""
+        if self.link and self.timer and self.timer.clock:
             spectrum = self.timer.clock.correct(spectrum, self.link.feed.spectra.frequency, _ONLY)
-        return np.asarray(self.converted.selection(spectrum)[0])
+        return np.asarray(spectrum[0])

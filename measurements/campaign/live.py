@@ -8,6 +8,7 @@ import re
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,7 @@ from measurements.campaign.feeds import Sources
 from measurements.campaign.lanes import OPENING, Lane, Snapshot, joined
 from measurements.formats.notes import collecting_notes
 from measurements.processing.background import median_background
+from measurements.processing.band import Selection
 from measurements.processing.room import Room
 
 _SETTLED = 6  # Snapshots, from which on a link's clock and median can be used.
@@ -79,14 +81,18 @@ class Conditioner:
         if self._blank is None:
             return None
         recorded = {lane: lane.recorded(snapshots[lane.source]) for lane in heard}
-        spectra = {lane: lane.selected(own) for lane, own in recorded.items() if own is not None}
+        steady = {lane: lane.steadied(own) for lane, own in recorded.items() if own is not None}
+        selections = [lane.converted.selection for lane in steady if lane.converted]
+        spectra = dict(zip(steady, Selection.each(selections, [*steady.values()]), strict=True))
         backgrounds = self._backgrounds(time, spectra, resting)
         spectrum = np.zeros_like(self._blank.spectrum)
         for index, lane in enumerate(self._lanes):
             if lane.converted and lane in spectra and not (lane.learns and lane.heard < _SETTLED):
                 static = backgrounds.get(lane, lane.converted.static)
                 spectrum[0, index] = spectra[lane] - (0 if static is None else static)
-        return replace(self._blank, spectrum=spectrum)
+        signals = copy(self._blank)  # All else was checked already.
+        vars(signals).update(spectrum=spectrum)
+        return signals
 
     def _check(self, snapshots: Mapping[str, Snapshot]) -> None:
         for name, snapshot in snapshots.items():

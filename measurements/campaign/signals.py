@@ -122,11 +122,11 @@ def open_stream(sources: Sources, scene: Scene, notes: list[str]) -> Stream:
 
 def _with_stretches(stream: Stream, links: list[Link], notes: list[str]) -> Stream:
     read = partial(stream.read, available=stream.rows != MISSING, links=stream.watched)
-    stretches = find_stretches(read, stream.time)
-    for index, refuted in zip(stream.watched, stretches.refuted, strict=True):
-        link, clean = links[index], stream.links[index]
-        if isinstance(link.settings.background, Recording) and clean.static is not None:
-            notes += doubts(link, clean.read, clean.static, refuted, stretches.walked)
+    empty = np.array([isinstance(links[i].settings.background, Recording) for i in stream.watched])
+    stretches = find_stretches(read, stream.time, ~empty)
+    for index, refuted in zip(stream.watched[empty], stretches.refuted[empty], strict=True):
+        if (static := (clean := stream.links[index]).static) is not None:
+            notes += doubts(links[index], clean.read, static, refuted, stretches.walked)
     notes += stretches.notes
     return replace(stream, stretches=stretches)
 

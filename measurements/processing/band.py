@@ -1,9 +1,9 @@
 """Cutting one band and one stretch of path lengths out of recorded spectra."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -103,22 +103,46 @@ class Selection:
         return slice(bins[0], bins[-1] + 1)
 
     @cached_property
-    def _stages(self) -> tuple[Complexes, Callable[[Complexes], Complexes], Complexes, Complexes]:
-        """The factors before and after the way to delays, that way, and the last factor."""
-        from scipy.signal import CZT  # Slow to import, and most commands never get here.
-
+    def _stages(self) -> tuple[Complexes, Callable[[Complexes], Complexes], Complexes]:
+        """The factor before the way from one grid to the other, that way, and the factor after."""
         radio = self.recorded[self._passed]
         spacing, new_spacing = radio[1] - radio[0], SPEED_OF_LIGHT / self.window
-        count = fft.next_fast_len(math.ceil(np.ptp(radio) / new_spacing) + 2)
-        lag = np.arange(count) * self.window / count
+        lowest = radio[0] - self.carrier - self.frequency[0]
         return (
             self.weight[self._passed] * advance(radio, self.offset + self.start),
-            CZT(len(radio), count, np.exp(2j * np.pi * spacing / new_spacing / count)),
-            advance(lag, radio[0] - self.carrier - self.frequency[0]),
+            _regridding(len(radio), spacing, lowest, self.window, len(self.frequency)),
             advance(self.carrier + self.frequency, -self.start) * spacing / new_spacing,
         )
 
     def __call__(self, spectra: Complexes) -> Complexes:
-        weight, to_delays, recentre, restore = self._stages
-        response = to_delays(spectra[:, self._passed] * weight) * recentre
-        return np.asarray(fft.fft(response, norm="forward")[:, : len(self.frequency)] * restore)
+        weight, regrid, restore = self._stages
+        return regrid(spectra[:, self._passed] * weight) * restore
+
+    @staticmethod
+    def each(selections: Sequence["Selection"], spectra: Sequence[Complexes]) -> list[Complexes]:
+        """Apply each to its own spectrum (K,). Those on one grid go together, which is faster."""
+        ways, selected = [one._stages[1] for one in selections], dict[int, Complexes]()
+        for regrid in set(ways):
+            alike = {place: selections[place] for place, way in enumerate(ways) if way is regrid}
+            block = regrid(
+                np.array([spectra[i][s._passed] * s._stages[0] for i, s in alike.items()])
+            )
+            selected |= {i: row * alike[i]._stages[2] for i, row in zip(alike, block, strict=True)}
+        return [selected[place] for place in range(len(ways))]
+
+
+@lru_cache(maxsize=16)
+def _regridding(
+    inputs: int, spacing: float, lowest: float, window: float, outputs: int
+) -> Callable[[Complexes], Complexes]:
+    """Return the way from spectra (n, inputs) to those (n, outputs) of their first `window` m.
+
+    The input's frequencies are `spacing` apart, and begin `lowest` Hz above the output's.
+    """
+    from scipy.signal import CZT  # Slow to import, and most commands never get here.
+
+    ratio = spacing * window / SPEED_OF_LIGHT
+    count = fft.next_fast_len(math.ceil((inputs - 1) * ratio) + 2)
+    to_delays = CZT(inputs, count, np.exp(2j * np.pi * ratio / count))
+    recentre = advance(np.arange(count) * window / count, lowest)
+    return lambda spectra: fft.fft(to_delays(spectra) * recentre, norm="forward")[:, :outputs]

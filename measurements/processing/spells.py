@@ -57,6 +57,13 @@ class Level(NamedTuple):
             spread = variances + _power(responses - mean) / _LIKELY
         return Level(mean, 1 / precision)
 
+    @staticmethod
+    def median(spells: Sequence["Spell"]) -> "Level":
+        """Return the spells' median, which a steady shadow pulls less than it does `of`."""
+        responses, variances = _stacked(spells)
+        typical = np.minimum(np.median(variances, axis=0), 1 / _TINY)
+        return Level(complex_median(responses), _MEDIAN_VARIANCE * typical / len(spells))
+
     def correct(self, prior: Complexes) -> Complexes:
         """Return the spectra `prior` (L, F), moved to this level where it clearly differs."""
         gap = self.response - fft.ifft(prior)

@@ -16,6 +16,7 @@ ReadSteps = Callable[[slice], Complexes]
 
 _BLOCK_STEPS, _MOST_BLOCKS = 100, 40  # A longer recording is looked at in as many places.
 _MOST_LISTED = 8
+_MOSTLY = 2 / 3  # Of the spells must show a walker, or a rest pulls the median of all steps.
 _AT_ODDS = 1 / 3  # Of a stretch's spells. Those of sitting down and getting up show the sitter.
 
 
@@ -49,22 +50,26 @@ class Stretches(NamedTuple):
         )
 
 
-def find_stretches(read: ReadSteps, time: Floats) -> Stretches:
-    """Split the steps at `time` (T,). The first background stands unless the walk refutes it."""
-    nothing = np.zeros(read(slice(1)).shape[1:], complex)
-    gathering, walks = Gathering(len(nothing)), []
+def find_stretches(read: ReadSteps, time: Floats, medians: Booleans) -> Stretches:
+    """Split the steps at `time` (T,). The first background stands unless the walk refutes it.
+
+    On the links where it is one of the `medians` (L,) of all steps, it may hold a person who rests.
+    """
+    gathering, spells = Gathering(len(medians)), []
     for start in spread(np.arange(0, len(time), _BLOCK_STEPS), _MOST_BLOCKS):
         steps = slice(start, start + _BLOCK_STEPS)
-        for now, spectra in zip(time[steps], read(steps), strict=True):
-            if (spell := gathering.add(now, spectra)) and spell.walking:
-                walks.append(spell)
+        spells += filter(None, map(gathering.add, time[steps], block := read(steps)))
+    walks, first = [spell for spell in spells if spell.walking], np.zeros(block.shape[1:], complex)
     if len(walks) < PROOFS[0][0]:
-        return Stretches(np.zeros(0), nothing[None], np.zeros(len(nothing), bool), False)
+        return Stretches(np.zeros(0), first[None], medians & False, False)
+    if len(walks) < _MOSTLY * len(spells):
+        first = Level.median(walks).correct(first) * medians[:, None]
     cuts = _cuts(walks)
-    levels = [Level.of(walks[first:stop]) for first, stop in pairwise([0, *cuts, len(walks)])]
+    levels = [Level.of(walks[start:stop]) for start, stop in pairwise([0, *cuts, len(walks)])]
     opening = walks[: min(cuts, default=None)]
-    refuted = departures(opening, levels[0], Level.exactly(nothing), _AT_ODDS).any(axis=1)
-    leftovers = [level.correct(nothing) * (refuted | bool(cuts))[:, None] for level in levels]
+    refuted = np.asarray(departures(opening, levels[0], Level.exactly(first), _AT_ODDS).any(axis=1))
+    mended = (refuted | bool(cuts))[:, None]
+    leftovers = [np.where(mended, level.correct(first), first) for level in levels]
     changes = [
         _turn(read, time, walks[cut - 2 : cut + 2], *pair, changed)
         for (cut, changed), pair in zip(cuts.items(), pairwise(leftovers), strict=True)
@@ -73,13 +78,13 @@ def find_stretches(read: ReadSteps, time: Floats) -> Stretches:
 
 
 def clear_stretches(
-    spectrum: Complexes, time: Floats, links: Booleans, available: Booleans
+    spectrum: Complexes, time: Floats, links: Booleans, available: Booleans, median: bool
 ) -> list[str]:
     """Take the leftovers off some `links` (L,) of a whole run (T, L, F), in place. Return notes."""
     if not links.any():
         return []
     spectra = spectrum[:, links] * available[:, links, None]
-    stretches = find_stretches(spectra.__getitem__, time)
+    stretches = find_stretches(spectra.__getitem__, time, np.full(links.sum(), median))
     spectrum[:, links] += stretches.cleared(time, spectra) - spectra
     return stretches.notes
 

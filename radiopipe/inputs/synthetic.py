@@ -61,11 +61,11 @@ def synthesise(
 def _without_static_paths(simulation: Simulation) -> tuple[Signals, list[str]]:
     passive, available = ~simulation.scene.active, simulation.available
     signals = simulation.signals()
-    if simulation.scenario.room.background == "empty":
+    if empty := simulation.scenario.room.background == "empty":
         static = median_background(simulation.empty_room().spectrum)
         signals.spectrum[...] -= static * (passive & available)[..., None]
     else:
         signals = without_background(signals, passive, available)
-    notes = clear_stretches(signals.spectrum, simulation.time, passive, available)
+    notes = clear_stretches(signals.spectrum, simulation.time, passive, available, not empty)
     signals.spectrum[...] += simulation.leftover() * available[..., None]
     return signals, notes
