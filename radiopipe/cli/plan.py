@@ -61,8 +61,7 @@ def plan(
             for name, layout in layouts.items()
         }
         report.write_page(page, Path(found.name).name, maps, lines)
-        report.write_summary(summary, maps)
-        report.write_cells(cells, maps)
+        report.write_tables(summary, cells, maps)
     rows = report.summary(maps)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:

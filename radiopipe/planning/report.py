@@ -1,8 +1,7 @@
 """What `radiopipe plan` writes: the maps side by side, their numbers, and the lines to paste."""
 
-import csv
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import starmap
 from pathlib import Path
 from typing import Any
@@ -20,25 +19,17 @@ Layouts = Mapping[str, Sequence[Sequence[Coverage]]]
 """The maps of each layout by its name: a row per bandwidth, and a column per kind."""
 
 _LIMITS = (0.1, 0.3)  # m
-_HEADER = (
-    "Layout",
-    "Bandwidth",
-    "Map",
-    "Median (m)",
-    "Worst tenth (m)",
-    *(f"Under {limit} m" for limit in _LIMITS),
-    "Mirror image",
-)
+_SHARES = (*(f"Under {limit} m" for limit in _LIMITS), "Mirror image")
 
 
-def summary(layouts: Layouts) -> list[Sequence[str]]:
+def summary(layouts: Layouts) -> list[list[str]]:
     """Return a header, and a row of text per map."""
-    return [_HEADER] + [
-        [name, format_hertz(found.bandwidth), TITLES[found.kind], f"{median:.3f}", f"{worst:.3f}"]
-        + [f"{100 * share:.0f} %" for share in shares]
-        for name, found in _each(layouts)
-        for median, worst, *shares in [_numbers(found)]
-    ]
+    rows = [["Layout", "Bandwidth", "Map", "Median (m)", "Worst tenth (m)", *_SHARES]]
+    for name, found in _each(layouts):
+        median, worst, *shares = _numbers(found)
+        label = [name, format_hertz(found.bandwidth), TITLES[found.kind]]
+        rows.append([*label, f"{median:.3f}", f"{worst:.3f}", *(f"{each:.0%}" for each in shares)])
+    return rows
 
 
 def lines_to_paste(proposed: Scenario, own: Scenario) -> str:
@@ -79,34 +70,18 @@ def write_page(path: Path, name: str, layouts: Layouts, lines: str) -> None:
     page.write(path)
 
 
-def write_summary(path: Path, layouts: Layouts) -> None:
-    """Write a row per map."""
-    names = ["median", "worst_tenth", *(f"under_{limit}" for limit in _LIMITS), "mirror"]
-    _write(path, names, ((name, found, [_numbers(found)]) for name, found in _each(layouts)))
-
-
-def write_cells(path: Path, layouts: Layouts) -> None:
-    """Write a row per map and place."""
-    tables = (
-        (
-            name,
-            found,
-            np.dstack([*np.meshgrid(found.x, found.y), found.error, found.mirror])[found.inside],
-        )
-        for name, found in _each(layouts)
-    )
-    _write(path, ["x", "y", "error", "mirror"], tables)
-
-
-def _write(
-    path: Path, names: list[str], tables: Iterable[tuple[str, Coverage, Iterable[Iterable[float]]]]
-) -> None:
-    with path.open("w", newline="", encoding="utf-8") as stream:
-        writer = csv.writer(stream)
-        writer.writerow(["layout", "bandwidth", "kind", *names])
-        for name, found, rows in tables:
-            label = (name, f"{found.bandwidth:.0f}", found.kind)
-            writer.writerows([*label, *(round(value, 4) for value in row)] for row in rows)
+def write_tables(of_maps: Path, of_places: Path, layouts: Layouts) -> None:
+    """Write one CSV file with a row per map, and one with a row per map and place."""
+    shares = "".join(f"under_{limit}," for limit in _LIMITS)
+    maps = [f"layout,bandwidth,kind,median,worst_tenth,{shares}mirror\n"]
+    places = ["layout,bandwidth,kind,x,y,error,mirror\n"]
+    for name, found in _each(layouts):
+        cells = np.dstack([*np.meshgrid(found.x, found.y), found.error, found.mirror])[found.inside]
+        for lines, rows in ((maps, np.array([_numbers(found)])), (places, cells)):
+            label = f"{name},{found.bandwidth:.0f},{found.kind}"
+            lines += [f"{label},{','.join(map(str, row))}\n" for row in rows.round(4).tolist()]
+    of_maps.write_text("".join(maps), encoding="utf-8")
+    of_places.write_text("".join(places), encoding="utf-8")
 
 
 def _each(layouts: Layouts) -> list[tuple[str, Coverage]]:

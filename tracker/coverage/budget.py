@@ -22,17 +22,17 @@ _NEAREST = 0.3  # m, that a person comes to an anchor
 class Factors(NamedTuple):
     """What separates `robust` from the Fisher bound. `python -m benchmarks.coverage` fits them."""
 
-    noise: float = 1.3  # on the bound's deviation
-    direct_spread: float = 0.007  # resolutions of c / B_rms, by which a direct path errs besides
+    noise: float = 2.15  # on the bound's deviation
+    direct_spread: float = 0.0096  # resolutions of c / B_rms, by which a direct path errs besides
     echo_spread: float = 0.015  # the same for an echo
-    merging: float = 1.0  # on the pull of a wall's echo that follows closely
-    lateness: float = 1.2  # on the delay within walls, of which the tracker is not told
-    margin: float = 0.6  # thresholds of amplitude at which a path counts half
+    merging: float = 0.9  # on the pull of a wall's echo that follows closely
+    lateness: float = 1.4  # on the delay within walls, of which the tracker is not told
+    margin: float = 1.0  # thresholds of amplitude at which a path counts half
     shadow: float = 0.1  # the share of a direct path's amplitude that passes the body
-    memory: float = 0.1  # what a shadowed link still counts, as a share of its mean over headings
-    mount: float = 0.04  # m, to which the device's place on the body is known
+    memory: float = 0.145  # what a shadowed link still counts, as a share of its mean over headings
+    mount: float = 0.034  # m, to which the device's place on the body is known
     outline: float = 0.047  # m by which the echoes of any body but the cylinder miss a round one's
-    bridging: float = 1.4  # m of error, from which the motion helps as much as the links do
+    bridging: float = 0.62  # m of error, from which the motion helps as much as the links do
 
 
 class Budget:
