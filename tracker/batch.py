@@ -8,7 +8,8 @@ import numpy as np
 
 from channel import Detections, InputError, Scene
 from channel.arrays import Booleans, Floats, checked, checked_time
-from tracker.calibration import correct
+from tracker.calibration import Correction, correct
+from tracker.calibration.correction import in_company
 from tracker.filter import Tracker
 from tracker.initiation import Start
 from tracker.method import PeopleCount
@@ -16,6 +17,8 @@ from tracker.methods import DEFAULT_METHOD, MethodLike
 from tracker.results import Estimate, Track
 from tracker.settings import Settings
 from tracker.smoothing import smoothed
+
+_LOOKOUTS = 1000  # particles that are enough to notice company
 
 
 def track(
@@ -51,7 +54,7 @@ def track(
             f"but there are {shape[0]} steps and {shape[1]} links"
         )
     if calibrate:
-        found = correct(scene, time, detections, usable)
+        found = _calibrated(scene, time, detections, usable)
         options |= {"method": method, "settings": settings, "seed": seed, "start": start}
         options |= {"smooth": smooth, "people": people, "progress": progress}
         return found.finish(track(found.scene, time, found.detections, usable, **options))
@@ -77,3 +80,15 @@ def track(
         return run(begin(seed=later_seed, start=end), steps[::-1], -time)
 
     return smoothed(result, time, forward, backwards)
+
+
+def _calibrated(scene: Scene, time: Floats, detections: Detections, usable: Booleans) -> Correction:
+    """Return what the walk says about the setup; nothing, if somebody else walked along."""
+    found = correct(scene, time, detections, usable)
+    if scene.active.all() or found.scene is scene:
+        return found
+    # Wrong offsets can make one person look like two, and a calibration two people like one.
+    for setup, paths in ((scene, detections), (found.scene, found.detections)):
+        if in_company(track(setup, time, paths, usable, particles=_LOOKOUTS)):
+            return correct(scene, time, detections, np.zeros_like(usable))
+    return found

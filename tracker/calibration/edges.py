@@ -43,6 +43,24 @@ class Edges(NamedTuple):
     chance: Floats
     deviation: Floats
 
+    @property
+    def likeliest(self) -> Floats:
+        """(N,), m, the distance of each snapshot's likeliest candidate."""
+        distance, order = np.empty(len(self.step)), np.argsort(self.chance)
+        distance[self.snapshot[order]] = self.distance[order]
+        return distance
+
+    def without_offsets(self, offsets: Floats) -> "Edges":
+        """Return the candidates, shorter by their links' `offsets` (L,) m."""
+        return self._replace(distance=self.distance - offsets[self.link[self.snapshot]])
+
+    def only(self, kept: Booleans) -> "Edges":
+        """Return the snapshots that are `kept` (N,)."""
+        own = kept[self.snapshot]
+        snapshot = (np.cumsum(kept) - 1)[self.snapshot[own]]
+        candidates = (self.distance[own], self.chance[own], self.deviation[own])
+        return Edges(self.step[kept], self.link[kept], snapshot, *candidates)
+
 
 def leading_edges(scene: Scene, time: Floats, detections: Detections, available: Booleans) -> Edges:
     """Return the candidates among the `available` snapshots (T, L) at `time` (T,)."""

@@ -1,4 +1,4 @@
-"""Robust least squares over the whole walk, the anchors and the offsets.
+"""Robust least squares over the whole walk and whatever is unknown about the setup.
 
 Each round shares every snapshot out among its candidates, takes a Gauss-Newton step, and narrows
 the noise to what the residuals show. The walk is eliminated through its banded equations, so a
@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel import Scene
-from channel.arrays import Floats, Integers
-from tracker.calibration.coarse import coarse_walk
+from channel.arrays import Booleans, Floats, Integers
+from tracker.calibration.coarse import CoarseWalk
 from tracker.calibration.edges import Edges
 from tracker.calibration.unknowns import Unknowns
 from tracker.calibration.walk import CENTER, DEVICE, Walk, walking_clock
@@ -25,9 +24,13 @@ _COARSE_ERROR = 0.3  # m, of a path in the coarse walk
 _NARROWING = 0.5  # the most by which the noise shrinks in a round
 _FORCED_ROUNDS, _FORCED_NARROWING = 8, 0.8
 _LEAST_NOISE = 0.002  # m
+_ROUGH = (0.3, 0.02)  # what stands for `_STILL` and `_LEAST_NOISE` in a rough fit
 _FREEDOM = 4  # of the residuals' Student distribution
 _MEDIAN_MISS = 0.55  # in deviations; under that distribution's 0.74, since the walk takes up some
 _NONE_OF_THEM = 0.03  # 1/m, the density against which a candidate has to stand out
+_ON_WALK = 3.0  # deviations
+_FOUND = 0.4  # of their likely first paths lie on a real walk, for the better half of the links
+_WORST_MISFIT = 0.1  # m; where more remains, something else is wrong than what was fitted
 _FEWEST_PATHS = 40  # a link with fewer counts as if it had missed the rest
 _MEMORY = 2.0  # s, for which a link's errors are taken to be alike
 # Lasting errors that the residuals show suggest more, which the unknowns take up unseen.
@@ -38,61 +41,98 @@ class Fit(NamedTuple):
     """The P unknowns after the last round.
 
     Attributes:
-        values: (P,), m.
-        covariance: (P, P), m^2.
-        sensitivity: (T, 2, 2, P), of the centre and the device at each step to the unknowns.
+        values: (P,).
+        covariance: (P, P).
+        positions: (T, 2, 2), m, of the centre and the device.
+        sensitivity: (T, 2, 2, P), of those to the unknowns.
         explained: (L,), the share of a link's likely first paths that lie on the walk.
+        residuals: (N,), m, by which each snapshot's likeliest candidate is too long.
+        noise: (2,), m, of the paths of the centre and of the device.
         misfit: m, what stays of a link's residuals when they are averaged for a while.
+        evidence: the log-likelihood of the edges at these values, over that of mere clutter.
+        strain: how improbable the values and the device's offsets were beforehand, as a log.
+        matched: how many snapshots have a candidate that the walk accounts for.
+        caution: how many snapshots say as much as one independent one.
         settled: whether the rounds came to rest. They do not where anchors are mixed up.
     """
 
     values: Floats
     covariance: Floats
+    positions: Floats
     sensitivity: Floats
     explained: Floats
+    residuals: Floats
+    noise: Floats
     misfit: float
+    evidence: float
+    strain: float
+    matched: float
+    caution: float
     settled: bool
+
+    @property
+    def is_a_walk(self) -> bool:
+        """Whether it has found a walk, and not made one up from clutter or a wrong scene."""
+        return bool(self.misfit <= _WORST_MISFIT and np.quantile(self.explained, 0.75) >= _FOUND)
 
 
 class _Match(NamedTuple):
-    """Each snapshot's mean residual (N,) in m and its weight; each candidate's share and size."""
+    """Each snapshot's mean residual (N,) in m, weight and odds; each candidate's share and size."""
 
     miss: Floats
     weight: Floats
+    odds: Floats
     share: Floats
     size: Floats
 
 
-def fit(scene: Scene, time: Floats, edges: Edges, unknowns: Unknowns) -> Fit:
-    """Fit the `unknowns` and a walk at `time` (T,) to the `edges`."""
-    clock, active = walking_clock(time), scene.active[edges.link]
-    tolerance = math.hypot(*scene.allowances, _COARSE_ERROR)
-    walk = Walk(clock, _interval(clock, edges), coarse_walk(scene, clock, edges, tolerance))
-    point = np.where(active, DEVICE, CENTER)
+def coarse_walk(unknowns: Unknowns, time: Floats, edges: Edges) -> CoarseWalk:
+    """Return the walk from which a fit of the `unknowns` starts."""
+    tolerances = np.hypot(unknowns.tolerances, _COARSE_ERROR)
+    return CoarseWalk(unknowns.scene, walking_clock(time), edges, tolerances)
+
+
+def fit(unknowns: Unknowns, time: Floats, edges: Edges, *, rough: bool = False) -> Fit:
+    """Fit the `unknowns` and a walk at `time` (T,) to the `edges`.
+
+    A `rough` fit ends sooner and ignores millimetres, so that two setups can be compared.
+    """
+    scene, clock, prior = unknowns.scene, walking_clock(time), unknowns.deviations
+    values = np.zeros(len(prior))
+    walk = Walk(clock, _interval(clock, edges), coarse_walk(unknowns, time, edges).positions())
+    point, free = np.where(scene.active[edges.link], DEVICE, CENTER), np.flatnonzero(prior)
     stretch = np.unique(
         clock[edges.step] // _MEMORY * len(scene.links) + edges.link, return_inverse=True
     )[1]
-    prior, values = unknowns.deviations, np.zeros(len(unknowns.deviations))
-    noise = np.full(2, tolerance)  # m, of the paths of the centre and of the device
+    delays = _Delays(edges, (point == DEVICE) & (scene.device_clock == "free"))
+    least = unknowns.tolerances.min()
+    noise, leeway = np.full(2, math.hypot(least, _COARSE_ERROR)), unknowns.tolerances - least
+    still, least_noise = _ROUGH if rough else (_STILL, _LEAST_NOISE)
     narrowing, settled = True, False
     for round_ in range(_MOST_ROUNDS):
         paths, by_point, others = unknowns.paths(values, walk.positions(), edges.step, edges.link)
-        match = _match(edges, paths, noise[point])
+        paths += delays.of(paths)
+        match = _match(edges, paths, noise[point] + leeway[edges.link])
+        leeway *= _FORCED_NARROWING * (round_ + 2 < _FORCED_ROUNDS)
+        miss, by_point, others = delays.eliminate(match, by_point, others[:, free])
         slopes = walk.slopes(edges.step, point, by_point)
-        move, response = walk.respond(slopes, match.weight, match.miss, others)
+        move, response = walk.respond(slopes, match.weight, miss, others)
 
-        # Only the paths speak about the unknowns, or a smaller walk would win for being smoother.
-        left, effect = match.miss - slopes @ move, (others + slopes @ response) * prior
+        # The walk's smoothness says nothing about the unknowns, or a smaller walk would win.
+        left, effect = miss - slopes @ move, (others + slopes @ response) * prior[free]
         # A wrong offset looks like a lasting error, so those count only once it has been found.
-        weight = match.weight / (1.0 if narrowing else _caution(stretch, match.weight * left))
-        scaled = np.linalg.inv(np.eye(len(prior)) + effect.T @ (weight[:, None] * effect))
-        pull = effect.T @ (weight * left) - values / np.where(prior > 0, prior, 1)
-        step = scaled @ pull  # in prior deviations
-        change = prior * step
-        values += change
+        caution = 1.0 if narrowing else _caution(stretch, match.weight * left)
+        weight = match.weight / caution
+        tether = walk.slack(response) * prior[free]
+        information = effect.T @ (weight[:, None] * effect) + tether.T @ tether
+        pull = effect.T @ (weight * left) - tether.T @ (walk.slack() + walk.slack(move))
+        scaled = np.linalg.inv(np.eye(len(free)) + information)
+        step = scaled @ (pull - values[free] / prior[free])  # in prior deviations
+        change = prior[free] * step
+        values[free] += change
         walk.move(move + response @ change)
 
-        before, noise = noise, _narrowed(noise, match, point[edges.snapshot])
+        before, noise = noise, _narrowed(noise, match, point[edges.snapshot]).clip(least_noise, 1)
         if round_ < _FORCED_ROUNDS:  # Or a wide noise could come to rest on clutter.
             noise = np.minimum(noise, _FORCED_NARROWING * before)
         elif narrowing:
@@ -100,19 +140,60 @@ def fit(scene: Scene, time: Floats, edges: Edges, unknowns: Unknowns) -> Fit:
         else:
             moved = np.max(np.abs(step) / np.sqrt(np.diag(scaled)))
             settled = settled or bool(moved <= _SETTLED)
-            if moved <= _STILL or (round_ + 1 >= _PATIENCE and not settled):
+            if moved <= still or (round_ + 1 >= _PATIENCE and not settled):
                 break
-    link = edges.link[edges.snapshot]
-    on_walk = match.share * (match.size < 3)
+    link, on_walk = edges.link[edges.snapshot], match.share * (match.size < _ON_WALK)
     totals = [np.bincount(link, edges.chance * part, len(scene.links)) for part in (on_walk, 1)]
+    spread = np.diag(prior)[free]
     return Fit(
         values,
-        scaled * np.outer(prior, prior),
-        walk.at_steps(response),
+        spread.T @ scaled @ spread,
+        walk.positions(),
+        walk.at_steps(response @ np.eye(len(prior))[free]),
         totals[0] / np.maximum(totals[1], _FEWEST_PATHS),
+        edges.likeliest - paths,
+        noise,
         _misfit(stretch, match.weight, left),
+        np.log(match.odds).sum() + walk.evidence(slopes, match.weight) + delays.evidence(match),
+        (np.sum((values[free] / prior[free]) ** 2) + np.sum(walk.slack() ** 2)) / 2,
+        match.share.sum(),
+        caution,
         settled,
     )
+
+
+class _Delays:
+    """The delay that the snapshots which are `delayed` (N,) share within each step."""
+
+    def __init__(self, edges: Edges, delayed: Booleans) -> None:
+        self._rows = np.flatnonzero(delayed)
+        self._group = np.unique(edges.step[delayed], return_inverse=True)[1]
+        self._likeliest = edges.likeliest[delayed]
+
+    def of(self, paths: Floats) -> Floats:
+        """Return (N,) the median by which each step's snapshots are longer than `paths` (N,)."""
+        late, delays = self._likeliest - paths[self._rows], np.zeros(len(paths))
+        count = np.bincount(self._group)
+        first, ordered = np.cumsum(count) - count, late[np.lexsort((late, self._group))]
+        median = (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2
+        delays[self._rows] = median[self._group]
+        return delays
+
+    def eliminate(self, match: _Match, *slopes: Floats) -> list[Floats]:
+        """Return the misses (N,) and their `slopes` (N, ...), less each step's weighted mean."""
+        parts, weight = [match.miss.copy(), *slopes], match.weight[self._rows]
+        if len(weight):
+            first = np.flatnonzero(np.diff(self._group, prepend=-1))
+            share = weight / np.bincount(self._group, weight)[self._group]
+            for part in parts:
+                means = np.add.reduceat((part[self._rows].T * share).T, first)
+                part[self._rows] -= means[self._group]
+        return parts
+
+    def evidence(self, match: _Match) -> float:
+        """Return the log probability, beforehand, of delays as close to these as `match` needs."""
+        widths = np.sqrt(2 * math.pi / np.bincount(self._group, match.weight[self._rows]))
+        return float(np.log(np.minimum(widths * _NONE_OF_THEM, 1)).sum())
 
 
 def _interval(clock: Floats, edges: Edges) -> float:
@@ -128,11 +209,12 @@ def _match(edges: Edges, paths: Floats, noise: Floats) -> _Match:
     variance = noise[snapshot] ** 2 + edges.deviation**2
     spread = 1 + miss**2 / (_FREEDOM * variance)
     density = edges.chance * spread ** (-(_FREEDOM + 1) / 2) / np.sqrt(2 * math.pi * variance)
-    share = density / (np.bincount(snapshot, density) + _NONE_OF_THEM)[snapshot]
+    odds = 1 + np.bincount(snapshot, density) / _NONE_OF_THEM
+    share = density / (_NONE_OF_THEM * odds[snapshot])
     weight = share / (variance * spread)
     total = np.bincount(snapshot, weight) + 1e-12
     size = np.abs(miss) / np.sqrt(variance)
-    return _Match(np.bincount(snapshot, weight * miss) / total, total, share, size)
+    return _Match(np.bincount(snapshot, weight * miss) / total, total, odds, share, size)
 
 
 def _narrowed(noise: Floats, match: _Match, point: Integers) -> Floats:
@@ -143,7 +225,7 @@ def _narrowed(noise: Floats, match: _Match, point: Integers) -> Floats:
         order = np.argsort(size)
         median = size[order[np.searchsorted(np.cumsum(share[order]), share.sum() / 2)]]
         factors[which] = np.clip(median / _MEDIAN_MISS, _NARROWING, 1 / _NARROWING)
-    return np.asarray(np.clip(noise * factors, _LEAST_NOISE, 1.0))
+    return noise * factors
 
 
 def _caution(stretch: Integers, pulls: Floats) -> float:

@@ -7,7 +7,7 @@ would: moved by (G' W G)^-1 G' W times the errors of the paths, whose slopes are
 import numpy as np
 
 from channel import DEVICE, Scene
-from channel.arrays import Floats, Integers, checked
+from channel.arrays import Booleans, Floats, Integers, checked
 from channel.jit import kernel
 
 RIDGE = 1e-4
@@ -23,6 +23,7 @@ class SetupUncertainty:
         self._heights = np.where(scene.active, device_height, body_height)
         self._links = np.array(scene.links)
         self._variances = (scene.anchor_deviation**2, scene.offset_deviation**2)
+        self._delayed = scene.active & (scene.device_clock == "free")
 
     def covariance(self, position: Floats, weights: Floats) -> Floats:
         """Return the covariance (2, 2), in m^2, to add to that of a `position` (2,).
@@ -34,7 +35,8 @@ class SetupUncertainty:
             return np.zeros((2, 2))
         weights = checked("weights", weights, float, self._heights.shape, finite=False)
         x, y = map(float, position)
-        return _spread(x, y, weights, self._anchors, self._links, self._heights, *self._variances)
+        geometry = (self._anchors, self._links, self._heights, self._delayed)
+        return _spread(x, y, weights, *geometry, *self._variances)
 
 
 @kernel
@@ -45,27 +47,31 @@ def _spread(
     anchors: Floats,
     links: Integers,
     heights: Floats,
+    delayed: Booleans,
     anchor_variance: float,
     offset_variance: float,
 ) -> Floats:
     """Vectors are complex numbers here. Each unknown has a pull on the position, per deviation."""
+    ways = np.zeros((len(links), 2), np.complex128)
+    shared, total = 0j, 1e-300
+    for link in range(len(links)):
+        for end in range(int(links[link, 0] == DEVICE), 2):
+            anchor = anchors[links[link, end]]
+            dx, dy, dz = x - anchor[0], y - anchor[1], heights[link] - anchor[2]
+            ways[link, end] = complex(dx, dy) / np.sqrt(dx**2 + dy**2 + dz**2 + 1e-12)
+        if delayed[link] and weights[link] > 0:
+            shared, total = shared + weights[link] * ways[link, 1], total + weights[link]
     pulls = np.zeros(len(links) + 2 * len(anchors), np.complex128)
     xx = xy = yy = 0.0
     for link in range(len(links)):
         if not weights[link] > 0:
             continue
-        slope = 0j
-        for sweep in range(2):  # The first sums the slope, and the second uses it.
-            for end in range(int(links[link, 0] == DEVICE), 2):
-                anchor = links[link, end]
-                dx, dy = x - anchors[anchor, 0], y - anchors[anchor, 1]
-                length = np.sqrt(dx**2 + dy**2 + (heights[link] - anchors[anchor, 2]) ** 2 + 1e-12)
-                if sweep == 0:
-                    slope += complex(dx, dy) / length
-                else:
-                    pull = weights[link] * slope * np.sqrt(anchor_variance) / length
-                    pulls[len(links) + 2 * anchor] += pull * dx
-                    pulls[len(links) + 2 * anchor + 1] += pull * dy
+        # A free clock's delay takes up what the slopes of its links have in common.
+        slope = ways[link, 0] + ways[link, 1] - delayed[link] * shared / total
+        for end in range(int(links[link, 0] == DEVICE), 2):
+            at, pull = len(links) + 2 * links[link, end], weights[link] * slope
+            pulls[at] += pull * np.sqrt(anchor_variance) * ways[link, end].real
+            pulls[at + 1] += pull * np.sqrt(anchor_variance) * ways[link, end].imag
         pulls[link] = weights[link] * slope * np.sqrt(offset_variance)
         xx += weights[link] * slope.real**2
         xy += weights[link] * slope.real * slope.imag

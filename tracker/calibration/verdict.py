@@ -11,15 +11,13 @@ from tracker.calibration.fit import Fit
 from tracker.calibration.unknowns import Unknowns
 
 _HEARD = 0.15  # of a link's likely first paths must lie on the walk
-_FOUND = 0.4  # the same, on the better half of the links, or else the walk is nobody's
-_WORST_MISFIT = 0.1  # m; where more remains, something else is wrong than offsets and anchors
-_FARTHEST = 3.5  # allowances; the coarse walk does not bear more
+_FARTHEST = 3.5  # prior deviations
 _LEARNT = 0.7  # of its prior deviation, the most that is left of an offset that is determined
-# A rough offset may be worse than the one that was given, unless that is clearly wrong.
-_PRECISE, _ROUGH = 0.07, 0.15  # m
+_PRECISE, _ROUGH = 0.07, 0.15  # m, the deviations of such corrections
 _WORTHWHILE = 1.25  # deviations, the least that rough corrections amount to
 _ANCHOR_LEVEL, _OFFSET_LEVEL = 0.1, 0.01  # of the tests for whether anything needs correcting
 _MODEL_ERROR = 2.5  # on their variances, since small faults of the model show where the fit is sure
+_UNTOUCHED = 0.9  # of its prior variance is left where the walk says nothing
 
 
 class Verdict(NamedTuple):
@@ -36,46 +34,85 @@ class Verdict(NamedTuple):
     determined: Booleans
 
 
-def decide(fit: Fit, unknowns: Unknowns, active: Booleans) -> Verdict:
-    """Return the fit's corrections, with 0 for those that are left alone. `active` is (L,)."""
-    prior, offsets, anchors = unknowns.deviations, unknowns.offsets, unknowns.anchors.ravel()
-    if not _sound(fit, unknowns):
-        return Verdict(np.zeros(len(prior)), np.diag(prior**2), np.zeros(len(offsets), bool))
+def left_alone(unknowns: Unknowns) -> Verdict:
+    """Return the verdict that changes nothing and knows no more than before."""
+    prior = unknowns.deviations
+    return Verdict(0 * prior, np.diag(prior**2), np.zeros(len(unknowns.offsets), bool))
 
-    unseen = unknowns.unseen()
-    seen = fit.covariance - _gain(fit.covariance, unseen) @ unseen.T @ fit.covariance
-    deviation = np.sqrt(np.maximum(np.diag(seen), 0))[offsets]
-    determined = (fit.explained > _HEARD) & (deviation <= _LEARNT * prior[offsets])
-    wrong = _differs(fit, prior, offsets, _OFFSET_LEVEL)
-    limit = _ROUGH if wrong else _PRECISE
-    # The errors of one kind of link go together, so correcting only some of them would do harm.
-    # So would a rough correction of one kind alone, which can move the device away from the body.
-    kinds = [kind for kind in (determined & active, determined & ~active) if kind.any()]
-    doubts, sizes = (
-        np.sqrt([np.mean(x[kind] ** 2) for kind in kinds]) for x in (deviation, fit.values[offsets])
-    )
-    worthwhile = np.all(doubts <= np.clip(sizes / _WORTHWHILE, _PRECISE, limit))
-    for kind, doubt in zip(kinds, doubts, strict=True):
-        determined[kind] = worthwhile or doubt <= _PRECISE
 
-    held = np.zeros(len(prior), bool)
-    held[anchors] = not (determined.any() and _differs(fit, prior, anchors, _ANCHOR_LEVEL))
-    held[offsets] = held[anchors].all() and not wrong
-    values = fit.values - _gain(fit.covariance, np.eye(len(prior))[:, held]) @ fit.values[held]
-    values[held] = values[offsets[~determined]] = 0
+def is_credible(fit: Fit, unknowns: Unknowns) -> bool:
+    """Tell whether a fit has come to rest on a walk, with no unknown far beyond its prior."""
+    reach = np.maximum(unknowns.deviations, OFFSET_ALLOWANCE)
+    reach[unknowns.anchors] = unknowns.deviations[unknowns.anchors]
+    return fit.settled and fit.is_a_walk and bool(np.all(np.abs(fit.values) <= _FARTHEST * reach))
+
+
+def decide(fit: Fit, unknowns: Unknowns) -> Verdict:
+    """Return a credible fit's corrections, with 0 for those that are left alone."""
+    offsets, anchors = unknowns.offsets, unknowns.anchors.ravel()
+    offsets_are_wrong = _differs(fit, unknowns, offsets, _OFFSET_LEVEL)
+    anchors_are_wrong = _differs(fit, unknowns, anchors, _ANCHOR_LEVEL)
+    determined = fit.explained > _HEARD
+    # Sketched anchors and their offsets are only known together, so all of them are corrected.
+    if not (anchors_are_wrong and _rms(fit.values[anchors]) > _PRECISE):
+        determined = _determined(fit, unknowns, determined, offsets_are_wrong)
+
+    if anchors_are_wrong and determined.any():
+        held = anchors[:0]
+    else:
+        held = anchors if offsets_are_wrong else np.concatenate([offsets, anchors])
+    values = _with_zeros(fit, held)
+    values[offsets[~determined]] = 0
     shift = values - fit.values
-    return Verdict(values, fit.covariance + np.outer(shift, shift), determined)
+    covariance = conditioned(fit.covariance, unknowns.free_delay) + np.outer(shift, shift)
+    return Verdict(values, covariance, determined)
 
 
-def _sound(fit: Fit, unknowns: Unknowns) -> bool:
-    """Tell whether the fit has found a walk, and not made one up from clutter or a wrong scene."""
-    reach = _FARTHEST * np.maximum(unknowns.deviations, OFFSET_ALLOWANCE)
-    return bool(
-        fit.settled
-        and fit.misfit <= _WORST_MISFIT
-        and np.quantile(fit.explained, 0.75) >= _FOUND
-        and (np.abs(fit.values) <= reach).all()
-    )
+def _determined(fit: Fit, unknowns: Unknowns, heard: Booleans, wrong: bool) -> Booleans:
+    """Tell (L,) which offsets are known well enough to use. `wrong` is what the given ones are."""
+    offsets, active = unknowns.offsets, unknowns.scene.active
+    deviations = np.sqrt(np.abs(np.diag(conditioned(fit.covariance, unknowns.unseen))))[offsets]
+    learnt = heard & (deviations <= _LEARNT * unknowns.deviations[offsets])
+    # The errors of one kind of link go together, so correcting only some of them would do harm.
+    kinds = [kind for kind in (learnt & active, learnt & ~active) if kind.any()]
+
+    def is_precise(kind: Booleans) -> bool:
+        return _rms(deviations[kind]) <= _PRECISE
+
+    def beats_the_given(kind: Booleans) -> bool:
+        limit = min(_rms(fit.values[offsets][kind]) / _WORTHWHILE, _ROUGH)
+        return wrong and _rms(deviations[kind]) <= limit
+
+    # A rough correction of one kind alone could move the device away from the body.
+    if all(is_precise(kind) or beats_the_given(kind) for kind in kinds):
+        return learnt
+    return np.any([np.zeros_like(learnt), *filter(is_precise, kinds)], axis=0) & learnt
+
+
+def _differs(fit: Fit, unknowns: Unknowns, which: Integers, level: float) -> bool:
+    """Tell by a chi-square test whether some unknowns differ from 0."""
+    if not (scale := unknowns.deviations[which[0]]):
+        return False
+    # Along each axis, `left` of the prior's variance is left, and an estimate is shrunk by that.
+    left, axes = np.linalg.eigh(fit.covariance[np.ix_(which, which)] / scale**2)
+    learnt = left < _UNTOUCHED
+    left, estimate = left[learnt], axes[:, learnt].T @ fit.values[which]
+    variance = _MODEL_ERROR * scale**2 * left * (1 - left)
+    statistic = np.sum(estimate**2 / variance)
+    return bool(learnt.any() and scipy.special.chdtrc(len(left), statistic) < level)
+
+
+def _with_zeros(fit: Fit, held: Integers) -> Floats:
+    """Return the values (P,) that the fit would have had with the unknowns `held` at 0."""
+    sums = np.eye(len(fit.values))[:, held]
+    values = fit.values - _gain(fit.covariance, sums) @ fit.values[held]
+    values[held] = 0
+    return values
+
+
+def conditioned(covariance: Floats, sums: Floats) -> Floats:
+    """Return the `covariance` (P, P) that is left once n weighted `sums` (P, n) are known."""
+    return np.asarray(covariance - _gain(covariance, sums) @ sums.T @ covariance)
 
 
 def _gain(covariance: Floats, sums: Floats) -> Floats:
@@ -85,14 +122,5 @@ def _gain(covariance: Floats, sums: Floats) -> Floats:
     return np.asarray(covariance @ sums @ np.linalg.pinv(sums.T @ covariance @ sums, 1e-12))
 
 
-def _differs(fit: Fit, prior: Floats, which: Integers, level: float) -> bool:
-    """Tell by a chi-square test whether some unknowns differ from 0."""
-    if not (scale := prior[which[0]]):
-        return False
-    # Along each axis, `left` of the prior's variance is left, and an estimate is shrunk by that.
-    left, axes = np.linalg.eigh(fit.covariance[np.ix_(which, which)] / scale**2)
-    learnt = left < 0.9
-    left, estimate = left[learnt], axes[:, learnt].T @ fit.values[which]
-    variance = _MODEL_ERROR * scale**2 * left * (1 - left)
-    statistic = np.sum(estimate**2 / variance)
-    return bool(learnt.any() and scipy.special.chdtrc(len(left), statistic) < level)
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))

@@ -58,13 +58,31 @@ class Walk:
         unknowns.
         """
         bands, pull = self._prior()
-        weighted = slopes.T.multiply(weights).tocsr()
-        normal = weighted @ slopes
-        for below in range(_BANDS - 2):
-            bands[below, : bands.shape[1] - below] += normal.diagonal(below)
-        right = np.column_stack([weighted @ misses + pull, -(weighted @ others)])
+        right = slopes.T @ (weights[:, None] * np.column_stack([misses, -others]))
+        right[:, 0] += pull
+        bands += _information(slopes, weights)
         moves = scipy.linalg.solveh_banded(bands, right, lower=True, check_finite=False)
         return moves[:, 0], moves[:, 1:]
+
+    def evidence(self, slopes: "scipy.sparse.csr_array", weights: Floats) -> float:
+        """Return the log probability, beforehand, of a walk as close to this as N paths demand."""
+        bands, pull = self._prior()
+        before, after = (
+            np.log(scipy.linalg.cholesky_banded(each, lower=True, check_finite=False)[0]).sum()
+            for each in (bands, bands + _information(slopes, weights))
+        )
+        return float(before - after + pull @ self._points.ravel() / 2)
+
+    def slack(self, knots: Floats | None = None) -> Floats:
+        """Return the device's offsets from the centre (2 K, ...), in deviations of the tether.
+
+        They are those of the walk, or of other numbers for its `knots` (4 K, ...).
+        """
+        knots = self._points.ravel() if knots is None else knots
+        pairs = knots.reshape(-1, 2, 2, *knots.shape[1:])
+        length, duration = _TETHER
+        apart = (pairs[:, DEVICE] - pairs[:, CENTER]).reshape(-1, *knots.shape[1:])
+        return np.asarray(apart * np.sqrt(self._spacing / duration) / length)
 
     def move(self, change: Floats) -> None:
         """Add `change` (4 K,) to the knots."""
@@ -88,3 +106,12 @@ class Walk:
         bands[2, :, :2] -= weight
         pull += weight * (self._points[:, [2, 3, 0, 1]] - self._points)
         return bands.reshape(_BANDS, -1), pull.ravel()
+
+
+def _information(slopes: "scipy.sparse.csr_array", weights: Floats) -> Floats:
+    """Return the lower bands of what N paths say about the knots. Each bears on six numbers."""
+    values, columns = slopes.data.reshape(-1, 6), slopes.indices.reshape(-1, 6)
+    one, other = np.triu_indices(6)
+    at = (columns[:, other] - columns[:, one]) * slopes.shape[1] + columns[:, one]
+    products = weights[:, None] * values[:, one] * values[:, other]
+    return np.bincount(at.ravel(), products.ravel(), _BANDS * slopes.shape[1]).reshape(_BANDS, -1)

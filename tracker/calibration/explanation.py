@@ -1,0 +1,130 @@
+"""Why a walk does not fit its setup: try each cause against the whole walk, and see which fits.
+
+The grid ranks a cause's trials, and least squares refine the best. They are compared by their
+evidence, which charges each for the freedom that it takes.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from channel import Detections, Scene
+from channel.arrays import Booleans, Floats, Integers
+from tracker.calibration.causes import PROPOSERS, Clues, Trial, first_trials
+from tracker.calibration.edges import Edges, leading_edges
+from tracker.calibration.fit import Fit, coarse_walk, fit
+from tracker.calibration.walk import CENTER, DEVICE, walking_clock
+
+_STRETCHES, _STRETCH = 4, 6.0  # so many parts of so many s stand for a longer walk
+_MOST_SNAPSHOTS, _FEWEST_SNAPSHOTS = 120, 20  # of a link
+_MOST_FITS, _CLOSE = 5, 0.3  # of one cause, and how far their promise may trail the best
+_WORTH = 150  # independent snapshots, which is all that a walk's errors amount to
+_LEAST_FAULT, _DEVIATIONS = 0.1, 2.5  # m, and stated deviations, within which a path is sound
+_DECISIVE, _ALIKE = 5.0, 3.0  # differences in the log evidence
+
+
+class Explanation(NamedTuple):
+    """A trial, and its fit at the `steps` (S,) that stand for the walk."""
+
+    trial: Trial
+    fit: Fit
+    steps: Integers
+
+    def evidence(self, repeats: float) -> float:
+        """Return the log evidence by Laplace's method, if `repeats` snapshots count as one."""
+        found, prior = self.fit, self.trial.unknowns.deviations
+        free = np.flatnonzero(prior)
+        narrowed = np.linalg.slogdet(found.covariance[np.ix_(free, free)])[1] / 2
+        # Paths that were shrunk to fit have had their errors shrunk too.
+        evidence = found.evidence - found.matched * math.log(self.trial.factor)
+        return float(evidence / repeats + narrowed - np.log(prior[free]).sum() - found.strain)
+
+    @property
+    def positions(self) -> Floats:
+        """(S, 2), m, of the device, or else of the centre."""
+        return self.fit.positions[:, DEVICE if self.trial.unknowns.scene.active.any() else CENTER]
+
+    @property
+    def anchors(self) -> Floats:
+        """(J, 2) or (J, 3), m."""
+        return self.trial.unknowns.corrected_anchors(self.fit.values)
+
+    @property
+    def offsets(self) -> Floats:
+        """(L,), m, by which each link's paths are too long."""
+        unknowns, values = self.trial.unknowns, self.fit.values
+        delays = values[unknowns.delays[unknowns.scene.active * 1]]
+        return np.asarray(self.trial.offsets + values[unknowns.offsets] + delays)
+
+
+def explain(
+    scene: Scene, time: Floats, detections: Detections, available: Booleans
+) -> list[Explanation] | None:
+    """Return the setups that fit the `available` snapshots (T, L) alike, the best first.
+
+    That is the stated one alone, with the cause "none", unless another is clearly better. The list
+    is empty if no setup fits, and None if there are too few paths to tell.
+    """
+    steps, edges = _sample(time, leading_edges(scene, time, detections, available))
+    if len(edges.step) < _FEWEST_SNAPSHOTS * max(len(np.unique(edges.link)), 2):
+        return None
+    time = time[steps]
+
+    def tried(trial: Trial) -> Explanation:
+        return Explanation(trial, fit(*trial.inputs(time, edges), rough=True), steps)
+
+    def medians(values: Floats) -> Floats:
+        own = (values[edges.link == link] for link in range(len(scene.links)))
+        return np.array([np.median(each) if each.size else np.nan for each in own])
+
+    found = stated, running, sketched = [tried(trial) for trial in first_trials(scene)]
+    clues = Clues(medians(edges.likeliest), medians(stated.fit.residuals), sketched.anchors[:, :2])
+    for propose in PROPOSERS:
+        found += map(tried, _promising(list(propose(scene, clues)), time, edges))
+
+    repeats = max(len(edges.step) / _WORTH, 1)
+    repeats = max(repeats, max(found, key=lambda each: each.evidence(repeats)).fit.caution)
+    evidence = partial(Explanation.evidence, repeats=repeats)
+    found.sort(key=evidence, reverse=True)
+    best, stated = found[0], max(stated, running, key=evidence)
+    if evidence(best) < evidence(stated) + _DECISIVE or not _matters(best, stated, edges):
+        return [stated] if stated.fit.is_a_walk else []
+    alike = [each for each in found if evidence(each) > evidence(best) - _ALIKE]
+    return alike if best.fit.is_a_walk else []
+
+
+def offset_tolerance(scene: Scene, least: float = _LEAST_FAULT) -> float:
+    """Return by how many metres a link's paths may be off without anything being at fault."""
+    return max(least, _DEVIATIONS * math.hypot(scene.offset_deviation, scene.anchor_deviation))
+
+
+def _matters(found: Explanation, stated: Explanation, edges: Edges) -> bool:
+    """Tell whether a setup gives some link other paths than the stated deviations allow."""
+    unknowns = stated.trial.unknowns
+    before = unknowns.paths(0 * unknowns.deviations, found.fit.positions, edges.step, edges.link)[0]
+    change = np.abs(edges.likeliest - found.trial.factor * found.fit.residuals - before)
+    largest = max(np.quantile(change[edges.link == link], 0.9) for link in np.unique(edges.link))
+    return bool(largest > offset_tolerance(unknowns.scene))
+
+
+def _sample(time: Floats, edges: Edges) -> tuple[Integers, Edges]:
+    """Return the steps (S,) that stand for a walk, and their edges, with steps counted anew."""
+    clock = walking_clock(time)[edges.step]
+    duration = clock.max(initial=1.0)
+    interval = min(duration, _STRETCHES * _STRETCH) / _MOST_SNAPSHOTS
+    slot = clock // interval + 1j * edges.link
+    first = np.isin(np.arange(len(slot)), np.unique(slot, return_index=True)[1])
+    edges = edges.only(first & (clock % max(duration / _STRETCHES, _STRETCH) < _STRETCH))
+    steps, step = np.unique(edges.step, return_inverse=True)
+    return steps, edges._replace(step=step)
+
+
+def _promising(trials: list[Trial], time: Floats, edges: Edges) -> list[Trial]:
+    """Return the trials that do best on the grid."""
+    if len(trials) < 2:
+        return trials
+    promise = np.array([coarse_walk(*trial.inputs(time, edges)).promise for trial in trials])
+    best = np.argsort(-promise)[:_MOST_FITS]
+    return [trials[index] for index in best if promise[index] > promise.max() - _CLOSE]
