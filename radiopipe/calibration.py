@@ -1,7 +1,6 @@
 """What a calibration found: in words, and as lines for the campaign file."""
 
 import json
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,10 +8,11 @@ import numpy as np
 
 from channel import Scene
 from measurements.campaign.settings import LinkSettings
-from measurements.formats.toml import quoted
-from radiopipe.phrases import WARNING, listed
+from measurements.formats.toml import quoted, toml_key
+from radiopipe.phrases import WARNING, listed, metres
 from radiopipe.recording import Recording
-from tracker import Calibration
+from tracker import Calibration, Track
+from tracker.calibration.correction import in_company
 
 __all__ = ["calibration_lines", "calibration_notes"]
 
@@ -21,11 +21,14 @@ _VAGUE = 0.1  # m; an offset that was left alone, and is known no better, has no
 
 def calibration_notes(recording: Recording) -> list[str]:
     """Return sentences on the track's calibration, if it has one. A doubt begins "Warning:"."""
-    if not (found := recording.track and recording.track.calibration):
+    if not (track := recording.track) or not (found := track.calibration):
         return []
     scene, notes = recording.scene, []
     changed, moved = found.offsets != 0, (found.anchors != scene.anchors).any()
     vague = ~changed & (found.offset_deviations > _VAGUE)
+
+    if not (changed.any() or moved) and (reason := _refusal(scene, track, found)):
+        return [f"{WARNING} calibration changes nothing, since {reason}"]
 
     def links(which: np.ndarray) -> str:
         return "all links" if which.all() else listed(np.array(scene.link_names)[which].tolist(), 6)
@@ -46,9 +49,8 @@ def calibration_notes(recording: Recording) -> list[str]:
         notes.append(
             f"{WARNING} calibration cannot tell the offsets of {links(vague)}, and leaves them "
             f"alone: this walk does not determine them to better than "
-            f"{found.offset_deviations[vague].min():.2f} m. Walk longer and through the whole "
-            "room, or add links. Check that no anchors are mixed up, and that no offset is wrong "
-            "by much more than a metre."
+            f"{found.offset_deviations[vague].min():.2f} m. Walk alone, for longer and through "
+            "the whole room, or add links."
         )
     if moved:
         shift = np.linalg.norm(found.anchors - scene.anchors, axis=1).max()
@@ -59,6 +61,18 @@ def calibration_notes(recording: Recording) -> list[str]:
     else:
         notes.append("The anchors stay as given.")
     return notes
+
+
+def _refusal(scene: Scene, track: Track, found: Calibration) -> str | None:
+    """Return why a walk could not be used at all, if the track or the deviations show that."""
+    if in_company(track):
+        return "someone else seems to be there. Walk alone to calibrate."
+    if (off := found.anchor_deviations.max()) > 2 * (allowed := scene.allowances[0]):
+        return (
+            f"the anchors seem to be up to {metres(off)} off, so their deviation of {allowed:g} m "
+            f"does not hold. Measure them again, or set scene.anchor_deviation = {off:.1f}."
+        )
+    return None
 
 
 def calibration_lines(recording: Recording) -> str:
@@ -79,7 +93,7 @@ def calibration_lines(recording: Recording) -> str:
 
 def _anchor_section(scene: Scene, found: Calibration) -> str:
     lines = [
-        f"{_key(name)} = {_value(position.round(4).tolist())}  # ± {deviation.max():.3f} m\n"
+        f"{toml_key(name)} = {_value(position.round(4).tolist())}  # ± {deviation.max():.3f} m\n"
         for name, position, deviation in zip(
             scene.names, found.anchors, found.anchor_deviations, strict=True
         )
@@ -96,10 +110,6 @@ def _link_section(scene: Scene, found: Calibration, link: int, stated: Mapping[s
     lines = [f"{key} = {_value(value)}\n" for key, value in keys.items()]
     last = f"offset = {offset:.4f}  # ± {found.offset_deviations[link]:.3f} m\n"
     return "".join(["[[links]]\n", *lines, last])
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else quoted(name)
 
 
 def _value(value: Any) -> str:

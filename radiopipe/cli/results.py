@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from radiopipe.cli.console import note, say
-from radiopipe.phrases import WARNING, counted
+from radiopipe.phrases import WARNING, counted, doubts
 
 if TYPE_CHECKING:
     from radiopipe.recording import Recording
@@ -20,21 +20,19 @@ _SAID_APART = ("campaign", "provenance", "calibration", "notes", "warnings")
 def say_result(
     recording: "Recording", *written: Path, notes: bool = False, calibration: bool = False
 ) -> None:
-    """Print what the recording holds, the files that were written, and the report's warnings.
+    """Print what the recording holds, the files that were written, and the report's findings.
 
     With `notes`, those of the import come first; with `calibration`, whatever that found.
     """
     from radiopipe.calibration import calibration_lines, calibration_notes
-    from radiopipe.inspection import warnings_of
+    from radiopipe.report.diagnostics import remarks
 
-    if notes:
-        _say_notes(recording.notes)
-    if calibration:
-        _say_notes(calibration_notes(recording))
-        if lines := calibration_lines(recording):
-            say(f"\n# Put these in place of the campaign's sections:\n{lines}")
+    of_calibration, found = calibration_notes(recording), remarks(recording)
+    _say_notes([*recording.notes * notes, *of_calibration * calibration, *found])
+    if calibration and (lines := calibration_lines(recording)):
+        say(f"\n# Put these in place of the campaign's sections:\n{lines}")
     say(f"{_summary(recording)}.\nWrote {' and '.join(map(str, written))}")
-    warn(warnings_of(recording))
+    warn(doubts([*recording.notes, *of_calibration, *found]))
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -1,110 +1,166 @@
-"""What looks wrong in a recording, in plain words."""
+"""What looks wrong in a recording, in plain words. One cause gives one line."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from channel.arrays import Booleans, Floats, runs_of
-from radiopipe.metrics import LOST_RMSE, position_error, score_people
-from radiopipe.phrases import listed
+from channel.arrays import Booleans, Floats
+from radiopipe.metrics import known_mean, position_error
+from radiopipe.phrases import WARNING, listed, metres
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import (
-    SETTLING_TIME,
     clear_of_noise,
     first_path,
+    gaps,
+    known,
     other_tracks,
     other_truths,
     paths_on,
     sees_nobody,
-    step_edges,
     subject_of,
     used_links,
 )
+from radiopipe.report.causes import cost_of, find_cause
 from radiopipe.report.findings import Finding
 from radiopipe.report.geometry import area_findings, geometry_findings
 from radiopipe.report.links import LinkCheck, check_link, link_findings
+from radiopipe.report.spans import lasting, when
+from radiopipe.report.truth import axes_finding, truth_findings
 from tracker import Settings
+from tracker.calibration.explanation import offset_tolerance
 
-_SHORTEST = 1.5  # s that a state must last to be worth a warning
-_MISCOUNTED = 0.15  # of the person-steps, missed and false together
 _PARTING_BANDWIDTH = 4e8  # Hz RMS, which a flat band has from 1.4 GHz on
-_VAGUE = 1.0  # m of expected error, beyond which a position says nothing
+_VAGUE = 1.0  # m of expected error, beyond which a position says little
 _NEAR = 0.8  # m from the predicted first path, within which a strong one supports the track
+_SOMETIMES, _OFTEN = 0.15, 0.25  # of the steps
+_GOOD_FIT = 0.75
+_STRAINED, _LEAST_LIMIT = 0.7, 0.1  # of a limit; and m or m/s, which is no strain whatever it is
 
 
 def diagnose(recording: Recording) -> list[Finding]:
-    """Return the warnings that a recording at any stage gives cause for; none if it looks sound."""
-    return examine(recording)[0]
+    """Return the faults of a recording at any stage; none if it looks sound.
+
+    They are its warnings, and the notes on links that are at fault but cost the track little.
+    """
+    return [finding for finding in examine(recording)[0] if finding.warning or finding.links]
+
+
+def remarks(recording: Recording) -> list[str]:
+    """Return all warnings and notes, each as one line. A warning begins "Warning:"."""
+    lines = (f"{WARNING * finding.warning} {finding}" for finding in examine(recording)[0])
+    return [" ".join(line.split()) for line in lines]
 
 
 def examine(recording: Recording) -> tuple[list[Finding], list[LinkCheck]]:
-    """Return the warnings, causes before their effects, and what each link shows of the person."""
-    lost, nobody = lost_steps(recording), sees_nobody(recording)
-    # A track that is often lost is no yardstick at its other steps either.
-    trusted = ~lost & ~nobody & (lost.mean() < 0.25)
-    alone = ~_company(recording)
+    """Return the warnings and notes, causes first, and what each link shows of the person."""
+    time, nobody = recording.time, sees_nobody(recording)
+    lost = lasting(time, _lost(recording))
+    astray = lasting(time, _strays_from_strong_paths(recording) & ~lost & ~nobody)
+    # A track that is often wrong is no yardstick at its other steps either.
+    trusted = ~lost & ~astray & ~nobody & (np.mean(lost | astray) < _OFTEN)
+    single = np.ones(len(time), bool)
     for center in (*other_tracks(recording).values(), *other_truths(recording).values()):
-        alone &= np.isnan(center[:, 0])
+        single &= np.isnan(center[:, 0])
+    alone = single & ~_company(recording)
     checks = [check_link(recording, n, trusted, alone) for n in range(len(recording.scene.links))]
+
     of_links = list(link_findings(recording, checks))
-    findings = [
-        *geometry_findings(recording),
+    settled = [*geometry_findings(recording), *_of_kind(of_links, "background", "no-snapshots")]
+    cause = None
+    if _fits_badly(recording, checks, trusted) and not _of_kind(settled, "background"):
+        heard = used_links(recording) & [check.verdict != "silent" for check in checks]
+        cause = find_cause(recording, recording.available & heard & single[:, None])
+    if not (cause and cause.warning and cause.kind not in ("misfit", "speed")):
+        cause = axes_finding(recording) or cause
+    if cause and cause.warning and cause.kind != "misfit":
+        return [*settled, cause, *_notes(recording)], checks
+
+    if silent := _of_kind(of_links, "no-echo"):  # which is then why the track is lost
+        silent[0] = replace(silent[0], text=f"{silent[0].text} {_lost_in(time, lost)}".strip())
+    offsets = [_with_cost(recording, finding) for finding in _of_kind(of_links, "offset")]
+    named = [cause] if cause and cause.kind != "misfit" else offsets or _overreach(recording)
+    effects = [
         *area_findings(recording),
-        *(finding for finding in of_links if finding.kind == "background"),
-        *_lost_track(recording, lost),
-        *_miscounted(recording),
+        *_lost_track(recording, lost & (not silent), astray, cause),
+        *truth_findings(recording),
         *_too_coarse(recording),
         *_presence(recording, nobody & ~lost),
-        *(finding for finding in of_links if finding.kind != "background"),
     ]
-    explained = any(finding.kind in ("offset", "background") for finding in findings)
-    if not explained and any(check.reference == "track" for check in checks):
-        findings += _overreach(recording, trusted)
-    return findings, checks
+    return [*settled, *effects, *silent, *named, *_notes(recording)], checks
 
 
-def lost_steps(recording: Recording) -> Booleans:
-    """Tell (T,) where the track stays lost: by the truth where known, else by its own signs."""
-    track, truth = recording.track, recording.truth
-    if track is None:
+def _of_kind(findings: Sequence[Finding], *kinds: str) -> list[Finding]:
+    return [finding for finding in findings if finding.kind in kinds]
+
+
+def _with_cost(recording: Recording, finding: Finding) -> Finding:
+    if recording.track is None:
+        return finding
+    cost = cost_of(recording, subject_of(recording).truth)
+    return replace(finding, text=f"{cost.text} {finding.text}", warning=cost.doubt)
+
+
+def _lost(recording: Recording) -> Booleans:
+    """Tell (T,) where the track is lost, unless that is only because nobody is there."""
+    if (track := recording.track) is None:
         return np.zeros(len(recording.time), bool)
-    subject, nobody = subject_of(recording), sees_nobody(recording)
-    placed = np.isfinite(subject.estimate).all(axis=1)
-    suspect = (subject.uncertainty > _VAGUE) | _strays_from_strong_paths(recording) | ~placed
-    if track.lost is not None:
-        suspect |= track.lost
+    subject = subject_of(recording)
+    placed, there = np.isfinite(subject.estimate[:, 0]), np.isfinite(subject.truth[:, 0])
+    lost = ~placed if track.lost is None else track.lost | ~placed
     # Among several people, the subject may have left while the others stay.
-    suspect &= ~nobody & (placed | (track.people is None))
-    if truth is not None and truth.present is not None:
-        suspect |= ~truth.present & ~nobody & placed
-    wrong = ~(subject.error <= LOST_RMSE)
-    return _lasting(recording.time, np.where(np.isnan(subject.truth[:, 0]), suspect, wrong))
+    return np.asarray(lost & (there | ~sees_nobody(recording) & (placed | (track.people is None))))
 
 
-def _lasting(time: Floats, flags: Booleans) -> Booleans:
-    """Return (T,) those runs of `flags` that last, not counting the time to settle."""
-    lasting, edges = np.zeros(len(time), bool), step_edges(time)
-    for first, stop in runs_of(flags):
-        lasting[first:stop] = edges[stop] - max(edges[first], time[0] + SETTLING_TIME) >= _SHORTEST
-    return lasting
+def _fits_badly(recording: Recording, checks: Sequence[LinkCheck], trusted: Booleans) -> bool:
+    """Tell whether anything suggests that the setup is not as stated. It costs next to nothing."""
+    if (track := recording.track) is None:
+        return False
+    direct = np.abs([check.bias for check in checks])[recording.scene.active]
+    return bool(
+        not trusted.all()
+        or any(check.verdict == "elsewhere" for check in checks)
+        or (track.fit is not None and np.any(known_mean(track.fit, axis=0) < _GOOD_FIT))
+        or (direct.size and np.median(direct) > _STRAINED * offset_tolerance(recording.scene))
+        or _strained(recording, "max_speed", np.linalg.norm(track.velocity, axis=1))
+        or _overreach(recording)
+    )
 
 
-def _when(time: Floats, flags: Booleans) -> str:
-    spans = [
-        f"from {time[first]:.1f} s to {time[stop - 1]:.1f} s" for first, stop in runs_of(flags)
-    ]
-    return f"In {max(100 * flags.mean(), 1):.0f} % of the steps, {listed(spans, 4)}"
+def _strained(recording: Recording, setting: str, values: Floats) -> bool:
+    """Tell whether the track's `values` (T,) are often near the limit that a `setting` gives."""
+    limit = recording.provenance.get("track", {}).get(setting, getattr(Settings(), setting))
+    return bool(np.mean(values > max(_STRAINED * limit, _LEAST_LIMIT)) > _SOMETIMES)
+
+
+def _overreach(recording: Recording) -> list[Finding]:
+    """With few links, a tracker absorbs a wrong offset by pulling device and body apart."""
+    track = recording.track
+    if track is None or recording.scene.active.all():  # Then only the device is seen.
+        return []
+    if not _strained(recording, "max_offset", apart := position_error(track.device, track.center)):
+        return []
+    text = (
+        f"The links agree only with the device up to {metres(np.nanquantile(apart, 0.9))} from the "
+        "body's centre, and the track may be about as far off. Check the anchors' positions and "
+        "the offsets. If the device is really carried so far out, raise max_offset."
+    )
+    return [Finding("offset", "A link's offset may be wrong", text)]
 
 
 def _strays_from_strong_paths(recording: Recording) -> Booleans:
-    """Tell (T,) where several links hear something clearly, and few of them near the track."""
+    """Tell (T,) where several links hear something clearly, and few of them near the track.
+
+    It stands in for a method that does not measure its own fit.
+    """
     from scipy.ndimage import uniform_filter1d  # Slow to import.
 
-    time, detections = recording.time, recording.detections
+    time, detections, scene = recording.time, recording.detections, recording.scene
     hearing, agreeing = np.zeros((2, len(time)))
     if detections is None or len(time) < 2:
         return hearing > 0
-    for link in np.flatnonzero(used_links(recording)).tolist():
+    timed = ~scene.active | (scene.device_clock != "free")
+    for link in np.flatnonzero(used_links(recording) & timed).tolist():
         if (path := first_path(recording, recording.track, link)) is not None:
             step, index = paths_on(detections, recording.available, link)
             strong = clear_of_noise(detections, index)
@@ -116,36 +172,19 @@ def _strays_from_strong_paths(recording: Recording) -> Booleans:
     return np.asarray((hearing > 1.5) & (agreeing < 0.45 * hearing))
 
 
-def _lost_track(recording: Recording, lost: Booleans) -> Iterator[Finding]:
-    if not lost.any():
-        return
-    truth = recording.truth
-    evidence = "the links show no sign of the person where it is, or its uncertainty is large"
-    if np.isfinite(subject_of(recording).error[lost]).all():
-        evidence = f"it is more than {LOST_RMSE:g} m from the truth"
-    elif truth is not None and truth.present is not None and not truth.present[lost].any():
-        evidence = "it goes on although nobody is there"
-    yield Finding(
-        "lost-track",
-        "The track is lost",
-        f"{_when(recording.time, lost)}, {evidence}. Do not rely on it there. Look at the links "
-        "at those times, and check the anchors' positions and the area.",
-    )
+def _lost_in(time: Floats, lost: Booleans) -> str:
+    return f"{when(time, lost)}, the track is lost. Do not use it there." if lost.any() else ""
 
 
-def _miscounted(recording: Recording) -> Iterator[Finding]:
-    track, truth = recording.track, recording.truth
-    if track is None or track.people is None or truth is None or truth.people is None:
-        return
-    settled = recording.time >= recording.time[0] + SETTLING_TIME
-    score = score_people(track.people.center[settled], truth.people[settled])
-    if score.missed + score.false > _MISCOUNTED:
-        yield Finding(
-            "lost-track",
-            "The tracks do not match the people",
-            f"Against the truth, {100 * score.missed:.0f} % of the person-steps have no track, and "
-            f"false tracks add {100 * score.false:.0f} %. More links or a wider band help.",
-        )
+def _lost_track(
+    recording: Recording, lost: Booleans, astray: Booleans, cause: Finding | None
+) -> Iterator[Finding]:
+    time, unexplained = recording.time, f" {cause.text}" if cause and cause.kind == "misfit" else ""
+    if lost.any():
+        yield Finding("lost-track", "The paths fit no position", _lost_in(time, lost) + unexplained)
+    elif astray.any() and not known(subject_of(recording).error[astray]):
+        text = f"{when(time, astray)}, the strong paths lie over {_NEAR:g} m from the track's."
+        yield Finding("lost-track", "The track strays from the paths", text + unexplained)
 
 
 def _too_coarse(recording: Recording) -> Iterator[Finding]:
@@ -169,36 +208,29 @@ def _company(recording: Recording) -> Booleans:
 
 def _presence(recording: Recording, nobody: Booleans) -> Iterator[Finding]:
     time = recording.time
-    if (nobody := _lasting(time, nobody)).any():
+    if (nobody := lasting(time, nobody)).any():
         yield Finding(
             "nobody",
             "Nobody present",
-            f"{_when(time, nobody)}, the tracker sees nobody, and its positions mean nothing. If "
+            f"{when(time, nobody)}, the tracker sees nobody, and its positions mean nothing. If "
             "somebody was there, their paths were too weak or went with the background. If not, "
             "a campaign's [time] section can leave those steps out.",
         )
-    if (company := _lasting(time, _company(recording))).any():
+    if (company := lasting(time, _company(recording))).any():
         yield Finding(
             "company",
             "Someone else seems to be there",
-            f"{_when(time, company)}, there are echoes of a person whom the track leaves out, and "
+            f"{when(time, company)}, there are echoes of a person whom the track leaves out, and "
             "who may disturb it. To follow everyone, track with --people auto.",
         )
 
 
-def _overreach(recording: Recording, trusted: Booleans) -> Iterator[Finding]:
-    """With few links, a tracker absorbs a wrong offset by pulling device and body apart."""
-    if (track := recording.track) is None:
-        return
-    limit = recording.provenance.get("track", {}).get("max_offset", Settings().max_offset)
-    reach = max(0.7 * limit, 0.1)
-    apart = position_error(track.device, track.center)[trusted] > reach
-    if apart.mean() > 0.15:
-        yield Finding(
-            "offset",
-            "A link's offset may be wrong",
-            f"In {100 * apart.mean():.0f} % of the steps, the links agree only with the device "
-            f"more than {reach:.2g} m from the body's centre, which is near the limit of its "
-            "reach. Check the anchors' positions, or track with --calibrate. If the device is "
-            "really carried so far out, raise the tracker's max_offset.",
-        )
+def _notes(recording: Recording) -> Iterator[Finding]:
+    time, subject = recording.time, subject_of(recording)
+    if spans := [f"from {time[step - 1]:.1f} s to {time[step]:.1f} s" for step in gaps(time)]:
+        text = f"There are no steps {listed(spans, 4)}, so nothing is known of the walk there."
+        yield Finding("gap", "The recording has a gap", text, warning=False)
+    if (vague := lasting(time, (subject.uncertainty > _VAGUE) & ~_lost(recording))).any():
+        size = metres(np.median(subject.uncertainty[vague]))
+        text = f"{when(time, vague)}, the tracker expects an error of about {size}."
+        yield Finding("vague", "The links fix the position only roughly", text, warning=False)

@@ -1,7 +1,4 @@
-"""Whether each link shows the person where the truth or the track has them.
-
-These checks only count steps. To measure an offset is the job of the tracker's calibration.
-"""
+"""Whether each link shows the person where the truth or the track has them."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,22 +6,23 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from channel import Detections, Truth, range_deviation
+from channel import Detections
 from channel.arrays import Booleans, Floats, Integers
 from radiopipe.phrases import listed
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import clear_of_noise, first_path, paths_on
 from radiopipe.report.findings import Finding, Kind
+from tracker.calibration.explanation import offset_tolerance
 
 _FEWEST_STEPS = 20
 _DIRECT_TOLERANCE, _ECHO_TOLERANCE = 0.1, 0.25  # m by which a first path may be off
 _LEAST_AGREEMENT = 0.08  # of the steps, beyond chance; at 500 MHz a far echo is seldom detected
-_MOSTLY = 0.5  # of the steps with a clear path, in which one comes early on a link that is off
 _REACH = 2.0  # m from the expected path, within which another may be the same one, offset
 _STATIC_WIDTH, _STATIC_SHARE = 0.1, 0.85  # m, and of the steps; a person who rests stays below it
-_STANDING = 1.0  # m, within which a walk stays if it may be a static path's cause
+_STANDING = 1.0  # m, within which a walk or its echo stays if it may be a static path's cause
 
-Verdict = Literal["unknown", "sound", "silent", "early", "late", "elsewhere"]
+Verdict = Literal["unknown", "sound", "silent", "elsewhere"]
+Reference = Literal["truth", "track", None]
 
 
 class LinkCheck(NamedTuple):
@@ -34,26 +32,28 @@ class LinkCheck(NamedTuple):
         agreement: the share of steps with a detection at the expected first path; NaN if unknown.
         reference: what that path comes from.
         static: whether a strong path stays at one length throughout.
+        bias: m, the median by which the first clear path is later than expected.
     """
 
     verdict: Verdict
     agreement: float = math.nan
-    reference: Literal["truth", "track", None] = None
+    reference: Reference = None
     static: bool = False
+    bias: float = 0.0
 
 
 def check_link(recording: Recording, link: int, trusted: Booleans, alone: Booleans) -> LinkCheck:
     """Compare a link with the truth, or else with the track at its `trusted` steps (T,).
 
-    Unless the person is `alone` (T,), an early echo may be somebody else's.
+    Unless the person is `alone` (T,), the first echo may be somebody else's.
     """
     detections, available = recording.detections, recording.available[:, link]
     if detections is None or (snapshots := int(available.sum())) < _FEWEST_STEPS:
         return LinkCheck("unknown")
-    step, index = paths_on(detections, recording.available, link)
-    direct = bool(recording.scene.active[link])
+    scene, (step, index) = recording.scene, paths_on(detections, recording.available, link)
+    direct = bool(scene.active[link])
     static = np.zeros(len(index), bool)
-    if not direct and not _stands(recording.truth):
+    if not direct and not _may_stay(recording, link):
         static = _static(detections, step, index, snapshots)
     step, index, stale = step[~static], index[~static], bool(static.any())
     ranging = detections.ranging is not None and bool(detections.ranging[link])
@@ -61,61 +61,46 @@ def check_link(recording: Recording, link: int, trusted: Booleans, alone: Boolea
     clutter = 0.0 if ranging else detections.clutter_mean
     heard = _more_than_noise(clear, clutter, snapshots)
 
-    for walk, steps in ((recording.truth, True), (recording.track, trusted)):
+    # With a free clock, no position says how long the device's paths are.
+    walks = ((recording.truth, True), (recording.track, trusted))
+    for walk, steps in () if direct and scene.device_clock == "free" else walks:
         if (expected := first_path(recording, walk, link)) is None:
             continue
         usable = available & np.isfinite(expected.length) & steps
         if (count := int(usable.sum())) < max(_FEWEST_STEPS, 0.3 * snapshots):
             continue
-        tolerance = (_DIRECT_TOLERANCE if direct else _ECHO_TOLERANCE) + expected.leeway
-        residual = np.where(
-            usable[step], detections.distance[index] - expected.length[step], np.nan
-        )
-        noise = np.nan_to_num(
-            range_deviation(detections.amplitude[index], detections.rms_bandwidth)
-        )
-        agreement = _steps(step, np.abs(residual) < tolerance[step]) / count
+        least = _DIRECT_TOLERANCE if direct else _ECHO_TOLERANCE
+        tolerance = offset_tolerance(scene, least) + expected.leeway
+        residual = detections.distance[index] - np.where(usable, expected.length, np.nan)[step]
+        agreement = len(np.unique(step[np.abs(residual) < tolerance[step]])) / count
         chance = -math.expm1(-2 * tolerance[usable].mean() * clutter / detections.max_distance)
         margin = max(4 * math.sqrt(chance * (1 - chance) / count), _LEAST_AGREEMENT)
-        early = clear & (residual > -_REACH) & (residual < -tolerance[step] - noise)
-        early_steps = _steps(step, early & (direct | alone[step]))
+        first = np.full(len(usable), np.nan)
+        np.fmin.at(first, step[clear], residual[clear])
+        first = first[np.isfinite(first) & (direct | alone)]
+        bias = float(np.median(first)) if len(first) >= _FEWEST_STEPS else 0.0
         verdict: Verdict = "sound"
-        if early_steps > max(_MOSTLY * _steps(step, clear & usable[step]), 0.15 * count):
-            verdict = "early"
-        elif direct and _steadily_late(step[clear], residual[clear], expected.length, tolerance):
-            verdict = "late"
+        # An offset is steady, whereas a shadow's delay changes on the way.
+        if abs(bias) > tolerance[usable].mean() and np.median(np.abs(first - bias)) < least:
+            verdict = "elsewhere"
         elif agreement < min(chance + margin, 0.9):
             near = clear[np.abs(residual) < _REACH]
             heard |= _more_than_noise(near, clutter * 2 * _REACH / detections.max_distance, count)
             verdict = "elsewhere" if heard else "silent"
-        return LinkCheck(verdict, agreement, "truth" if walk is recording.truth else "track", stale)
+        reference: Reference = "truth" if walk is recording.truth else "track"
+        return LinkCheck(verdict, agreement, reference, stale, bias)
     return LinkCheck("unknown" if heard else "silent", static=stale)
 
 
-def _steps(step: Integers, chosen: Booleans) -> int:
-    return len(np.unique(step[chosen]))
-
-
-def _steadily_late(step: Integers, residual: Floats, expected: Floats, tolerance: Floats) -> bool:
-    """Tell whether the first of the paths (K,) mostly trails the `expected` one (T,) by one amount.
-
-    A shadow makes it late too, but by an amount that changes as the person moves.
-    """
-    first = np.full(len(expected), np.nan)
-    np.fmin.at(first, step, np.where(np.abs(residual) < _REACH, residual, np.nan))
-    late = first > tolerance
-    if late.sum() < max(_FEWEST_STEPS, _MOSTLY * np.isfinite(first).sum()):
-        return False
-    varying = np.subtract(*np.percentile([first[late], expected[late]], [80, 20], axis=1))
-    return bool(varying[0] < _DIRECT_TOLERANCE and varying[1] > _STANDING / 2)
-
-
-def _stands(truth: Truth | None) -> bool:
-    if truth is None:
-        return False
-    places = np.where(np.isnan(truth.center), truth.device, truth.center)
-    places = places[np.isfinite(places).all(axis=1)]
-    return len(places) > 0 and bool(np.ptp(places, axis=0).max() < _STANDING)
+def _may_stay(recording: Recording, link: int) -> bool:
+    """Tell whether the person's own echo keeps one length: at rest, or along the link."""
+    for walk in (recording.truth, recording.track):
+        if walk is not None and (path := first_path(recording, walk, link)):
+            known = np.isfinite(path.length)
+            # A track that rests may be held by the static path itself.
+            free = walk is recording.truth or np.ptp(walk.center[known], axis=0).max() > _STANDING
+            return bool(free and np.ptp(np.quantile(path.length[known], [0.1, 0.9])) < _STANDING)
+    return False
 
 
 def _static(detections: Detections, step: Integers, index: Integers, snapshots: int) -> Booleans:
@@ -142,15 +127,10 @@ def link_findings(recording: Recording, checks: Sequence[LinkCheck]) -> Iterator
     """Yield a warning for each kind of fault, with the links that have it."""
     active = recording.scene.active
     verdict = np.array([check.verdict for check in checks])
-    static = np.array([check.static for check in checks])
-    reference = "truth" if any(check.reference == "truth" for check in checks) else "track"
-    # A track that static paths drag along is no yardstick for offsets.
-    judged = reference == "truth" or not static.any()
+    by_truth = np.array([check.reference == "truth" for check in checks])
     cure = "Check the anchors' positions, or track with --calibrate, which estimates the offsets."
     if recording.track and recording.track.calibration:
         cure = "The calibration has not mended that; measure the offset and the anchors' positions."
-    if reference == "track":
-        cure += " The fault may be another link's."
     groups: list[tuple[Kind, Booleans, str, str]] = [
         (
             "no-snapshots",
@@ -160,7 +140,7 @@ def link_findings(recording: Recording, checks: Sequence[LinkCheck]) -> Iterator
         ),
         (
             "background",
-            static,
+            np.array([check.static for check in checks]),
             "Static paths are left on {}",
             "A strong path stays at one length throughout, and can hold the track. Unless somebody "
             "stood still all the time, the background is stale: the room or the sounder changed "
@@ -183,15 +163,9 @@ def link_findings(recording: Recording, checks: Sequence[LinkCheck]) -> Iterator
         ),
         (
             "offset",
-            (verdict == "early") & judged,
+            (verdict == "elsewhere") & by_truth,
             "The offset of {} may be wrong",
-            f"Strong paths keep arriving before the first one that the {reference} allows. {cure}",
-        ),
-        (
-            "offset",
-            np.isin(verdict, ("late", "elsewhere")) & judged,
-            "The offset of {} may be wrong",
-            f"There are paths, but seldom where the {reference} puts the first. {cure}",
+            f"The first paths are seldom where the truth puts them. {cure}",
         ),
     ]
     for kind, chosen, title, text in groups:
