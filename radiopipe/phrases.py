@@ -1,6 +1,7 @@
 """Phrases that the command line and the reports share."""
 
 from collections.abc import Iterable, Sequence
+from typing import SupportsFloat
 
 UNKNOWN = "\N{EN DASH}"
 """A table's cell without a value."""
@@ -25,6 +26,7 @@ def listed(items: Sequence[str], most: int) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
-def metres(length: float) -> str:
+def metres(value: SupportsFloat) -> str:
     """Return a length that is only known roughly: "0.04 m", "1.3 m" or "250 m"."""
+    length = float(value)
     return f"{max(length, 0.01):.{2 if length < 1 else 1 if length < 10 else 0}f} m"

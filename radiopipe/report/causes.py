@@ -70,8 +70,8 @@ def find_cause(recording: Recording, usable: Booleans) -> Finding | None:
     else:
         finding, *others = (_WORDS[each.trial.cause](scene, each) for each in found)
         rivals = {other.title for other in others if other.kind != finding.kind or other.links}
-        if rivals := sorted(title[0].lower() + title[1:] for title in rivals - {finding.title}):
-            doubt = f"This walk cannot rule out that instead {', or that '.join(rivals[:2])}."
+        if named := sorted(title[0].lower() + title[1:] for title in rivals - {finding.title}):
+            doubt = f"This walk cannot rule out that instead {', or that '.join(named[:2])}."
             finding = replace(finding, text=f"{finding.text} {doubt}")
         elif usable.any(axis=0).sum() <= 2 * len(set(scene.active)):  # as many as coordinates
             finding = replace(finding, text=f"{finding.text} With so few links, that is a guess.")

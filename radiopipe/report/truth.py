@@ -73,7 +73,7 @@ def truth_findings(recording: Recording) -> Iterator[Finding]:
     inside = within_ellipse(subject.estimate, subject.covariance, subject.truth) == 1
     far = lasting(time, used & (subject.error > LOST_RMSE) & ~inside)
     if far.any():
-        text = f"{when(time, far)}, it is off by about {metres(float(rmse(subject.error[far])))}."
+        text = f"{when(time, far)}, it is off by about {metres(rmse(subject.error[far]))}."
         doubt = bool(rmse(subject.error[time >= time[0] + SETTLING_TIME]) > LOST_RMSE)
         yield Finding("lost-track", "The track is far from the truth", text, warning=doubt)
     placed = used & np.isfinite(subject.estimate[:, 0])

@@ -22,7 +22,7 @@ class Halves:
     def __init__(self, unknowns: Unknowns, time: Floats, edges: Edges, whole: Fit) -> None:
         self._unknowns, self._time, self._whole = unknowns, time, whole
         clock, offsets = walking_clock(time)[edges.step], unknowns.offsets
-        first = (clock - clock[0]) // min(_TURN, max(np.ptp(clock), 1e-9) / 4) % 2 == 0
+        first = (clock - clock[0]) // min(_TURN, float(np.ptp(clock)) / 4) % 2 == 0
         self._edges, self._values = (edges.only(first), edges.only(~first)), []
         seen = conditioned(whole.covariance, unknowns.unseen)[np.ix_(offsets, offsets)]
         weakest = np.linalg.eigh(seen)[1][:, -1] * unknowns.deviations[offsets]
@@ -35,8 +35,8 @@ class Halves:
         """Return the whole fit's (P, P), widened where the halves differ more than it expects."""
         covariance = self._whole.covariance
         apart = (self._values[0] - self._values[1]) / 2
-        surprise = apart @ np.linalg.pinv(covariance, 1e-12) @ apart
-        expected = np.count_nonzero(self._unknowns.deviations)
+        surprise = float(apart @ np.linalg.pinv(covariance, 1e-12) @ apart)
+        expected = int(np.count_nonzero(self._unknowns.deviations))
         return np.asarray(
             covariance + np.outer(apart, apart) * (1 - expected / max(surprise, expected))
         )

@@ -84,9 +84,9 @@ def _determined(fit: Fit, unknowns: Unknowns, heard: Booleans, wrong: bool) -> B
         return wrong and _rms(deviations[kind]) <= limit
 
     # A rough correction of one kind alone could move the device away from the body.
-    if all(is_precise(kind) or beats_the_given(kind) for kind in kinds):
-        return learnt
-    return np.any([np.zeros_like(learnt), *filter(is_precise, kinds)], axis=0) & learnt
+    if not all(is_precise(kind) or beats_the_given(kind) for kind in kinds):
+        kinds = list(filter(is_precise, kinds))
+    return np.asarray(sum(kinds, np.zeros_like(learnt)))
 
 
 def _differs(fit: Fit, unknowns: Unknowns, which: Integers, level: float) -> bool:

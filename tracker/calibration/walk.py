@@ -114,4 +114,5 @@ def _information(slopes: "scipy.sparse.csr_array", weights: Floats) -> Floats:
     one, other = np.triu_indices(6)
     at = (columns[:, other] - columns[:, one]) * slopes.shape[1] + columns[:, one]
     products = weights[:, None] * values[:, one] * values[:, other]
-    return np.bincount(at.ravel(), products.ravel(), _BANDS * slopes.shape[1]).reshape(_BANDS, -1)
+    bands = np.bincount(at.ravel(), products.ravel(), _BANDS * slopes.shape[1])
+    return np.asarray(bands, float).reshape(_BANDS, -1)
