@@ -8,7 +8,8 @@ import pytest
 
 import radiopipe as rp
 from channel import SPEED_OF_LIGHT
-from sounder_bench import noise
+from packet_bench import RATES, WIDTH, packets, room
+from sounder_bench import noise, peaks
 
 ANCHORS = np.array([[0, 0], [5, 0], [5, 4], [0, 4.0]])
 PASSIVE = [(0, 1), (1, 2), (2, 3), (0, 3)]
@@ -200,3 +201,28 @@ def test_a_bad_step_is_refused_and_the_next_is_taken():
     live.step(0.3, H[2])
     assert not live.latest.available.any()
     assert "froze" in live.notes[-1]
+
+
+def test_a_packet_radio_is_followed_with_its_ranges_and_its_random_phase():
+    walk = np.linspace(2, 9, 50)
+    ranged, index = packets([(0.0, 1)], 50)
+    between, other = packets([(0.0, 1), *room(), (walk, 0.15)], 50, seed=1)
+    band = {"sample_rate": RATES["sample_rate"], "center_frequency": RATES["center_frequency"]}
+    live = rp.Live(anchors=[[0, 0], [3, 0]], links=[(-1, 0), (1, 0)], bandwidth=WIDTH, **band)
+    found = []
+    for step, length in enumerate(walk):
+        packet = {"first_path": [index[step], other[step]], "range": [length, 3]}
+        live.step(step / 10, [ranged[step], between[step]], **packet)
+        found.append(peaks(live.latest.signals)[0])
+    assert np.array(found)[20:] == pytest.approx(np.add.outer(walk[20:], [0, 3]), abs=0.1)
+
+
+@pytest.mark.parametrize(("people", "kept"), [(1, False), (2, True)])
+def test_one_of_several_people_may_rest_while_another_walks(people, kept):
+    time = np.arange(110) / 10
+    other = np.column_stack([np.minimum(1 + 0.7 * time, 3.8), np.full(110, 0.8)])
+    (gain, delay), late = paths(place(time)), paths(other)
+    both = np.dstack([gain, late[0][..., :1]]), np.dstack([delay, late[1][..., :1]])
+    live = rp.Live(**SPECTRA | {"links": PASSIVE}, background=EMPTY[:, 1:], people=people)
+    followed(live, time, swept(*both)[:, 1:])
+    assert any("room changed" in note for note in live.notes) != kept
