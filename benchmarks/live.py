@@ -5,7 +5,11 @@ python -m benchmarks.live accuracy|speed|memory|delft [--rooms N] [--minutes M] 
 
 import argparse
 import resource
+import tempfile
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,14 +70,24 @@ def speed(_: argparse.Namespace) -> None:
         for step in zip(walk.time, h, strict=True):
             live.step(*step)
             clock.append(time.process_time())
-        whole(h, walk.time, setup)
-        batch, steps = (time.process_time() - clock[-1]) / len(h), np.diff(clock)
+        steps, ends = np.diff(clock), []
+        with tempfile.TemporaryDirectory() as folder:
+            run = partial(rp.run, output=folder, jobs=1, progress=partial(stopwatch, ends))
+            run(rp.from_arrays(h, time=walk.time, **setup))
+        *_, tracked, reported = steps.sum() / (np.array(ends) - clock[-1])
         median, rare = np.quantile(steps, [0.5, 0.99])
         print(
-            f"{bandwidth / 1e9:g} GHz: a step takes {1e3 * steps.mean():.1f} ms, "
-            f"{steps.mean() / batch:.2f} times one of the whole recording; the 99th percentile is "
-            f"{rare / median:.1f} medians, and the longest {steps.max():.2f} s"
+            f"{bandwidth / 1e9:g} GHz: a step takes {1e3 * steps.mean():.1f} ms, {reported:.2f} "
+            f"times one of run, or {tracked:.2f} without its report; the 99th percentile is "
+            f"{rare / median:.1f} medians, and the longest {steps.max():.2f} s",
+            *live.notes,
         )
+
+
+@contextmanager
+def stopwatch(ends: list[float], stage: str, steps: int) -> Iterator[Callable[[int], None]]:
+    yield lambda count: None
+    ends.append(time.process_time())
 
 
 def memory(options: argparse.Namespace) -> None:

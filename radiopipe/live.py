@@ -270,7 +270,8 @@ def _nothing(links: int, like: Detections) -> Detections:
 def _compile(settings: ceda.Settings | None, method: str, people: int | str) -> None:
     """Call the kernels on a simulated walk, so that no step has to wait for the compiler."""
     if settings:
-        import_module("scipy.signal")
+        for slow in ("scipy.signal", "scipy.ndimage"):
+            import_module(slow)
         detect(simulate("paper").steps(0, 2), jobs=1, **settings.model_dump())
     if method in BUILT_IN:
         rehearse(method=method, people=people)
