@@ -1,7 +1,6 @@
 """Files while another program writes them: their whole lines so far, and the files that follow."""
 
 import codecs
-import io
 import os
 import re
 import sys
@@ -43,7 +42,7 @@ class Tail:
         self.rest, self.changed = "", time.time()
         self.drained = self.ended = self.binary = False
         self._copy = scratch / Path(self.name).name
-        self._offset, self._stamp, self._codec, self._end = 0, (-1, 0), "", "\n"
+        self._offset, self._stamp, self._codec, self._due, self._end = 0, (-1, 0), "", "", "\n"
         if self.piped:
             self._pieces: Queue[bytes] = Queue(_PIPE_PIECES)
             Thread(target=self._listen, args=[sys.stdin.fileno()], daemon=True).start()
@@ -60,10 +59,10 @@ class Tail:
             # Any other encoding passes through Latin-1 unchanged, for the reader to recognise.
             wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
             self._codec = "utf-16" if wide else "latin-1"
-            decoder = codecs.getincrementaldecoder(self._codec)("replace")
-            self._decoder = io.IncrementalNewlineDecoder(decoder, translate=True)
+            self._decoder = codecs.getincrementaldecoder(self._codec)("replace")
         text = self._decoder.decode(raw).translate(_NOISE) if raw else ""
-        *lines, self.rest = (self.rest + text).split("\n")
+        *lines, self.rest = re.split(r"\r*\n|\r", self.rest + text.removeprefix(self._due))
+        self._due = "\n" * text.endswith("\r") if text else self._due  # A piece may cut CR LF.
         if self.rest and self.drained and (complete or self.ended):
             lines, self.rest, self._end = [*lines, self.rest], "", ""  # The reader judges it.
         self.lines += lines

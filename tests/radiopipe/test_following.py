@@ -132,7 +132,7 @@ def around_midnight(step):
         lambda ranges: log_text(ranges, lambda step: 1_700_000_000 + step / 10).encode(),
         lambda ranges: log_text(ranges).replace("\n", "\r\n").encode("utf-16"),
         lambda ranges: ("# Büro\n" + log_text(ranges)).replace(",", ";").encode("utf-8-sig"),
-        lambda ranges: log_text(ranges, around_midnight).encode(),
+        lambda ranges: log_text(ranges, around_midnight).replace("\n", "\r").encode(),
     ],
     ids=["unix", "utf-16", "semicolons", "midnight"],
 )
