@@ -15,13 +15,21 @@ from typing import NamedTuple
 import numpy as np
 
 import radiopipe as rp
-from channel.random_rooms import LAYOUTS, random_room
+from channel.random_rooms import random_room
 from channel.scenario import RouteSettings
 from channel.walks import make_walk
 from radiopipe.metrics import position_error, rmse, within_ellipse
-from radiopipe.report import diagnose
+from radiopipe.report.diagnostics import examine
 
 WORLDS = ("ranges", "3GHz", "500MHz")
+ROOMS = (
+    ("one-wall", {}),
+    ("corners", {}),
+    ("office", {}),
+    ("ceiling", {}),
+    ("tripods", {"device": "hand"}),
+    ("ceiling", {"device": "pocket"}),
+)
 WARM_UP = 2.0  # s
 FAR_OFF, NEAR = 0.5, 0.3  # m
 FOOT = 0.3048  # m
@@ -31,10 +39,11 @@ def sound(world, seed, cache=None):
     """Return a sound recording with its detections. `cache` is a folder that keeps it."""
     if world == "ranges":
         return ranging_log(seed)
-    path = cache and Path(cache) / f"{world}-{seed}.h5"
+    layout, keywords = ROOMS[seed % len(ROOMS)]
+    path = cache and Path(cache) / f"{world}-{layout}-{seed}.h5"
     if path and path.exists():
         return rp.load(path)
-    scenario = random_room(seed, LAYOUTS[seed % len(LAYOUTS)])
+    scenario = random_room(seed, layout, **keywords)
     room = rp.detect(rp.simulate(scenario, seed=seed, bandwidth=world), jobs=1)
     room = replace(room, signals=None)
     if path:
@@ -99,6 +108,8 @@ def scale(recording, rng):
 def heights(recording, rng):
     """Hang the anchors higher than the person, and leave the scene flat."""
     scene, truth, rise = recording.scene, recording.truth, rng.uniform(1, 2.5)
+    if scene.anchors.shape[1] == 3:
+        return with_scene(recording, anchors=scene.anchors[:, :2])
     legs = np.linalg.norm(scene.legs(truth.device, truth.center), axis=-1)
     longer = np.where(legs > 0, np.hypot(legs, rise) - legs, 0)
     return lengthened(recording, longer.sum(axis=-1))
@@ -179,8 +190,9 @@ def outcome(recording, *, show_truth=False, explain=True):
     inside = within_ellipse(estimate, getattr(track, f"{point}_covariance"), true) == 1
     bad, near = late & (error > FAR_OFF) & ~inside, late & (error < NEAR)
     counts = (int(steps.sum()) for steps in (bad, bad & track.lost, near, near & track.lost))
-    warnings = [finding.kind for finding in diagnose(tracked)] if explain else []
-    return Outcome(float(rmse(error[late])), *counts, warnings, [])
+    findings = examine(tracked)[0] if explain else []
+    kinds = ([each.kind for each in findings if each.warning == grave] for grave in (True, False))
+    return Outcome(round(float(rmse(error[late])), 4), *counts, *kinds)
 
 
 def share(part, whole):
@@ -192,12 +204,10 @@ def spoilt_row(name, cause, runs):
     # A wrong truth leaves the track as it was, so none of its steps should be lost.
     tracks = [found for own, found, _ in runs if own != "truth-axes"]
     lost = share([found.bad_and_lost for found in tracks], [found.bad for found in tracks])
-    named = [
-        own in found.warnings + found.notes
-        for own, found, before in runs
-        if not found.error <= 3 * before
-    ]
-    return f"| {name} | {cause} | {lost} | {share(named, [len(named)])} |"
+    tripled = [(own, found) for own, found, before in runs if not found.error <= 3 * before]
+    named = share([own in found.warnings + found.notes for own, found in tripled], [len(tripled)])
+    warned = share([bool(found.warnings) for _, found in tripled], [len(tripled)])
+    return f"| {name} | {cause} | {lost} | {named} | {warned} |"
 
 
 def study(options):
@@ -218,7 +228,9 @@ def study(options):
                     if options.each:
                         print(world, seed, cause, found, flush=True)
 
-    print("| Data | Cause | Bad steps that are lost | Cause named |\n|---|---|---|---|")
+    print(
+        "| Data | Cause | Bad steps that are lost | Cause named | Warned |\n|---|---|---|---|---|"
+    )
     everything = [run for own in runs.values() for run in own]
     for cause in options.causes:
         print(spoilt_row("All", cause, [run for run in everything if run[0] == cause]))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from tracker import Settings
 from tracker.calibration.explanation import Explanation, explain, offset_tolerance
 
 _CENTIMETRES = 0.1  # m of error, up to which a result is not in doubt
+_NOTABLE = 0.15  # m, of offsets that are within their stated deviation
 _COVERED = 0.7  # of the steps; an ellipse that holds as many already tells of the error
 _OFTEN = 0.1  # of the steps
 _STRIDE = 0.25  # s over which a speed is measured
@@ -26,15 +26,8 @@ _UNITS = {"ft": 0.3048, "in": 0.0254, "cm": 0.01, "mm": 0.001}  # m
 _SAME_UNIT = 0.03  # the share by which a factor may differ from a unit's
 
 
-class Cost(NamedTuple):
-    """Whether a track is in doubt, and a sentence that says by how much."""
-
-    doubt: bool
-    text: str
-
-
-def cost_of(recording: Recording, walk: Floats) -> Cost:
-    """Compare the track with a `walk` (T, 2) that is better known, wherever that is not NaN."""
+def with_cost(finding: Finding, recording: Recording, walk: Floats) -> Finding:
+    """Say how far the track is from a better known `walk` (T, 2); a note if that is not far."""
     subject, track = subject_of(recording), recording.track
     walk = np.where(recording.time[:, None] >= recording.time[0] + SETTLING_TIME, walk, np.nan)
     lost = 0.0 if track is None or track.lost is None else track.lost[np.isfinite(walk[:, 0])]
@@ -43,8 +36,10 @@ def cost_of(recording: Recording, walk: Floats) -> Cost:
     covered = coverage(subject.estimate, subject.covariance, walk) >= _COVERED
     parts = [f"lost in {100 * lost:.0f} % of the steps"] * (lost > _OFTEN)
     parts += [f"off by about {metres(error)}"] * (math.isfinite(error) and lost < 1 - _OFTEN)
-    doubt = lost > _OFTEN or (error > _CENTIMETRES and not covered)
-    return Cost(doubt, f"The track is {' and '.join(parts)}." if parts else "")
+    # An ellipse widens for a fault in the setup, which it may then cover, but not for lagging.
+    doubt = lost > _OFTEN or (error > _CENTIMETRES and (finding.kind == "speed" or not covered))
+    text = f"The track is {' and '.join(parts)}. {finding.text}" if parts else finding.text
+    return replace(finding, text=text, warning=doubt)
 
 
 def find_cause(recording: Recording, usable: Booleans) -> Finding | None:
@@ -64,9 +59,11 @@ def find_cause(recording: Recording, usable: Booleans) -> Finding | None:
     best, walk = found[0], np.full((len(recording.time), 2), np.nan)
     walk[best.steps] = best.positions
     truth = subject_of(recording).truth
-    cost = cost_of(recording, truth if known(truth) else walk)
     if best.trial.cause == "none":
         finding = _too_fast(recording, best)
+        if not finding and rmse(best.offsets) > _NOTABLE:
+            text = _offset(scene, best).text
+            return Finding("offset", "The offsets are rough, as the scene allows", text, (), False)
     else:
         finding, *others = (_WORDS[each.trial.cause](scene, each) for each in found)
         rivals = {other.title for other in others if other.kind != finding.kind or other.links}
@@ -75,9 +72,7 @@ def find_cause(recording: Recording, usable: Booleans) -> Finding | None:
             finding = replace(finding, text=f"{finding.text} {doubt}")
         elif usable.any(axis=0).sum() <= 2 * len(set(scene.active)):  # as many as coordinates
             finding = replace(finding, text=f"{finding.text} With so few links, that is a guess.")
-    if finding is None:
-        return None
-    return replace(finding, text=f"{cost.text} {finding.text}".strip(), warning=cost.doubt)
+    return finding and with_cost(finding, recording, truth if known(truth) else walk)
 
 
 def _too_fast(recording: Recording, found: Explanation) -> Finding | None:

@@ -21,7 +21,7 @@ from radiopipe.recording.readings import (
     subject_of,
     used_links,
 )
-from radiopipe.report.causes import cost_of, find_cause
+from radiopipe.report.causes import find_cause, with_cost
 from radiopipe.report.findings import Finding
 from radiopipe.report.geometry import area_findings, geometry_findings
 from radiopipe.report.links import LinkCheck, check_link, link_findings
@@ -78,7 +78,9 @@ def examine(recording: Recording) -> tuple[list[Finding], list[LinkCheck]]:
 
     if silent := _of_kind(of_links, "no-echo"):  # which is then why the track is lost
         silent[0] = replace(silent[0], text=f"{silent[0].text} {_lost_in(time, lost)}".strip())
-    offsets = [_with_cost(recording, finding) for finding in _of_kind(of_links, "offset")]
+    offsets = _of_kind(of_links, "offset")
+    if recording.track:
+        offsets = [with_cost(each, recording, subject_of(recording).truth) for each in offsets]
     named = [cause] if cause and cause.kind != "misfit" else offsets or _overreach(recording)
     effects = [
         *area_findings(recording),
@@ -92,13 +94,6 @@ def examine(recording: Recording) -> tuple[list[Finding], list[LinkCheck]]:
 
 def _of_kind(findings: Sequence[Finding], *kinds: str) -> list[Finding]:
     return [finding for finding in findings if finding.kind in kinds]
-
-
-def _with_cost(recording: Recording, finding: Finding) -> Finding:
-    if recording.track is None:
-        return finding
-    cost = cost_of(recording, subject_of(recording).truth)
-    return replace(finding, text=f"{cost.text} {finding.text}", warning=cost.doubt)
 
 
 def _lost(recording: Recording) -> Booleans:
@@ -173,7 +168,8 @@ def _strays_from_strong_paths(recording: Recording) -> Booleans:
 
 
 def _lost_in(time: Floats, lost: Booleans) -> str:
-    return f"{when(time, lost)}, the track is lost. Do not use it there." if lost.any() else ""
+    advice = "no position fits what was measured, so do not use the track there."
+    return f"{when(time, lost)}, {advice}" if lost.any() else ""
 
 
 def _lost_track(
@@ -181,7 +177,7 @@ def _lost_track(
 ) -> Iterator[Finding]:
     time, unexplained = recording.time, f" {cause.text}" if cause and cause.kind == "misfit" else ""
     if lost.any():
-        yield Finding("lost-track", "The paths fit no position", _lost_in(time, lost) + unexplained)
+        yield Finding("lost-track", "The track is lost", _lost_in(time, lost) + unexplained)
     elif astray.any() and not known(subject_of(recording).error[astray]):
         text = f"{when(time, astray)}, the strong paths lie over {_NEAR:g} m from the track's."
         yield Finding("lost-track", "The track strays from the paths", text + unexplained)
