@@ -40,6 +40,7 @@ Options = Mapping[str, Any] | None
 _TRACKING = ("method", "people", "seed")
 # Until a link is heard, no window or bandwidth is known, and none is needed.
 _UNUSED = Detections(np.zeros((1, 1), int), np.zeros(0), np.zeros(0), 2.0, 30.0, 1e8)
+_JUDGED_RANGES = 30  # Steps, after which it shows whether they are metres.
 _RESTING_SPEED, _WALKED = 0.25, 1.0  # m/s; m from where a person was first seen
 
 
@@ -106,13 +107,11 @@ class Live:
     def _open(self, sources: Sources, detect: Options, track: Options) -> None:
         campaign = sources.campaign
         typed = all(not isinstance(at[0], str) for at in campaign.anchors.values())
-        capture = (
-            None if typed or not campaign.truth else load_truth(campaign.truth, sources).capture
-        )
+        captured = load_truth(campaign.truth, sources) if campaign.truth and not typed else None
         used = [campaign.sources[campaign.source_of(link)] for link in campaign.links]
         ranging = any(source.kind == "ranges" or source.range for source in used)
         deviations = campaign.scene.deviations(simulated=campaign.simulated, ranging=ranging)
-        scene = replace(scene_of(campaign, capture), **deviations)
+        scene = replace(scene_of(campaign, captured.capture if captured else None), **deviations)
         self._start(scene, campaign, campaign.simulated, detect, track)
         self._conditioner = Conditioner(sources, scene, self._notes)
         self._notes.add(*[" ".join(campaign.note.split())] if campaign.note else [])
@@ -150,7 +149,7 @@ class Live:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was derived or left out so far."""
-        return tuple(self._notes.by_kind.values())
+        return tuple(self._notes.values())
 
     def step(
         self, time: float, h: Any, available: ArrayLike | None = None, **packet: ArrayLike
@@ -172,7 +171,7 @@ class Live:
             return self.latest.estimate
         for index, link in enumerate(self.campaign.links if self.campaign else ()):
             wanted[index] &= not any(
-                first <= self._count + 1 <= last for first, last in link.blocked
+                first - 1 <= self._count < last for first, last in link.blocked
             )
         step = self._conditioned(time, h, wanted, packet)
         signals = step if isinstance(step, Signals) else None
@@ -212,7 +211,12 @@ class Live:
             ranges = checked_ranges(h, len(wanted))
             self._ranges = self._ranges or range_steps(self.campaign, self.scene)
         found = self._ranges(np.array([time]), ranges[None])
-        self._notes.add(*self._ranges.notes)
+        self._notes.add(*self._ranges.notes, update=True)
+        try:
+            if self._count == _JUDGED_RANGES:
+                self._ranges.check()
+        except InputError as doubt:
+            self._notes.add(f"Warning: {doubt}.")
         return found
 
     def _somebody_rests(self) -> bool:
@@ -232,9 +236,7 @@ class Live:
             raise InputError("a recording needs at least one step")
         last = steps[-1]
         silent = _nothing(len(last.available), last.detections)
-        whole = Detections.join(
-            [step.detections if step.available.any() else silent for step in steps]
-        )
+        whole = Detections.join(one.detections if one.available.any() else silent for one in steps)
         paths = {key: getattr(whole, key) for key in ("count", "distance", "amplitude", "profile")}
         provenance = {"track": self._tracking.record()}
         if self.campaign:

@@ -22,6 +22,7 @@ from measurements.sounders.variables import Variable
 
 SOURCE = "h"
 _AXES = ["snapshot", "channel", "sample"]
+_OF_PACKETS = ("first_path", "range")
 _SECTIONS = {
     "": ["note", "simulated"],
     "scene": [*SceneSettings.model_fields],
@@ -32,6 +33,7 @@ _SECTIONS = {
     "link": ["offset", "calibration", "background", "background_window", "blocked"],
 }  # fmt: skip
 _KEYWORDS = ["anchors", "links", "names", *(key for keys in _SECTIONS.values() for key in keys)]
+_SECTION = re.compile(rf"sources\.{SOURCE}(: |\.)|\b(band|scene|time)\.(?=[a-z])")
 _LOWEST_FREQUENCY = 1e6  # Hz; a sweep that ends below it is one in GHz or MHz
 
 
@@ -53,9 +55,7 @@ class Setup:
         }
         scene, source = _scene(keywords), parts.pop("source")
         self._links, self._recordings = len(scene.links), dict[str, object]()
-        self._axes: dict[str, Any] = {
-            key: source[key] for key in ("first_path", "range") if key in source
-        }
+        self._axes = dict[str, Any]((key, source[key]) for key in _OF_PACKETS if key in source)
         if "frequency" in source and np.size(source["frequency"]) != 2:
             self._axes["frequency"] = source["frequency"]
         source |= {key: key for key in self._axes} | {"path": SOURCE}
@@ -70,9 +70,8 @@ class Setup:
             link |= {key: self._of_link(key, own[key], index, scene) for key in own}
         table = parts.pop("") | {name: part for name, part in parts.items() if part}
         table["anchors"] = dict(zip(scene.names, scene.anchors.tolist(), strict=True))
-        self.campaign = checked_campaign(
-            _plain(table | {"sources": {SOURCE: source}, "links": links})
-        )
+        table |= {"sources": {SOURCE: source}, "links": links}
+        self.campaign = checked_campaign(_plain(table))
         given = {name: self.sounding(name, array) for name, array in self._recordings.items()}
         self.sources = Sources(self.campaign, Path(), given=given)
 
@@ -103,13 +102,11 @@ class Setup:
             raise InputError(f"{name} has shape {array.shape}, and so holds no samples")
         return array.reshape(*array.shape[: len(steps)], self._links, -1)
 
-    def sounding(self, name: str, value: object, time: Floats | None = None) -> Sounding:
+    def sounding(self, name: str, value: Any, time: Floats | None = None) -> Sounding:
         """Return snapshots (T, L, N), or one (L, N), as if they had been read from a file."""
         if self.ranging:
             raise InputError(f"{name} needs signals; give their `frequency` or `sample_rate`")
-        single = (
-            time is None and _is_array(value) and np.shape(np.asarray(value))[:-1] == (self._links,)
-        )
+        single = time is None and _is_array(value) and np.shape(value)[:-1] == (self._links,)
         array = self.samples(name, value)[None] if single else self.samples(name, value, "T")
         variables = [Variable.of(name, array)]
         stated: dict[str, object] = {"variable": name, "axes": _AXES}
@@ -122,12 +119,10 @@ class Setup:
             if np.abs(hertz).max() < _LOWEST_FREQUENCY:
                 raise InputError(f"frequency ends at {hertz.max():g}; give it in Hz")
             variables.append(Variable.of("frequency", hertz, "hz"))
-        for key in self._axes.keys() - {"frequency"}:
+        for key in self._axes.keys() & _OF_PACKETS:
             if name == SOURCE:
-                shapes = array.shape[:2], array.shape[:1]
-                variables.append(
-                    Variable.of(key, checked(key, self._axes[key], float, *shapes, finite=False))
-                )
+                values = checked(key, self._axes[key], float, array.shape[:2], finite=False)
+                variables.append(Variable.of(key, values))
             else:
                 stated[key] = None
         settings = self.campaign.sources[SOURCE].model_copy(update=stated)
@@ -162,6 +157,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(entry) for key, entry in value.items() if entry is not None}
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
+    if isinstance(value, Path):
+        return str(value)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
@@ -171,9 +168,7 @@ def in_keywords() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        message = re.sub(
-            rf"sources\.{SOURCE}(: |\.)|\b(band|scene|time)\.(?=[a-z])", "", str(error)
-        )
+        message = _SECTION.sub("", str(error))
         message = re.sub(r"links\[(\d+)\]\.(\w+)", lambda m: f"{m[2]} of links[{m[1]}]", message)
         message = re.sub(r"links\[(\d+)\]", lambda m: f"links[{int(m[1]) - 1}]", message)
         message = re.sub(r"the source an? ", "", message.replace("the file", "the call"))

@@ -35,6 +35,11 @@ class Snapshot:
         # Its own sounding lets go of the file that it came from.
         return Snapshot(joined([Snapshot(sounding, samples, packet)]), samples, packet)
 
+    def holds(self, channel: int) -> bool:
+        """Tell whether a channel was measured."""
+        parts = [part[channel] for part in (self.samples, *self.packet.values())]
+        return all(np.isfinite(part).all() and part.any() for part in parts)
+
 
 def joined(snapshots: list[Snapshot]) -> Sounding:
     """Return snapshots as one recording, without times."""
@@ -50,7 +55,7 @@ class Lane:
 
     Attributes:
         needs, opening: the snapshots after which its references begin, and have all been seen.
-        heard: the count of its snapshots.
+        heard: the count of its snapshots, and `due` that at which it needs its next lesson.
         timer: the lane whose `static` paths give this one its `clock`; it may be itself.
         early: its spectra (F,) during the opening, whose median is its first background.
     """
@@ -58,6 +63,7 @@ class Lane:
     settings: LinkSettings
     source: str
     heard: int = 0
+    due: float = 1
     channel: int = 0
     last: Samples | None = None
     link: Link | None = None

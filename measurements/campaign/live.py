@@ -31,18 +31,17 @@ _LESSON_WALKS = 8  # Spells with a walker, whose echoes show the pulse.
 _LESSON_STEPS = 500  # Between two looks for drift.
 _STRIDE = 3  # After the opening, one snapshot in so many is kept for lessons.
 _MOST_NOTES = 500
-_FIGURE = re.compile(r"[-\d.]+ (?:m|mm|dB)\b")
+_NEARLY = 0.7  # Of the snapshots for a lesson. Links that lost a few need none of their own.
+_FIGURE = re.compile(r"[-\d.]+ (?:m|mm|dB|of|ranges)\b")
 
 
-class Notes:
+class Notes(dict[str, str]):
     """Sentences for the user in a stream without end: each once, whatever its figures."""
 
-    def __init__(self) -> None:
-        self.by_kind: dict[str, str] = {}
-
-    def add(self, *notes: str) -> None:
-        for note in notes[: _MOST_NOTES - len(self.by_kind)]:
-            self.by_kind.setdefault(_FIGURE.sub("", note), note)
+    def add(self, *notes: str, update: bool = False) -> None:
+        for note in notes[: _MOST_NOTES - len(self)]:
+            kind = _FIGURE.sub("", note)
+            self[kind] = note if update else self.get(kind, note)
 
 
 class Conditioner:
@@ -112,10 +111,9 @@ class Conditioner:
         if not lane.heard:
             with naming(f"sources.{lane.source}"):
                 lane.channel = self._sources.channel(lane.settings, snapshot.sounding)
-        parts = [part[lane.channel] for part in (snapshot.samples, *snapshot.packet.values())]
-        if not all(np.isfinite(part).all() and part.any() for part in parts):
+        if not snapshot.holds(lane.channel):
             return False
-        before, lane.last = lane.last, parts[0]
+        before, lane.last = lane.last, snapshot.samples[lane.channel]
         if before is None or self._sources.campaign.simulated or (before != lane.last).any():
             return True
         self._notes.add(
@@ -139,16 +137,19 @@ class Conditioner:
     def _learn(self, heard: list[Lane]) -> None:
         """Hold a lesson if one is due."""
         walks = len(self._room.walks) if self._room else 0
-        walked, self._walks = self._walks < _LESSON_WALKS <= walks, walks
+        walked, self._walks = self._walks < _LESSON_WALKS <= walks, max(self._walks, walks)
         ready = [lane for lane in heard if len(self._first[lane.source]) >= lane.needs]
-        if any(not lane.link or lane.heard in (_SETTLED, lane.opening) for lane in ready):
-            self._lesson([lane for lane in self._lanes if lane.link or lane in ready], walked)
+        if due := [lane for lane in ready if lane.heard >= lane.due]:
+            self._lesson(due, walked, ripe=all(lane.heard >= lane.opening for lane in due))
         elif self._layout and (walked or self._steps % _LESSON_STEPS == 0):
             with suppress(InputError):  # What was learnt before still holds.
-                self._lesson([lane for lane in self._lanes if lane.link], walked)
+                self._lesson([], walked, ripe=True)
 
-    def _lesson(self, lanes: list[Lane], walked: bool) -> None:
+    def _lesson(self, due: list[Lane], walked: bool, ripe: bool) -> None:
+        """Import what was kept. Unless that is `ripe`, its notes are rough and often false."""
         kept = {name: [*first, *self._later[name]] for name, first in self._first.items() if first}
+        known = [lane for lane in self._lanes if lane.link or lane in due]
+        lanes = [one for one in known if any(each.holds(one.channel) for each in kept[one.source])]
         sources = self._sources = self._sources.so_far({n: joined(own) for n, own in kept.items()})
         indices, notes = [self._lanes.index(lane) for lane in lanes], list[str]()
         with collecting_notes() as assumptions:
@@ -161,6 +162,8 @@ class Conditioner:
                 setting = self._layout.starts[index], self._layout, sources, np.zeros(0), notes
                 if lane.young:
                     moved = lane.begin(link, convert(link, *setting))
+                    ahead = [n for n in (_SETTLED, lane.opening) if lane.heard < _NEARLY * n]
+                    lane.due = min(ahead, default=np.inf)
                     if moved and self._room and lane in self._watched:
                         self._room.forget(self._watched.index(lane))
                 elif walked and lane.link:
@@ -169,9 +172,7 @@ class Conditioner:
                     )
                     lane.converted = convert(pinned, *setting)
                 lane.keep_time(link, dict(zip(links, lanes, strict=True)))
-        # A few snapshots give rough offsets, and many a false alarm.
-        ripe = all(lane.heard >= lane.opening for lane in lanes if lane.heard > _SETTLED)
-        self._notes.add(*assumptions, *notes * (ripe and self._steps >= OPENING))
+        self._notes.add(*assumptions, *notes * ripe)
         self._describe(self._layout)
 
     def _begin(self, layout: Layout, heard: list[int]) -> None:

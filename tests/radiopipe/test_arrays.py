@@ -190,6 +190,24 @@ def test_live_recovers_from_a_door(background):
     ]
 
 
+def test_links_may_come_and_go_for_good():
+    time = np.arange(200) / 10
+    h = swept(*paths(place(time)))
+    h[:45, 1] = h[55:, 1] = h[:190, 2] = np.nan
+    live = rp.Live(**SPECTRA)
+    followed(live, time, h)
+    assert live.latest.available.tolist() == [True, False, True, True, True]
+
+
+def test_live_says_each_thing_about_ranges_once_and_doubts_their_unit():
+    live = rp.Live(anchors=ANCHORS, links=[(-1, anchor) for anchor in range(4)])
+    ranges = 1e3 * np.linalg.norm(place(TIME)[:, None] - ANCHORS, axis=-1)
+    followed(live, TIME[:40], ranges[:40])
+    counted, doubted = live.notes
+    assert counted.startswith("160 of 160 ranges")
+    assert doubted.startswith("Warning") and "unit" in doubted
+
+
 def test_a_bad_step_is_refused_and_the_next_is_taken():
     live = rp.Live(**SPECTRA)
     assert live.step(0, None).lost
