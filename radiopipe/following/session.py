@@ -62,8 +62,8 @@ class Session:
         self._unsaved: list[LiveStep] = []
         self._steps: Iterable[Step | None]
         if given.kind == "campaign":
-            self._open = lambda keys: Live.from_campaign(keys, data=data or given.folder, **options)
-            self.live = self._open(given)
+            self._options = options | {"data": data or given.folder}
+            self.live = Live.from_campaign(given, **self._options)
             assert self.live.campaign
             folder, self.simulated = Path(data or given.folder), self.live.campaign.simulated
             setup = self.live.campaign, self.live.scene, folder, scratch, self.say, replay
@@ -133,7 +133,7 @@ class Session:
             keys = self.live.campaign.model_dump(by_alias=True, exclude_unset=True)
             keys["sources"] = {k: each | {"kind": "ranges"} for k, each in keys["sources"].items()}
             stated = any(source.kind for source in self.live.campaign.sources.values())
-            self.live = self.live if stated else self._open(keys)
+            self.live = self.live if stated else Live.from_campaign(keys, **self._options)
         before, said = self.live.latest, len(self.live.notes)
         try:
             self.live.step(*step)
