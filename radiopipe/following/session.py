@@ -62,7 +62,7 @@ class Session:
         self._unsaved: list[LiveStep] = []
         self._steps: Iterable[Step | None]
         if given.kind == "campaign":
-            self._options = options | {"data": data or given.folder}
+            self._options: dict[str, Any] = options | {"data": data or given.folder}
             self.live = Live.from_campaign(given, **self._options)
             assert self.live.campaign
             folder, self.simulated = Path(data or given.folder), self.live.campaign.simulated
