@@ -51,10 +51,9 @@ class Room:
         self._recent.append(spell)
         if not spell.walking:
             return None
-        known = Level.exactly(self.background)._replace(variance=self._variance)
         for count, _ in PROOFS:
             walks = [each for each in [*self._recent][-_among(count) :] if each.walking][-count:]
-            if len(walks) == count and proves(departures(walks, Level.of(walks), known), count):
+            if len(walks) == count and self._show_change(walks):
                 self._prior, self.walks, self._trusted[:] = self.background, walks, False
                 self._recent.clear()
                 self._settle()
@@ -63,6 +62,14 @@ class Room:
             self.walks.append(spell)
             self._settle()
         return None
+
+    def _show_change(self, walks: list[Spell]) -> bool:
+        new, old = Level.of(walks), Level.exactly(self.background)._replace(variance=self._variance)
+        departed = departures(walks, new, old)
+        # What only dims old paths may be the walker's shadow, and needs the longest proof.
+        adds = np.abs(new.response - old.response) > np.abs(old.response)
+        no_shadow = len(walks) == PROOFS[-1][0] or bool(departed[adds].any())
+        return no_shadow and proves(departed, len(walks))
 
     def _settle(self) -> None:
         self.background = self._prior

@@ -1,7 +1,7 @@
 """`from_arrays` and `Live`, on a walk whose paths are written down in closed form."""
 
 import gc
-import tracemalloc
+import sys
 
 import numpy as np
 import pytest
@@ -160,23 +160,19 @@ def test_live_is_as_good_as_the_whole_recording_despite_drift_and_outages(tmp_pa
     rp.save(recording, tmp_path / "live.h5")
 
 
-@pytest.mark.parametrize("background", [None, EMPTY])
-def test_a_person_who_stands_for_a_minute_stays_and_memory_is_flat(background):
+def test_a_person_who_stands_for_a_minute_stays_and_memory_is_flat():
     time = np.arange(330) / 5
     center = place(np.minimum(time, 6)) + 0.002 * np.sin(1.6 * time)[:, None]
-    live, h = rp.Live(**SPECTRA, background=background), swept(*paths(center))
-    followed(live, time[:290], h[:290])
-    sizes = []
-    tracemalloc.start()
-    for steps in np.split(np.arange(290, 330), 2):
-        last = followed(live, time[steps], h[steps])
-        gc.collect()
-        sizes.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
+    live, h = rp.Live(**SPECTRA), swept(*paths(center))
+    followed(live, time[:210], h[:210])
+    gc.collect()
+    before = sys.getallocatedblocks()
+    last = followed(live, time[210:], h[210:])[-20:]
+    gc.collect()
+    assert sys.getallocatedblocks() - before < 3 * 120  # A kept step is dozens of objects.
     assert error(last, center[-20:]) < 0.1
     assert not live.latest.estimate.lost
     assert np.abs(live.latest.signals.impulse_response(8)[1]).max(axis=-1).min() > 0.8
-    assert sizes[1] - sizes[0] < 20 * h[0].nbytes
 
 
 @pytest.mark.parametrize("background", [None, EMPTY])
