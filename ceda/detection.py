@@ -126,7 +126,8 @@ class _Radio:
 
     def tune(self, signals: Signals) -> None:
         """Make the links and the profiler suit `signals`."""
-        setup = [signals.frequency, signals.pulse, signals.noise_shape, signals.start_distance]
+        shape = 1.0 if signals.noise_shape is None else signals.noise_shape
+        setup: list[Any] = [signals.frequency, signals.pulse, shape, signals.start_distance]
         if not (self.links and all(map(np.array_equal, setup, self._setup))):
             self.links, self._setup = _links(signals), deepcopy(setup)
             self.profiler.tune(signals)

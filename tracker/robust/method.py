@@ -3,8 +3,11 @@
 import numpy as np
 
 from channel import Detections, Scene
-from channel.arrays import Booleans
+from channel.arrays import Booleans, Floats
 from tracker._draws import generator
+from tracker.evidence.roster import Roster
+from tracker.evidence.walker import Rules, Walker
+from tracker.evidence.witness import Witness, limitation
 from tracker.initiation import Start
 from tracker.method import PeopleCount
 from tracker.models import Scan, moved
@@ -48,19 +51,26 @@ class Robust:
         self._report = Report(scene, self._origin, people, start is not None)
         self._paths = chosen.paths
         self._time: float | None = None
+        self._scene, self._roster_rng = scene, rng.spawn(1)[0]
+        self._roster: Roster | None = None
+        self._start: Floats | None = None
         if start is not None:
             local = (start.center - self._origin)[:, None]
             center = rng.normal(local, settings.start_deviation, (2, model.count(0.0)))
             self._crowd.begin(center, start.velocity)
+            self._start = None if scene.active.any() else center
 
     def step(self, time: float, detections: Detections, available: Booleans) -> Estimate:
         """Take in the `detections` of one step at `time` s, from the `available` links (L,)."""
         scan = Scan.of(detections, 0.0 if self._time is None else time - self._time, available)
+        if self._time is None:
+            self._roster = self._first_roster(detections)
         self._time = time
         crowd, links = self._crowd, self._sources.links
         found = self._sources.read(scan, crowd.device)
         if not crowd.people:
             crowd.search(links, found, self._share(found, np.zeros((0, len(links)), VIEW)))
+        crowd.heed(self._walkers(scan), scan.interval)
 
         people, everyone = list(crowd.people), crowd.everyone
         views = np.zeros((len(everyone), len(links)), VIEW)
@@ -83,6 +93,23 @@ class Robust:
         crowd.search(links, found, rivalry)
         return estimate
 
+    def _first_roster(self, detections: Detections) -> Roster | None:
+        if detections.profile is None or limitation(self._scene, detections):
+            return None
+        witness = Witness(self._scene, detections.profile, detections.rms_bandwidth)
+        roster = Roster(witness, self._roster_rng, Rules())
+        if self._start is not None:
+            roster.newcomer.begin(self._start)
+        return roster
+
+    def _walkers(self, scan: Scan) -> list[Walker] | None:
+        """Return who is there by the learnt evidence, or None where that cannot tell."""
+        roster, profile = self._roster, scan.detections.profile
+        if not (roster and profile and roster.witness.suits(profile)):
+            return None
+        roster.step(profile, scan.available, scan.interval, self._crowd.carrier)
+        return roster.walkers
+
     def _share(self, found: Table, views: Table) -> Table:
         existence = np.array([person.existence for person in self._crowd.people])
         rivalry = np.empty((len(views) + 1, len(found)), RIVALRY)
@@ -99,4 +126,5 @@ def rehearse_the_end(scene: Scene, detections: Detections) -> None:
     nobody = np.zeros((0, len(found), ORIGINS)), np.zeros((0, links), VIEW), np.zeros(0)
     sources.learn(scan, found, Outcome(*nobody, np.zeros(0, bool)))
     gait = Gait(scene, settings, StateSpace(scene, settings), chosen)
+    Walker.rehearse(rng)
     gait.predict(gait.draw(np.zeros((2, 2)), None, rng), 0.1, rng)

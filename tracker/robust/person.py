@@ -7,6 +7,7 @@ import numpy as np
 
 from channel.arrays import Floats
 from tracker._draws import roll
+from tracker.evidence.walker import GAIT, X_SPEED, Walker
 from tracker.models import Belief
 from tracker.resampling import normalised, select, systematic
 from tracker.results import CENTER, DEVICE, VELOCITY
@@ -17,6 +18,7 @@ from tracker.robust.parameters import Parameters
 from tracker.robust.records import Table
 from tracker.robust.state import StateSpace
 
+_TINY = 1e-12
 _SAMPLE = 32  # particles that stand for all, in what is expected and in what is learnt
 
 
@@ -50,6 +52,7 @@ class Person:
         age, unseen: s since they were found, and since they were last likely to be there.
         merit: the evidence that their first paths have lately given, per passive link and scan.
         real: whether they have walked off or their device was heard, as with no ghost.
+        guide: by the learnt evidence; it says whether they are there, and roughly where.
         belief, evidence, views: from the last scan; the last is (L,) of VIEW.
         information: (L,), 1/m^2, that each link has lately given.
     """
@@ -65,6 +68,7 @@ class Person:
         self._particles = model.gait.draw(center, velocity, model.rng)
         self._found_at: Floats | None = None
         self._new = True
+        self.guide: Walker | None = None
         self.number: int | None = None
         self.age = self.unseen = self.merit = self._blind = 0.0
         self._echoing = model.space.layout.links[:, 0] >= 0
@@ -87,6 +91,19 @@ class Person:
         slow = math.hypot(*self.belief.mean[VELOCITY]) < self._model.parameters.census.standing
         return slow and self.real
 
+    def near(self, place: Floats, reach: float, interval: float = 0.0) -> bool:
+        """Tell whether they will be within `reach` m of a `place` (2,) in `interval` s."""
+        mean = self.belief.mean
+        return math.dist(mean[CENTER] + interval * mean[VELOCITY], place) < reach
+
+    def heed(self, guide: Walker, interval: float) -> None:
+        """Follow the `guide`, and go to it if they would be far from it in `interval` s."""
+        _, gait, parameters, _, rng = self._model
+        self.guide, self.real = guide, True
+        if self.age and not self.near(guide.mean[CENTER], parameters.census.strayed, interval):
+            self._particles = gait.draw(guide.particles[CENTER], guide.mean[X_SPEED:GAIT], rng)
+            self._new = True
+
     def predict(self, interval: float, links: Table, views: Table) -> None:
         """Move on by `interval` s, and fill in the `views` (L,) that are expected then."""
         space, gait, parameters, _, rng = self._model
@@ -97,7 +114,7 @@ class Person:
             stays = math.exp(-census.leave_rate * min(interval, parameters.walking.longest_gap))
             returns = -math.expm1(-census.return_rate * min(interval, census.absence))
             there = there * stays + (1 - there) * returns * (self.number is not None)
-            self.log_odds = math.log(max(there, 1e-12) / (1 - there))
+            self.log_odds = math.log(max(there, _TINY) / (1 - there))
         self.information *= math.exp(-interval / parameters.paths.memory)
         self.age, self._new = self.age + interval, False
         shade(self._particles, space.layout, links, interval)
@@ -116,6 +133,9 @@ class Person:
         log_weights = scan.links["novelty"] @ np.log(likelihood, out=likelihood)
         if not math.isfinite(log_weights.sum()):  # from figures that no radio gives
             log_weights[:] = 0
+        if self.guide:
+            away = (particles[CENTER] - self.guide.mean[CENTER, None]) / parameters.census.leash
+            log_weights -= scan.links["novelty"].mean() * (away**2).sum(axis=0) / 2
         weights, best = normalised(log_weights), log_weights.argmax()
         self.evidence = float(log_weights[best] - math.log(weights[best] * len(weights)))
         self.belief = gait.summarise(particles, weights)
@@ -146,16 +166,18 @@ class Person:
         self._blind = 0.0 if novelty.any() else self._blind + interval
         heard = merit - float(merits @ self._echoing)
         if counted:
-            pace = -math.expm1(-interval / min(census.merit_memory, self.age + 1e-9))
+            pace = -math.expm1(-interval / min(census.merit_memory, self.age + _TINY))
             self.merit += pace * ((merit - heard) / counted - self.merit)
         suspect = outranked if self.real else 1.0
         evidence = (1 - suspect) * (self.evidence + float(novelty @ views["credit"]))
         evidence += suspect * (merit - census.hurdle * counted)
         self.log_odds += max(evidence, -census.doubt * (interval or math.inf))
+        if self.guide:
+            self.log_odds = self.guide.log_odds
         if self.log_odds <= 0:
             self.unseen += interval
             return
         self.unseen, center = 0.0, self.belief.mean[CENTER]
-        if self._found_at is None or self.age < census.youth / 2 or self.merit < census.hurdle:
+        if self._found_at is None or self.age < census.settling or self.merit < census.hurdle:
             self._found_at = center
         self.real |= heard > census.heard or math.dist(center, self._found_at) > census.walked

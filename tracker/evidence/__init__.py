@@ -1,0 +1,1 @@
+"""Who is there and roughly where, by evidence that a small network reads from the profiles."""

@@ -1,0 +1,1 @@
+"""Makes the weights of `tracker.evidence`, from simulated worlds of its own."""
