@@ -120,8 +120,10 @@ class Tracker:
             )
         if not self._has_device:
             mean[DEVICE] = covariance[DEVICE] = covariance[:, DEVICE] = np.nan
+        parameters, people = dict(estimate.parameters), estimate.people
+        people = people and {number: self._checked(each) for number, each in people.items()}
         return replace(
-            estimate, mean=mean, covariance=covariance, parameters=dict(estimate.parameters)
+            estimate, mean=mean, covariance=covariance, parameters=parameters, people=people
         )
 
 

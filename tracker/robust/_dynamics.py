@@ -106,7 +106,19 @@ def _drift(particles: Particles, layout: Layout, interval: f32, inertia: Inertia
         _diffuse(particles[pair[variable, variable]], particles[state.SHAPE_NOISE], interval)
     if layout.spatial:
         for variable in (state.DEVICE_HEIGHT, state.BODY_HEIGHT):
-            _diffuse(particles[pair[variable, variable]], particles[state.POSTURE_NOISE], interval)
+            _diffuse(particles[pair[variable, variable]], particles[state.SHAPE_NOISE], interval * f32(inertia.t_height**2))
+        _sit(particles, f32(inertia.sitting_speed) * interval, f32(inertia.shuffling))
+
+
+@kernel
+def _sit(particles: Particles, most: f32, shuffling: f32) -> None:
+    """Lower or raise each body by `most` m towards its seat. Nobody sits who walks."""
+    for n in range(particles.shape[1]):
+        seat = particles[state.SEAT, n] * (abs(particles[SPEED, n]) < shuffling)
+        change = min(max(seat - particles[state.DROP, n], -most), most)
+        particles[state.DROP, n] += change
+        particles[state.BODY_HEIGHT, n] -= change
+        particles[state.DEVICE_HEIGHT, n] -= change
 
 
 @kernel

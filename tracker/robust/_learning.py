@@ -135,5 +135,5 @@ def _learn_spread(link: Table, own: Table, origin: Floats, paths: Paths) -> None
     link.fits += origin[FIRST]
     share = link.spread / first_variance(link, own)
     link.spread *= 1 + _pace(link, link.fits, paths) * share * origin[MISFIT]
-    least = (link.kind.least_spread * link.cell) ** 2 + (paths.slack_share * link.slack) ** 2
+    least = (link.kind.least_spread * link.cell) ** 2 + (link.kind.wander * link.slack) ** 2
     link.spread = max(min(link.spread, link.kind.most_spread**2 * link.promised), least)

@@ -33,13 +33,13 @@ class Gait:
             self._inertia = self._inertia._replace(delay_time=_AT_ONCE)
         else:
             self._inertia = self._inertia._replace(delay=float(scene.offset_deviation))
-        noises = self._walking[: STILL - state.SPEED_NOISE]  # in the order of their rows
+        noises = self._walking[: state.DROP - state.SPEED_NOISE]  # in the order of their rows
         self._noises = tuple(np.array(column, float) for column in zip(*noises, strict=True))
         self._prior = _prior_particle(scene, settings, space, parameters)
         if space.layout.delayed:
             self._prior[space.pair[-1, -1]] = self._inertia.delay**2
         _, levels, odds = self._noises
-        self._prior[state.SPEED_NOISE : STILL] = np.sqrt(np.sum(levels**2 * odds, axis=1))
+        self._prior[state.SPEED_NOISE : state.SEAT] = np.sqrt(np.sum(levels**2 * odds, axis=1))[:-1]
 
     def draw(self, center: Floats, velocity: Floats | None, rng: np.random.Generator) -> Particles:
         count = center.shape[1]

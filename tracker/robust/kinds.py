@@ -23,6 +23,7 @@ class Kind(NamedTuple):
     spread: float  # cells, at first
     roughness: float  # m more at first, by which a body's outline departs from an ellipse
     least_spread: float  # cells; learning stops here, since errors persist
+    wander: float  # the share of the stated deviations that is added, as antennas turn
     most_spread: float  # times the first guess; more would let a wall echo pass
     lasting: float  # the share of the spread that lasts, as the outline's difference from a centre
     gate: float  # deviations, as first guessed, within which it fits the track
@@ -57,6 +58,7 @@ DIRECT = Kind(
     spread=0.015,
     roughness=0.0,
     least_spread=0.011,
+    wander=0.6,
     most_spread=2.0,
     lasting=0.5,
     gate=1.5,
@@ -107,7 +109,8 @@ ECHO = DIRECT._replace(
 RANGE = DIRECT._replace(
     law=READING,
     spread=0.1,
-    least_spread=0.1,
+    least_spread=0.06,
+    wander=0.0,
     most_spread=6.0,
     gate=1.0,
     blame=1.0,
@@ -116,9 +119,9 @@ RANGE = DIRECT._replace(
     most_detection=0.98,
     shadow_detection=0.98,
     lateness=0.3,
-    fade_rate=0.03,
+    fade_rate=0.003,
     return_rate=1.0,
-    standing_fade_rate=0.03,
+    standing_fade_rate=0.003,
     standing_return_rate=1.0,
     scatter=0.0,
     strays=0.002,

@@ -26,8 +26,8 @@ class Walking(NamedTuple):
     swing: Noise = Noise(0.1, (0.003, 0.03, 0.1), (0.5, 0.25, 0.25))  # m: pocket, chest, hand
     mount: Noise = Noise(1.0, (0.005, 0.4, 0.0), (0.98, 0.02, 0.0))  # m/root s: changing hands
     shape: Noise = Noise(1.0, (0.005, 0.03, 0.0), (0.98, 0.02, 0.0))  # m/root s: lifting an arm
-    posture: Noise = Noise(1.0, (0.005, 0.3, 0.0), (0.95, 0.05, 0.0))  # m/root s: sitting down
     sidestep: Noise = Noise(0.2, (0.01, 0.1, 0.0), (0.6, 0.4, 0.0))  # m/root s: swaying along
+    seat: Noise = Noise(0.5, (0.0, 0.43, 0.0), (0.8, 0.2, 0.0))  # m by which sitting lowers a head
     stop_rate: float = 0.1  # 1/s; with the next, a person stands for a quarter of the time
     go_rate: float = 0.3  # 1/s
     roundness: float = 0.85  # the prior correlation of the semi-axes: a large body is so both ways
@@ -44,8 +44,11 @@ class Inertia(NamedTuple):
     turn_time: float = 1.0  # s for which a turn goes on
     swing_time: float = 0.25  # s, a quarter of an arm's swing
     standing_sway: float = 0.015  # m per root second, of a person who stands
+    sitting_speed: float = 0.5  # m/s, of sitting down and getting up
+    shuffling: float = 0.4  # m/s; whoever is faster does not sit
+    t_height: float = 1.0
     heading_spread: float = 0.35  # rad; a particle that is less sure cannot be linearised
-    delay_time: float = 200.0  # s for which the delay that the device's links share stays the same
+    delay_time: float = 30.0  # s for which the delay that the device's links share stays the same
     delay: float = 0.5  # m, its deviation about a first guess where the device's clock is free
 
 
@@ -57,7 +60,6 @@ class Paths(NamedTuple):
     outlier_share: float = 0.05  # of first paths, which merge with a neighbour
     outlier_factor: float = 9.0  # on their variance
     fading: float = 0.7  # the deviation of an open direct path's log-power
-    slack_share: float = 0.6  # of an offset's deviation, which wanders with the antennas' bearing
     blur: float = 0.075  # cells within which two paths are one
 
     # A shadowed link.

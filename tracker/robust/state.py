@@ -17,9 +17,10 @@ from tracker.settings import Settings
 # Last, where it is not known to be 0, comes the delay that all of the device's links share.
 X, Y, SPEED, HEADING, TURN, AHEAD, LEFT, SWING, HALF_LENGTH, HALF_WIDTH = range(10)
 DEVICE_HEIGHT, BODY_HEIGHT = 10, 11
-# The sampled variables are a particle's last rows: noise levels, and 1 if it stands still.
-SPEED_NOISE, TURN_NOISE, SWING_SIZE, MOUNT_NOISE, SHAPE_NOISE, POSTURE_NOISE = range(-8, -2)
-SIDESTEP, STILL = -2, -1
+# The sampled variables are a particle's last rows: noise levels, how far it would drop by sitting
+# down, how far it has, and 1 if it stands still.
+SPEED_NOISE, TURN_NOISE, SWING_SIZE, MOUNT_NOISE, SHAPE_NOISE, SIDESTEP = range(-9, -3)
+SEAT, DROP, STILL = range(-3, 0)
 
 _BACKWARDS = 0.15  # m/s, from which a particle is turned round
 _REVERSED = (SPEED, AHEAD, LEFT, SWING)
