@@ -97,7 +97,7 @@ def test_a_step_without_noise_is_an_extended_kalman_prediction(still):
     _dynamics.advance(
         particles, SPACE.layout, np.float32(0.1), np.zeros(0, np.float32), DEFAULTS.inertia
     )
-    always = 0.1 * np.diag([(0.015 * still) ** 2] * 2 + [0] * 10)
+    always = 0.1 * np.diag([(0.015 * still) ** 2] * 2 + [0] * 6 + [0.007**2] * 4)
     jacobian = slopes_of(moved)
     np.testing.assert_allclose(particles[:SIZE, 0], moved(MEAN), atol=1e-5)
     np.testing.assert_allclose(
@@ -211,9 +211,8 @@ def test_the_update_is_the_posterior_that_numerical_integration_gives():
     def peaks(variance, delay=0.0):
         return stats.norm.pdf(lengths[:, None] + delay, distances, np.sqrt(variance)).sum(axis=1)
 
-    noise, odd = 0.02**2 + DEFAULTS.kinds.direct.bound_factor * 1e-5, PATHS.outlier_share
-    sharp = (1 - odd) * peaks(noise) + odd * peaks(PATHS.outlier_factor * noise)
-    if_open = 0.3 * (1 - 0.7 + 0.7 * 2 / 0.2 * sharp)
+    noise = 0.02**2 + 1e-5
+    if_open = 0.3 * (1 - 0.7 + 0.7 * 2 / 0.2 * peaks(noise))
     if_shadowed = 0.3 * (1 - 0.3 + 0.3 * 0.5 / 0.2 * peaks(noise + 0.03**2, 0.03))
     joint = prior * (0.6 * if_open + 0.4 * if_shadowed)
 
@@ -247,5 +246,5 @@ def test_belief_propagation_gives_the_marginals_of_all_assignments():
 
 def test_the_laws_of_power_are_densities():
     excess = np.geomspace(1e-4, 1e12, 900)
-    for law in lambda at: _laws.fading(at, 50.0, 8.0, PATHS), lambda at: _laws.lomax(at, 4.0, 0.5):
+    for law in lambda at: _laws.fading(at, 50.0), lambda at: _laws.lomax(at, 4.0, 0.5):
         assert np.trapezoid([law(at) for at in excess], excess) == pytest.approx(1, abs=2e-3)

@@ -102,11 +102,10 @@ def _drift(particles: Particles, layout: Layout, interval: f32, inertia: Inertia
         _diffuse(particles[pair[variable, variable]], sway, interval)
     for variable in (state.AHEAD, state.LEFT):
         _diffuse(particles[pair[variable, variable]], particles[state.MOUNT_NOISE], interval)
-    for variable in (state.HALF_LENGTH, state.HALF_WIDTH):
-        _diffuse(particles[pair[variable, variable]], particles[state.SHAPE_NOISE], interval)
+    slow = np.full(count, inertia.drift, f32)
+    for variable in range(state.HALF_LENGTH, len(pair) - layout.delayed):
+        _diffuse(particles[pair[variable, variable]], slow, interval)
     if layout.spatial:
-        for variable in (state.DEVICE_HEIGHT, state.BODY_HEIGHT):
-            _diffuse(particles[pair[variable, variable]], particles[state.SHAPE_NOISE], interval * f32(inertia.t_height**2))
         _sit(particles, f32(inertia.sitting_speed) * interval, f32(inertia.shuffling))
 
 

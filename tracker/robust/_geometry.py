@@ -34,6 +34,7 @@ PATH_ROWS = 10
 DIRECT_VARIABLES = np.array([X, Y, HEADING, AHEAD, LEFT, state.SWING, state.DEVICE_HEIGHT, -1])
 ECHO_VARIABLES = np.array([X, Y, HEADING, HALF_LENGTH, HALF_WIDTH, state.BODY_HEIGHT])
 
+_TINY = f32(1e-8)  # keeps a divisor from 0
 _ROUND_THE_BODY = 2.5  # radii of extra path from the device over the outline
 _NEAR = f32(1e-4)  # m^2 under each root, so that an anchor's own position has a gradient
 
@@ -128,15 +129,15 @@ def _echo(
     # Where the body covers the line between the anchors, the first path is that line.
     for n in range(particles.shape[1]):
         cos, sin = cos_sin(particles[HEADING, n])
-        slope = length(out[BY_X, n], out[BY_Y, n], f32(1e-8))
+        slope = length(out[BY_X, n], out[BY_Y, n], _TINY)
         ahead = (out[BY_X, n] * cos + out[BY_Y, n] * sin) / slope
         left = (out[BY_Y, n] * cos - out[BY_X, n] * sin) / slope
         half_length, half_width = particles[HALF_LENGTH, n], particles[HALF_WIDTH, n]
-        radius = length(half_length * ahead, half_width * left, f32(1e-8))
+        radius = length(half_length * ahead, half_width * left, _TINY)
         curvature = (f32(1) - f32(0.25) * slope * slope) / focus[n]
-        reach = min(radius, slope / max(curvature, f32(1e-6)))
+        reach = min(radius, slope / max(curvature, _TINY))
         left_over = slope - reach * curvature
-        out[LENGTH, n] = max(out[LENGTH, n] - reach * f32(0.5) * (slope + left_over), f32(0.01))
+        out[LENGTH, n] = max(out[LENGTH, n] - reach * f32(0.5) * (slope + left_over), _NEAR)
         out[BY_X, n] *= left_over / slope
         out[BY_Y, n] *= left_over / slope
         scale = -left_over / radius
@@ -151,4 +152,4 @@ def _bend(particles: Particles, pair: Integers, out: Particles) -> None:
     """Set the variance to what a circle's curvature adds across an uncertain position."""
     x, y = particles[pair[X, X]], particles[pair[Y, Y]]
     for n in range(particles.shape[1]):
-        out[VARIANCE, n] = ((x[n] + y[n]) / (f32(2) * out[LENGTH, n])) ** 2 + f32(1e-6)
+        out[VARIANCE, n] = ((x[n] + y[n]) / (f32(2) * out[LENGTH, n])) ** 2

@@ -79,7 +79,7 @@ def learn(
         link.wake += (wake - seen * link.wake) / (link.sightings + paths.prior_scans)
         link.wake = max(link.wake, paths.least_share * link.kind.wake)
         if edge < np.inf:
-            _count_noise(link, found, edge - leeway(link), shared[NOISE], paths)
+            _count_noise(link, found, edge - leeway(link, link.spread), shared[NOISE], paths)
             link.scans += 1
             link.echoes += _pace(link, link.scans, paths) * (echoes / paths.window - link.echoes)
             link.echoes = max(link.echoes, paths.least_share * link.kind.echoes / link.cell)
@@ -109,15 +109,12 @@ def _learn_rates(links: Table, counts: Floats, paths: Paths) -> None:
         kind, shared, least = link.kind, counts[link.peers], paths.least_share
         link.detection = _rate(shared[FIRST], kind.most_detection, kind.least_detection, paths)
         most = kind.shadow_detection
-        link.shadow_detection = _rate(
-            shared[SHADOWED], most, paths.least_shadow_share * most, paths
-        )
+        link.shadow_detection = _rate(shared[SHADOWED], most, least * most, paths)
         link.noise_share = _rate(shared[NOISE], 1.0, least, paths)
         link.scatter = max(_mean(shared[SCATTER], kind.scatter, paths), least * kind.scatter)
-        # Only new trials displace old ones, so what the last shadow taught holds until the next.
-        for own in shared:
-            if own[TRIALS] > paths.t_counts:
-                own[HITS], own[TRIALS] = own[HITS] * paths.t_counts / own[TRIALS], paths.t_counts
+        for own in shared:  # what the last shadow taught holds until the next
+            kept = paths.most_trials / max(own[TRIALS], paths.most_trials)
+            own[HITS], own[TRIALS] = own[HITS] * kept, own[TRIALS] * kept
 
 
 @kernel
@@ -135,5 +132,5 @@ def _learn_spread(link: Table, own: Table, origin: Floats, paths: Paths) -> None
     link.fits += origin[FIRST]
     share = link.spread / first_variance(link, own)
     link.spread *= 1 + _pace(link, link.fits, paths) * share * origin[MISFIT]
-    least = (link.kind.least_spread * link.cell) ** 2 + (link.kind.wander * link.slack) ** 2
+    least = (link.kind.spread * link.cell) ** 2 + (link.kind.wander * link.slack) ** 2
     link.spread = max(min(link.spread, link.kind.most_spread**2 * link.promised), least)

@@ -21,28 +21,32 @@ _OUTLINE = ((0.037, 0.033), (0.26, 0.097), (0.70, 0.16))
 _LARGEST = 1e150  # keeps a product of very many ratios finite
 _LAYER = np.exp(4.0)  # the ratio between one level of a likelihood and the next
 _MOST_EXPECTED = 50.0  # detections; keeps the chance of none above 0
-_WAKE_REACH = 6.0  # of its length; beyond that it adds nothing
 _MOST_BINS = 1024
 MOST_BUMPS = 64
-TERMS_PER_DETECTION = 3
+TERMS_PER_DETECTION = 2  # it is the first path of an open link, or of a shadowed one
+TAIL = 6.0  # deviations, beyond which a Gaussian counts as 0
+FINEST = 1e-8  # m^2, the least variance of a length
+_SURE = 3.0  # deviations by which a path must be early to precede the first
+_STEP = 0.02  # m, or cells if those are longer, between the entries of a table
+_SHALLOW = 0.01  # the lowest level of a table that is worth a Gaussian
 
 
 @kernel
 def first_variance(link: Table, own: Table) -> float:
     """Return the variance of a detection about the first path of an open link, in m^2."""
-    return float(link.kind.bound_factor * own.bound + link.spread)
+    return float(own.bound + link.spread)
 
 
 @kernel
-def leeway(link: Table) -> float:
-    """Return by how many metres a detection may come early without preceding the first path."""
-    return float(np.sqrt((link.kind.precursor * link.cell) ** 2 + 9 * link.spread))
+def leeway(link: Table, spread: float) -> float:
+    """Return by how many metres a detection may come early without preceding a first path."""
+    return float(np.sqrt((link.kind.precursor * link.cell) ** 2 + _SURE**2 * spread))
 
 
 @kernel
 def normal(miss: float, variance: float) -> float:
-    """Return the Gaussian density, and 0 from six deviations on."""
-    if miss * miss > 36 * variance:
+    """Return the Gaussian density, and 0 far from the mean."""
+    if miss * miss > TAIL**2 * variance:
         return 0.0
     return float(bell(f32(miss * miss / variance)) / np.sqrt(2 * np.pi * variance))
 
@@ -50,8 +54,8 @@ def normal(miss: float, variance: float) -> float:
 @kernel
 def scatter_density(own: Table, view: Table, late: float, blur: float, paths: Paths) -> float:
     """Return the density of a person's scatter at a detection `late` m behind their first path."""
-    total, blur = 0.0, blur + paths.shell**2 + own.bound
-    if late > view.extent and (late - view.extent) ** 2 > 25 * blur + view.extent**2:
+    total, blur = 0.0, blur + own.bound
+    if late > view.extent and (late - view.extent) ** 2 > TAIL**2 * blur + view.extent**2:
         return 0.0
     for mean, deviation in _OUTLINE:
         total += normal(
@@ -63,7 +67,7 @@ def scatter_density(own: Table, view: Table, late: float, blur: float, paths: Pa
 @kernel
 def wake_density(own: Table, late: float, paths: Paths) -> float:
     """Return the density of the echoes that trail a person, `late` m behind their first path."""
-    if not (own.wake and 0 < late < _WAKE_REACH * own.wake_length):
+    if not (own.wake and 0 < late < TAIL * own.wake_length):
         return 0.0
     length, onset = own.wake_length, paths.wake_onset
     shape = bell(f32(2 * late / length)) * (1 - bell(f32(2 * late / onset)))
@@ -90,7 +94,7 @@ def gaussian_terms(
 
     Masses leave out the chance that the link is open, or shadowed.
     """
-    early, count, preceded = leeway(link), 0, 1.0
+    early, count, preceded = leeway(link, link.spread), 0, 1.0
     passed, silent = link.begin, silence(link, view)
     for at in range(link.begin, link.end):
         own = found[at]
@@ -99,7 +103,7 @@ def gaussian_terms(
             passed += 1
         variance = first_variance(link, own)
         shadowed = variance + own.delay**2  # the delay is as unsure as it is large
-        reach = 12 * np.sqrt(shadowed)
+        reach = TAIL * np.sqrt(shadowed)
         if not view.low - reach < own.distance < view.high + reach:
             continue
         mass = view.detection * own.first * silent
@@ -109,21 +113,16 @@ def gaussian_terms(
                 ratio = body_density(found[other], view, late, link.spread, paths)
                 mass = min(mass * (1 + ratio / rivalry[other].rest), _LARGEST)
         weight = preceded / rivalry[at].rest
-        for part in range(TERMS_PER_DETECTION if view.shadow_detection else 2):
-            term = out[count]
-            term.mean, term.detection, term.open = own.distance, at, part < 2
-            if part == 0:
-                term.mass, term.variance = weight * mass * (1 - paths.outlier_share), variance
-            elif part == 1:
-                term.mass = weight * mass * paths.outlier_share
-                term.variance = variance * paths.outlier_factor
-            else:
-                term.mass = weight * view.shadow_detection * own.shadowed
-                term.mean, term.variance = own.distance - own.delay, shadowed
-            count += 1
+        term, late_term = out[count], out[count + 1]
+        term.detection = late_term.detection = at
+        term.mass, term.open = weight * mass, True
+        term.mean, term.variance = own.distance, variance
+        late_term.mass, late_term.open = weight * view.shadow_detection * own.shadowed, False
+        late_term.mean, late_term.variance = own.distance - own.delay, shadowed
+        count += TERMS_PER_DETECTION
     if link.kind.law != FADING:  # where the first path stands out, scatter alone adds nothing
         return count
-    step = max(0.02, 0.02 * link.cell, (view.high - view.low) / _MOST_BINS)
+    step = max(_STEP, _STEP * link.cell, (view.high - view.low) / _MOST_BINS)
     table = tabulate(link, found, rivalry, view, early, step, paths)
     floor = silent * (1 - view.detection)
     return count + as_gaussians(table, view.low, step, floor, out[count : count + MOST_BUMPS])
@@ -145,7 +144,7 @@ def tabulate(
         later = preceded[beyond:]
         for index in range(len(later)):
             later[index] *= rivalry[at].ahead
-        if own.distance - view.high < _WAKE_REACH * own.wake_length + view.extent:
+        if own.distance - view.high < TAIL * own.wake_length + view.extent:
             _profile(own, view, f32(last), f32(step), link.spread, paths, ratio)
             for index in range(size):
                 product = table[index] * (1 + ratio[index] / rivalry[at].rest)
@@ -167,7 +166,7 @@ def _profile(
         rise = max(f32(1) - bell(f32(2) * late / onset), f32(0))
         out[index] = gain * rise * bell(f32(2) * late / length)
     for mean, deviation in _OUTLINE:
-        variance = blur + paths.shell**2 + own.bound + (deviation * view.extent) ** 2
+        variance = blur + own.bound + (deviation * view.extent) ** 2
         gain = f32(view.scatter * own.scatter / len(_OUTLINE) / np.sqrt(2 * np.pi * variance))
         middle, scale = (
             f32(last - (paths.depth + mean * view.extent) / step),
@@ -175,7 +174,7 @@ def _profile(
         )
         for index in range(len(out)):
             squared = (f32(index) - middle) ** 2 * scale
-            out[index] += gain * bell(squared) if squared < 36 else f32(0)
+            out[index] += gain * bell(squared) if squared < TAIL**2 else f32(0)
 
 
 @kernel
@@ -189,7 +188,7 @@ def as_gaussians(table: Floats, start: float, step: float, scale: float, out: Ta
     count, top = 0, 0.0
     for value in table:
         top = value if value > top else top
-    while top > 0.01:
+    while top > _SHALLOW:
         bottom = top / _LAYER if top > _LAYER else 0.0
         mass = first = second = 0.0
         for index in range(len(table)):
@@ -199,9 +198,8 @@ def as_gaussians(table: Floats, start: float, step: float, scale: float, out: Ta
                 first += height * index
                 second += height * index * index
             last = index == len(table) - 1
-            crest = not last and table[max(index - 1, 0)] < table[index] >= max(
-                table[index + 1], 1.01 * top
-            )
+            crest = not last and table[max(index - 1, 0)] < table[index] >= table[index + 1]
+            crest = crest and table[index] > top
             if mass > 0 and (height <= 0 or last or crest):
                 if count < len(out):
                     term, mean = out[count], first / mass

@@ -11,6 +11,7 @@ from tracker.robust.parameters import Paths
 from tracker.robust.records import Table
 
 _ROUNDS = 4
+_LEAST_CHANCE = 1e-9  # since it is divided by
 
 
 @kernel
@@ -30,7 +31,7 @@ def share(
     people = len(existence)
     for number in range(len(links)):
         link = links[number]
-        size, early = link.end - link.begin, leeway(link)
+        size, early = link.end - link.begin, leeway(link, link.spread)
         # The newcomer's rows stay empty.
         scatter, claim = np.zeros((people + 1, size)), np.zeros((people + 1, size))
         clear, missed = np.ones((people + 1, size)), np.ones(people + 1)
@@ -46,7 +47,7 @@ def share(
                 variance = view.variance + first_variance(link, own)
                 claim[person, at] = (1 - missed[person]) * own.first * normal(late, variance)
                 behind = math.erfc(-(late + early) / np.sqrt(2 * view.variance)) / 2
-                clear[person, at] = max(1 - there * behind, 1e-9)
+                clear[person, at] = max(1 - there * behind, _LEAST_CHANCE)
         all_scatter, all_clear = np.zeros(size), np.ones(size)
         for person in range(people):
             for at in range(size):
@@ -60,7 +61,7 @@ def share(
                 mine.ahead = mine.rest - own.echo * min(all_clear[at] / clear[person, at], 1.0)
                 claim[person, at] /= mine.rest
 
-        taken = _propagate(claim, missed, int(paths.t_rounds))
+        taken = _propagate(claim, missed)
         for person in range(people + 1):
             preceded = 1.0
             for at in range(size):
@@ -76,14 +77,14 @@ def share(
 
 
 @kernel
-def _propagate(claim: Floats, missed: Floats, rounds: int = 4) -> Floats:
+def _propagate(claim: Floats, missed: Floats) -> Floats:
     """Return, per person and detection, the odds that somebody else takes it as their first path.
 
     `claim` (P, K) is each pair's weight, and `missed` (P,) that of a person taking none.
     """
     people, size = claim.shape
     wish, taken = np.zeros((people, size)), np.zeros((people, size))
-    for _ in range(rounds):
+    for _ in range(_ROUNDS):
         wishes = np.zeros(size)
         for person in range(people):
             total = 0.0

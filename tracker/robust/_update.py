@@ -12,13 +12,13 @@ from tracker._simd import INV_SQRT_2PI, bell, extremes
 from tracker.models import Particles
 from tracker.robust._geometry import LENGTH, PATH_ROWS, VARIANCE, linearise
 from tracker.robust._kalman import correct
-from tracker.robust._links import MOST_BUMPS, TERMS_PER_DETECTION, gaussian_terms, leeway, silence
+from tracker.robust._links import FINEST, MOST_BUMPS, TERMS_PER_DETECTION, gaussian_terms, leeway, silence
 from tracker.robust.parameters import Paths
 from tracker.robust.records import TERM, Table
 from tracker.robust.state import Layout
 
 _CUTOFF = f32(100)  # squared deviations; a term's mass can be so large that its tail must end
-_NEGLIGIBLE = 1e-3  # of the floor
+_NEGLIGIBLE = 1e-3  # of a likelihood
 
 
 class Evidence(NamedTuple):
@@ -52,7 +52,7 @@ def update(
         linearise(particles, layout, number, link.kind.geometry, path, cross)
         mean, variance, choice = path[LENGTH], path[VARIANCE], drawn[number]
         for n in range(size):
-            variance[n] = max(variance[n], f32(1e-8))
+            variance[n] = max(variance[n], f32(FINEST))
         _precedence(mean, variance, link, scan, likelihood[number])
         visible = particles[layout.visible + number]
         silent, dark = (1 - view.detection) * silence(link, view), 1 - view.shadow_detection
@@ -76,10 +76,10 @@ def _precedence(
     mean: Particles, variance: Particles, link: Table, scan: Evidence, out: Floats
 ) -> None:
     """Multiply `out` (N,) by the cost of the detections that precede each particle's first path."""
-    early, high = leeway(link), extremes(mean)[1]
+    early, high = leeway(link, link.spread), extremes(mean)[1]
     for at in range(link.begin, link.end):
         limit, loss = f32(scan.found[at].distance + early), f32(1 - scan.rivalry[at].ahead)
-        if limit < high and loss > 0.01:
+        if limit < high and loss > _NEGLIGIBLE:
             for n in range(len(mean)):
                 beyond = (mean[n] - limit) / (f32(2) * np.sqrt(variance[n]))
                 out[n] *= f32(1) - loss * min(max(beyond, f32(0)), f32(1))

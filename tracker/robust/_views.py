@@ -9,7 +9,7 @@ from channel.jit import kernel
 from tracker.models import Particles
 from tracker.robust._geometry import BY_X, BY_Y, LENGTH, PATH_ROWS, VARIANCE, extent, linearise
 from tracker.robust._laws import detected_shares
-from tracker.robust._links import first_variance, leeway, normal, scatter_density, wake_density
+from tracker.robust._links import FINEST, TAIL, first_variance, leeway, normal, scatter_density, wake_density
 from tracker.robust._update import Evidence
 from tracker.robust.parameters import Paths
 from tracker.robust.records import FIRST, MISFIT, SCATTER, SHADOWED, WAKE, Table
@@ -24,22 +24,12 @@ _LEAST_DETECTION = 1e-3  # 0 stands for a link that cannot show the person
 @kernel
 def shade(particles: Particles, layout: Layout, links: Table, interval: float) -> None:
     """Move each particle's chance that a link is open on by `interval` s."""
-    still = particles[STILL]
     for number in range(len(links)):
         own, kind = particles[layout.visible + number], links[number].kind
-        keep, back = _chain(kind.fade_rate, kind.return_rate, interval)
-        rest, resume = _chain(kind.standing_fade_rate, kind.standing_return_rate, interval)
+        rate = kind.fade_rate + kind.return_rate
+        kept = np.exp(-rate * interval) * (kind.fade_rate > 0)
         for n in range(len(own)):
-            own[n] = own[n] * rest + resume if still[n] else own[n] * keep + back
-
-
-@kernel
-def _chain(fade: float, back: float, interval: float) -> tuple[f32, f32]:
-    """Return the factor and the summand by which a two-state Markov chain's chance moves on."""
-    if not fade:
-        return f32(0), f32(1)
-    kept = np.exp(-(fade + back) * interval)
-    return f32(kept), f32((1 - kept) * back / (fade + back))
+            own[n] = own[n] * f32(kept) + f32((1 - kept) * kind.return_rate / rate)
 
 
 @kernel
@@ -66,18 +56,18 @@ def expect(
         view.low, view.high = np.inf, -np.inf
         length = square = visible = radius = slope = 0.0
         for n in range(size):
-            at, reach = float(path[LENGTH, n]), 4 * np.sqrt(abs(path[VARIANCE, n])) + _MARGIN
+            at, reach = float(path[LENGTH, n]), TAIL * np.sqrt(abs(path[VARIANCE, n])) + _MARGIN
             view.low, view.high = min(view.low, at - reach), max(view.high, at + reach)
             length, square = length + at, square + at * at + path[VARIANCE, n]
             visible += sample[layout.visible + number, n]
             radius += (sample[HALF_LENGTH, n] + sample[HALF_WIDTH, n]) / 2
             slope += np.sqrt(path[BY_X, n] ** 2 + path[BY_Y, n] ** 2)
         view.length, view.visible = length / size, visible / size
-        view.variance = max(square / size - view.length**2, 1e-6)
+        view.variance = max(square / size - view.length**2, FINEST)
         view.extent = extent(link.kind.geometry, radius / size, slope / size)
         if not view.high - view.low < _WIDEST:
             continue
-        view.first_share, view.scatter_share = detected_shares(link, view.length, paths)
+        view.first_share, view.scatter_share = detected_shares(link, view.length)
         view.detection = max(link.detection * view.first_share, _LEAST_DETECTION)
         view.shadow_detection = link.shadow_detection
         view.scatter = link.scatter * view.scatter_share
@@ -143,7 +133,7 @@ def _merit(link: Table, view: Table, scan: Evidence, credit: float, paths: Paths
     It is what tells a person from a place that fits some of another's echoes.
     """
     chance = view.detection * (view.visible if view.shadow_detection else paths.seldom_hidden)
-    early = leeway(link)
+    early = leeway(link, link.spread)
     fit, preceded, passed, missed = 0.0, 1.0, link.begin, 1 - chance
     for at in range(link.begin, link.end):
         own = scan.found[at]

@@ -4,7 +4,6 @@ The particles know the rest of it as one of their variables, so half a metre is 
 """
 
 import numpy as np
-from scipy.stats import qmc
 
 from channel import Scene
 from channel.arrays import Floats
@@ -12,26 +11,26 @@ from tracker.initiation import search_area
 from tracker.models import Scan
 
 _PLACES = 2048  # that are tried while nobody is followed
-_CLEAR = 2.0  # times the threshold; no noise is that strong
 
 
 class Clock:
-    """Guesses the delay of each scan of a `scene`."""
+    """Guesses the delay of each scan of a `scene`, from its first paths of a `clear` power."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, clear: float) -> None:
+        self._clear = clear
         self._scene, (low, high) = scene, search_area(scene)
-        places = low + qmc.Sobol(2, scramble=False).random(_PLACES) * (high - low)
+        places = low + np.random.default_rng(0).random((_PLACES, 2)) * (high - low)
         self._lengths = scene.path_lengths(places, places)
 
     def delay(self, scan: Scan, device: Floats | None) -> float:
         """Return the delay in m, for a `device` (2,) that is about there, or else anywhere."""
         given, first = scan.detections, np.full(len(scan.available), np.inf)
-        clear = ~(given.amplitude < _CLEAR * given.threshold)
+        clear = ~(given.amplitude**2 < self._clear)
         np.minimum.at(first, given.indices[1][clear], given.distance[clear])
         heard = self._scene.active & scan.available & (first < np.inf)
         if not heard.any():
             return 0.0
         lengths = self._lengths if device is None else self._scene.path_lengths(device, device)
         delays = np.sort(np.atleast_2d(first - lengths)[:, heard], axis=1)
-        guess = delays[:, (heard.sum() - 1) // 3, None]  # a blocked link is late, and none is early
+        guess = delays[:, (heard.sum() - 1) // 2, None]  # a blocked link is late, and none is early
         return float(guess[np.sqrt(np.abs(delays - guess)).sum(axis=1).argmin(), 0])

@@ -87,7 +87,7 @@ def _judge(
             score.jitter, score.last = score.jitter + checks.pace * change, late
 
     # Nothing may precede the first path. One that is missing may be shadowed, or too weak.
-    allowed = np.sqrt(leeway(link) ** 2 - 9 * link.spread + 9 * link.promised)
+    allowed = leeway(link, link.promised)
     if earliest < -allowed:
         hit, blame = hit * (1 - alone * checks.preceded), alone
     else:

@@ -19,6 +19,8 @@ from tracker.robust.summary import summarise
 from tracker.settings import Settings
 
 _AT_ONCE = 1e-9  # s
+_PLACED = 0.2  # m, the deviation of a new particle: a cell of the search
+_OPEN = 0.8  # the chance of an open link at first
 
 
 class Gait:
@@ -53,7 +55,7 @@ class Gait:
                 velocity[:, None], self._settings.start_velocity_deviation, (2, count)
             )
             particles[SPEED], particles[HEADING] = np.hypot(x, y), np.arctan2(y, x)
-            particles[self._space.pair[SPEED, SPEED]] = 0.1**2
+            particles[self._space.pair[SPEED, SPEED]] = self._settings.start_velocity_deviation**2
         self._switch(particles, math.inf, rng)
         return particles
 
@@ -94,17 +96,15 @@ def _prior_particle(
 ) -> Particles:
     """Return the rows of a particle at the origin."""
     smallest, largest = settings.body_radius
-    radius = ((smallest + largest) / 2, (largest - smallest) / 4)
-    offset = (0.0, 0.4 * settings.max_offset)
+    radius = _within(smallest, largest)
+    offset = _within(-settings.max_offset, settings.max_offset)
     priors: dict[int, tuple[float, float]] = {  # mean and deviation
-        state.X: (0.0, 0.2),
-        state.Y: (0.0, 0.2),
-        SPEED: (0.25 * settings.max_speed, 0.2 * settings.max_speed),
+        state.X: (0.0, _PLACED),
+        state.Y: (0.0, _PLACED),
+        SPEED: _within(0.0, settings.max_speed / 2),
         HEADING: (0.0, parameters.inertia.heading_spread),
-        state.TURN: (0.0, 0.5),
         state.AHEAD: offset,
         state.LEFT: offset,
-        state.SWING: (0.0, 0.01),
         state.HALF_LENGTH: radius,
         state.HALF_WIDTH: radius,
     }
@@ -116,14 +116,16 @@ def _prior_particle(
     particle = np.zeros(space.rows, f32)
     for variable, (mean, deviation) in priors.items():
         particle[variable], particle[space.pair[variable, variable]] = mean, deviation**2
-    particle[space.pair[state.HALF_LENGTH, state.HALF_WIDTH]] = (
-        parameters.walking.roundness * radius[1] ** 2
-    )
     if space.layout.spatial:  # Where the floor lies is unknown to both heights alike.
         shared = min(scene.height_deviations) ** 2 - CHEST_DEVIATION**2
         particle[space.pair[state.DEVICE_HEIGHT, state.BODY_HEIGHT]] = max(shared, 0.0)
-    particle[space.visible] = 0.8
+    particle[space.visible] = _OPEN
     return particle
+
+
+def _within(low: float, high: float) -> tuple[float, float]:
+    """Return the mean and the deviation of what lies anywhere between two limits."""
+    return (low + high) / 2, (high - low) / math.sqrt(12)
 
 
 @kernel

@@ -18,7 +18,8 @@ _BIN = 0.02  # of a cell
 _BINS = 4096  # path lengths wrap around after as many
 _LINE = np.maximum(2.5 - np.abs(np.arange(-16, 17)), 0) / 6.5
 _SHARPNESS = _LINE - 2 / len(_LINE)  # a line counts for what it has above twice its surroundings
-_FIRST_SCANS = 5  # that the empty map counts for
+_AHEAD = 0.3  # cells by which a stray must precede everybody
+_FLOOR = np.float32(1e-20)  # keeps clear of subnormal numbers, which are slow
 _STRETCH, _STRETCHES = 0.4, 256  # m; nothing is mapped beyond as many
 
 
@@ -35,10 +36,10 @@ class Maps(NamedTuple):
     scans: Floats
 
 
-def empty_maps(links: int) -> Maps:
+def empty_maps(links: int, paths: Paths) -> Maps:
     """Return the maps before the first scan. No link is `mapped` yet."""
     mapped = np.zeros(links, bool)
-    lines, pace = np.zeros((links, _BINS), np.float32), np.full(links, 1 / _FIRST_SCANS)
+    lines, pace = np.zeros((links, _BINS), np.float32), np.full(links, 1 / paths.prior_scans)
     return Maps(mapped, lines, pace, *np.zeros((2, links, _STRETCHES)))
 
 
@@ -68,12 +69,12 @@ def add_to_maps(maps: Maps, links: Table, found: Table, weights: Floats, paths: 
         link, lines = links[number], maps.lines[number]
         if not (maps.mapped[number] and link.available):
             continue
-        slowest = -np.expm1(-link.waited / max(paths.ghost_memory, paths.ghost_dwell * link.cell))
+        slowest = -np.expm1(-link.waited / paths.ghost_memory)
         pace = maps.pace[number] = max(maps.pace[number] / (1 + maps.pace[number]), slowest)
         kept = np.float32(1 - pace)
-        for at in range(_BINS):  # the constant keeps clear of subnormal numbers, which are slow
-            lines[at] = lines[at] * kept + np.float32(1e-20)
-        clear = link.edge - 4 * paths.blur * link.cell if link.edge < np.inf else 0.0
+        for at in range(_BINS):
+            lines[at] = lines[at] * kept + _FLOOR
+        clear = link.edge - _AHEAD * link.cell if link.edge < np.inf else 0.0
         ahead = int(min(max(clear / _STRETCH, 0.0), _STRETCHES))
         for at in range(ahead):
             maps.strays[number, at] *= 1 - slowest

@@ -19,10 +19,8 @@ class Kind(NamedTuple):
     law: int
 
     # How close the first path comes. Its spread beyond the Fisher bound is learnt.
-    bound_factor: float  # on the bound's variance, which assumes a lone path
-    spread: float  # cells, at first
-    roughness: float  # m more at first, by which a body's outline departs from an ellipse
-    least_spread: float  # cells; learning stops here, since errors persist
+    roughness: float  # m more at first, from a body's outline or a radio's delays
+    spread: float  # cells at the least, since errors persist
     wander: float  # the share of the stated deviations that is added, as antennas turn
     most_spread: float  # times the first guess; more would let a wall echo pass
     lasting: float  # the share of the spread that lasts, as the outline's difference from a centre
@@ -37,8 +35,6 @@ class Kind(NamedTuple):
     lateness: float  # m by which it is late there, whatever its power
     fade_rate: float  # 1/s, of an open link going into the shadow
     return_rate: float  # 1/s, of its coming back
-    standing_fade_rate: float  # the same while the person stands
-    standing_return_rate: float
 
     # What else is detected. The first three are first guesses.
     scatter: float  # per snapshot, from the rest of the body's outline
@@ -54,10 +50,8 @@ class Kind(NamedTuple):
 DIRECT = Kind(
     DIRECT_PATH,
     STEADY,
-    bound_factor=1.6,
-    spread=0.015,
     roughness=0.0,
-    least_spread=0.011,
+    spread=0.011,
     wander=0.6,
     most_spread=2.0,
     lasting=0.5,
@@ -70,8 +64,6 @@ DIRECT = Kind(
     lateness=0.0,
     fade_rate=0.5,
     return_rate=0.5,
-    standing_fade_rate=0.5,
-    standing_return_rate=0.5,
     scatter=0.5,
     wake=0.0,
     echoes=0.1,
@@ -86,30 +78,26 @@ DIRECT = Kind(
 ECHO = DIRECT._replace(
     geometry=BODY_ECHO,
     law=FADING,
-    bound_factor=1.0,
-    spread=0.03,
-    roughness=0.03,
-    least_spread=0.035,
+    roughness=0.04,
+    spread=0.035,
     lasting=1.5,
     gate=3.0,
     precursor=0.0,
     shadow_detection=0.0,
     fade_rate=0.03,
     return_rate=2.0,
-    standing_fade_rate=0.2,
-    standing_return_rate=0.3,
     wake=0.5,
     strays=0.02,
     disturbed=0.14,
     earlier_path=0.0,
     merging=0.075,
 )
-"""Between anchors, off the body's near side. Who stands may fade into the background."""
+"""Between anchors, off the body's near side."""
 
 RANGE = DIRECT._replace(
     law=READING,
-    spread=0.1,
-    least_spread=0.06,
+    spread=0.06,
+    roughness=0.08,
     wander=0.0,
     most_spread=6.0,
     gate=1.0,
@@ -121,8 +109,6 @@ RANGE = DIRECT._replace(
     lateness=0.3,
     fade_rate=0.003,
     return_rate=1.0,
-    standing_fade_rate=0.003,
-    standing_return_rate=1.0,
     scatter=0.0,
     strays=0.002,
     coherence=0.0,

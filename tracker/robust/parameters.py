@@ -21,16 +21,14 @@ class Noise(NamedTuple):
 class Walking(NamedTuple):
     """How people move. The particles with the right noise levels survive, which learns a gait."""
 
-    speed: Noise = Noise(0.6, (0.03, 0.2, 0.9), (0.4, 0.3, 0.3))  # m/s per root second
+    speed: Noise = Noise(0.6, (0.05, 0.4, 0.9), (0.3, 0.4, 0.3))  # m/s per root second
     turn: Noise = Noise(0.8, (0.15, 0.7, 2.5), (0.3, 0.4, 0.3))  # rad/s per root second
     swing: Noise = Noise(0.1, (0.003, 0.03, 0.1), (0.5, 0.25, 0.25))  # m: pocket, chest, hand
     mount: Noise = Noise(1.0, (0.005, 0.4, 0.0), (0.98, 0.02, 0.0))  # m/root s: changing hands
-    shape: Noise = Noise(1.0, (0.005, 0.03, 0.0), (0.98, 0.02, 0.0))  # m/root s: lifting an arm
     sidestep: Noise = Noise(0.2, (0.01, 0.1, 0.0), (0.6, 0.4, 0.0))  # m/root s: swaying along
     seat: Noise = Noise(0.5, (0.0, 0.43, 0.0), (0.8, 0.2, 0.0))  # m by which sitting lowers a head
     stop_rate: float = 0.1  # 1/s; with the next, a person stands for a quarter of the time
     go_rate: float = 0.3  # 1/s
-    roundness: float = 0.85  # the prior correlation of the semi-axes: a large body is so both ways
     taped: float = 0.07  # m, the deviation of a height that is stated
     overhang: float = 0.7  # 1/m; times a height's variance, a lower first guess: anchors hang high
     longest_step: float = 0.25  # s; a longer interval is predicted in parts, or turns would be lost
@@ -46,7 +44,7 @@ class Inertia(NamedTuple):
     standing_sway: float = 0.015  # m per root second, of a person who stands
     sitting_speed: float = 0.5  # m/s, of sitting down and getting up
     shuffling: float = 0.4  # m/s; whoever is faster does not sit
-    t_height: float = 1.0
+    drift: float = 0.007  # m per root second, of the body's size and the heights
     heading_spread: float = 0.35  # rad; a particle that is less sure cannot be linearised
     delay_time: float = 30.0  # s for which the delay that the device's links share stays the same
     delay: float = 0.5  # m, its deviation about a first guess where the device's clock is free
@@ -57,24 +55,21 @@ class Paths(NamedTuple):
 
     # The first path: the direct one, or the echo off the body's near side.
     worst_misfit: float = 6.0  # squared deviations; more is a wrong association, and not noise
-    outlier_share: float = 0.05  # of first paths, which merge with a neighbour
-    outlier_factor: float = 9.0  # on their variance
     fading: float = 0.7  # the deviation of an open direct path's log-power
+    first_fading: float = 3.0  # the same before any has been seen
+    odd_share: float = 0.2  # of open direct paths, whose power an antenna's pattern puts anywhere
+    faintest: float = 0.1  # the least power above the threshold that a path is taken to have
     blur: float = 0.075  # cells within which two paths are one
 
     # A shadowed link.
-    least_shadow_share: float = 0.025
     shadow_delay: float = 0.004  # m per neper of lost power: 2 cm at 22 dB
-    receiver_range: float = 2.0  # nepers of power by which a link may be under the strongest
     seldom_hidden: float = 0.9  # the chance of an open link that a further person is held to
 
     # What follows the first path: the rest of the body's outline, then the room's echoes.
-    shell: float = 0.04  # m of path over which one point of the outline scatters
     depth: float = 0.08  # m of path by which the scatter's bulk lies behind its foremost point
     wake_length: float = 0.2  # m over which the echoes that trail a body thin out by 1/e
     wake_blur: float = 0.3  # cells more, since the nearest merge with the first path
     wake_onset: float = 0.35  # m over which they set in
-    surprise: float = 2.0  # nepers; a power further off, as in forward scatter, teaches no more
 
     # What precedes the first path: noise, ghosts, and a few strays.
     stray_scans: float = 30.0  # snapshots that the guess at a kind's strays counts for
@@ -82,30 +77,12 @@ class Paths(NamedTuple):
     steady_line: float = 0.4  # the share of snapshots from which a line is no sign of a person
 
     # Learning.
-    window: float = 4.0  # m on each side of the first path, in which noise and echoes are counted
+    window: float = 6.0  # m on each side of the first path, in which noise and echoes are counted
     least_share: float = 0.25  # of a rate's first guess, so that it can rise again
     prior_scans: float = 4.0  # snapshots that a first guess counts for
     memory: float = 6.0  # s; echoes change as the person crosses the room
+    most_trials: float = 72.0  # that stand behind a rate; only new ones displace old ones
     ghost_memory: float = 2.0  # s; real ghosts come and go
-    ghost_dwell: float = 3.0  # s per m of a cell, if that is more: a walker lingers in a wide bin
-
-    # TEMPORARY
-    t_faint: float = 0.3
-    t_less: float = 0.5
-    t_gain: float = 1.35
-    t_scale: float = 1.4
-    t_detect: float = 2.0
-    t_samples: float = 5.0
-    t_later: float = 5.0
-    t_first: float = 0.3
-    t_direct: float = 9.0
-    t_odd: float = 0.2
-    t_faint_share: float = 0.2
-    t_noise: float = 1.2
-    t_low: float = 1.0
-    t_line: float = 1.0
-    t_rounds: float = 4.0
-    t_counts: float = 72.0
 
 
 class Checks(NamedTuple):
@@ -135,7 +112,7 @@ class Parameters(NamedTuple):
         """Return the parameters without the parts that `settings` switch off."""
         off: dict[str, float] = {}
         if not settings.infer_blockage:
-            off |= {"fade_rate": 0.0, "standing_fade_rate": 0.0}
+            off |= {"fade_rate": 0.0}
         if not settings.later_echoes:
             off |= {"echoes": 0.0, "wake": 0.0}
         return self._replace(kinds=Kinds(*(kind._replace(**off) for kind in self.kinds)))

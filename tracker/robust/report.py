@@ -16,6 +16,7 @@ from tracker.robust.fit import Verdict
 from tracker.robust.person import Person
 from tracker.robust.records import Table
 
+_COUNTS = 0.01  # of the best link's information, from which another one counts
 _RING_WIDTH = 0.1  # m, what is left of the spread once the bearing is set apart
 _APART = 0.02  # m; anchors that are closer to one point or line tell no bearing, or no side
 
@@ -85,7 +86,7 @@ class Report:
         lasting, weights = np.zeros((6, 6)), person.information
         # Echoes place the body, but the device's own links are so sharp that they place it.
         own = weights * self._active
-        sharp = np.count_nonzero(own > 0.01 * weights.max()) > 1
+        sharp = np.count_nonzero(own > _COUNTS * weights.max()) > 1
         echoes = weights - own
         for part, counted in (
             (CENTER, echoes if np.count_nonzero(echoes) > 1 else weights),

@@ -19,7 +19,7 @@ X, Y, SPEED, HEADING, TURN, AHEAD, LEFT, SWING, HALF_LENGTH, HALF_WIDTH = range(
 DEVICE_HEIGHT, BODY_HEIGHT = 10, 11
 # The sampled variables are a particle's last rows: noise levels, how far it would drop by sitting
 # down, how far it has, and 1 if it stands still.
-SPEED_NOISE, TURN_NOISE, SWING_SIZE, MOUNT_NOISE, SHAPE_NOISE, SIDESTEP = range(-9, -3)
+SPEED_NOISE, TURN_NOISE, SWING_SIZE, MOUNT_NOISE, SIDESTEP = range(-8, -3)
 SEAT, DROP, STILL = range(-3, 0)
 
 _BACKWARDS = 0.15  # m/s, from which a particle is turned round
@@ -100,8 +100,8 @@ def _confine(particles: Particles, pair: Integers, limits: Floats, max_offset: f
             for n in range(count):
                 row[n] = min(max(row[n], low), high)
     for n in range(count):
-        reach = np.sqrt(particles[AHEAD, n] ** 2 + particles[LEFT, n] ** 2) + f32(1e-9)
-        kept = min(max_offset / reach, f32(1))
+        reach = np.sqrt(particles[AHEAD, n] ** 2 + particles[LEFT, n] ** 2) 
+        kept = max_offset / reach if reach > max_offset else f32(1)
         particles[AHEAD, n] *= kept
         particles[LEFT, n] *= kept
         particles[HEADING, n] -= f32(2 * np.pi) * np.rint(particles[HEADING, n] * f32(0.5 / np.pi))
