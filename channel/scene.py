@@ -15,8 +15,10 @@ DEVICE = -1
 """The transmitter index of an active link."""
 BODY_RADIUS = 0.17
 """m, of a typical torso."""
-BODY_REACH = 0.35
-"""m above and below the torso's centre over which an upright person echoes: from head to hips."""
+BODY_REACH = 0.45
+"""m above and below the torso's centre over which an upright person echoes: head to thighs."""
+HEAD_SHARE = 0.45
+"""Of the torso's radius. A body narrows to that where the anchors look down on it."""
 CHEST_HEIGHT, CHEST_DEVIATION = 1.15, 0.25
 """m above the floor, for a height that is not given."""
 ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE = 0.03, 0.5
@@ -174,7 +176,8 @@ class Scene:
 
         That is the direct path from `device`, or the echo off the near side of a round body
         about `center`. Its `radius` is one number, or broadcasts to (..., L). The body extends
-        `reach` m above and below `body_height`; a person has `BODY_REACH`.
+        `reach` m above and below `body_height`; a person has `BODY_REACH`. Seen from above, it
+        narrows to a head.
         """
         legs = self.legs(device, center, radius, reach)
         return np.asarray(np.linalg.norm(legs, axis=-1).sum(axis=-1))
@@ -197,12 +200,12 @@ class Scene:
         legs = np.empty((*level.shape[:-1], 2, 3))
         legs[..., :2] = level[..., None, :] - self.anchors[self.links, :2]
         ends = anchor_heights[self.links]
+        echo = np.array(body_height)
         if reach and anchor_heights.any():  # the shortest way climbs evenly, if the body is there
             spans = np.linalg.norm(legs[..., :2], axis=-1) + 1e-9
-            even = (ends * spans[..., ::-1]).sum(axis=-1) / spans.sum(axis=-1)
-            echo = np.clip(even, body_height - reach, body_height + reach)[..., None]
-        else:
-            echo = np.array(body_height)
+            rise = (ends * spans[..., ::-1]).sum(axis=-1) / spans.sum(axis=-1) - body_height
+            echo = body_height + np.clip(rise, -reach, reach)[..., None]
+            radius = radius * (1 - (1 - HEAD_SHARE) * np.clip(rise / reach - 1 / 2, 0, 1))
         legs[..., 2] = np.where(active, device_height, echo) - ends
         # The echo comes from where the outline's normal halves the angle between the two anchors.
         inward = directions(directions(legs)[..., :2].sum(axis=-2))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from channel import InputError, Scene
-from channel.scene import directions
+from channel.scene import BODY_REACH, directions
 
 ANCHORS = np.array([[0.0, 0.0, 2.4], [6.0, 0.5, 0.8], [3.0, 5.0, 1.5]])
 LINKS = [[-1, 0], [0, 0], [0, 1], [2, 1]]
@@ -39,7 +39,7 @@ def test_the_first_echo_is_the_shortest_path_over_the_outline():
     assert scene.first_paths(DEVICE, CENTER, 0.2) == pytest.approx(shortest, abs=2e-4)
 
 
-@pytest.mark.parametrize("height", [0.4, 1.3, 2.5])
+@pytest.mark.parametrize("height", [2.25, 2.5, 3.0])
 def test_an_upright_body_echoes_from_its_nearest_point(height):
     angles = np.linspace(0, 2 * np.pi, 500)
     outline = CENTER + 0.2 * np.column_stack([np.cos(angles), np.sin(angles)])
@@ -50,6 +50,14 @@ def test_an_upright_body_echoes_from_its_nearest_point(height):
     scene = Scene(ANCHORS, LINKS, device_height=0.9, body_height=height)
     shortest = np.min(rings, axis=(0, 1))
     assert scene.first_paths(DEVICE, CENTER, 0.2, 0.35) == pytest.approx(shortest, abs=5e-4)
+
+
+def test_seen_from_above_a_body_is_a_head():
+    ceiling = ANCHORS * [1, 1, 0] + [0, 0, 2.5]
+    head = Scene(ceiling, LINKS, device_height=0.9, body_height=1.2 + BODY_REACH)
+    figure = Scene(ceiling, LINKS, device_height=0.9, body_height=1.2)
+    expected = head.first_paths(DEVICE, CENTER, 0.09)
+    assert figure.first_paths(DEVICE, CENTER, 0.2, BODY_REACH) == pytest.approx(expected)
 
 
 def test_the_legs_point_along_the_slopes():

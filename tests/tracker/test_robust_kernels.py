@@ -16,7 +16,7 @@ from tracker.robust.parameters import DEFAULTS
 from tracker.robust.records import FOUND, LINK, RIVALRY, TERM, VIEW
 from tracker.robust.state import HEADING, SPEED, STILL, StateSpace
 
-SCENE = Scene([[0, 2.5, 2.0], [-3, 0.5, 0.5]], [[-1, 0], [0, 0], [0, 1]])
+SCENE = Scene([[0, 2.5, 1.5], [-3, 0.5, 0.2]], [[-1, 0], [0, 0], [0, 1]])
 SPACE = StateSpace(SCENE, Settings())
 GAIT = Gait(SCENE, Settings(), SPACE, DEFAULTS)
 PAIR, SIZE, PATHS = SPACE.pair, len(SPACE.pair), DEFAULTS.paths

@@ -217,7 +217,7 @@ def test_a_common_delay_that_close_anchors_cannot_see_is_unlearnt(change):
         return abs(np.mean(first_paths(scene, device)[-100:] - first_paths(scene, walk)[-100:]))
 
     pulled = range_error()
-    change("paths", bias_pull=0.0)
+    change("inertia", delay_time=1e9)
     assert pulled < 0.9 * range_error()
 
 

@@ -8,7 +8,7 @@ from numpy import float32 as f32
 
 from channel.arrays import Integers
 from channel.jit import inline, kernel
-from channel.scene import BODY_REACH
+from channel.scene import BODY_REACH, HEAD_SHARE
 from tracker._simd import cos_sin, length
 from tracker.models import Particles
 from tracker.robust import state
@@ -35,6 +35,7 @@ DIRECT_VARIABLES = np.array([X, Y, HEADING, AHEAD, LEFT, state.SWING, state.DEVI
 ECHO_VARIABLES = np.array([X, Y, HEADING, HALF_LENGTH, HALF_WIDTH, state.BODY_HEIGHT])
 
 _TINY = f32(1e-8)  # keeps a divisor from 0
+_STOOP = f32(0.03)  # m by which a head is ahead of the torso
 _ROUND_THE_BODY = 2.5  # radii of extra path from the device over the outline
 _NEAR = f32(1e-4)  # m^2 under each root, so that an anchor's own position has a gradient
 
@@ -113,12 +114,14 @@ def _echo(
     sx, sy, sz = sender[0], sender[1], sender[2]
     rx, ry, rz = receiver[0], receiver[1], receiver[2]
     focus = out[VARIANCE]  # m, the legs' product over their sum; the row is free for now
+    overhead, top = np.empty(len(focus), f32), f32(BODY_REACH)  # 1 where the echo is the head's
     for n in range(particles.shape[1]):
         x, y = particles[X, n], particles[Y, n]
         # The shortest way climbs evenly between the anchors, if the body is at that height.
         outward, back = length(x - sx, y - sy, _NEAR), length(x - rx, y - ry, _NEAR)
-        z = (sz * back + rz * outward) / (outward + back)
-        z = min(max(z, height[n] - f32(BODY_REACH)), height[n] + f32(BODY_REACH))
+        rise = (sz * back + rz * outward) / (outward + back) - height[n]
+        z = height[n] + min(max(rise, -top), top)
+        overhead[n] = min(max(rise / top - f32(0.5), f32(0)), f32(1))
         outward = length(x - sx, y - sy, (z - sz) ** 2 + _NEAR)
         back = length(x - rx, y - ry, (z - rz) ** 2 + _NEAR)
         out[LENGTH, n], focus[n] = outward + back, outward * back / (outward + back)
@@ -132,7 +135,10 @@ def _echo(
         slope = length(out[BY_X, n], out[BY_Y, n], _TINY)
         ahead = (out[BY_X, n] * cos + out[BY_Y, n] * sin) / slope
         left = (out[BY_Y, n] * cos - out[BY_X, n] * sin) / slope
-        half_length, half_width = particles[HALF_LENGTH, n], particles[HALF_WIDTH, n]
+        share = f32(1) - f32(1 - HEAD_SHARE) * overhead[n]
+        half_length = share * particles[HALF_LENGTH, n]
+        half_width = share * particles[HALF_WIDTH, n]
+        out[LENGTH, n] += _STOOP * overhead[n] * slope * ahead
         radius = length(half_length * ahead, half_width * left, _TINY)
         curvature = (f32(1) - f32(0.25) * slope * slope) / focus[n]
         reach = min(radius, slope / max(curvature, _TINY))
@@ -142,8 +148,8 @@ def _echo(
         out[BY_Y, n] *= left_over / slope
         scale = -left_over / radius
         out[BY_HEADING, n] = scale * (half_length**2 - half_width**2) * ahead * left
-        out[BY_HALF_LENGTH, n] = scale * half_length * ahead**2
-        out[BY_HALF_WIDTH, n] = scale * half_width * left**2
+        out[BY_HALF_LENGTH, n] = scale * share * half_length * ahead**2
+        out[BY_HALF_WIDTH, n] = scale * share * half_width * left**2
     _bend(particles, pair, out)
 
 

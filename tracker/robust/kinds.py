@@ -23,7 +23,7 @@ class Kind(NamedTuple):
     spread: float  # cells at the least, since errors persist
     wander: float  # the share of the stated deviations that is added, as antennas turn
     most_spread: float  # times the first guess; more would let a wall echo pass
-    lasting: float  # the share of the spread that lasts, as the outline's difference from a centre
+    lasting: float  # the share of the spread that lasts, and so widens the ellipse
     gate: float  # deviations, as first guessed, within which it fits the track
     blame: float  # on the track, if it is missing while later paths are there
     precursor: float  # cells by which a strong path can split off a weak one ahead of it
@@ -54,7 +54,7 @@ DIRECT = Kind(
     spread=0.011,
     wander=0.6,
     most_spread=2.0,
-    lasting=0.5,
+    lasting=0.7,
     gate=1.5,
     blame=0.5,
     precursor=0.15,

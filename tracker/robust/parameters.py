@@ -29,7 +29,7 @@ class Walking(NamedTuple):
     seat: Noise = Noise(0.5, (0.0, 0.43, 0.0), (0.8, 0.2, 0.0))  # m by which sitting lowers a head
     stop_rate: float = 0.1  # 1/s; with the next, a person stands for a quarter of the time
     go_rate: float = 0.3  # 1/s
-    taped: float = 0.07  # m, the deviation of a height that is stated
+    taped: float = 0.1  # m, the deviation of a height that is stated
     overhang: float = 0.7  # 1/m; times a height's variance, a lower first guess: anchors hang high
     longest_step: float = 0.25  # s; a longer interval is predicted in parts, or turns would be lost
     longest_gap: float = 10.0  # s, after which the person may be anywhere

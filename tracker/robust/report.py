@@ -16,6 +16,7 @@ from tracker.robust.fit import Verdict
 from tracker.robust.person import Person
 from tracker.robust.records import Table
 
+_OUTLINE = 0.02  # m by which the middle of a body's outline stays off its centre
 _COUNTS = 0.01  # of the best link's information, from which another one counts
 _RING_WIDTH = 0.1  # m, what is left of the spread once the bearing is set apart
 _APART = 0.02  # m; anchors that are closer to one point or line tell no bearing, or no side
@@ -98,6 +99,7 @@ class Report:
                 lasting[part, part] += error * self._unit.covariance(mean[part], counted)
                 if self._twins.exist:
                     lasting[part, part] += self._twins.covariance(mean[part])
+        lasting[CENTER, CENTER] += _OUTLINE**2 * np.eye(2)
         return lasting
 
 
