@@ -290,6 +290,8 @@ class Scenario(Settings):
         if not self.room.is_plain and (plan := self.room.plan):
             stated["walls"] = plan.corners
             stated["inner_walls"] = plan.inner_walls if self.room.inner_walls else None
+        if not self.has_waves and len(next(iter(self.anchors.values()))) > 2:
+            stated["body_reach"] = 0.0  # the paper's body is a flat ring
         return Scene(
             np.array(list(self.anchors.values())),
             np.reshape(links, (-1, 2)),

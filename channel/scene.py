@@ -49,6 +49,7 @@ class Scene:
         device_clock: "free" if the device's links share an unknown delay, new in every step.
         walls: (K, 2), m, the corners of the floor plan, within which people stay.
         inner_walls: (W, 2, 2), m, the two ends of each wall that stands within it.
+        body_reach: m by which the body extends above and below `body_height`; 0 for a flat one.
     """
 
     anchors: Floats
@@ -64,6 +65,7 @@ class Scene:
     device_clock: DeviceClock = "synchronised"
     walls: Floats | None = None
     inner_walls: Floats | None = None
+    body_reach: float = BODY_REACH
 
     __repr__ = brief
 
@@ -85,7 +87,7 @@ class Scene:
             )
         if self.area is not None and (self.area[0] >= self.area[1]).any():
             raise InputError("area must be [[xmin, ymin], [xmax, ymax]], each minimum the smaller")
-        for name in _DEVIATIONS:
+        for name in (*_DEVIATIONS, "body_reach"):
             check_number(self, name, least=0)
         for name in ("device_height", "body_height"):
             check_number(self, name)
@@ -176,7 +178,7 @@ class Scene:
 
         That is the direct path from `device`, or the echo off the near side of a round body
         about `center`. Its `radius` is one number, or broadcasts to (..., L). The body extends
-        `reach` m above and below `body_height`; a person has `BODY_REACH`. Seen from above, it
+        `reach` m above and below `body_height`; the scene's has `body_reach`. Seen from above, it
         narrows to a head.
         """
         legs = self.legs(device, center, radius, reach)

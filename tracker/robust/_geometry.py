@@ -8,7 +8,7 @@ from numpy import float32 as f32
 
 from channel.arrays import Integers
 from channel.jit import inline, kernel
-from channel.scene import BODY_REACH, HEAD_SHARE
+from channel.scene import HEAD_SHARE
 from tracker._simd import cos_sin, length
 from tracker.models import Particles
 from tracker.robust import state
@@ -66,7 +66,7 @@ def linearise(
             count += 1
     else:
         height = particles[state.BODY_HEIGHT] if layout.spatial else level
-        _echo(particles, pair, height, anchors[sender], anchors[receiver], path)
+        _echo(particles, pair, height, f32(layout.reach), anchors[sender], anchors[receiver], path)
         variables, count = ECHO_VARIABLES.copy(), len(ECHO_VARIABLES) - 1 + layout.spatial
     project(particles, pair, variables[:count], path[BY_X:], cross, path[VARIANCE])
 
@@ -107,6 +107,7 @@ def _echo(
     particles: Particles,
     pair: Integers,
     height: Particles,
+    top: f32,
     sender: Particles,
     receiver: Particles,
     out: Particles,
@@ -114,14 +115,15 @@ def _echo(
     sx, sy, sz = sender[0], sender[1], sender[2]
     rx, ry, rz = receiver[0], receiver[1], receiver[2]
     focus = out[VARIANCE]  # m, the legs' product over their sum; the row is free for now
-    overhead, top = np.empty(len(focus), f32), f32(BODY_REACH)  # 1 where the echo is the head's
+    overhead = np.empty(len(focus), f32)  # 1 where the echo is the head's
+    narrowing = f32(1 / top if top else 0)
     for n in range(particles.shape[1]):
         x, y = particles[X, n], particles[Y, n]
         # The shortest way climbs evenly between the anchors, if the body is at that height.
         outward, back = length(x - sx, y - sy, _NEAR), length(x - rx, y - ry, _NEAR)
         rise = (sz * back + rz * outward) / (outward + back) - height[n]
         z = height[n] + min(max(rise, -top), top)
-        overhead[n] = min(max(rise / top - f32(0.5), f32(0)), f32(1))
+        overhead[n] = min(max(rise * narrowing - f32(0.5), f32(0)), f32(1))
         outward = length(x - sx, y - sy, (z - sz) ** 2 + _NEAR)
         back = length(x - rx, y - ry, (z - rz) ** 2 + _NEAR)
         out[LENGTH, n], focus[n] = outward + back, outward * back / (outward + back)

@@ -24,12 +24,23 @@ _LEAST_DETECTION = 1e-3  # 0 stands for a link that cannot show the person
 @kernel
 def shade(particles: Particles, layout: Layout, links: Table, interval: float) -> None:
     """Move each particle's chance that a link is open on by `interval` s."""
+    still = particles[STILL]
     for number in range(len(links)):
         own, kind = particles[layout.visible + number], links[number].kind
-        rate = kind.fade_rate + kind.return_rate
-        kept = np.exp(-rate * interval) * (kind.fade_rate > 0)
+        keep, back = rest, resume = _chain(kind.fade_rate, kind.return_rate, interval)
+        if kind.standing_fade:
+            rest, resume = _chain(kind.standing_fade, kind.standing_fade, interval)
         for n in range(len(own)):
-            own[n] = own[n] * f32(kept) + f32((1 - kept) * kind.return_rate / rate)
+            own[n] = own[n] * rest + resume if still[n] else own[n] * keep + back
+
+
+@kernel
+def _chain(fade: float, back: float, interval: float) -> tuple[f32, f32]:
+    """Return the factor and the summand by which a two-state Markov chain's chance moves on."""
+    if not fade:
+        return f32(0), f32(1)
+    kept = np.exp(-(fade + back) * interval)
+    return f32(kept), f32((1 - kept) * back / (fade + back))
 
 
 @kernel

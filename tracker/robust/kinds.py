@@ -35,6 +35,7 @@ class Kind(NamedTuple):
     lateness: float  # m by which it is late there, whatever its power
     fade_rate: float  # 1/s, of an open link going into the shadow
     return_rate: float  # 1/s, of its coming back
+    standing_fade: float  # 1/s, at which it fades and comes back while they stand; 0 as above
 
     # What else is detected. The first three are first guesses.
     scatter: float  # per snapshot, from the rest of the body's outline
@@ -64,6 +65,7 @@ DIRECT = Kind(
     lateness=0.0,
     fade_rate=0.5,
     return_rate=0.5,
+    standing_fade=0.0,
     scatter=0.5,
     wake=0.0,
     echoes=0.1,
@@ -86,13 +88,14 @@ ECHO = DIRECT._replace(
     shadow_detection=0.0,
     fade_rate=0.03,
     return_rate=2.0,
+    standing_fade=0.25,
     wake=0.5,
     strays=0.02,
     disturbed=0.14,
     earlier_path=0.0,
     merging=0.075,
 )
-"""Between anchors, off the body's near side."""
+"""Between anchors, off the body's near side. Who stands may fade into the background."""
 
 RANGE = DIRECT._replace(
     law=READING,

@@ -26,7 +26,7 @@ class Walking(NamedTuple):
     swing: Noise = Noise(0.1, (0.003, 0.03, 0.1), (0.5, 0.25, 0.25))  # m: pocket, chest, hand
     mount: Noise = Noise(1.0, (0.005, 0.4, 0.0), (0.98, 0.02, 0.0))  # m/root s: changing hands
     sidestep: Noise = Noise(0.2, (0.01, 0.1, 0.0), (0.6, 0.4, 0.0))  # m/root s: swaying along
-    seat: Noise = Noise(0.5, (0.0, 0.43, 0.0), (0.8, 0.2, 0.0))  # m by which sitting lowers a head
+    seat: Noise = Noise(1.0, (0.0, 0.3, 0.45), (0.7, 0.1, 0.2))  # m by which sitting lowers a head
     stop_rate: float = 0.1  # 1/s; with the next, a person stands for a quarter of the time
     go_rate: float = 0.3  # 1/s
     taped: float = 0.1  # m, the deviation of a height that is stated
@@ -42,7 +42,7 @@ class Inertia(NamedTuple):
     turn_time: float = 1.0  # s for which a turn goes on
     swing_time: float = 0.25  # s, a quarter of an arm's swing
     standing_sway: float = 0.015  # m per root second, of a person who stands
-    sitting_speed: float = 0.5  # m/s, of sitting down and getting up
+    sitting_speed: float = 0.35  # m/s, of sitting down and getting up
     shuffling: float = 0.4  # m/s; whoever is faster does not sit
     drift: float = 0.007  # m per root second, of the body's size and the heights
     heading_spread: float = 0.35  # rad; a particle that is less sure cannot be linearised
@@ -77,7 +77,7 @@ class Paths(NamedTuple):
     steady_line: float = 0.4  # the share of snapshots from which a line is no sign of a person
 
     # Learning.
-    window: float = 6.0  # m on each side of the first path, in which noise and echoes are counted
+    window: float = 4.0  # m on each side of the first path, in which noise and echoes are counted
     least_share: float = 0.25  # of a rate's first guess, so that it can rise again
     prior_scans: float = 4.0  # snapshots that a first guess counts for
     memory: float = 6.0  # s; echoes change as the person crosses the room
@@ -112,7 +112,7 @@ class Parameters(NamedTuple):
         """Return the parameters without the parts that `settings` switch off."""
         off: dict[str, float] = {}
         if not settings.infer_blockage:
-            off |= {"fade_rate": 0.0}
+            off |= {"fade_rate": 0.0, "standing_fade": 0.0}
         if not settings.later_echoes:
             off |= {"echoes": 0.0, "wake": 0.0}
         return self._replace(kinds=Kinds(*(kind._replace(**off) for kind in self.kinds)))

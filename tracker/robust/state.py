@@ -35,6 +35,7 @@ class Layout(NamedTuple):
         anchors: (J, 3), m.
         order: (L,), in which the `links` (L, 2) are taken in.
         spatial, delayed: whether the heights, and the delay, are variables.
+        reach: m, of the body above and below its height.
     """
 
     pair: Integers
@@ -44,6 +45,7 @@ class Layout(NamedTuple):
     order: Integers
     spatial: bool
     delayed: bool
+    reach: float
 
 
 class StateSpace:
@@ -68,8 +70,8 @@ class StateSpace:
         anchors = np.column_stack([scene.anchors[:, :2], scene.heights[0]]).astype(f32, order="C")
         # The broad echoes go first, so that the sharp direct paths are linearised at their best.
         order = np.argsort(scene.active, kind="stable")
-        links = scene.links.copy()
-        self.layout = Layout(self.pair, gaussian_rows, anchors, links, order, spatial, delayed)
+        links, reach = scene.links.copy(), float(scene.body_reach)
+        self.layout = Layout(self.pair, gaussian_rows, anchors, links, order, spatial, delayed, reach)
 
         self._max_offset = settings.max_offset
         self._limits = np.tile(np.array([-np.inf, np.inf], f32), (size, 1))
