@@ -246,5 +246,5 @@ def test_belief_propagation_gives_the_marginals_of_all_assignments():
 
 def test_the_laws_of_power_are_densities():
     excess = np.geomspace(1e-4, 1e12, 900)
-    for law in lambda at: _laws.fading(at, 50.0), lambda at: _laws.lomax(at, 4.0, 0.5):
+    for law in lambda at: _laws.fading(at, 50.0, 8.0), lambda at: _laws.lomax(at, 4.0, 0.5):
         assert np.trapezoid([law(at) for at in excess], excess) == pytest.approx(1, abs=2e-3)

@@ -24,17 +24,15 @@ def weigh_power(link: Table, own: Table, paths: Paths) -> tuple[float, float, fl
     if np.isnan(own.power):
         return 1.0, 1.0, 1.0
     excess, loss = max(own.power - link.threshold**2, 0.0), spreading(own.distance)
-    stray, body = lomax(excess, *_STRAY_LAW), np.exp(link.body_power) / loss
-    own.scatter = fading(excess, body)
-    if excess > body:  # a first guess may be far too low
-        own.scatter = max(own.scatter, stray / (1 + link.bodies))
+    stray = lomax(excess, *_STRAY_LAW)
+    own.scatter = fading(excess, np.exp(link.body_power) / loss, link.bodies)
     if link.kind.law == STEADY:
         _weigh_steady(own, link, excess, np.exp(link.direct_power) / loss, paths)
     else:  # A body on the line between the anchors casts a shadow of any strength.
         blur = own.bound + link.slack**2 + (paths.blur * link.cell) ** 2
         line = np.exp(-((own.distance - link.baseline) ** 2) / (2 * blur))
         own.first = own.scatter + max(stray - own.scatter, 0.0) * line
-    return np.exp(-excess), stray, fading(excess, np.exp(link.echo_power) / loss)
+    return np.exp(-excess), stray, fading(excess, np.exp(link.echo_power) / loss, link.later)
 
 
 @kernel
@@ -76,9 +74,10 @@ def detected_shares(link: Table, distance: float) -> tuple[float, float]:
 
 
 @kernel
-def fading(excess: float, power: float) -> float:
-    """Return the density of a path that fades about a mean `power`."""
-    return lomax(excess, _FADING_SHAPE * (1 + power), _FADING_SHAPE)
+def fading(excess: float, power: float, samples: float) -> float:
+    """Return the density of a path that fades about a mean `power`, learnt from some `samples`."""
+    usual = lomax(excess, _FADING_SHAPE * (1 + power), _FADING_SHAPE)
+    return (samples * usual + lomax(excess, *_STRAY_LAW)) / (samples + 1)
 
 
 @kernel

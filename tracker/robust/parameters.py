@@ -30,7 +30,7 @@ class Walking(NamedTuple):
     stop_rate: float = 0.1  # 1/s; with the next, a person stands for a quarter of the time
     go_rate: float = 0.3  # 1/s
     taped: float = 0.1  # m, the deviation of a height that is stated
-    overhang: float = 0.7  # 1/m; times a height's variance, a lower first guess: anchors hang high
+    overhang: float = 1.0  # 1/m; times a height's variance, a lower first guess: anchors hang high
     longest_step: float = 0.25  # s; a longer interval is predicted in parts, or turns would be lost
     longest_gap: float = 10.0  # s, after which the person may be anywhere
 
