@@ -12,7 +12,14 @@ from tracker._simd import INV_SQRT_2PI, bell, extremes
 from tracker.models import Particles
 from tracker.robust._geometry import LENGTH, PATH_ROWS, VARIANCE, linearise
 from tracker.robust._kalman import correct
-from tracker.robust._links import FINEST, MOST_BUMPS, TERMS_PER_DETECTION, gaussian_terms, leeway, silence
+from tracker.robust._links import (
+    FINEST,
+    MOST_BUMPS,
+    TERMS_PER_DETECTION,
+    gaussian_terms,
+    leeway,
+    silence,
+)
 from tracker.robust.parameters import Paths
 from tracker.robust.records import TERM, Table
 from tracker.robust.state import Layout

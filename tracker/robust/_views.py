@@ -9,7 +9,15 @@ from channel.jit import kernel
 from tracker.models import Particles
 from tracker.robust._geometry import BY_X, BY_Y, LENGTH, PATH_ROWS, VARIANCE, extent, linearise
 from tracker.robust._laws import detected_shares
-from tracker.robust._links import FINEST, TAIL, first_variance, leeway, normal, scatter_density, wake_density
+from tracker.robust._links import (
+    FINEST,
+    TAIL,
+    first_variance,
+    leeway,
+    normal,
+    scatter_density,
+    wake_density,
+)
 from tracker.robust._update import Evidence
 from tracker.robust.parameters import Paths
 from tracker.robust.records import FIRST, MISFIT, SCATTER, SHADOWED, WAKE, Table

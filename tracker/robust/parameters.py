@@ -21,7 +21,7 @@ class Noise(NamedTuple):
 class Walking(NamedTuple):
     """How people move. The particles with the right noise levels survive, which learns a gait."""
 
-    speed: Noise = Noise(0.6, (0.05, 0.4, 0.9), (0.3, 0.4, 0.3))  # m/s per root second
+    speed: Noise = Noise(0.6, (0.03, 0.3, 0.9), (0.4, 0.3, 0.3))  # m/s per root second
     turn: Noise = Noise(0.8, (0.15, 0.7, 2.5), (0.3, 0.4, 0.3))  # rad/s per root second
     swing: Noise = Noise(0.1, (0.003, 0.03, 0.1), (0.5, 0.25, 0.25))  # m: pocket, chest, hand
     mount: Noise = Noise(1.0, (0.005, 0.4, 0.0), (0.98, 0.02, 0.0))  # m/root s: changing hands
@@ -63,6 +63,7 @@ class Paths(NamedTuple):
 
     # A shadowed link.
     shadow_delay: float = 0.004  # m per neper of lost power: 2 cm at 22 dB
+    receiver_range: float = 2.0  # nepers of power by which a link may be under the strongest
     seldom_hidden: float = 0.9  # the chance of an open link that a further person is held to
 
     # What follows the first path: the rest of the body's outline, then the room's echoes.

@@ -31,7 +31,10 @@ class Sources:
     def __init__(self, scene: Scene, settings: Settings, parameters: Parameters) -> None:
         self._paths, self._kinds, self._active = parameters.paths, parameters.kinds, scene.active
         self._loudest = _LOUDEST if settings.use_amplitudes else np.nan
-        self._maps_ghosts, self._ghosts = settings.map_ghosts, empty_maps(len(scene.links), self._paths)
+        self._maps_ghosts, self._ghosts = (
+            settings.map_ghosts,
+            empty_maps(len(scene.links), self._paths),
+        )
         free = scene.device_clock == "free"
         self._clock = Clock(scene, parameters.checks.clear) if free else None
         self.links = links = np.zeros(len(scene.links), LINK)
@@ -136,12 +139,18 @@ def _describe(
     links: Table, found: Table, ghosts: Maps, noise: float, threshold: float, paths: Paths
 ) -> None:
     """Fill in each detection's densities, given that of `noise`."""
+    strongest = -np.inf
+    for link in links:
+        if link.directs > 1:
+            strongest = max(strongest, link.direct_power)
     for number in range(len(links)):
         link, kind = links[number], links[number].kind
         link.noise = noise * (kind.law != READING)
         coherence = max(kind.coherence, kind.merging * link.cell)
         fresh = link.waited == 0 or link.waited >= coherence
         link.novelty = link.available * (1.0 if fresh else link.waited / coherence)
+        # A link that begins in the shadow would otherwise take a wall's echo for its direct path.
+        link.direct_power = max(link.direct_power, strongest - paths.receiver_range)
         for at in range(link.begin, link.end):
             own = found[at]
             if not np.isnan(own.power):

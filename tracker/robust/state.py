@@ -71,7 +71,9 @@ class StateSpace:
         # The broad echoes go first, so that the sharp direct paths are linearised at their best.
         order = np.argsort(scene.active, kind="stable")
         links, reach = scene.links.copy(), float(scene.body_reach)
-        self.layout = Layout(self.pair, gaussian_rows, anchors, links, order, spatial, delayed, reach)
+        self.layout = Layout(
+            self.pair, gaussian_rows, anchors, links, order, spatial, delayed, reach
+        )
 
         self._max_offset = settings.max_offset
         self._limits = np.tile(np.array([-np.inf, np.inf], f32), (size, 1))
@@ -102,7 +104,7 @@ def _confine(particles: Particles, pair: Integers, limits: Floats, max_offset: f
             for n in range(count):
                 row[n] = min(max(row[n], low), high)
     for n in range(count):
-        reach = np.sqrt(particles[AHEAD, n] ** 2 + particles[LEFT, n] ** 2) 
+        reach = np.sqrt(particles[AHEAD, n] ** 2 + particles[LEFT, n] ** 2)
         kept = max_offset / reach if reach > max_offset else f32(1)
         particles[AHEAD, n] *= kept
         particles[LEFT, n] *= kept
