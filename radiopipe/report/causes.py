@@ -14,7 +14,7 @@ from radiopipe.recording import Recording
 from radiopipe.recording.readings import SETTLING_TIME, known, subject_of
 from radiopipe.report.findings import Finding
 from tracker import Settings
-from tracker.calibration.explanation import Explanation, explain, offset_tolerance
+from tracker.calibration.explanation import Explanation, explain, offset_tolerances
 
 _CENTIMETRES = 0.1  # m of error, up to which a result is not in doubt
 _NOTABLE = 0.15  # m, of offsets that are within their stated deviation
@@ -42,7 +42,7 @@ def with_cost(finding: Finding, recording: Recording, walk: Floats) -> Finding:
     return replace(finding, text=text, warning=doubt)
 
 
-def find_cause(recording: Recording, usable: Booleans) -> Finding | None:
+def find_cause(recording: Recording, usable: Booleans, suspect: bool) -> Finding | None:
     """Return why the `usable` snapshots (T, L) fit badly; None if the setup suits them."""
     scene, track, detections = recording.scene, recording.track, recording.detections
     if track is None or detections is None:
@@ -50,7 +50,7 @@ def find_cause(recording: Recording, usable: Booleans) -> Finding | None:
     if track.calibration:
         scene = replace(scene, anchors=track.calibration.anchors)
         detections = detections.without_offsets(track.calibration.offsets)
-    if (found := explain(scene, recording.time, detections, usable)) is None:
+    if (found := explain(scene, recording.time, detections, usable, suspect)) is None:
         return None
     if not found:
         text = "None of the usual mistakes in a setup explains that."
@@ -72,7 +72,11 @@ def find_cause(recording: Recording, usable: Booleans) -> Finding | None:
             finding = replace(finding, text=f"{finding.text} {doubt}")
         elif usable.any(axis=0).sum() <= 2 * len(set(scene.active)):  # as many as coordinates
             finding = replace(finding, text=f"{finding.text} With so few links, that is a guess.")
-    return finding and with_cost(finding, recording, truth if known(truth) else walk)
+    if finding is None:
+        return None
+    # The truth can acquit the track, but not convict it: its own axes may be at fault.
+    judged = with_cost(finding, recording, walk)
+    return with_cost(finding, recording, truth) if judged.warning and known(truth) else judged
 
 
 def _too_fast(recording: Recording, found: Explanation) -> Finding | None:
@@ -150,7 +154,7 @@ def _sketch(scene: Scene, found: Explanation) -> Finding:
 
 
 def _offset(scene: Scene, found: Explanation) -> Finding:
-    links = np.flatnonzero(np.abs(found.offsets) > offset_tolerance(scene)).tolist()
+    links = np.flatnonzero(np.abs(found.offsets) > offset_tolerances(scene)).tolist()
     shown = links or [int(np.abs(found.offsets).argmax())]
     sizes = listed([f"{found.offsets[n]:+.2f} m on {scene.link_names[n]}" for n in shown], 6)
     title = (

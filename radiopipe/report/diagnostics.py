@@ -28,7 +28,7 @@ from radiopipe.report.links import LinkCheck, check_link, link_findings
 from radiopipe.report.spans import lasting, when
 from radiopipe.report.truth import axes_finding, truth_findings
 from tracker import Settings
-from tracker.calibration.explanation import offset_tolerance
+from tracker.calibration.explanation import offset_tolerances
 
 _PARTING_BANDWIDTH = 4e8  # Hz RMS, which a flat band has from 1.4 GHz on
 _VAGUE = 1.0  # m of expected error, beyond which a position says little
@@ -66,16 +66,16 @@ def examine(recording: Recording) -> tuple[list[Finding], list[LinkCheck]]:
     checks = [check_link(recording, n, trusted, alone) for n in range(len(recording.scene.links))]
 
     of_links = list(link_findings(recording, checks))
-    settled = [*geometry_findings(recording), *_of_kind(of_links, "background", "no-snapshots")]
-    cause = None
-    if _fits_badly(recording, checks, trusted) and not _of_kind(settled, "background"):
-        heard = used_links(recording) & [check.verdict != "silent" for check in checks]
-        cause = find_cause(recording, recording.available & heard & single[:, None])
+    settled = [*geometry_findings(recording), *_of_kind(of_links, "no-snapshots")]
+    heard = used_links(recording) & [check.verdict != "silent" for check in checks]
+    usable = recording.available & heard & single[:, None]
+    cause = find_cause(recording, usable, _fits_badly(recording, checks, trusted))
     if not (cause and cause.warning and cause.kind not in ("misfit", "speed")):
         cause = axes_finding(recording) or cause
     if cause and cause.warning and cause.kind != "misfit":
         return [*settled, cause, *_notes(recording)], checks
 
+    settled += _of_kind(of_links, "background")
     if silent := _of_kind(of_links, "no-echo"):  # which is then why the track is lost
         silent[0] = replace(silent[0], text=f"{silent[0].text} {_lost_in(time, lost)}".strip())
     offsets = _of_kind(of_links, "offset")
@@ -111,12 +111,13 @@ def _fits_badly(recording: Recording, checks: Sequence[LinkCheck], trusted: Bool
     """Tell whether anything suggests that the setup is not as stated. It costs next to nothing."""
     if (track := recording.track) is None:
         return False
-    direct = np.abs([check.bias for check in checks])[recording.scene.active]
+    biases = np.abs([check.bias for check in checks]) / offset_tolerances(recording.scene)
+    direct = biases[recording.scene.active]
     return bool(
         not trusted.all()
         or any(check.verdict == "elsewhere" for check in checks)
         or (track.fit is not None and np.any(known_mean(track.fit, axis=0) < _GOOD_FIT))
-        or (direct.size and np.median(direct) > _STRAINED * offset_tolerance(recording.scene))
+        or (direct.size and np.median(direct) > _STRAINED)
         or _strained(recording, "max_speed", np.linalg.norm(track.velocity, axis=1))
         or _overreach(recording)
     )

@@ -12,10 +12,9 @@ from radiopipe.phrases import listed
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import clear_of_noise, first_path, paths_on
 from radiopipe.report.findings import Finding, Kind
-from tracker.calibration.explanation import offset_tolerance
+from tracker.calibration.explanation import offset_tolerances
 
 _FEWEST_STEPS = 20
-_DIRECT_TOLERANCE, _ECHO_TOLERANCE = 0.1, 0.25  # m by which a first path may be off
 _LEAST_AGREEMENT = 0.08  # of the steps, beyond chance; at 500 MHz a far echo is seldom detected
 _REACH = 2.0  # m from the expected path, within which another may be the same one, offset
 _STATIC_WIDTH, _STATIC_SHARE = 0.1, 0.85  # m, and of the steps; a person who rests stays below it
@@ -69,11 +68,11 @@ def check_link(recording: Recording, link: int, trusted: Booleans, alone: Boolea
         usable = available & np.isfinite(expected.length) & steps
         if (count := int(usable.sum())) < max(_FEWEST_STEPS, 0.3 * snapshots):
             continue
-        least = _DIRECT_TOLERANCE if direct else _ECHO_TOLERANCE
-        tolerance = offset_tolerance(scene, least) + expected.leeway
+        tolerance = offset_tolerances(scene)[link] + expected.leeway
+        leeway = tolerance[usable].mean()
         residual = detections.distance[index] - np.where(usable, expected.length, np.nan)[step]
         agreement = len(np.unique(step[np.abs(residual) < tolerance[step]])) / count
-        chance = -math.expm1(-2 * tolerance[usable].mean() * clutter / detections.max_distance)
+        chance = -math.expm1(-2 * leeway * clutter / detections.max_distance)
         margin = max(4 * math.sqrt(chance * (1 - chance) / count), _LEAST_AGREEMENT)
         first = np.full(len(usable), np.nan)
         np.fmin.at(first, step[clear], residual[clear])
@@ -81,7 +80,7 @@ def check_link(recording: Recording, link: int, trusted: Booleans, alone: Boolea
         bias = float(np.median(first)) if len(first) >= _FEWEST_STEPS else 0.0
         verdict: Verdict = "sound"
         # An offset is steady, whereas a shadow's delay changes on the way.
-        if abs(bias) > tolerance[usable].mean() and np.median(np.abs(first - bias)) < least:
+        if abs(bias) > leeway and np.median(np.abs(first - bias)) < leeway:
             verdict = "elsewhere"
         elif agreement < min(chance + margin, 0.9):
             near = clear[np.abs(residual) < _REACH]

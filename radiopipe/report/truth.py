@@ -13,7 +13,7 @@ from radiopipe.report.findings import Finding
 from radiopipe.report.spans import lasting, when
 
 _FEWEST_STEPS = 20
-_MENDED = 0.3  # of the error and of the walk's size, the most that the right axes leave
+_MENDED = 0.35  # of the error and of the walk's size, the most that the right axes leave
 _FLAT = 0.1  # of the track's extent, the most that a height varies on a walk
 _MISCOUNTED = 0.15  # of the person-steps, missed and false together
 
@@ -24,7 +24,7 @@ def axes_finding(recording: Recording) -> Finding | None:
     steps = np.isfinite(subject.error) & (recording.time >= recording.time[0] + SETTLING_TIME)
     if track and track.lost is not None:
         steps &= ~track.lost
-    if steps.sum() < _FEWEST_STEPS or (error := np.median(subject.error[steps])) < LOST_RMSE:
+    if steps.sum() < _FEWEST_STEPS or (error := float(rmse(subject.error[steps]))) < LOST_RMSE:
         return None
     estimate, truth = subject.estimate[steps], subject.truth[steps]
     if (cure := _other_axes(estimate, truth, error)) is None:

@@ -18,6 +18,8 @@ Cause = Literal[
 
 _EXACT = 0.02  # m, the deviation of an offset or an anchor that is said to have none
 _SMALL, _LARGE = 0.5, 1.0  # m, deviations: of a fault that many share, and of a single one
+_GUESSED = 0.3  # m, that of an anchor about the place where the clues put it
+_ECHO = 0.05  # m, that of a body's echo from the model's, which looks like an offset
 _UNEVEN = 0.2  # m, the deviation of one anchor's height from the others'
 _RISES = (-1.0, 0.7, 1.2, 1.7, 2.3, 3.0, 4.0, 6.0)  # m by which the anchors may hang higher
 _RUNG, _RUNGS = 1.12, np.arange(-4, 4)  # a fit finds a scale from within one such factor
@@ -64,19 +66,17 @@ class Clues(NamedTuple):
     anchors: Floats
 
 
-def first_trials(scene: Scene) -> tuple[Trial, Trial, Trial]:
-    """Return the setup as stated; the same for a runner, anywhere; and with sketched anchors."""
-    return (
-        Trial("none", _freed(scene)),
-        Trial("none", _freed(replace(scene, area=None)), hurry=_RUNNING),
-        Trial("sketch", _freed(scene, anchors=_SMALL)),
-    )
+def first_trials(scene: Scene) -> tuple[Trial, Trial]:
+    """Return the setup as stated, and with anchors that were only sketched."""
+    return Trial("none", _freed(scene)), Trial("sketch", _freed(scene, anchors=_SMALL))
 
 
 def _freed(scene: Scene, **deviations: float | Floats) -> Unknowns:
     """Return unknowns with the scene's deviations, and with wider ones for those named."""
     stated = (scene.anchor_deviation, scene.offset_deviation)
     unknowns = Unknowns(scene, *np.maximum(stated, _EXACT))
+    echoes = unknowns.offsets[~scene.active]
+    unknowns.deviations[echoes] = np.hypot(unknowns.deviations[echoes], _ECHO)
     for name, deviation in deviations.items():
         places = getattr(unknowns, name)
         unknowns.deviations[places] = np.maximum(unknowns.deviations[places], deviation)
@@ -90,6 +90,10 @@ def _usual_paths(scene: Scene, area: Floats | None) -> Floats:
     axes = np.linspace(low, high, 8)[1:-1].T
     places = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     return np.asarray(np.median(scene.first_paths(places, places), axis=0))
+
+
+def _running(scene: Scene, clues: Clues) -> Iterator[Trial]:
+    yield Trial("none", _freed(replace(scene, area=None)), hurry=_RUNNING)
 
 
 def _swapped(scene: Scene, clues: Clues) -> Iterator[Trial]:
@@ -136,7 +140,7 @@ def _misplaced(scene: Scene, clues: Clues) -> Iterator[Trial]:
         turn = np.exp(1j * np.angle(np.vdot(own[~alone], given[~alone])))
         shift, anchors = (own * turn - given)[anchor], scene.anchors.copy()
         anchors[anchor, :2] += shift.real, shift.imag
-        unknowns = _freed(replace(scene, anchors=anchors), anchors=_LARGE * alone[:, None])
+        unknowns = _freed(replace(scene, anchors=anchors), anchors=_GUESSED * alone[:, None])
         yield Trial("anchor", unknowns, anchors=(anchor,))
 
 
@@ -164,6 +168,7 @@ def _unsynchronised(scene: Scene, clues: Clues) -> Iterator[Trial]:
 
 
 PROPOSERS = (
+    _running,
     _swapped,
     _paths_scaled,
     _anchors_scaled,

@@ -21,8 +21,10 @@ _STRETCHES, _STRETCH = 4, 6.0  # so many parts of so many s stand for a longer w
 _MOST_SNAPSHOTS, _FEWEST_SNAPSHOTS = 120, 20  # of a link
 _MOST_FITS, _CLOSE = 5, 0.3  # of one cause, and how far their promise may trail the best
 _WORTH = 150  # independent snapshots, which is all that a walk's errors amount to
-_LEAST_FAULT, _DEVIATIONS = 0.1, 2.5  # m, and stated deviations, within which a path is sound
-_DECISIVE, _ALIKE = 5.0, 3.0  # differences in the log evidence
+_DIRECT_TOLERANCE, _ECHO_TOLERANCE = 0.1, 0.25  # m by which a sound first path may be off
+_DEVIATIONS = 2.5  # of those that the scene states, by which it may be off otherwise
+_OFTEN = 0.1  # of a link's snapshots
+_DECISIVE, _ALIKE = 8.0, 4.0  # differences in the log evidence
 
 
 class Explanation(NamedTuple):
@@ -60,12 +62,13 @@ class Explanation(NamedTuple):
 
 
 def explain(
-    scene: Scene, time: Floats, detections: Detections, available: Booleans
+    scene: Scene, time: Floats, detections: Detections, available: Booleans, suspect: bool = True
 ) -> list[Explanation] | None:
     """Return the setups that fit the `available` snapshots (T, L) alike, the best first.
 
     That is the stated one alone, with the cause "none", unless another is clearly better. The list
-    is empty if no setup fits, and None if there are too few paths to tell.
+    is empty if no setup fits, and None if there are too few paths to tell. Unless the setup is
+    `suspect`, the causes are tried only if freeing the anchors helps, which costs two fits.
     """
     steps, edges = _sample(time, leading_edges(scene, time, detections, available))
     if len(edges.step) < _FEWEST_SNAPSHOTS * max(len(np.unique(edges.link)), 2):
@@ -79,25 +82,27 @@ def explain(
         own = (values[edges.link == link] for link in range(len(scene.links)))
         return np.array([np.median(each) if each.size else np.nan for each in own])
 
-    found = stated, running, sketched = [tried(trial) for trial in first_trials(scene)]
+    found = stated, sketched = [tried(trial) for trial in first_trials(scene)]
     clues = Clues(medians(edges.likeliest), medians(stated.fit.residuals), sketched.anchors[:, :2])
-    for propose in PROPOSERS:
+    repeats = max(len(edges.step) / _WORTH, 1)
+    suspect |= sketched.evidence(repeats) > stated.evidence(repeats) or not stated.fit.is_a_walk
+    for propose in PROPOSERS if suspect else ():
         found += map(tried, _promising(list(propose(scene, clues)), time, edges))
 
-    repeats = max(len(edges.step) / _WORTH, 1)
     repeats = max(repeats, max(found, key=lambda each: each.evidence(repeats)).fit.caution)
     evidence = partial(Explanation.evidence, repeats=repeats)
     found.sort(key=evidence, reverse=True)
-    best, stated = found[0], max(stated, running, key=evidence)
+    best, stated = found[0], next(each for each in found if each.trial.cause == "none")
     if evidence(best) < evidence(stated) + _DECISIVE or not _matters(best, stated, edges):
         return [stated] if stated.fit.is_a_walk else []
     alike = [each for each in found if evidence(each) > evidence(best) - _ALIKE]
     return alike if best.fit.is_a_walk else []
 
 
-def offset_tolerance(scene: Scene, least: float = _LEAST_FAULT) -> float:
-    """Return by how many metres a link's paths may be off without anything being at fault."""
-    return max(least, _DEVIATIONS * math.hypot(scene.offset_deviation, scene.anchor_deviation))
+def offset_tolerances(scene: Scene) -> Floats:
+    """Return by how many metres (L,) a link's paths may be off without anything being at fault."""
+    stated = _DEVIATIONS * math.hypot(scene.offset_deviation, scene.anchor_deviation)
+    return np.maximum(np.where(scene.active, _DIRECT_TOLERANCE, _ECHO_TOLERANCE), stated)
 
 
 def _matters(found: Explanation, stated: Explanation, edges: Edges) -> bool:
@@ -105,8 +110,8 @@ def _matters(found: Explanation, stated: Explanation, edges: Edges) -> bool:
     unknowns = stated.trial.unknowns
     before = unknowns.paths(0 * unknowns.deviations, found.fit.positions, edges.step, edges.link)[0]
     change = np.abs(edges.likeliest - found.trial.factor * found.fit.residuals - before)
-    largest = max(np.quantile(change[edges.link == link], 0.9) for link in np.unique(edges.link))
-    return bool(largest > offset_tolerance(unknowns.scene))
+    beyond = change > offset_tolerances(unknowns.scene)[edges.link]
+    return bool(np.any(np.bincount(edges.link, beyond) > _OFTEN * np.bincount(edges.link)))
 
 
 def _sample(time: Floats, edges: Edges) -> tuple[Integers, Edges]:

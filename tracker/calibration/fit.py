@@ -30,7 +30,8 @@ _MEDIAN_MISS = 0.55  # in deviations; under that distribution's 0.74, since the 
 _NONE_OF_THEM = 0.03  # 1/m, the density against which a candidate has to stand out
 _ON_WALK = 3.0  # deviations
 _FOUND = 0.4  # of their likely first paths lie on a real walk, for the better half of the links
-_WORST_MISFIT = 0.1  # m; where more remains, something else is wrong than what was fitted
+# Where more misfit remains, something else is wrong than what was fitted.
+_LASTING, _WORST_MISFIT = 0.4, (0.1, 0.15)  # of the noise, but within these m
 _FEWEST_PATHS = 40  # a link with fewer counts as if it had missed the rest
 _MEMORY = 2.0  # s, for which a link's errors are taken to be alike
 # Lasting errors that the residuals show suggest more, which the unknowns take up unseen.
@@ -73,7 +74,8 @@ class Fit(NamedTuple):
     @property
     def is_a_walk(self) -> bool:
         """Whether it has found a walk, and not made one up from clutter or a wrong scene."""
-        return bool(self.misfit <= _WORST_MISFIT and np.quantile(self.explained, 0.75) >= _FOUND)
+        worst = np.clip(_LASTING * self.noise.max(), *_WORST_MISFIT)
+        return bool(self.misfit <= worst and np.quantile(self.explained, 0.75) >= _FOUND)
 
 
 class _Match(NamedTuple):
