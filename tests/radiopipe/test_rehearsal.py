@@ -4,11 +4,13 @@ import json
 import runpy
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
 from radiopipe.pipeline import rehearsal
 from radiopipe.stages import Tracking
+from tracker.robust import gait, sources
 from tracker.robust._dynamics import advance
 from tracker.robust._learning import learn
 
@@ -41,16 +43,22 @@ def test_it_starts_at_a_cache_miss_only_and_is_waited_for(tmp_path, order):
     assert not order.exists()
 
 
+def noting(calls, kernel, *arguments):
+    calls.append(kernel)
+    return kernel(*arguments)
+
+
 def test_meanwhile_the_last_kernels_of_robust_are_compiled_as_tracking_calls_them(
     tmp_path, order, monkeypatch
 ):
     rehearsal.rehearse()
     known, calls = [list(each.signatures) for each in (learn, advance)], []
-    end = rehearsal.rehearse_the_end
-    monkeypatch.setattr(rehearsal, "rehearse_the_end", lambda *given: calls.append(end(*given)))
+    for module, each in (sources, learn), (gait, advance):
+        monkeypatch.setattr(module, each.__name__, partial(noting, calls, each))
     with rehearsal.compiling_beside(Tracking.of()):
         run_kernel(tmp_path)
-    assert calls and [each.signatures for each in (learn, advance)] == known
+    assert calls == [learn, advance]
+    assert [each.signatures for each in (learn, advance)] == known
 
 
 def test_an_error_ends_it(tmp_path, monkeypatch):
