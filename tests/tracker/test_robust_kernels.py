@@ -97,7 +97,7 @@ def test_a_step_without_noise_is_an_extended_kalman_prediction(still):
     _dynamics.advance(
         particles, SPACE.layout, np.float32(0.1), np.zeros(0, np.float32), DEFAULTS.inertia
     )
-    always = 0.1 * np.diag([(0.015 * still) ** 2] * 2 + [0] * 6 + [0.007**2] * 4)
+    always = 0.1 * np.diag([(0.015 * still) ** 2] * 2 + [0] * 6 + [0.005**2] * 4)
     jacobian = slopes_of(moved)
     np.testing.assert_allclose(particles[:SIZE, 0], moved(MEAN), atol=1e-5)
     np.testing.assert_allclose(

@@ -10,6 +10,7 @@ from tracker.robust.records import FIRST, SCATTER, Table
 
 _STRAY_LAW = (4.0, 0.5)  # scale and shape, so heavy-tailed that any power is possible
 _FADING_SHAPE = 3.0  # of Rayleigh fading about a mean power that is not quite known
+_FADING_SCALE = np.exp(1 + 1 / 2)  # by which that law's scale exceeds its geometric mean
 _NEAREST = 0.5  # m; a shorter path is no stronger
 
 
@@ -75,8 +76,8 @@ def detected_shares(link: Table, distance: float) -> tuple[float, float]:
 
 @kernel
 def fading(excess: float, power: float, samples: float) -> float:
-    """Return the density of a path that fades about a mean `power`, learnt from some `samples`."""
-    usual = lomax(excess, _FADING_SHAPE * (1 + power), _FADING_SHAPE)
+    """Return the density of a path that fades about the geometric mean `power` of `samples`."""
+    usual = lomax(excess, _FADING_SCALE * (1 + power), _FADING_SHAPE)
     return (samples * usual + lomax(excess, *_STRAY_LAW)) / (samples + 1)
 
 

@@ -86,10 +86,11 @@ def _judge(
             change = min((late - score.last) ** 2 / 2, link.spread) - score.jitter
             score.jitter, score.last = score.jitter + checks.pace * change, late
 
-    # Nothing may precede the first path. One that is missing may be shadowed, or too weak.
+    # Nothing may precede the first path. One that is missing may be shadowed, or too weak, and
+    # a link that shows nothing at all says nothing of the place.
     allowed = leeway(link, link.promised)
     if earliest < -allowed:
         hit, blame = hit * (1 - alone * checks.preceded), alone
     else:
-        blame = view.first_share * (link.kind.blame if earliest > allowed else checks.silent)
+        blame = link.kind.blame * view.first_share * (not np.isnan(earliest))
     return hit, (1 - hit) * blame, nearest if hit > 0.5 else earliest

@@ -52,7 +52,7 @@ DIRECT = Kind(
     DIRECT_PATH,
     STEADY,
     roughness=0.0,
-    spread=0.011,
+    spread=0.013,
     wander=0.6,
     most_spread=2.0,
     lasting=0.7,
@@ -80,7 +80,7 @@ DIRECT = Kind(
 ECHO = DIRECT._replace(
     geometry=BODY_ECHO,
     law=FADING,
-    roughness=0.04,
+    roughness=0.03,
     spread=0.035,
     lasting=1.5,
     gate=3.0,

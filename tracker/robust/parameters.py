@@ -44,7 +44,7 @@ class Inertia(NamedTuple):
     standing_sway: float = 0.015  # m per root second, of a person who stands
     sitting_speed: float = 0.35  # m/s, of sitting down and getting up
     shuffling: float = 0.4  # m/s; whoever is faster does not sit
-    drift: float = 0.007  # m per root second, of the body's size and the heights
+    drift: float = 0.005  # m per root second, of the body's size and the heights
     heading_spread: float = 0.35  # rad; a particle that is less sure cannot be linearised
     delay_time: float = 30.0  # s for which the delay that the device's links share stays the same
     delay: float = 0.5  # m, its deviation about a first guess where the device's clock is free
@@ -95,7 +95,6 @@ class Checks(NamedTuple):
     good_fit: float = 0.85  # and over which it is found again
     clear: float = 16.0  # the power from which a path is no noise
     preceded: float = 0.5  # the share of a hit that is forfeit if such a path precedes it
-    silent: float = 0.2  # the blame on the track for a snapshot without any
     pace: float = 0.1  # the weight of a new sample in the jitter
 
 
