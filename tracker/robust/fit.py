@@ -88,9 +88,7 @@ def _judge(
 
     # Nothing may precede the first path. One that is missing may be shadowed, or too weak, and
     # a link that shows nothing at all says nothing of the place.
-    allowed = leeway(link, link.promised)
-    if earliest < -allowed:
-        hit, blame = hit * (1 - alone * checks.preceded), alone
-    else:
-        blame = link.kind.blame * view.first_share * (not np.isnan(earliest))
+    blame = 0.0 if np.isnan(earliest) else link.kind.blame * view.first_share
+    if earliest < -leeway(link, link.promised):
+        blame = alone
     return hit, (1 - hit) * blame, nearest if hit > 0.5 else earliest

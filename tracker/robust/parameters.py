@@ -93,8 +93,7 @@ class Checks(NamedTuple):
     benefit: float = 0.6  # s of fitting snapshots that a link is credited with
     least_fit: float = 0.77  # the links' mean fit, under which the track is lost
     good_fit: float = 0.85  # and over which it is found again
-    clear: float = 16.0  # the power from which a path is no noise
-    preceded: float = 0.5  # the share of a hit that is forfeit if such a path precedes it
+    clear: float = 11.0  # the power from which a path is no noise
     pace: float = 0.1  # the weight of a new sample in the jitter
 
 
