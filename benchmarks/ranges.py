@@ -1,4 +1,4 @@
-"""`robust` beside a plain EKF and its smoother, on three real logs of ranges.
+"""`robust` beside a plain EKF and its smoother, on real logs of ranges.
 
 python -m benchmarks.ranges FOLDER [LOG ...] [--calibrate] [--short]
 """
@@ -12,7 +12,7 @@ import radiopipe as rp
 from tests.range_logs import LOGS, best_ekf, load_log, rmse, share_in_ellipse
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("data", type=Path, help="the folder that holds lias, hanyang and labyrinth")
+parser.add_argument("data", type=Path, help="the folder that holds a folder for each log")
 parser.add_argument("logs", nargs="*", default=LOGS)
 parser.add_argument("--calibrate", action="store_true")
 parser.add_argument("--short", action="store_true", help="a tenth of lias, 300 s of labyrinth")

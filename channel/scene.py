@@ -8,6 +8,7 @@ import numpy as np
 
 from channel.arrays import Booleans, Floats, Integers, check_field, check_number
 from channel.errors import InputError
+from channel.floor_plan import FloorPlan
 from channel.reprs import brief
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -38,7 +39,8 @@ class Scene:
     Attributes:
         anchors: (J, 2) or (J, 3), m.
         links: (L, 2), transmitter and receiver as anchor indices; transmitter -1 is the device.
-        area: (2, 2), m, `[[xmin, ymin], [xmax, ymax]]`, where the person can be.
+        area: (2, 2), m, `[[xmin, ymin], [xmax, ymax]]`, where the person can be. With `walls`,
+            it defaults to their box.
         names: one per anchor; A1, A2, ... if not given.
         device_height: m; counts only where the anchors have heights.
         body_height: m, that of the torso's centre while the person stands; likewise.
@@ -73,8 +75,11 @@ class Scene:
         check_field(self, "anchors", float, ("J", 2), ("J", 3))
         check_field(self, "links", np.int64, ("L", 2))
         check_field(self, "area", float, (2, 2))
-        check_field(self, "walls", float, ("K", 2))
         check_field(self, "inner_walls", float, ("W", 2, 2))
+        if self.walls is not None:
+            plan = FloorPlan.of(self.walls, self.inner_walls)
+            object.__setattr__(self, "walls", plan.corners)
+            object.__setattr__(self, "area", plan.box if self.area is None else self.area)
         if not isinstance(self.device_clock, str) or self.device_clock not in get_args(DeviceClock):
             raise InputError("device_clock must be 'synchronised' or 'free'")
         count = len(self.anchors)

@@ -1,6 +1,5 @@
-"""The three real logs of ranges, and the plain Kalman filter that they are compared with."""
+"""The real logs of ranges, and the plain Kalman filter that they are compared with."""
 
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,17 +9,16 @@ from scipy.optimize import least_squares
 import radiopipe as rp
 from channel import Truth
 
-LOGS = ("lias", "hanyang", "labyrinth")
+LOGS = ("lias", "hanyang", "labyrinth", "hanyang-far")
 EXAMPLES = Path(__file__).parents[1] / "examples"
 WARM_UP = 2.0  # s
 
 
 def load_log(folder, name, *, short=False):
     """Return a log with its truth. `short` keeps every tenth row of lias and 300 s of labyrinth."""
-    if name == "labyrinth":
-        log = _labyrinth(Path(folder) / name / "Data_Indoor_UWB.txt")
-        return some_steps(log, log.time < 300) if short else log
     log = rp.import_campaign(EXAMPLES / f"{name}.toml", data=Path(folder) / name)
+    if short and name == "labyrinth":
+        return some_steps(log, log.time < 300)
     return some_steps(log, np.arange(len(log.time)) % 10 == 0) if short and name == "lias" else log
 
 
@@ -36,27 +34,6 @@ def some_steps(log, kept):
     return replace(
         log, time=log.time[kept], available=log.available[kept], detections=found, truth=truth
     )
-
-
-def _labyrinth(path):
-    """Sort that data set's one file of several kinds of row into a table for each."""
-    rows = [line.split() for line in path.read_text().splitlines()]
-    ranges = [row for row in rows if row[0] == "range2"]
-    anchors = {row[6]: f"[{row[4]}, {row[5]}]" for row in ranges}
-    files = {
-        "ranges.csv": ["time,anchor,range", *(f"{r[1]},{r[6]},{r[2]}" for r in ranges)],
-        "truth.csv": ["time,x,y", *(",".join(row[1:4]) for row in rows if row[0] == "gt2")],
-        "campaign.toml": [
-            'sources.log = { kind = "ranges", path = "ranges.csv" }',
-            'truth = { path = "truth.csv", clock_offset = 0.0 }',
-            *(f"anchors.{name} = {place}" for name, place in anchors.items()),
-            *(f'[[links]]\nfrom = "device"\nto = "{name}"' for name in anchors),
-        ],
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        for name, lines in files.items():
-            (Path(folder) / name).write_text("\n".join(lines) + "\n")
-        return rp.import_campaign(Path(folder) / "campaign.toml")
 
 
 def rmse(log, position):

@@ -26,7 +26,7 @@ MOST_BUMPS = 64
 TERMS_PER_DETECTION = 2  # it is the first path of an open link, or of a shadowed one
 TAIL = 6.0  # deviations, beyond which a Gaussian counts as 0
 FINEST = 1e-8  # m^2, the least variance of a length
-_SURE = 3.0  # deviations by which a path must be early to precede the first
+SURE = 3.0  # deviations, beyond which a difference is no chance
 _STEP = 0.02  # m, or cells if those are longer, between the entries of a table
 _SHALLOW = 0.01  # the lowest level of a table that is worth a Gaussian
 
@@ -40,7 +40,7 @@ def first_variance(link: Table, own: Table) -> float:
 @kernel
 def leeway(link: Table, spread: float) -> float:
     """Return by how many metres a detection may come early without preceding a first path."""
-    return float(np.sqrt((link.kind.precursor * link.cell) ** 2 + _SURE**2 * spread))
+    return float(np.sqrt((link.kind.precursor * link.cell) ** 2 + SURE**2 * spread))
 
 
 @kernel

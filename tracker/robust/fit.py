@@ -11,9 +11,9 @@ import numpy as np
 from channel.arrays import Floats
 from channel.jit import kernel
 from tracker.robust._learning import Outcome
-from tracker.robust._links import leeway
+from tracker.robust._links import SURE, leeway
 from tracker.robust.parameters import Checks
-from tracker.robust.records import FIRST, SCORE, WAKE, Table
+from tracker.robust.records import FIRST, SCORE, SHADOWED, WAKE, Table
 
 
 class Verdict(NamedTuple):
@@ -74,7 +74,7 @@ def _judge(
     hit, nearest, earliest, alone = 0.0, np.nan, np.nan, 1.0
     for at in range(link.begin, link.end):
         own, late, others = found[at], found[at].distance - view.held, 0.0
-        squared = late**2 / (link.kind.gate**2 * (link.promised + own.bound + score.jitter))
+        squared = late**2 / max(link.kind.gate**2 * (link.promised + own.bound), SURE**2 * score.jitter)
         if 1 / (1 + squared**2) > hit:
             hit, nearest = 1 / (1 + squared**2), late
         for person in range(1, len(crowd.existence)):
@@ -82,8 +82,9 @@ def _judge(
                 others += crowd.existence[person] * crowd.origins[person, at, source]
         if np.isnan(earliest) and not own.power < checks.clear:
             earliest, alone = late, max(1 - others, 0.0)
-        if crowd.origins[0, at, FIRST] > 0.5:  # what changes from scan to scan is noise, not misfit
-            change = min((late - score.last) ** 2 / 2, link.spread) - score.jitter
+        if crowd.origins[0, at, FIRST] + crowd.origins[0, at, SHADOWED] > 0.5:
+            # What changes from scan to scan is noise, and no misfit.
+            change = min((late - score.last) ** 2 / 2, SURE * link.spread) - score.jitter
             score.jitter, score.last = score.jitter + checks.pace * change, late
 
     # Nothing may precede the first path. One that is missing may be shadowed, or too weak, and

@@ -99,8 +99,8 @@ ECHO = DIRECT._replace(
 
 RANGE = DIRECT._replace(
     law=READING,
-    spread=0.06,
-    roughness=0.08,
+    spread=0.09,
+    roughness=0.05,
     wander=0.0,
     most_spread=6.0,
     gate=1.0,

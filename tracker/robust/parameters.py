@@ -91,8 +91,8 @@ class Checks(NamedTuple):
 
     memory: float = 8.0  # s; a fault of the setup lasts, though some places hide it
     benefit: float = 0.6  # s of fitting snapshots that a link is credited with
-    least_fit: float = 0.77  # the links' mean fit, under which the track is lost
-    good_fit: float = 0.85  # and over which it is found again
+    least_fit: float = 0.8  # the links' mean fit, under which the track is lost
+    good_fit: float = 0.86  # and over which it is found again
     clear: float = 11.0  # the power from which a path is no noise
     pace: float = 0.1  # the weight of a new sample in the jitter
 

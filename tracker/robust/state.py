@@ -10,6 +10,7 @@ from channel.arrays import Floats, Integers
 from channel.jit import inline, kernel
 from tracker._simd import cos_sin
 from tracker.models import Particles
+from tracker.robust._links import SURE
 from tracker.settings import Settings
 
 # The Gaussian's variables, in m, s and rad. The device sits AHEAD and LEFT of the centre, and
@@ -76,15 +77,20 @@ class StateSpace:
         )
 
         self._max_offset = settings.max_offset
+        self._corners = None if scene.walls is None else np.array(scene.walls)
         self._limits = np.tile(np.array([-np.inf, np.inf], f32), (size, 1))
         self._limits[SPEED] = -settings.max_speed, settings.max_speed
         self._limits[[HALF_LENGTH, HALF_WIDTH]] = settings.body_radius
+        if delayed and scene.device_clock != "free":  # a longer delay is a fault, and must show
+            self._limits[-1] = np.array([-SURE, SURE]) * scene.offset_deviation
         if scene.area is not None:
             self._limits[[X, Y]] = scene.area.T
 
     def confine(self, particles: Particles) -> None:
         """Bring the means within the physical limits, and make the heading point forwards."""
         _confine(particles, self.pair, self._limits, f32(self._max_offset))
+        if self._corners is not None:
+            _keep_inside(particles, self._corners)
 
 
 @inline
@@ -118,3 +124,22 @@ def _confine(particles: Particles, pair: Integers, limits: Floats, max_offset: f
                 for other in range(len(pair)):
                     if other != variable:
                         particles[pair[variable, other], n] *= -1
+
+
+@kernel
+def _keep_inside(particles: Particles, corners: Floats) -> None:
+    """Move each centre that is outside a polygon (K, 2) to its nearest wall."""
+    for n in range(particles.shape[1]):
+        at = nearest = complex(particles[X, n], particles[Y, n])
+        inside, gap = False, np.inf
+        for k in range(len(corners)):
+            start = complex(corners[k - 1, 0], corners[k - 1, 1])
+            wall = complex(corners[k, 0], corners[k, 1]) - start
+            seen = (at - start) / wall  # along the wall and to its left, in its lengths
+            if (start.imag > at.imag) != (corners[k, 1] > at.imag) and seen.imag * wall.imag > 0:
+                inside = not inside
+            foot = start + wall * min(max(seen.real, 0.0), 1.0)
+            if abs(foot - at) < gap:
+                nearest, gap = foot, abs(foot - at)
+        if not inside:
+            particles[X, n], particles[Y, n] = nearest.real, nearest.imag
