@@ -26,7 +26,7 @@ from tracker.coverage.accuracy import Accuracy, diagonal, floor_of
 from tracker.coverage.budget import Budget, Factors
 
 BANDS = (5e8, 3e9)
-CHECKED, FITTED = [*range(27), *range(54, 63)], range(891, 963)
+CHECKED, FITTED = [*range(81, 108), *range(135, 144)], range(891, 963)
 SHAPES, KINDS = ("rectangle", "L-shaped", "divided"), ("fused", "device", "body")
 WARM_UP = 20  # steps
 PLOT = Path(__file__).parents[1] / "docs/figures/coverage-check.png"
@@ -114,8 +114,8 @@ def runs(seeds):
 
 
 def along(error, floor):
-    """Return the prediction for a walk. A place that nothing fixes counts as the diagonal."""
-    return rms(np.minimum(error, diagonal(floor)))
+    """Return the prediction for a walk. Where nothing fixes a place, the track is anywhere."""
+    return rms(np.where(np.isinf(error), diagonal(floor) / np.sqrt(6), error))
 
 
 def check():
@@ -154,7 +154,7 @@ def check():
 def fit():
     """Fit the logarithms of the factors, each held loosely to a guess from the physics."""
     cases = [(scenario, places[::4], rms(error)) for _, scenario, places, error in runs(FITTED)]
-    guess = Factors(1.0, 0.01, 0.02, 1.0, 1.0, 1.0, 0.1, 0.1, 0.05, 0.04, 1.0)
+    guess = Factors(1.0, 0.01, 0.02, 1.0, 1.0, 1.0, 0.1, 0.02, 0.1, 0.05, 0.04, 1.0)
 
     def misfits(change):
         factors, misses = Factors(*guess * np.exp(change)), []

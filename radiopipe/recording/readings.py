@@ -11,7 +11,7 @@ from channel.body import rotate
 from channel.errors import suggest
 from channel.floor_plan import FloorPlan
 from channel.room import InteriorSettings, Walls
-from channel.scene import BODY_RADIUS, BODY_REACH, directions
+from channel.scene import BODY_RADIUS, directions
 from radiopipe.metrics import known_mean, position_error
 from radiopipe.recording import Recording
 from tracker import Track
@@ -241,9 +241,7 @@ def first_path(recording: Recording, walk: Track | Truth | None, link: int) -> F
         towards = directions(scene.legs(walk.device, walk.center, 0.0)[:, 0]).sum(axis=1)[:, :2]
         along, across = directions(rotate(towards, -axes[2])).T
         radius = np.nan_to_num(np.hypot(axes[0] * along, axes[1] * across), nan=BODY_RADIUS)
-    # The paper's bodies are flat rings, with a shell or a width in which they scatter.
-    flat = any(np.any(walk.parameters.get(name, 0) > 0) for name in ("shell", "scatter_width"))
-    legs = scene.legs(walk.device, walk.center, radius[:, None], 0 if flat else BODY_REACH)[:, 0]
+    legs = scene.legs(walk.device, walk.center, radius[:, None], scene.body_reach)[:, 0]
     length = np.linalg.norm(legs, axis=-1).sum(axis=-1)
     if track and track.calibration:
         length += track.calibration.offsets[link]

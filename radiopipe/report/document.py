@@ -118,15 +118,23 @@ def _result(
     doubts = {
         note: by for by, notes in sources.items() for note in notes if note.startswith(WARNING)
     }
-    if findings or doubts:
+    warnings = [finding for finding in findings if finding.warning]
+    remarks = [str(finding) for finding in findings if not finding.warning]
+    whole = not any(finding.kind == "gap" for finding in findings)
+    if warnings or doubts:
         page.heading("Warnings")
-    elif recording.track and any(check.reference for check in checks):
-        page.paragraph("The checks of the geometry, the links and the track found nothing amiss.")
+    elif recording.track and whole and any(check.reference for check in checks):
+        but = " that puts the result in doubt" if remarks else ""
+        page.paragraph(
+            f"The checks of the geometry, the links and the track found nothing amiss{but}."
+        )
     for doubt, source in doubts.items():
         page.warning(doubt.removeprefix(WARNING).strip(), source)
-    for finding in findings:
+    for finding in warnings:
         page.warning(finding.text, finding.title)
-    if notes := [n for n in (*recording.notes, *_height_notes(recording)) if n not in doubts]:
+    if notes := [
+        n for n in (*remarks, *recording.notes, *_height_notes(recording)) if n not in doubts
+    ]:
         page.heading("Notes on the data")
         for note in notes:
             page.paragraph(note)

@@ -17,7 +17,7 @@ from tracker.coverage.budget import Budget, Factors
 
 FLAT = [[0, 0], [9, 0], [9, 3], [4, 3], [4, 6], [0, 6]]
 SQUARE = {"A": [0, 0], "B": [6, 0], "C": [6, 6], "D": [0, 6]}
-BOUND = Factors(1, 0, 0, 0, 0, 0, 1, 0, 0.05, 0, np.inf)  # nothing but the Fisher information
+BOUND = Factors(1, 0, 0, 0, 0, 0, 1, 0, 0, 0.05, 0, np.inf)  # nothing but the Fisher information
 
 
 def open_ground(anchors=SQUARE, **changes):
@@ -79,6 +79,7 @@ def test_the_shadow_a_late_wall_and_a_near_wall_each_cost_accuracy():
     assert error_at(shadowed, (3, 3), BOUND._replace(shadow=0.1)) > 1.05 * error_at(
         shadowed, (3, 3)
     )
+    assert error_at(shadowed, (3, 3), BOUND._replace(creeping=0.1)) > 0.02
     late, merged = BOUND._replace(lateness=1), BOUND._replace(merging=1)
     # The path from A alone is late, by 0.12 m, and four anchors at right angles halve that.
     room = {"walls": [[0, 0], [6, 6]], "inner_walls": [{"ends": [[0, 1], [1, 0]], "loss_db": 0}]}

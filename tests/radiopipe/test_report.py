@@ -251,3 +251,10 @@ def test_a_stated_floor_plan_is_drawn_and_played_back():
     (drawn,) = plot_floor_plan(recording).collections
     assert np.array(drawn.get_segments())[:, 0].tolist() == [*walls, inner[0][0]]
     assert playback(recording).count('stroke-width="4"') == 7
+
+
+def test_a_gap_is_a_note_and_no_warning(report):
+    recording = replace(made_up(), signals=None)
+    page = report(replace(recording, time=recording.time + 60 * (np.arange(40) >= 25)))
+    assert "Notes on the data" in page.text
+    assert "nothing amiss" not in page.text and "Warnings" not in page.text

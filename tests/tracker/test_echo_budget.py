@@ -29,4 +29,4 @@ def test_a_figures_strongest_echo_is_of_the_size_that_the_map_expects(height):
     budget = Budget(scenario, walk.truth.center, NOISE_ALONE)
     weight, _ = budget.links(walk.scene, budget.legs(walk.scene, budget.places))
     ratio = range_deviation(strongest, found.rms_bandwidth) * np.sqrt(weight).ravel()
-    assert 1 / 2.5 < np.median(ratio) < 2.5
+    assert 1 / 1.6 < np.median(ratio) < 1.6

@@ -56,10 +56,10 @@ class Accuracy:
         factors = self._budget.factors
         weight = np.maximum(self._weight, factors.memory * self._usual[:, None])
         squares = []
-        for heading in weight.swapaxes(0, 1):
+        for heading, late in zip(weight.swapaxes(0, 1), self._late.swapaxes(0, 1), strict=True):
             weighted = self._slopes.swapaxes(1, 2) * heading[:, None]
             covariance = np.linalg.inv(weighted @ self._slopes + np.diag(self._deviations**-2))
-            shift = covariance[:, :2] @ (weighted @ self._late[..., None])
+            shift = covariance[:, :2] @ (weighted @ late[..., None])
             squares.append(covariance[:, 0, 0] + covariance[:, 1, 1] + (shift**2).sum(axis=(1, 2)))
         error = np.sqrt(np.abs(np.mean(squares, axis=0)))
         fixed = error < diagonal(self._floor)

@@ -10,29 +10,30 @@ from channel.arrays import Floats
 from channel.body import wrap
 from channel.paths import free_space_amplitude
 from channel.room import Walls
-from channel.scene import BODY_REACH, directions
+from channel.scene import directions
 
 _HEADINGS = np.linspace(0, 2 * np.pi, 8, endpoint=False)
 _SKIN = 0.7  # the share of the amplitude that it reflects
 # A figure's strength in m, by the sine of the anchors' elevation: from the trunk's to the head's.
-_FIGURE_ECHO = ((0.0, 0.3), (0.15, 0.055))
+_FIGURE_ECHO = ((0.0, 0.3), (0.08, 0.03))
 _NEAREST = 0.3  # m, that a person comes to an anchor
 
 
 class Factors(NamedTuple):
     """What separates `robust` from the Fisher bound. `python -m benchmarks.coverage` fits them."""
 
-    noise: float = 2.15  # on the bound's deviation
-    direct_spread: float = 0.0096  # resolutions of c / B_rms, by which a direct path errs besides
-    echo_spread: float = 0.015  # the same for an echo
-    merging: float = 0.9  # on the pull of a wall's echo that follows closely
-    lateness: float = 1.4  # on the delay within walls, of which the tracker is not told
-    margin: float = 1.0  # thresholds of amplitude at which a path counts half
-    shadow: float = 0.1  # the share of a direct path's amplitude that passes the body
-    memory: float = 0.145  # what a shadowed link still counts, as a share of its mean over headings
-    mount: float = 0.034  # m, to which the device's place on the body is known
-    outline: float = 0.047  # m by which the echoes of any body but the cylinder miss a round one's
-    bridging: float = 0.62  # m of error, from which the motion helps as much as the links do
+    noise: float = 1.56  # on the bound's deviation
+    direct_spread: float = 0.004  # resolutions of c / B_rms, by which a direct path errs besides
+    echo_spread: float = 0.013  # the same for an echo
+    merging: float = 1.3  # on the pull of a wall's echo that follows closely
+    lateness: float = 1.46  # on the delay within walls, of which the tracker is not told
+    margin: float = 0.96  # thresholds of amplitude at which a path counts half
+    shadow: float = 0.21  # the share of a direct path's amplitude that passes the body
+    creeping: float = 0.014  # m by which it is then late
+    memory: float = 0.15  # what a shadowed link still counts, as a share of its mean over headings
+    mount: float = 0.032  # m, to which the device's place on the body is known
+    outline: float = 0.034  # m by which the echoes of any body but the cylinder miss a round one's
+    bridging: float = 1.0  # m of error, from which the motion helps as much as the links do
 
 
 class Budget:
@@ -50,11 +51,10 @@ class Budget:
 
     def legs(self, scene: Scene, places: Floats) -> Floats:
         """Return `Scene.legs` (N, L, 2, 3) for the scenario's body."""
-        reach = BODY_REACH if self.scenario.has_waves else 0.0
-        return scene.legs(places, places, self._radius, reach)
+        return scene.legs(places, places, self._radius, scene.body_reach)
 
     def links(self, scene: Scene, legs: Floats) -> tuple[Floats, Floats]:
-        """Return each first path's inverse variance (N, H, L) in 1/m^2, and its delay (N, L) in m.
+        """Return each first path's inverse variance in 1/m^2 and its delay in m, both (N, H, L).
 
         H is the number of headings, or 1 if the body casts no shadow.
         """
@@ -67,7 +67,8 @@ class Budget:
         gain = gain * np.where(active, 1, self._echo_gain(legs, np.maximum(spans, _NEAREST)))
         gain *= length < radio.max_distance
         amplitude = (gain * free_space_amplitude(length, radio.level_db))[:, None]
-        amplitude = np.maximum(amplitude * factors.shadow ** self._shadow(scene, legs), 1e-6)
+        shadow = self._shadow(scene, legs)
+        amplitude = np.maximum(amplitude * factors.shadow**shadow, 1e-6)
 
         spread = np.where(active, factors.direct_spread, factors.echo_spread)
         offset = max(scene.offset_deviation, self.scenario.errors.offsets)
@@ -76,7 +77,8 @@ class Budget:
         steady = steady + factors.merging**2 * pull
         noise = factors.noise * range_deviation(amplitude, self._rms_bandwidth)
         counts = 1 / (1 + (factors.margin * radio.threshold / amplitude) ** 4)
-        return counts / (noise**2 + steady[:, None]), factors.lateness * late
+        late = factors.lateness * late[:, None] + factors.creeping * shadow
+        return counts / (noise**2 + steady[:, None]), late
 
     def _through_room(self, x: float, y: float) -> Floats:
         """Return three rows (3, N) for the ways from an anchor to the places.
