@@ -169,7 +169,7 @@ def fit():
     print(Factors(*(guess * np.exp(best.x)).round(4).tolist()))
 
 
-def place(count=6):
+def place(count=10):
     """Track the same walks in the L-shaped flat with each layout, as a study."""
     corners = [[0.2, 0.2], [8.8, 0.2], [8.8, 2.8], [0.2, 5.8]]
     rng, plan = np.random.default_rng(0), FloorPlan.of(FLAT)

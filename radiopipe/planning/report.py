@@ -60,7 +60,8 @@ def write_page(path: Path, name: str, layouts: Layouts, lines: str) -> None:
     page.table(header, rows)
     page.paragraph(
         "Percentages are shares of the floor. A place that nothing fixes, or where a mirror image "
-        "fits as well, is under no limit, and counts in the worst tenth as the floor's diagonal."
+        "fits as well, is under no limit. In the worst tenth, the one counts as the floor's "
+        "diagonal, and the other adds 0.5 m."
     )
     for layout, maps in layouts.items():
         page.heading(f"The {layout} layout")

@@ -121,7 +121,7 @@ def test_a_free_clock_makes_three_anchors_ambiguous_behind_each():
 
 @pytest.fixture
 def few_sites(monkeypatch):
-    monkeypatch.setattr(placing, "_SITES", 12)
+    monkeypatch.setattr(placing, "_SITES", 6)
     monkeypatch.setattr(placing, "_CELLS", 50)
 
 
@@ -131,7 +131,7 @@ def test_placed_anchors_are_on_the_walls_and_cover_the_worst_tenth_better(few_si
     proposed = rp.place_anchors(given, 4, keep=["A2"])
     assert proposed.anchors["A2"] == given.anchors["A2"] and len(proposed.make_scene().links) == 10
     moved = np.array([proposed.anchors[name] for name in ("A1", "A3", "A4")])
-    assert given.room.plan.distances(moved[:, :2]).min(axis=1) == pytest.approx(0.2)
+    assert given.room.plan.distances(moved[:, :2]).min(axis=1).max() < 0.46
     assert moved[:, 2].tolist() == [2, 2.2, 2.2]
     assert rp.coverage(proposed).worst_tenth < 0.7 * rp.coverage(given).worst_tenth
 

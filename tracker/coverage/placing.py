@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 
@@ -13,13 +13,12 @@ from channel.floor_plan import FloorPlan
 from tracker.coverage.accuracy import Accuracy, diagonal, floor_of, grid_over
 from tracker.coverage.budget import Budget, Factors
 
-STANDOFF = 0.2
-"""m between a proposed anchor and its wall."""
-
-_SITES = 48  # along the walls, beside those in the corners
-_CELLS = 100
+_STANDOFFS = (0.45, 0.2)  # m from the wall, whose echo merges with a near anchor's first path
+_MISTAKEN = 0.5  # m that a mirror image adds at the least, if the track is there half of the time
+_SITES = 40  # along the walls at each standoff
+_CELLS = 150
 _STARTS = 2
-_CLEAR = 0.3  # m that an anchor keeps from furniture and from other anchors
+_CLEAR = 0.2  # m that an anchor keeps from furniture and from other anchors
 _TIE_BREAK = 0.01
 
 Choice = tuple[int, ...]
@@ -29,10 +28,14 @@ Choice = tuple[int, ...]
 def worst_tenth(error: Floats, mirror: Booleans | bool, floor: FloorPlan) -> float:
     """Return the mean of the largest tenth of `error` (N,), in m.
 
-    A place that nothing fixes, or that has a mirror image, counts as the floor's diagonal.
+    A place that nothing fixes counts as the floor's diagonal, and a `mirror` image adds 0.5 m.
     """
-    error = np.where(mirror | np.isinf(error), diagonal(floor), error)
+    error = _counted(error, mirror, floor)
     return float(np.sort(error)[-max(len(error) // 10, 1) :].mean())
+
+
+def _counted(error: Floats, mirror: Booleans | bool, floor: FloorPlan) -> Floats:
+    return np.asarray(np.minimum(error, diagonal(floor)) + _MISTAKEN * mirror)
 
 
 def placed(scenario: Scenario, kept: Collection[str]) -> Floats:
@@ -61,7 +64,7 @@ def placed(scenario: Scenario, kept: Collection[str]) -> Floats:
         if worst_tenth(found.error, False, floor) >= to_beat:
             return math.inf  # whatever its mirror images, which take long to find
         # While over a tenth is not covered, the mean of all still shows the way.
-        mean = np.where(found.mirror | np.isinf(found.error), diagonal(floor), found.error).mean()
+        mean = _counted(found.error, found.mirror, floor).mean()
         return worst_tenth(found.error, found.mirror, floor) + _TIE_BREAK * float(mean)
 
     def descend(chosen: Choice) -> tuple[float, Choice]:
@@ -84,11 +87,11 @@ def _sites(floor: FloorPlan, taken: Floats) -> Floats:
     lengths = np.linalg.norm(floor.walls[:, 1] - floor.walls[:, 0], axis=1)
     spacing, sites = lengths.sum() / _SITES, list(taken)
     for (start, end), normal, length in zip(floor.walls, floor.normals, lengths, strict=True):
-        shares = np.linspace(STANDOFF, length - STANDOFF, round(length / spacing) + 1) / length
-        for side in (normal, -normal):
-            for site in (start + np.outer(shares, end - start) + STANDOFF * side).round(2):
+        for standoff, side in product(_STANDOFFS, (normal, -normal)):
+            shares = np.linspace(standoff, length - standoff, round(length / spacing) + 1) / length
+            for site in (start + np.outer(shares, end - start) + standoff * side).round(2):
                 apart = np.linalg.norm(np.reshape(sites, (-1, 2)) - site, axis=1)
-                clear = floor.distances(site).min() > STANDOFF / 2 and (apart > _CLEAR).all()
+                clear = floor.distances(site).min() > standoff / 2 and (apart > _CLEAR).all()
                 if clear and floor.contains(site):
                     sites.append(site)
     return np.reshape(sites, (-1, 2))[len(taken) :]
