@@ -1,85 +1,87 @@
 """What `--calibrate` gains and costs, in simulated rooms.
 
-python -m benchmarks.calibration [office | radars | time] [--runs 20] [--bandwidth 3GHz]
+python -m benchmarks.calibration [figure | office | radars | time] [--runs 10] [--bandwidth 3GHz]
 """
 
 import argparse
 import time
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 import radiopipe as rp
-from channel import Scenario
+from radiopipe.metrics import coverage, position_error, rmse
 from tracker.calibration import correct
 
 WARM_UP = 2.0  # s
+ERRORS = {"anchors": 0.03, "offsets": 0.15}  # m
 
 
-def office_with(**sections):
-    table = rp.load_scenario("office").model_dump()
-    for name, changes in sections.items():
-        table[name] |= changes
-    return Scenario(**table)
+def figure(seed):
+    """A figure who walks for 40 s with a device, under the ceiling or among tripods."""
+    layout, device = ("ceiling", "tripods")[seed % 2], ("pocket", "hand", "chest")[seed % 3]
+    room = rp.random_room(seed, layout, device=device)
+    return rp.load_scenario(room, walk={"steps": 400}, errors=ERRORS)
 
 
-def radars(steps=1200):
+def office(seed, steps=240):
+    return rp.load_scenario("office", walk={"steps": steps}, errors=ERRORS)
+
+
+def radars(seed):
     pairs = [[name, name] for name in rp.load_scenario("office").anchors]
-    return office_with(links={"device": False, "pairs": pairs}, walk={"steps": steps})
+    links = {"device": False, "pairs": pairs}
+    return rp.load_scenario("office", links=links, walk={"steps": 600}, errors={"offsets": 0.3})
 
 
-def observe(scenario, seed, bandwidth):
+def observe(scenario, seed, bandwidth, path=None):
+    """Return a recording with its detections, which a file at `path` keeps for the next time."""
+    if path and path.exists():
+        return rp.load(path)
     recording = rp.detect(rp.simulate(scenario, seed=seed, bandwidth=bandwidth), jobs=1)
-    return replace(recording, signals=None)
+    recording = replace(recording, signals=None)
+    if path:
+        rp.save(recording, path)
+    return recording
 
 
-def shifted(recording, offsets, **scene):
-    """Return the recording with longer distances, and with changes to its scene."""
-    found = recording.detections
-    found = replace(found, distance=np.maximum(found.distance + offsets[found.indices[1]], 0))
-    return replace(recording, detections=found, scene=replace(recording.scene, **scene))
+def score(recording, offsets, calibrate):
+    """Return the RMSE, the same after a rigid alignment, and two shares.
 
-
-def score(recording, calibrate):
-    """Return the RMSE, the same after a rigid alignment, and the share of steps in the ellipse."""
+    They are those of steps in the ellipse, and of true `offsets` within two deviations.
+    """
     track = rp.track(replace(recording, truth=None), calibrate=calibrate).track
     point, late = "device" if recording.scene.active.any() else "center", recording.time >= WARM_UP
     estimate, true = (getattr(each, point)[late] for each in (track, recording.truth))
-    error = (estimate - true)[..., None]
-    inside = error.mT @ np.linalg.solve(getattr(track, f"{point}_covariance")[late], error) < 5.991
+    inside = coverage(estimate, getattr(track, f"{point}_covariance")[late], true)
     one, other = ((xy - xy.mean(axis=0)) @ [1, 1j] for xy in (estimate, true))
-    aligned = one * np.exp(1j * np.angle(np.vdot(one, other))) - other
-    return np.sqrt(2 * np.mean(error**2)), np.sqrt(np.mean(np.abs(aligned) ** 2)), inside.mean()
+    aligned = np.abs(one * np.exp(1j * np.angle(np.vdot(one, other))) - other)
+    found, covered = track.calibration, np.nan
+    if found:
+        covered = np.mean(np.abs(found.offsets - offsets) <= 2 * found.offset_deviations)
+    return rmse(position_error(estimate, true)), rmse(aligned), inside, covered
 
 
-def office_cases(seed, bandwidth):
-    scenario = office_with(errors={"anchors": 0.03, "offsets": 0.15})
-    wrong = observe(scenario, seed, bandwidth)
-    offsets = np.array(wrong.provenance["simulate"]["offsets"])
-    stated = shifted(wrong, 0 * offsets, anchor_deviation=0.03, offset_deviation=0.15)
-    exact = shifted(wrong, -offsets, anchors=np.array(list(scenario.anchors.values())))
-    return {"Wrong, deviations stated": stated, "Wrong, not stated": wrong, "Exact": exact}
-
-
-def radar_cases(seed, bandwidth):
-    exact = observe(radars(), seed, bandwidth)
-    offsets = np.random.default_rng(seed).uniform(-0.5, 0.5, 4)
-    return {"Offsets up to 0.5 m wrong": shifted(exact, offsets), "Exact": exact}
-
-
-def accuracy(cases, runs, bandwidth):
+def accuracy(draw, options):
     rows = {}
-    for seed in range(runs):
-        for name, recording in cases(seed, bandwidth).items():
+    for seed in range(options.runs):
+        scenario, name = draw(seed), f"{draw.__name__}-{options.bandwidth}-{seed}.h5"
+        wrong = observe(scenario, seed, options.bandwidth, options.cache and options.cache / name)
+        offsets = np.array(wrong.provenance["simulate"]["offsets"])
+        scene = replace(wrong.scene, anchors=np.array(list(scenario.anchors.values())))
+        exact = replace(wrong, scene=scene, detections=wrong.detections.without_offsets(offsets))
+        for setup, recording, true in (("Wrong", wrong, offsets), ("Exact", exact, 0 * offsets)):
             for calibrate in (False, True):
-                rows.setdefault((name, calibrate), []).append(score(recording, calibrate))
-    print("| Setup | Calibrated | RMSE | Aligned | Worst run | In the ellipse |")
-    print("|---|---|---|---|---|---|")
+                rows.setdefault((setup, calibrate), []).append(score(recording, true, calibrate))
+    print("| Setup | Calibrated | RMSE | Worst run | Aligned | In the ellipse | Offsets covered |")
+    print("|---|---|---|---|---|---|---|")
     for (name, calibrate), scores in rows.items():
-        (rmse, aligned, inside), worst = np.mean(scores, axis=0), np.max(scores, axis=0)[0]
-        cells = f"{rmse:.4f} | {aligned:.4f} | {worst:.3f} | {inside:.0%}"
-        print(f"| {name} | {'yes' if calibrate else 'no'} | {cells} |")
+        (error, aligned, inside, covered), worst = np.mean(scores, 0), np.max(scores, 0)[0]
+        cells = f"{error:.3f} | {worst:.3f} | {aligned:.3f} | {inside:.0%}"
+        last = f"yes | {cells} | {covered:.0%}" if calibrate else f"no | {cells} |"
+        print(f"| {name} | {last} |")
 
 
 def seconds(work):
@@ -92,8 +94,7 @@ def seconds(work):
 
 
 def cost(bandwidth):
-    errors = {"anchors": 0.03, "offsets": 0.15}
-    long = observe(office_with(errors=errors, walk={"steps": 2400}), 0, bandwidth)
+    long = observe(office(0, steps=2400), 0, bandwidth)
     short, fits = long.steps(0, 240), []
     for each in (short, long):
         fits.append(
@@ -105,13 +106,14 @@ def cost(bandwidth):
 
 
 if __name__ == "__main__":
+    rooms = {draw.__name__: draw for draw in (figure, office, radars)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", nargs="?", default="office", choices=("office", "radars", "time"))
-    parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--bandwidth", default="3 GHz")
+    parser.add_argument("what", nargs="?", default="figure", choices=(*rooms, "time"))
+    parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--bandwidth", default="3GHz")
+    parser.add_argument("--cache", type=Path, help="a folder that keeps the recordings")
     options = parser.parse_args()
     if options.what == "time":
         cost(options.bandwidth)
     else:
-        cases = office_cases if options.what == "office" else radar_cases
-        accuracy(cases, options.runs, options.bandwidth)
+        accuracy(rooms[options.what], options)

@@ -35,3 +35,15 @@ def test_one_link_blurs_along_its_own_direction_only():
     uncertainty = SetupUncertainty(scene)
     assert uncertainty.covariance([3, 0], [1]) == pytest.approx(np.diag([0.05**2, 0]), abs=1e-6)
     assert not uncertainty.covariance([3, 0], [0]).any()
+
+
+def test_a_free_clock_is_least_squares_with_one_more_unknown():
+    anchors, weights = np.array([[0, 0], [6, 0.5], [3, 5], [-1, 4.0]]), np.array([9, 4, 1, 2.0])
+    scene = Scene(anchors, [[-1, n] for n in range(4)], offset_deviation=0.05, device_clock="free")
+    ways = (POSITION - anchors) / np.linalg.norm(POSITION - anchors, axis=1, keepdims=True)
+    root = np.sqrt(weights)
+    gain = (np.linalg.pinv(np.column_stack([ways, np.ones(4)]) * root[:, None]) * root)[:2]
+    expected = 0.05**2 * gain @ gain.T
+    assert SetupUncertainty(scene).covariance(POSITION, weights) == pytest.approx(
+        expected, abs=1e-5
+    )
