@@ -29,11 +29,13 @@ from radiopipe.report.spans import lasting, when
 from radiopipe.report.truth import axes_finding, truth_findings
 from tracker import Settings
 from tracker.calibration.explanation import offset_tolerances
+from tracker.evidence.witness import limitation
 
 _PARTING_BANDWIDTH = 4e8  # Hz RMS, which a flat band has from 1.4 GHz on
 _VAGUE = 1.0  # m of expected error, beyond which a position says little
 _NEAR = 0.8  # m from the predicted first path, within which a strong one supports the track
 _SOMETIMES, _OFTEN = 0.15, 0.25  # of the steps
+_VISIT = 2.0  # s; a door that swings looks like company for less
 _GOOD_FIT = 0.75
 _STRAINED, _LEAST_LIMIT = 0.7, 0.1  # of a limit; and m or m/s, which is no strain whatever it is
 
@@ -86,7 +88,7 @@ def examine(recording: Recording) -> tuple[list[Finding], list[LinkCheck]]:
         *area_findings(recording),
         *_lost_track(recording, lost & (not silent), astray, cause),
         *truth_findings(recording),
-        *_too_coarse(recording),
+        *_counting(recording),
         *_presence(recording, nobody & ~lost),
     ]
     return [*settled, *effects, *silent, *named, *_notes(recording)], checks
@@ -184,17 +186,22 @@ def _lost_track(
         yield Finding("lost-track", "The track strays from the paths", text + unexplained)
 
 
-def _too_coarse(recording: Recording) -> Iterator[Finding]:
-    track, detections = recording.track, recording.detections
-    if track is None or track.people is None or detections is None or recording.scene.active.all():
+def _counting(recording: Recording) -> Iterator[Finding]:
+    """Tell where people had to be counted without the learnt evidence that separates them."""
+    track, detections, passive = recording.track, recording.detections, ~recording.scene.active
+    if track is None or track.people is None or detections is None or not passive.any():
         return
+    interval = np.ptp(recording.time) / max(
+        recording.available[:, passive].sum(axis=0).max() - 1, 1
+    )
+    if (reason := limitation(recording.scene, detections, interval)) is None:
+        return
+    text = f"People were counted from the detected paths alone, since {reason}."
     if detections.rms_bandwidth < _PARTING_BANDWIDTH:
-        yield Finding(
-            "company",
-            "The band is too narrow to tell people apart",
-            "One person's wall echoes then hide another's own echo. A second person is often "
-            "missed, and a track may lie between two. Do not rely on the count; use 2 GHz or more.",
-        )
+        text += " A second person is then often missed, and a track may lie between two."
+        yield Finding("company", "The band is too narrow to tell people apart", text)
+    else:
+        yield Finding("company", "The learnt evidence was not used", text, warning=False)
 
 
 def _company(recording: Recording) -> Booleans:
@@ -213,7 +220,7 @@ def _presence(recording: Recording, nobody: Booleans) -> Iterator[Finding]:
             "somebody was there, their paths were too weak or went with the background. If not, "
             "a campaign's [time] section can leave those steps out.",
         )
-    if (company := lasting(time, _company(recording))).any():
+    if (company := lasting(time, _company(recording), _VISIT)).any():
         yield Finding(
             "company",
             "Someone else seems to be there",

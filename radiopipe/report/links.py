@@ -51,8 +51,8 @@ def check_link(recording: Recording, link: int, trusted: Booleans, alone: Boolea
         return LinkCheck("unknown")
     scene, (step, index) = recording.scene, paths_on(detections, recording.available, link)
     direct = bool(scene.active[link])
-    static = np.zeros(len(index), bool)
-    if not direct and not _may_stay(recording, link):
+    static, stays = np.zeros(len(index), bool), not direct and _may_stay(recording, link)
+    if not (direct or stays):
         static = _static(detections, step, index, snapshots)
     step, index, stale = step[~static], index[~static], bool(static.any())
     ranging = detections.ranging is not None and bool(detections.ranging[link])
@@ -86,6 +86,8 @@ def check_link(recording: Recording, link: int, trusted: Booleans, alone: Boolea
             near = clear[np.abs(residual) < _REACH]
             heard |= _more_than_noise(near, clutter * 2 * _REACH / detections.max_distance, count)
             verdict = "elsewhere" if heard else "silent"
+        if stays and verdict == "elsewhere":  # Such an echo goes with the background.
+            verdict = "unknown"
         reference: Reference = "truth" if walk is recording.truth else "track"
         return LinkCheck(verdict, agreement, reference, stale, bias)
     return LinkCheck("unknown" if heard else "silent", static=stale)

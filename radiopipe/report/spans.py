@@ -9,13 +9,13 @@ from radiopipe.recording.readings import SETTLING_TIME, gaps, step_edges
 _SHORTEST = 1.5  # s that a state must last to be worth a warning
 
 
-def lasting(time: Floats, flags: Booleans) -> Booleans:
+def lasting(time: Floats, flags: Booleans, shortest: float = _SHORTEST) -> Booleans:
     """Return (T,) those runs of `flags` that last, not counting gaps and the time to settle."""
     intervals, kept = np.diff(time, prepend=time[0]), np.zeros(len(time), bool)
     intervals[gaps(time)] = 0
     edges = step_edges(np.cumsum(intervals))
     for first, stop in runs_of(flags):
-        kept[first:stop] = edges[stop] - max(edges[first], SETTLING_TIME) >= _SHORTEST
+        kept[first:stop] = edges[stop] - max(edges[first], SETTLING_TIME) >= shortest
     return kept
 
 

@@ -55,7 +55,7 @@ SPOILT = {
     "scale-anchors": (log(anchors=1000 * ANCHORS), r"\[anchors\] seem to be in mm"),
     "heights": (log(np.hypot(RANGES, 2.5)), r"about 2\.[456] m above the device"),
     "anchor": (log(anchors=ANCHORS + np.outer(np.arange(5) == 2, [1, -1])), r"A3 = \[7\.[12]"),
-    "offset": (log(RANGES + [0.6, -0.5, 0, 0.9, 0]), r"\+0\.[89]\d m on device → A4"),
+    "offset": (log(np.add(RANGES, [0.6, -0.5, 0, 0.9, 0])), r"\+0\.[89]\d m on device → A4"),
     "delay": (log(RANGES + 6), r"\+(5\.9|6\.0)\d m on the device's links"),
     "clock": (log(RANGES + DELAYS), 'device_clock = "free"'),
     "speed": (log(time=TIME / 5), r"--set max_speed=\d"),
@@ -74,7 +74,7 @@ def test_the_cause_is_named_in_one_warning_with_its_cure(case):
 def test_a_warning_says_how_far_off_the_track_is():
     recording = sound()
     wrong = replace(recording, scene=replace(recording.scene, anchors=ANCHORS[[0, 1, 3, 2, 4]]))
-    shifted = replace(recording.track, device=recording.track.device + [0.6, 0.8])
+    shifted = replace(recording.track, device=np.add(recording.track.device, [0.6, 0.8]))
     (finding,) = diagnose(replace(wrong, track=shifted))
     assert numbers(finding.text)[0] == pytest.approx(1.0, abs=0.11)
 
@@ -130,7 +130,7 @@ def test_a_track_far_from_its_anchors_is_rough_but_not_lost():
 
 
 def test_sketched_anchors_are_not_passed_off_as_offsets_and_the_advice_recovers_them():
-    sketch = ANCHORS + [[-0.4, -0.3], [0.3, 0.1], [-0.4, -0.1], [0, -0.35], [0.3, 0.4]]
+    sketch = np.add(ANCHORS, [[-0.4, -0.3], [0.3, 0.1], [-0.4, -0.1], [0, -0.35], [0.3, 0.4]])
     refused = tracked(log(anchors=sketch), calibrate=True)
     assert not refused.track.calibration.offsets.any()
     (warning,) = calibration_notes(refused)

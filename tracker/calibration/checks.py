@@ -20,7 +20,7 @@ class Halves:
     """Two fits to alternate stretches of the walk, from starts as far apart as the prior allows."""
 
     def __init__(self, unknowns: Unknowns, time: Floats, edges: Edges, whole: Fit) -> None:
-        self._unknowns, self._time, self._whole = unknowns, time, whole
+        self._unknowns, self._time = unknowns, time
         clock, offsets = walking_clock(time)[edges.step], unknowns.offsets
         first = (clock - clock[0]) // min(_TURN, float(np.ptp(clock)) / 4) % 2 == 0
         self._edges, self._values = (edges.only(first), edges.only(~first)), []
@@ -31,9 +31,8 @@ class Halves:
             values[offsets] += start
             self._values.append(values)
 
-    def covariance(self) -> Floats:
-        """Return the whole fit's (P, P), widened where the halves differ more than it expects."""
-        covariance = self._whole.covariance
+    def widened(self, covariance: Floats) -> Floats:
+        """Return a `covariance` (P, P), wider where the halves differ more than it expects."""
         apart = (self._values[0] - self._values[1]) / 2
         surprise = float(apart @ np.linalg.pinv(covariance, 1e-12) @ apart)
         expected = int(np.count_nonzero(self._unknowns.deviations))

@@ -83,7 +83,7 @@ def correct(scene: Scene, time: Floats, detections: Detections, available: Boole
 def _checked_verdict(unknowns: Unknowns, time: Floats, edges: Edges, found: Fit) -> Verdict:
     """Decide, but change nothing unless that also helps on steps that were not fitted."""
     halves = Halves(unknowns, time, edges, found)
-    verdict = decide(found._replace(covariance=halves.covariance()), unknowns)
+    verdict = decide(found._replace(covariance=halves.widened(found.covariance)), unknowns)
     changes = verdict.values[unknowns.offsets].any() or verdict.values[unknowns.anchors].any()
     return left_alone(unknowns) if changes and not halves.improve_each_other() else verdict
 

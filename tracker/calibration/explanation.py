@@ -23,6 +23,7 @@ _MOST_FITS, _CLOSE = 5, 0.3  # of one cause, and how far their promise may trail
 _WORTH = 150  # independent snapshots, which is all that a walk's errors amount to
 _DIRECT_TOLERANCE, _ECHO_TOLERANCE = 0.1, 0.25  # m by which a sound first path may be off
 _DEVIATIONS = 2.5  # of those that the scene states, by which it may be off otherwise
+_SUITED = 0.5  # of a direct link's first paths lie on a walk that suits it
 _OFTEN = 0.1  # of a link's snapshots
 _DECISIVE, _ALIKE = 8.0, 4.0  # differences in the log evidence
 
@@ -94,9 +95,12 @@ def explain(
     found.sort(key=evidence, reverse=True)
     best, stated = found[0], next(each for each in found if each.trial.cause == "none")
     if evidence(best) < evidence(stated) + _DECISIVE or not _matters(best, stated, edges):
-        return [stated] if stated.fit.is_a_walk else []
-    alike = [each for each in found if evidence(each) > evidence(best) - _ALIKE]
-    return alike if best.fit.is_a_walk else []
+        found = [best := stated]
+    # A walk can be bent to suit two or three of the device's links, whatever they hold.
+    direct = best.fit.explained[np.intersect1d(edges.link, np.flatnonzero(scene.active))]
+    if not best.fit.is_a_walk or np.sum(direct < _SUITED) > len(direct) // 4:
+        return []
+    return [each for each in found if evidence(each) > evidence(best) - _ALIKE]
 
 
 def offset_tolerances(scene: Scene) -> Floats:

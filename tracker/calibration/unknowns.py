@@ -6,7 +6,7 @@ import numpy as np
 
 from channel import DEVICE, Scene
 from channel.arrays import Floats, Integers
-from channel.scene import BODY_RADIUS, BODY_REACH, directions
+from channel.scene import BODY_RADIUS, directions
 
 _RADIUS_DEVIATION = 0.04  # m
 _TORSO_DEVIATION = 0.1  # m, of the height of a torso's centre that is stated
@@ -63,7 +63,7 @@ class Unknowns:
         radius, device, torso = values[self.body] + (BODY_RADIUS, *self.scene.heights[1:])
         anchors = self.corrected_anchors(values)
         scene = replace(self.scene, anchors=anchors, device_height=device, body_height=torso)
-        legs = scene.legs(positions[:, 1], positions[:, 0], radius, BODY_REACH)[step, link]
+        legs = scene.legs(positions[:, 1], positions[:, 0], radius, scene.body_reach)[step, link]
         ways, active, rows = directions(legs), scene.active[link], np.arange(len(link))
         lengths, delay = np.einsum("nei,nei->n", legs, ways), self.delays[active * 1]
         stretch = 1 + values[self.scale]

@@ -42,8 +42,9 @@ def test_offsets_that_hold_for_only_half_of_the_walk_fail_on_the_other_half():
     assert halves(OFFSETS)[0].improve_each_other()
     fickle, whole = halves(np.outer(TIME // 3 % 2, OFFSETS))
     assert not fickle.improve_each_other()
-    # The halves lie 0.15 m to each side of the middle.
-    assert np.sqrt(fickle.covariance()[0, 0]) > max(0.1, np.sqrt(whole.covariance[0, 0]))
+
+    # Even a fit that is sure of itself has to admit that the halves lie 0.3 m apart.
+    assert np.sqrt(fickle.widened(1e-4 * whole.covariance)[0, 0]) == pytest.approx(0.15, abs=0.06)
 
 
 def test_nothing_is_changed_that_fails_on_held_out_steps(monkeypatch):
@@ -87,7 +88,7 @@ def test_the_method_is_given_the_calibrated_anchors():
         def step(self, time, detections, available):
             return Estimate.at(self.place)
 
-    told = replace(RANGING, anchors=ANCHORS + [[0.3, 0.3], *[[0, 0]] * 4], anchor_deviation=0.3)
+    told = replace(RANGING, anchors=ANCHORS + 0.3 * np.eye(5, 1), anchor_deviation=0.3)
     inputs = heard(RANGING.first_paths(WALK, WALK))
     result = track(told, TIME, *inputs, method=FirstAnchor, calibrate=True)
     assert (result.center == result.calibration.anchors[0]).all()
