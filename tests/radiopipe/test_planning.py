@@ -121,7 +121,7 @@ def test_a_free_clock_makes_three_anchors_ambiguous_behind_each():
 
 @pytest.fixture
 def few_sites(monkeypatch):
-    monkeypatch.setattr(placing, "_SITES", 6)
+    monkeypatch.setattr(placing, "_SITES", 16)
     monkeypatch.setattr(placing, "_CELLS", 50)
 
 
