@@ -15,7 +15,6 @@ __all__ = ["smoothed"]
 
 _SAME_PERSON = 0.6  # m between the passes
 _MOST_POLISH = 1.5  # deviations by which polishing may move a step
-_LONGEST_MEMORY = 1.0  # s over which a filter's error is taken to persist, at most
 
 
 def smoothed(
@@ -57,13 +56,12 @@ def _walk(
     ahead = Pass.of(time, forward)
     mean, own, lasting = fuse(ahead, Pass.of(-time[::-1], backward[::-1]), biased)
     correction = ahead.prediction()[1]
-    most = max(_LONGEST_MEMORY * (len(time) - 1) / max(float(time[-1] - time[0]), 1e-9), 1.0)
     for part, jerks in (CENTER, np.array([JERK])), (DEVICE, SWINGS):
         # An error lasts for as many steps as the filter's corrections take to add up to it.
         size, change = (
             np.trace(each[:, part, part], axis1=1, axis2=2) for each in (own, correction)
         )
-        steps = np.clip(size / np.maximum(change, 1e-12), 1, most)
+        steps = np.clip(size / np.maximum(change, 1e-12), 1, len(time))
         for known in stretches(np.isfinite(mean[:, part].sum(axis=1))):
             white = own[known, part, part] * steps[known, None, None]
             shift = polish(time[known], mean[known, part], white, jerks) - mean[known, part]
