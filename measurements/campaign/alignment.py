@@ -204,7 +204,7 @@ def _steadied(links: list[Link], sources: Sources, notes: list[str]) -> list[Lin
         passive = any(other.feed is link.feed and not other.settings.active for other in links)
         if siblings and not passive and not link.feed.packets:
             steady.setdefault(link.feed, replace(link.feed, clock=siblings[0].clock))
-        if campaign.sources[name].drift is True and not siblings:
+        if campaign.sources[name].drift is True and not (siblings or sources.growing):
             raise InputError(
                 f"sources.{name}.drift: there is no static path to correct the drift from; "
                 "add the link between two anchors that this source recorded, or remove `drift`"

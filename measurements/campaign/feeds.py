@@ -91,9 +91,11 @@ class Feed:
         first, last = snapshots or (1, self.spectra.sounding.snapshots)
         rows = self.rows[(self.rows >= first - 1) & (self.rows < last)]
         if not len(rows):
+            where = f" in channel {self.spectra.channel + 1}" * (self.spectra.sounding.channels > 1)
             raise InputError(
                 f"{self.file}: of its {self.spectra.sounding.snapshots} snapshots, none from "
-                f"{first} to {last} holds a signal; check `snapshots`, `variable` and `channel`"
+                f"{first} to {last} holds a signal{where}; check `snapshots`, `variable` and "
+                "`channel`"
             )
         return replace(self, rows=rows)
 

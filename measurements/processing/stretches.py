@@ -55,7 +55,7 @@ def find_stretches(read: ReadSteps, time: Floats, medians: Booleans) -> Stretche
 
     On the links where it is one of the `medians` (L,) of all steps, it may hold a person who rests.
     """
-    gathering, spells = Gathering(len(medians)), []
+    gathering, spells = Gathering(len(medians)), list[Spell]()
     for start in spread(np.arange(0, len(time), _BLOCK_STEPS), _MOST_BLOCKS):
         steps = slice(start, start + _BLOCK_STEPS)
         spells += filter(None, map(gathering.add, time[steps], block := read(steps)))

@@ -205,7 +205,7 @@ def test_live_says_each_thing_about_ranges_once_and_doubts_their_unit():
 
 
 def test_a_bad_step_is_refused_and_the_next_is_taken():
-    live = rp.Live(**SPECTRA)
+    live = rp.Live(**SPECTRA, drift=True)
     assert live.step(0, None).lost
     live.step(0.1, [None, *H[1, 1:]])
     with pytest.raises(rp.InputError, match=r"h is complex128 of shape \(5, 100\)"):
@@ -240,3 +240,18 @@ def test_one_of_several_people_may_rest_while_another_walks(people, kept):
     live = rp.Live(**SPECTRA | {"links": PASSIVE}, background=EMPTY[:, 1:], people=people)
     followed(live, time, swept(*both)[:, 1:])
     assert any("room changed" in note for note in live.notes) != kept
+
+
+def test_live_takes_references_from_its_own_first_snapshots():
+    names = dict(zip("ABCD", ANCHORS, strict=True))
+    links = [("device", "A"), *(("ABCD"[a], "ABCD"[b]) for a, b in PASSIVE)]
+    empty = [None, *[{"snapshots": [3, 50]}] * 4]
+    live = rp.Live(**SPECTRA | {"anchors": names, "links": links}, background=empty)
+    followed(live, TIME, [*EMPTY[:50], *swept(*paths(place(0 * TIME[:40])))])
+    assert np.abs(live.latest.signals.impulse_response(8)[1]).max(axis=-1).min() > 0.8
+
+
+def test_a_simulated_door_is_found_as_a_recorded_one_is():
+    scenario = rp.load_scenario(rp.random_room(1, "ceiling", event="door"), walk={"steps": 150})
+    (note,) = rp.simulate(scenario, bandwidth="500 MHz").notes
+    assert 0 <= float(note.split()[4]) - scenario.room.doors[0].time <= 1.5

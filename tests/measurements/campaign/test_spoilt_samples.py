@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from channel import InputError
+from measurements import import_campaign
 from measurements.processing.spectra import Spectra
 from measurements.sounders import SourceSettings, open_source
+from packet_bench import log_of, packets
 from sounder_bench import RATE, baseband, load
 
 CIR = np.round(3000 * baseband([(np.linspace(4, 9, 20), 1)], 500, deviation=0.01))
@@ -47,3 +49,16 @@ def test_a_change_in_the_coupling_is_not_the_target(tmp_path, target):
     imported, _ = load(tmp_path, cir, [radar])
     offset, warned = imported.settings["links"][0]["offset"], "coupling" in imported.notes[0]
     assert (offset == pytest.approx(3, abs=0.003), warned) == (bool(target), not target)
+
+
+def test_the_counters_of_two_chips_are_not_one_clock(tmp_path):
+    cir, index = packets([(0.0, 1)], 5)
+    for name, start in (("A", 1.0), ("B", 1.3)):
+        (tmp_path / name).write_text(log_of(cir, index, np.linspace(2, 3, 5), start + np.arange(5)))
+    campaign = {
+        "anchors": {"A": [0, 0], "B": [3, 0]},
+        "sources": {name: {"path": name} for name in "AB"},
+        "links": [{"from": "device", "to": name, "source": name} for name in "AB"],
+    }
+    with pytest.raises(InputError, match=r"own counter.*`start_time`"):
+        import_campaign(campaign, data=tmp_path)
