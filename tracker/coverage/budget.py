@@ -22,18 +22,18 @@ _NEAREST = 0.3  # m, that a person comes to an anchor
 class Factors(NamedTuple):
     """What separates `robust` from the Fisher bound. `python -m benchmarks.coverage` fits them."""
 
-    noise: float = 1.56  # on the bound's deviation
-    direct_spread: float = 0.004  # resolutions of c / B_rms, by which a direct path errs besides
-    echo_spread: float = 0.013  # the same for an echo
-    merging: float = 1.3  # on the pull of a wall's echo that follows closely
-    lateness: float = 1.46  # on the delay within walls, of which the tracker is not told
+    noise: float = 1.37  # on the bound's deviation
+    direct_spread: float = 0.0041  # resolutions of c / B_rms, by which a direct path errs besides
+    echo_spread: float = 0.0175  # the same for an echo
+    merging: float = 1.37  # on the pull of a wall's echo that follows closely
+    lateness: float = 1.43  # on the delay within walls, of which the tracker is not told
     margin: float = 0.96  # thresholds of amplitude at which a path counts half
-    shadow: float = 0.21  # the share of a direct path's amplitude that passes the body
+    shadow: float = 0.23  # the share of a direct path's amplitude that passes the body
     creeping: float = 0.014  # m by which it is then late
-    memory: float = 0.15  # what a shadowed link still counts, as a share of its mean over headings
-    mount: float = 0.032  # m, to which the device's place on the body is known
-    outline: float = 0.034  # m by which the echoes of any body but the cylinder miss a round one's
-    bridging: float = 1.0  # m of error, from which the motion helps as much as the links do
+    memory: float = 0.125  # what a shadowed link still counts, as a share of its mean over headings
+    mount: float = 0.04  # m, to which the device's place on the body is known
+    outline: float = 0.026  # m by which the echoes of any body but the cylinder miss a round one's
+    bridging: float = 1.7  # m of error, from which the motion helps as much as the links do
 
 
 class Budget:
