@@ -33,7 +33,7 @@ from tracker.evidence.witness import limitation
 
 _PARTING_BANDWIDTH = 4e8  # Hz RMS, which a flat band has from 1.4 GHz on
 _VAGUE = 1.0  # m of expected error, beyond which a position says little
-_NEAR = 0.8  # m from the predicted first path, within which a strong one supports the track
+_NEAR = 0.8  # m from the predicted first path, within which one supports the track
 _SOMETIMES, _OFTEN = 0.15, 0.25  # of the steps
 _VISIT = 2.0  # s; a door that swings looks like company for less
 _GOOD_FIT = 0.75
@@ -164,7 +164,8 @@ def _strays_from_strong_paths(recording: Recording) -> Booleans:
             strong = clear_of_noise(detections, index)
             residual = detections.distance[index] - path.length[step]
             hearing[np.unique(step[strong])] += 1
-            agreeing[np.unique(step[strong & (np.abs(residual) < _NEAR)])] += 1
+            # The person's own echo may be faint beside a wall's.
+            agreeing[np.intersect1d(step[strong], step[np.abs(residual) < _NEAR])] += 1
     second = int(np.clip(1 / np.median(np.diff(time)), 1, len(time)))
     hearing, agreeing = uniform_filter1d([hearing, agreeing], second, axis=1)
     return np.asarray((hearing > 1.5) & (agreeing < 0.45 * hearing))

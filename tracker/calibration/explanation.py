@@ -25,7 +25,7 @@ _DIRECT_TOLERANCE, _ECHO_TOLERANCE = 0.1, 0.25  # m by which a sound first path 
 _DEVIATIONS = 2.5  # of those that the scene states, by which it may be off otherwise
 _SUITED = 0.5  # of a direct link's first paths lie on a walk that suits it
 _OFTEN = 0.1  # of a link's snapshots
-_DECISIVE, _ALIKE = 8.0, 4.0  # differences in the log evidence
+_ALIKE, _DECISIVE, _OVERWHELMING = 4.0, 8.0, 20.0  # differences in the log evidence
 
 
 class Explanation(NamedTuple):
@@ -69,7 +69,7 @@ def explain(
 
     That is the stated one alone, with the cause "none", unless another is clearly better. The list
     is empty if no setup fits, and None if there are too few paths to tell. Unless the setup is
-    `suspect`, the causes are tried only if freeing the anchors helps, which costs two fits.
+    `suspect`, the causes are tried only if freeing the anchors helps, and need more evidence.
     """
     steps, edges = _sample(time, leading_edges(scene, time, detections, available))
     if len(edges.step) < _FEWEST_SNAPSHOTS * max(len(np.unique(edges.link)), 2):
@@ -86,15 +86,16 @@ def explain(
     found = stated, sketched = [tried(trial) for trial in first_trials(scene)]
     clues = Clues(medians(edges.likeliest), medians(stated.fit.residuals), sketched.anchors[:, :2])
     repeats = max(len(edges.step) / _WORTH, 1)
-    suspect |= sketched.evidence(repeats) > stated.evidence(repeats) or not stated.fit.is_a_walk
-    for propose in PROPOSERS if suspect else ():
+    odd = sketched.evidence(repeats) > stated.evidence(repeats) or not stated.fit.is_a_walk
+    for propose in PROPOSERS if suspect or odd else ():
         found += map(tried, _promising(list(propose(scene, clues)), time, edges))
 
     repeats = max(repeats, max(found, key=lambda each: each.evidence(repeats)).fit.caution)
     evidence = partial(Explanation.evidence, repeats=repeats)
     found.sort(key=evidence, reverse=True)
     best, stated = found[0], next(each for each in found if each.trial.cause == "none")
-    if evidence(best) < evidence(stated) + _DECISIVE or not _matters(best, stated, edges):
+    margin = _DECISIVE if suspect else _OVERWHELMING
+    if evidence(best) < evidence(stated) + margin or not _matters(best, stated, edges):
         found = [best := stated]
     # A walk can be bent to suit two or three of the device's links, whatever they hold.
     direct = best.fit.explained[np.intersect1d(edges.link, np.flatnonzero(scene.active))]
