@@ -211,7 +211,7 @@ def test_the_update_is_the_posterior_that_numerical_integration_gives():
     def peaks(variance, delay=0.0):
         return stats.norm.pdf(lengths[:, None] + delay, distances, np.sqrt(variance)).sum(axis=1)
 
-    noise = 0.02**2 + 1e-5
+    noise = 0.02**2 + DEFAULTS.kinds.direct.bound_factor * 1e-5
     if_open = 0.3 * (1 - 0.7 + 0.7 * 2 / 0.2 * peaks(noise))
     if_shadowed = 0.3 * (1 - 0.3 + 0.3 * 0.5 / 0.2 * peaks(noise + 0.03**2, 0.03))
     joint = prior * (0.6 * if_open + 0.4 * if_shadowed)

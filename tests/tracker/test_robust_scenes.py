@@ -57,7 +57,9 @@ def test_a_scene_refuses_walls_that_cross():
 
 def echoes(scene, walk, height):
     rooms = [replace(scene, body_height=own) for own in np.broadcast_to(height, len(walk))]
-    paths = [own.first_paths(at, at, 0.2, scene.body_reach) for own, at in zip(rooms, walk, strict=True)]
+    paths = [
+        own.first_paths(at, at, 0.2, scene.body_reach) for own, at in zip(rooms, walk, strict=True)
+    ]
     return detections((np.array(paths), 10))
 
 

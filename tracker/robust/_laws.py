@@ -8,6 +8,7 @@ from tracker.robust.kinds import FADING, STEADY
 from tracker.robust.parameters import Paths
 from tracker.robust.records import FIRST, SCATTER, Table
 
+_NOISE_SCALE = 1.2  # of a noise peak's power above the threshold; a lone sample's would be 1
 _STRAY_LAW = (4.0, 0.5)  # scale and shape, so heavy-tailed that any power is possible
 _FADING_SHAPE = 3.0  # of Rayleigh fading about a mean power that is not quite known
 _FADING_SCALE = np.exp(1 + 1 / 2)  # by which that law's scale exceeds its geometric mean
@@ -33,7 +34,11 @@ def weigh_power(link: Table, own: Table, paths: Paths) -> tuple[float, float, fl
         blur = own.bound + link.slack**2 + (paths.blur * link.cell) ** 2
         line = np.exp(-((own.distance - link.baseline) ** 2) / (2 * blur))
         own.first = own.scatter + max(stray - own.scatter, 0.0) * line
-    return np.exp(-excess), stray, fading(excess, np.exp(link.echo_power) / loss, link.later)
+    return (
+        np.exp(-excess / _NOISE_SCALE) / _NOISE_SCALE,
+        stray,
+        fading(excess, np.exp(link.echo_power) / loss, link.later),
+    )
 
 
 @kernel

@@ -34,7 +34,7 @@ _SHALLOW = 0.01  # the lowest level of a table that is worth a Gaussian
 @kernel
 def first_variance(link: Table, own: Table) -> float:
     """Return the variance of a detection about the first path of an open link, in m^2."""
-    return float(own.bound + link.spread)
+    return float(link.kind.bound_factor * own.bound + link.spread)
 
 
 @kernel
@@ -54,7 +54,7 @@ def normal(miss: float, variance: float) -> float:
 @kernel
 def scatter_density(own: Table, view: Table, late: float, blur: float, paths: Paths) -> float:
     """Return the density of a person's scatter at a detection `late` m behind their first path."""
-    total, blur = 0.0, blur + own.bound
+    total, blur = 0.0, blur + paths.shell**2 + own.bound
     if late > view.extent and (late - view.extent) ** 2 > TAIL**2 * blur + view.extent**2:
         return 0.0
     for mean, deviation in _OUTLINE:
@@ -166,7 +166,7 @@ def _profile(
         rise = max(f32(1) - bell(f32(2) * late / onset), f32(0))
         out[index] = gain * rise * bell(f32(2) * late / length)
     for mean, deviation in _OUTLINE:
-        variance = blur + own.bound + (deviation * view.extent) ** 2
+        variance = blur + paths.shell**2 + own.bound + (deviation * view.extent) ** 2
         gain = f32(view.scatter * own.scatter / len(_OUTLINE) / np.sqrt(2 * np.pi * variance))
         middle, scale = (
             f32(last - (paths.depth + mean * view.extent) / step),

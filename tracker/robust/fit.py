@@ -74,7 +74,9 @@ def _judge(
     hit, nearest, earliest, alone = 0.0, np.nan, np.nan, 1.0
     for at in range(link.begin, link.end):
         own, late, others = found[at], found[at].distance - view.held, 0.0
-        squared = late**2 / max(link.kind.gate**2 * (link.promised + own.bound), SURE**2 * score.jitter)
+        squared = late**2 / max(
+            link.kind.gate**2 * (link.promised + own.bound), SURE**2 * score.jitter
+        )
         if 1 / (1 + squared**2) > hit:
             hit, nearest = 1 / (1 + squared**2), late
         for person in range(1, len(crowd.existence)):

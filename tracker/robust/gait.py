@@ -116,6 +116,8 @@ def _prior_particle(
     particle = np.zeros(space.rows, f32)
     for variable, (mean, deviation) in priors.items():
         particle[variable], particle[space.pair[variable, variable]] = mean, deviation**2
+    alike = parameters.walking.roundness * radius[1] ** 2
+    particle[space.pair[state.HALF_LENGTH, state.HALF_WIDTH]] = alike
     if space.layout.spatial:  # Where the floor lies is unknown to both heights alike.
         shared = min(scene.height_deviations) ** 2 - CHEST_DEVIATION**2
         particle[space.pair[state.DEVICE_HEIGHT, state.BODY_HEIGHT]] = max(shared, 0.0)

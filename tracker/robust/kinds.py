@@ -20,6 +20,7 @@ class Kind(NamedTuple):
 
     # How close the first path comes. Its spread beyond the Fisher bound is learnt.
     roughness: float  # m more at first, from a body's outline or a radio's delays
+    bound_factor: float  # on the bound's variance, which assumes a lone path
     spread: float  # cells at the least, since errors persist
     wander: float  # the share of the stated deviations that is added, as antennas turn
     most_spread: float  # times the first guess; more would let a wall echo pass
@@ -52,6 +53,7 @@ DIRECT = Kind(
     DIRECT_PATH,
     STEADY,
     roughness=0.0,
+    bound_factor=1.6,
     spread=0.013,
     wander=0.6,
     most_spread=2.0,
@@ -81,6 +83,7 @@ ECHO = DIRECT._replace(
     geometry=BODY_ECHO,
     law=FADING,
     roughness=0.03,
+    bound_factor=1.0,
     spread=0.035,
     lasting=1.5,
     gate=2.5,

@@ -21,7 +21,7 @@ class Noise(NamedTuple):
 class Walking(NamedTuple):
     """How people move. The particles with the right noise levels survive, which learns a gait."""
 
-    speed: Noise = Noise(0.6, (0.03, 0.3, 0.9), (0.4, 0.3, 0.3))  # m/s per root second
+    speed: Noise = Noise(0.6, (0.03, 0.2, 0.9), (0.4, 0.3, 0.3))  # m/s per root second
     turn: Noise = Noise(0.8, (0.15, 0.7, 2.5), (0.3, 0.4, 0.3))  # rad/s per root second
     swing: Noise = Noise(0.1, (0.003, 0.03, 0.1), (0.5, 0.25, 0.25))  # m: pocket, chest, hand
     mount: Noise = Noise(1.0, (0.005, 0.4, 0.0), (0.98, 0.02, 0.0))  # m/root s: changing hands
@@ -29,6 +29,7 @@ class Walking(NamedTuple):
     seat: Noise = Noise(1.0, (0.0, 0.3, 0.45), (0.7, 0.1, 0.2))  # m by which sitting lowers a head
     stop_rate: float = 0.1  # 1/s; with the next, a person stands for a quarter of the time
     go_rate: float = 0.3  # 1/s
+    roundness: float = 0.85  # the prior correlation of the semi-axes: a large body is so both ways
     taped: float = 0.1  # m, the deviation of a height that is stated
     overhang: float = 1.0  # 1/m; times a height's variance, a lower first guess: anchors hang high
     longest_step: float = 0.25  # s; a longer interval is predicted in parts, or turns would be lost
@@ -67,6 +68,7 @@ class Paths(NamedTuple):
     seldom_hidden: float = 0.9  # the chance of an open link that a further person is held to
 
     # What follows the first path: the rest of the body's outline, then the room's echoes.
+    shell: float = 0.04  # m of path over which one point of the outline scatters
     depth: float = 0.08  # m of path by which the scatter's bulk lies behind its foremost point
     wake_length: float = 0.2  # m over which the echoes that trail a body thin out by 1/e
     wake_blur: float = 0.3  # cells more, since the nearest merge with the first path
