@@ -31,10 +31,10 @@ def test_a_room_s_signals_are_delayed_and_no_late_path_wraps_round(model):
 
     (length, exact), (_, free) = envelopes(), envelopes(**FREE)
     np.testing.assert_allclose(free[:, 4:], exact[:, 4:], atol=0.01)
-    first, late = (
-        length[(each > exact.max(2, keepdims=True) / 10).argmax(2)] for each in (exact, free)
-    )
-    delay = (late - first)[:, :4]
+    # Three levels, since a peak that just reaches one may miss it when sampled elsewhere.
+    levels = exact.max(2, keepdims=True) / np.reshape([5, 10, 20], (3, 1, 1, 1))
+    first, late = (length[(each > levels).argmax(-1)] for each in (exact, free))
+    delay = np.median(late - first, axis=0)[:, :4]
     assert np.ptp(delay, axis=1).max() < 0.1 and np.ptp(delay) > 10 and delay.min() > 0
 
 

@@ -121,7 +121,7 @@ def _sit(particles: Particles, most: f32, shuffling: f32) -> None:
 
 
 @kernel
-def _relax(particles: Particles, pair: Integers, variable: int, size: Particles, by: float) -> None:
+def _relax(particles: Particles, pair: Integers, variable: int, size: Particles, by: f32) -> None:
     """Let a variable of deviation `size` (N,) forget its past, `by` so many time constants."""
     scale(particles, pair, variable, np.full(len(size), np.exp(-by), f32))
     _diffuse(particles[pair[variable, variable]], size, f32(-np.expm1(-2 * by)))

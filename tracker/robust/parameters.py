@@ -3,7 +3,7 @@
 A "cell" is a link's resolution; see `kinds`. A "power" is a squared amplitude, an SNR.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tracker.robust.census import Census
 from tracker.robust.kinds import Kinds
@@ -111,7 +111,7 @@ class Parameters(NamedTuple):
 
     def switched(self, settings: Settings) -> "Parameters":
         """Return the parameters without the parts that `settings` switch off."""
-        off: dict[str, float] = {}
+        off: dict[str, Any] = {}
         if not settings.infer_blockage:
             off |= {"fade_rate": 0.0, "standing_fade": 0.0}
         if not settings.later_echoes:

@@ -82,7 +82,7 @@ class Sources:
     def _meet(self, scan: Scan) -> None:
         """Give a link its kind and its first guesses once a snapshot shows what it measures."""
         ranging = scan.detections.ranging
-        for number in np.flatnonzero(scan.available & (self.links["cell"] == 0)):
+        for number in np.flatnonzero(scan.available & (self.links["cell"] == 0)).tolist():
             kind = self._kinds.of(self._active[number], ranging is not None and ranging[number])
             link, self._met[number] = self.links[number], kind
             cell = 1.0 if kind.law == READING else scan.resolution
