@@ -14,10 +14,10 @@ import numpy as np
 
 import radiopipe as rp
 from radiopipe.metrics import coverage, position_error, rmse
-from radiopipe.report import diagnose
 
 FIRST_SEED = 200  # the tracker's constants were chosen on rooms before it
 WARM_UP = 2.0  # s
+VISIT = 2.0  # s of company in all, which is the least that a warning takes
 BANDS = ("3 GHz", "500 MHz")
 CASES = {  # The seeds take turns where a case has several variants.
     "walking": [{}],
@@ -42,11 +42,11 @@ def detected(case, band, seed, cache):
 
 
 def scores(recording, stated):
-    """Return RMSE, coverage, share lost and a warning of company, for the centre and a device."""
+    """Return RMSE, coverage, share lost and whether it saw company, for the centre and a device."""
     unknown = {} if stated else {"device_height": None, "body_height": None}
     tracked = rp.track(replace(recording, scene=replace(recording.scene, **unknown), truth=None))
     track, late = tracked.track, recording.time >= WARM_UP
-    company = any(finding.kind == "company" for finding in diagnose(tracked))
+    company = np.mean(track.company > 0.5) * np.ptp(recording.time) > VISIT
     found = {}
     for point in ("center", "device")[: 1 + recording.scene.active.any()]:
         estimate, true = getattr(track, point)[late], getattr(recording.truth, point)[late]
@@ -68,7 +68,7 @@ if __name__ == "__main__":
     parser.add_argument("--cases", nargs="+", default=list(CASES), choices=list(CASES))
     options = parser.parse_args()
 
-    print("| Case | Band | Heights | RMSE (m) | In the ellipse | Lost | Warns of company |")
+    print("| Case | Band | Heights | RMSE (m) | In the ellipse | Lost | Runs with company |")
     print("|---" * 7 + "|")
     for case, band in product(options.cases, BANDS):
         seeds = range(FIRST_SEED, FIRST_SEED + options.runs)
