@@ -112,7 +112,7 @@ class Detections:
         snapshot = np.repeat(np.arange(self.count.size), self.count.ravel())
         sums = np.bincount(snapshot, self.distance, self.count.size).reshape(self.count.shape)
         if profile.path_sum is None:
-            return replace(profile, path_sum=sums)
+            return replace(profile, path_sum=sums.astype(float))
         return profile if np.abs(sums - profile.path_sum).max(initial=0) < _ROUNDING else None
 
     __repr__ = brief

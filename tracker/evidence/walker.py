@@ -19,9 +19,9 @@ X, Y, HEIGHT, X_SPEED, Y_SPEED, GAIT, X_WAY, Y_WAY, ROWS = range(9)
 class Rules(NamedTuple):
     """How people come, move and go. Evidence is a log-likelihood ratio."""
 
-    particles: int = 1000
+    particles: int = 1600
     look: float = 0.09  # s between looks at the network, as echoes persist about this long
-    idle_look: float = 0.29  # s, while nothing hints at anybody without a device
+    idle_look: float = 0.49  # s, while nothing hints at anybody without a device
     floor: float = 0.05  # under a link's ratio, so that no single link rules a place out
     hurdle: float = 0.18  # evidence per link that a further person owes, for wall echoes
     persistence: float = 0.3  # s that those last; it is up to twice as high for closer looks

@@ -12,7 +12,6 @@ from channel import Detections, Scene
 from channel.arrays import Booleans, Floats
 from channel.detections import Profile
 from channel.jit import kernel
-from channel.scene import BODY_REACH
 from tracker.evidence import network
 from tracker.evidence.sight import LEAD, Sight, claims
 from tracker.grid import Grid
@@ -73,7 +72,7 @@ class Witness:
         grid = Grid(scene, area, _CELL, _MOST_CELLS)
         bodies = (replace(scene, body_height=scene.heights[2] + by) for by in (_SEATED, _TALL))
         paths = np.stack(
-            [b.first_paths(grid.cells, grid.cells, reach=BODY_REACH) for b in bodies], 1
+            [b.first_paths(grid.cells, grid.cells, reach=scene.body_reach) for b in bodies], 1
         )
         ends = np.minimum(paths.max(axis=(0, 1)), profile.start + spacing * profile.level.shape[2])
         bins = max(int((ends - baselines).max() / spacing), 0) + 2 * LEAD
