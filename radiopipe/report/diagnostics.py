@@ -195,7 +195,7 @@ def _counting(recording: Recording) -> Iterator[Finding]:
     interval = np.ptp(recording.time) / max(
         recording.available[:, passive].sum(axis=0).max() - 1, 1
     )
-    if (reason := limitation(recording.scene, detections, interval)) is None:
+    if (reason := limitation(recording.scene, detections, float(interval))) is None:
         return
     text = f"People were counted from the detected paths alone, since {reason}."
     if detections.rms_bandwidth < _PARTING_BANDWIDTH:
