@@ -24,7 +24,7 @@ def axes_finding(recording: Recording) -> Finding | None:
     steps = np.isfinite(subject.error) & (recording.time >= recording.time[0] + SETTLING_TIME)
     if track and track.lost is not None:
         steps &= ~track.lost
-    if steps.sum() < _FEWEST_STEPS or (error := float(rmse(subject.error[steps]))) < LOST_RMSE:
+    if steps.sum() < _FEWEST_STEPS or (error := float(np.median(subject.error[steps]))) < LOST_RMSE:
         return None
     estimate, truth = subject.estimate[steps], subject.truth[steps]
     if (cure := _other_axes(estimate, truth, error)) is None:
