@@ -85,7 +85,7 @@ class Paths(NamedTuple):
     prior_scans: float = 4.0  # snapshots that a first guess counts for
     memory: float = 6.0  # s; echoes change as the person crosses the room
     most_trials: float = 72.0  # that stand behind a rate; only new ones displace old ones
-    ghost_memory: float = 2.0  # s; real ghosts come and go
+    ghost_memory: float = 4.0  # s; real ghosts come and go
 
 
 class Checks(NamedTuple):
