@@ -223,7 +223,8 @@ def test_an_empty_room_s_recording_keeps_a_person_who_never_moves():
         return power(recording.signals.spectrum[:, 0])
 
     empty, median = left("empty"), left("median")
-    assert empty[0] > 20 and empty[5] < 1.5 and median[0] < 1.5 and median[5] > 20
+    assert empty[0] > 20 and empty[5] < 1.5 and median[0] < 1.5
+    assert median[5] == pytest.approx(empty[0], rel=0.15)  # the same echo, in other noise
 
 
 def test_a_schedule_silences_the_figure_and_leaves_the_room():

@@ -102,9 +102,9 @@ ECHO = DIRECT._replace(
 
 RANGE = DIRECT._replace(
     law=READING,
-    spread=0.09,
-    roughness=0.05,
-    wander=0.0,
+    spread=0.05,
+    roughness=0.09,
+    wander=0.5,
     most_spread=6.0,
     gate=1.0,
     blame=1.0,

@@ -11,6 +11,9 @@ from channel import InputError
 from measurements.formats.table_layout import parse_table
 from measurements.formats.text import peek_text, read_table, read_text
 
+# A reader notes each of its guesses. The tests that are about a note catch it.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 NAN = np.nan
 
 

@@ -7,6 +7,9 @@ from scipy.spatial.transform import Rotation
 from channel import InputError
 from measurements.mocap import Event, describe_capture, is_qualisys, read_qualisys
 
+# A reader notes each of its guesses. The tests that are about a note catch it.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 BODY_TITLES = ["Y", "Z", "Roll", "Pitch", "Yaw", "Residual", *(f"Rot[{k}]" for k in range(9))]
 SIMPLE = (
     "NO_OF_FRAMES\t4\nNO_OF_MARKERS\t1\nFREQUENCY\t100\nDATA_INCLUDED\t3D\nMARKER_NAMES\tTag\n"

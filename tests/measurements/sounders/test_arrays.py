@@ -13,6 +13,9 @@ from measurements import describe
 from measurements.sounders import SourceSettings, open_source
 from sounder_bench import CENTER, RATE, RATES, baseband, load, noise, peaks, spectra
 
+# A reader notes each of its guesses. The tests that are about a note catch it.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 WALK = np.linspace(2, 5, 12)
 CIR = baseband([(WALK, 1)], samples=400)
 SWEEP = np.linspace(4e9, 10e9, 401)

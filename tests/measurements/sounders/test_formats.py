@@ -10,6 +10,9 @@ from measurements import describe, m_sequence
 from measurements.sounders import SourceSettings, open_source
 from sounder_bench import RATES, baseband, load, misfit, noise, peaks, spectra
 
+# A reader notes each of its guesses. The tests that are about a note catch it.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 WALK = np.linspace(2, 5, 12)
 SWEEP = np.linspace(5e9, 9e9, 201)
 
