@@ -47,7 +47,7 @@ class Inertia(NamedTuple):
     shuffling: float = 0.4  # m/s; whoever is faster does not sit
     drift: float = 0.005  # m per root second, of the body's size and the heights
     heading_spread: float = 0.35  # rad; a particle that is less sure cannot be linearised
-    delay_time: float = 30.0  # s for which the delay that the device's links share stays the same
+    delay_time: float = 20.0  # s for which the delay that the device's links share stays the same
     delay: float = 0.5  # m, its deviation about a first guess where the device's clock is free
 
 
