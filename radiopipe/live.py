@@ -15,22 +15,18 @@ import ceda
 from channel import Detections, InputError, Scene, Signals
 from channel.arrays import Booleans, Floats, check_type, checked, checked_number
 from channel.errors import naming
-from measurements.arrays import ArraySteps, Setup, checked_ranges, in_keywords
+from measurements.arrays.setup import Setup, checked_ranges, in_keywords
 from measurements.campaign.feeds import Sources
-from measurements.campaign.importer import checked_campaign, scene_of
-from measurements.campaign.lanes import Snapshot
 from measurements.campaign.live import Conditioner, Notes
 from measurements.campaign.settings import Campaign
-from measurements.campaign.tables import only_available, range_steps
-from measurements.campaign.truth import load_truth
+from measurements.campaign.tables import measured, only_available
 from measurements.formats.files import PathLike
-from measurements.logs import RangeSteps
 from radiopipe.inputs import Given, recognise
 from radiopipe.inputs.sources import checked_bandwidth, record
 from radiopipe.pipeline.rehearsal import rehearse
 from radiopipe.recording import Recording
 from radiopipe.stages import Detecting, Tracking, detect, simulate
-from tracker import Estimate, Track, Tracker
+from tracker import Estimate, Track
 from tracker.methods import BUILT_IN
 
 __all__ = ["Live", "LiveStep"]
@@ -40,7 +36,6 @@ Options = Mapping[str, Any] | None
 _TRACKING = ("method", "people", "seed")
 # Until a link is heard, no window or bandwidth is known, and none is needed.
 _UNUSED = Detections(np.zeros((1, 1), int), np.zeros(0), np.zeros(0), 2.0, 30.0, 1e8)
-_JUDGED_RANGES = 30  # Steps, after which it shows whether they are metres.
 _RESTING_SPEED, _WALKED = 0.25, 1.0  # m/s; m from where a person was first seen
 
 
@@ -66,6 +61,7 @@ class Live:
     Attributes:
         latest: the last step that was taken, or None.
         campaign: the setup as a campaign's keys, or None if there is only a scene.
+        simulated: whether its recordings are labelled so.
     """
 
     def __init__(self, *, detect: Options = None, track: Options = None, **setup: Any) -> None:
@@ -73,9 +69,7 @@ class Live:
         if "start" in setup or "stop" in setup:
             raise InputError("Live takes every step; for a position, give track={'start': (x, y)}")
         with in_keywords():
-            arrays = Setup(setup)
-            self._open(arrays.sources, detect, track)
-        self._arrays: ArraySteps | None = None if arrays.ranging else ArraySteps(arrays)
+            self._open(Setup(setup), detect, track)
 
     @classmethod
     def from_campaign(
@@ -90,7 +84,7 @@ class Live:
         """Follow a campaign, whose sources are not opened: their snapshots go to `step`."""
         live, found = cls.__new__(cls), recognise(given, "campaign")
         with naming(found.name):
-            campaign = checked_campaign(found.table, checked_bandwidth(bandwidth))
+            campaign = Campaign.of(found.table, checked_bandwidth(bandwidth))
             live._open(Sources(campaign, Path(data or found.folder)), detect, track)
         return live
 
@@ -101,46 +95,28 @@ class Live:
         """Follow steps that are conditioned already, as `Signals` or `Detections`."""
         check_type("scene", scene, Scene)
         live = cls.__new__(cls)
-        live._start(scene, None, simulated, detect, track)
+        live._open(scene, detect, track)
+        live.simulated = simulated
         return live
 
-    def _open(self, sources: Sources, detect: Options, track: Options) -> None:
-        campaign = sources.campaign
-        typed = all(not isinstance(at[0], str) for at in campaign.anchors.values())
-        captured = load_truth(campaign.truth, sources) if campaign.truth and not typed else None
-        used = [campaign.sources[campaign.source_of(link)] for link in campaign.links]
-        ranging = any(source.kind == "ranges" or source.range for source in used)
-        deviations = campaign.scene.deviations(simulated=campaign.simulated, ranging=ranging)
-        scene = replace(scene_of(campaign, captured.capture if captured else None), **deviations)
-        self._start(scene, campaign, campaign.simulated, detect, track)
-        self._conditioner = Conditioner(sources, scene, self._notes)
-        self._notes.add(*[" ".join(campaign.note.split())] if campaign.note else [])
-
-    def _start(
-        self,
-        scene: Scene,
-        campaign: Campaign | None,
-        simulated: bool,
-        detect: Options,
-        track: Options,
-    ) -> None:
-        self.scene, self.campaign, self._simulated = scene, campaign, simulated
+    def _open(self, setup: Sources | Scene, detect: Options, track: Options) -> None:
+        self._arrays = setup if isinstance(setup, Setup) and not setup.ranging else None
+        if isinstance(setup, Scene):
+            self._conditioner, self.campaign, self.scene, self._notes = None, None, setup, Notes()
+        else:
+            self._conditioner = raw = Conditioner(setup)
+            self.campaign, self.scene, self._notes = raw.campaign, raw.scene, raw.notes
+        self.simulated = bool(self.campaign and self.campaign.simulated)
         self.latest: LiveStep | None = None
         self._detecting = Detecting.of(**{**(detect or {}), "jobs": 1})
         self._tracking = chosen = Tracking.of(**(track or {}))
         if chosen.smooth or chosen.calibrate:
             raise InputError("smooth and calibrate need the whole walk; apply them to a recording")
-        chosen.check(scene)
-        self._tracker = Tracker(
-            scene, chosen.method, seed=chosen.seed, start=chosen.start, people=chosen.people
-        )
-        self._arrays, self._notes, self._count = None, Notes(), 0
-        self._ranges: RangeSteps | None = None
+        self._tracker, self._count = chosen.begin(self.scene), 0
         self._arrivals: dict[int, Floats | None] = {}
-        self._waiting = deque[Signals]()
-        settings = self._detecting.settings
+        self._waiting, settings = deque[Signals](), self._detecting.settings
         self._found = ceda.detect_blocks(iter(self._waiting.popleft, None), **settings.model_dump())
-        tabled = campaign and all(source.kind for source in campaign.sources.values())
+        tabled = self.campaign and all(source.kind for source in self.campaign.sources.values())
         _compile(None if tabled else settings, chosen.method.name, chosen.people)
 
     def __repr__(self) -> str:
@@ -169,11 +145,11 @@ class Live:
         if self.latest and time <= self.latest.time:
             self._notes.add("Steps that were not later than the one before were dropped.")
             return self.latest.estimate
-        for index, link in enumerate(self.campaign.links if self.campaign else ()):
-            wanted[index] &= not any(
-                first - 1 <= self._count < last for first, last in link.blocked
-            )
+        if self.campaign:
+            wanted &= self.campaign.unblocked(np.array([self._count]))[0]
         step = self._conditioned(time, h, wanted, packet)
+        if not self.latest and (raw := self._conditioner) and raw.scene is not self.scene:
+            self.scene, self._tracker = raw.scene, self._tracking.begin(raw.scene)
         signals = step if isinstance(step, Signals) else None
         if isinstance(step, Signals):
             wanted &= (held := step.spectrum[0].any(axis=1)) & np.isfinite(step.spectrum[0]).all(1)
@@ -183,8 +159,7 @@ class Live:
             step = next(self._found)
         elif step is None:
             step, wanted = _nothing(links, _UNUSED), wanted & False
-        elif step.ranging is not None:
-            wanted &= ~step.ranging | (step.count[0] > 0)
+        wanted &= measured(step)[0]
         if step.count[0, ~wanted].any():
             step = only_available(step, wanted[None])
         self.latest = LiveStep(time, wanted, signals, step, self._tracker.step(time, step, wanted))
@@ -199,25 +174,14 @@ class Live:
             if shape != (1, len(wanted)):
                 raise InputError(f"h must hold 1 step of {len(wanted)} links, but has {shape}")
             return h
-        if not self.campaign:
+        if not (raw := self._conditioner):
             raise InputError("with only a scene, a step must be Signals or Detections")
         if isinstance(h, Mapping):
-            snapshots = {name: Snapshot.of(*each) for name, each in h.items()}
-            return self._conditioner.step(time, snapshots, wanted, self._somebody_rests())
+            return raw.signals(time, h, wanted, self._somebody_rests())
         with in_keywords():
-            if self._arrays:
-                snapshots = self._arrays.snapshots(h, packet)
-                return self._conditioner.step(time, snapshots, wanted, self._somebody_rests())
-            ranges = checked_ranges(h, len(wanted))
-            self._ranges = self._ranges or range_steps(self.campaign, self.scene)
-        found = self._ranges(np.array([time]), ranges[None])
-        self._notes.add(*self._ranges.notes, update=True)
-        try:
-            if self._count == _JUDGED_RANGES:
-                self._ranges.check()
-        except InputError as doubt:
-            self._notes.add(f"Warning: {doubt}.")
-        return found
+            if not self._arrays:
+                return raw.ranges(time, checked_ranges(h, len(wanted)))
+            return raw.signals(time, self._arrays.step(h, packet), wanted, self._somebody_rests())
 
     def _somebody_rests(self) -> bool:
         """Tell whether one of several people walked in and now rests, as no furniture does."""
@@ -240,8 +204,7 @@ class Live:
         paths = {key: getattr(whole, key) for key in ("count", "distance", "amplitude", "profile")}
         provenance = {"track": self._tracking.record()}
         if self.campaign:
-            keys = self.campaign.model_dump(mode="json", by_alias=True, exclude_none=True)
-            provenance["import"] = record(live=True, **keys)
+            provenance["import"] = record(live=True, **self.campaign.record())
         joined = None
         if last.signals:
             provenance["detect"] = self._detecting.record(last.detections)
@@ -257,7 +220,7 @@ class Live:
             track=Track.from_estimates([step.estimate for step in steps]),
             provenance=provenance,
             notes=self.notes,
-            simulated=self._simulated,
+            simulated=self.simulated,
         )
 
 

@@ -12,7 +12,7 @@ import tracker
 from channel import Detections, InputError, Scene, Signals
 from channel.arrays import Floats, check_type, checked
 from measurements import validate
-from measurements.arrays import import_arrays
+from measurements.arrays.importer import import_arrays
 from measurements.formats.files import PathLike
 from radiopipe.inputs import Given, sources
 from radiopipe.recording import Recording
@@ -207,10 +207,11 @@ class Tracking:
             checked_people(people),
         )
 
-    def check(self, scene: Scene) -> None:
-        """Refuse now what `apply` would refuse only after the earlier stages."""
+    def begin(self, scene: Scene) -> tracker.Tracker:
+        """Return a tracker before its first step, or refuse what `apply` would."""
         self._check_start(scene)
-        tracker.Tracker(scene, self.method, seed=self.seed, start=self.start, people=self.people)
+        options = {name: getattr(self, name) for name in ("seed", "start", "people")}
+        return tracker.Tracker(scene, self.method, **options)
 
     def apply(self, recording: Recording, progress: Advance | None) -> Recording:
         """Return the recording with a new track."""

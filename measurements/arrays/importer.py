@@ -7,24 +7,21 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from channel import SPEED_OF_LIGHT, InputError
 from channel.arrays import Complexes, Floats, checked, checked_number, checked_time
-from channel.errors import InputError, naming
-from channel.scene import SPEED_OF_LIGHT
+from channel.errors import naming
 from channel.settings import parse_hertz
-from measurements.arrays.setup import SOURCE, Setup, in_keywords
-from measurements.campaign.importer import Imported, read_campaign, scene_of
+from measurements.arrays.setup import SOURCE, Setup, checked_ranges, in_keywords
+from measurements.campaign.importer import Imported, read_campaign
+from measurements.campaign.tables import from_ranges
 from measurements.formats.files import check_size
 from measurements.formats.notes import collecting_notes, note
 from measurements.processing.background import median_background
-from measurements.processing.spectra import Spectra
-from measurements.sounders import Sounding
 
 _PATHS_SNR_DB = 30.0
 _SWEEP = 2.0  # Bandwidths, which hold the skirts of any filter.
 _SHORTEST_PERIOD, _PERIOD_MARGIN = 60.0, 10.0  # m
 _FAINTEST_MOVER = 1e-4  # Of the strongest path's amplitude, for a link on which nothing moves.
-_AT_ZERO = 0.25  # Of the strongest path's amplitude; a first path is seldom weaker for long.
-_LOOKED_AT = 16  # Snapshots.
 
 
 def import_arrays(
@@ -38,29 +35,18 @@ def import_arrays(
         setup = Setup(keywords)
         if setup.ranging:
             ranges = checked_ranges(h, "T", len(setup.campaign.links))
-            imported = read_campaign(setup.sources, (_times(time, setup, len(ranges)), ranges))
+            seconds = _times(time, setup, len(ranges))
+            imported = read_campaign(setup, lambda _: from_ranges(setup, seconds, ranges))
         else:
             samples = setup.samples(SOURCE, h, "T")
             if snr_db is not None:
                 samples = _with_noise(samples, checked_number("snr_db", snr_db), setup)
-            sounding = setup.sounding(SOURCE, samples, _times(time, setup, len(samples)))
-            check_first_paths(sounding, setup)
-            given = {**setup.sources.given, SOURCE: sounding}
-            imported = read_campaign(replace(setup.sources, given=given))
-    return replace(imported, notes=(*imported.notes, *assumptions), inputs=())
-
-
-def checked_ranges(values: object, *shape: int | str) -> Floats:
-    """Return ranges of this shape, with NaN for None."""
-    if isinstance(values, list | tuple):
-        values = [np.nan if value is None else value for value in values]
-    try:
-        return checked(SOURCE, values, float, shape, finite=False)
-    except InputError as error:
-        raise InputError(
-            f"{error} to be ranges; for spectra give `frequency`, and for impulse responses "
-            "`sample_rate` and `center_frequency`"
-        ) from None
+            seconds = _times(time, setup, len(samples))
+            sounding = replace(setup.as_sounding(SOURCE, samples), time=seconds)
+            setup.check_first_paths(sounding)
+            setup.soundings[SOURCE, None, None] = sounding
+            imported = read_campaign(setup, lambda _: None)
+    return replace(imported, notes=(*imported.notes, *assumptions))
 
 
 def _times(time: object, setup: Setup, steps: int) -> Floats:
@@ -71,27 +57,6 @@ def _times(time: object, setup: Setup, steps: int) -> Floats:
     if len(seconds := checked_time(time)) != steps:
         raise InputError(f"time has {len(seconds)} values, but {SOURCE} has {steps} steps")
     return seconds
-
-
-def check_first_paths(sounding: Sounding, setup: Setup) -> None:
-    """Refuse snapshots that were each moved to begin with their first path."""
-    scene, at_zero = scene_of(setup.campaign, None), []
-    apart = np.linalg.norm(np.diff(scene.anchors[scene.links], axis=1)[:, 0], axis=-1)
-    for index, link in enumerate(setup.campaign.links):
-        spectra = Spectra.of(sounding, index)
-        resolved = link.active or apart[index] > SPEED_OF_LIGHT / np.ptp(spectra.occupied)
-        placed = link.offset is not None or link.calibration or sounding.first_path is not None
-        if resolved and not placed and len(spectra.usable):
-            magnitude = np.abs(fft.ifft(spectra.sample(_LOOKED_AT) * spectra.window))
-            peaks = magnitude[:, 0] > np.maximum(magnitude[:, 1], magnitude[:, -1])
-            clear = np.maximum(_AT_ZERO * magnitude.max(1), np.median(magnitude, 1) / _AT_ZERO)
-            at_zero.append(np.mean(peaks & (magnitude[:, 0] > clear)) > 1 / 2)
-    if 2 * sum(at_zero) > len(at_zero):
-        raise InputError(
-            "the first paths lie at zero delay, so the delays were normalised and their lengths "
-            "are lost. In Sionna, call cir() or cfr() with normalize_delays=False; otherwise give "
-            '`offset`, which between two anchors may be "direct"'
-        )
 
 
 def _swept(
@@ -133,7 +98,7 @@ def _padded(name: str, steps: Any, kind: type) -> Any:
 
 def _with_noise(spectra: Complexes, snr_db: float, setup: Setup) -> Complexes:
     """Add noise, so that each link's usual strongest moving path has `snr_db` within the band."""
-    recorded, band = setup.sounding(SOURCE, spectra, np.zeros(0)).frequency, setup.campaign.band
+    recorded, band = setup.as_sounding(SOURCE, spectra).frequency, setup.campaign.band
     if recorded is None:
         raise InputError(
             "`snr_db` is for spectra or paths; add noise to impulse responses yourself"

@@ -8,21 +8,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
+from channel import DEVICE, SPEED_OF_LIGHT, InputError, Scene
 from channel.arrays import Floats, checked
-from channel.errors import InputError, suggest
-from channel.scene import DEVICE, Scene
+from channel.errors import suggest
 from measurements.campaign.feeds import Sources
-from measurements.campaign.importer import checked_campaign
-from measurements.campaign.settings import DEVICE_NAME, BandSettings, SceneSettings
+from measurements.campaign.lanes import OF_PACKETS, Snapshot
+from measurements.campaign.settings import DEVICE_NAME, BandSettings, Campaign, SceneSettings
+from measurements.processing.spectra import Spectra
 from measurements.sounders import Sounding
 from measurements.sounders.reader import open_variables
 from measurements.sounders.sounding import Samples
 from measurements.sounders.variables import Variable
 
 SOURCE = "h"
-_AXES = ["snapshot", "channel", "sample"]
-_OF_PACKETS = ("first_path", "range")
 _SECTIONS = {
     "": ["note", "simulated"],
     "scene": [*SceneSettings.model_fields],
@@ -35,15 +35,12 @@ _SECTIONS = {
 _KEYWORDS = ["anchors", "links", "names", *(key for keys in _SECTIONS.values() for key in keys)]
 _SECTION = re.compile(rf"sources\.{SOURCE}(: |\.)|\b(band|scene|time)\.(?=[a-z])")
 _LOWEST_FREQUENCY = 1e6  # Hz; a sweep that ends below it is one in GHz or MHz
+_AT_ZERO = 0.25  # Of the strongest path's amplitude; a first path is seldom weaker for long.
+_LOOKED_AT = 16  # Snapshots.
 
 
-class Setup:
-    """What `from_arrays` and `Live` are told. Without a rate or frequencies, it is one of ranges.
-
-    Attributes:
-        campaign: the keywords in their sections.
-        sources: hold the arrays that were given as a background or a reference.
-    """
+class Setup(Sources):
+    """What `from_arrays` and `Live` are told. Without a rate or frequencies, `h` holds ranges."""
 
     def __init__(self, keywords: Mapping[str, Any]) -> None:
         for key in keywords.keys() - {*_KEYWORDS}:
@@ -55,7 +52,7 @@ class Setup:
         }
         scene, source = _scene(keywords), parts.pop("source")
         self._links, self._recordings = len(scene.links), dict[str, object]()
-        self._axes = dict[str, Any]((key, source[key]) for key in _OF_PACKETS if key in source)
+        self._axes = dict[str, Any]((key, source[key]) for key in OF_PACKETS if key in source)
         if "frequency" in source and np.size(source["frequency"]) != 2:
             self._axes["frequency"] = source["frequency"]
         source |= {key: key for key in self._axes} | {"path": SOURCE}
@@ -71,26 +68,26 @@ class Setup:
         table = parts.pop("") | {name: part for name, part in parts.items() if part}
         table["anchors"] = dict(zip(scene.names, scene.anchors.tolist(), strict=True))
         table |= {"sources": {SOURCE: source}, "links": links}
-        self.campaign = checked_campaign(_plain(table))
-        given = {name: self.sounding(name, array) for name, array in self._recordings.items()}
-        self.sources = Sources(self.campaign, Path(), given=given)
+        super().__init__(Campaign.of(_plain(table)), Path())
+        for name, array in self._recordings.items():
+            self.soundings[SOURCE, name, None] = self.as_sounding(name, array)
+        self._first_step: tuple[Samples, Sounding] | None = None
 
     def _of_link(self, key: str, value: Any, index: int, scene: Scene) -> Any:
         """Return one link's share of a keyword, which may have an entry for each."""
-        listed = isinstance(value, list | tuple) or np.ndim(value) > 0
-        if key in ("background", "calibration") and listed and _is_array(value):
+        if key in ("background", "calibration") and _is_array(value):
             if key == "background" and scene.active[index]:  # An empty room has no device.
                 return None
             value = {"path": value}
-        elif listed:
-            if len(value) != self._links:
-                raise InputError(
-                    f"{key} has {len(value)} entries, but there are {self._links} links"
-                )
+        elif isinstance(value, list | tuple) or np.ndim(value):
+            if (count := len(value)) != self._links:
+                raise InputError(f"{key} has {count} entries, but there are {self._links} links")
             value = value[index]
         if isinstance(value, Mapping) and _is_array(value.get("path")):
-            self._recordings[key] = value["path"]
-            return {**value, "path": key}
+            shared = self._recordings.get(key, value["path"]) is value["path"]
+            name = key if shared else f"{key}[{index}]"
+            self._recordings[name] = value["path"]
+            return {**value, "path": name}
         return value
 
     def samples(self, name: str, value: object, *steps: int | str) -> Samples:
@@ -102,14 +99,14 @@ class Setup:
             raise InputError(f"{name} has shape {array.shape}, and so holds no samples")
         return array.reshape(*array.shape[: len(steps)], self._links, -1)
 
-    def sounding(self, name: str, value: Any, time: Floats | None = None) -> Sounding:
+    def as_sounding(self, name: str, value: Any) -> Sounding:
         """Return snapshots (T, L, N), or one (L, N), as if they had been read from a file."""
         if self.ranging:
             raise InputError(f"{name} needs signals; give their `frequency` or `sample_rate`")
-        single = time is None and _is_array(value) and np.shape(value)[:-1] == (self._links,)
+        single = _is_array(value) and np.shape(value)[:-1] == (self._links,)
         array = self.samples(name, value)[None] if single else self.samples(name, value, "T")
         variables = [Variable.of(name, array)]
-        stated: dict[str, object] = {"variable": name, "axes": _AXES}
+        stated: dict[str, object] = {"variable": name, "axes": ["snapshot", "channel", "sample"]}
         if "frequency" in self._axes:
             hertz = checked("frequency", self._axes["frequency"], float, ("N",))
             if len(hertz) != array.shape[-1]:
@@ -119,14 +116,71 @@ class Setup:
             if np.abs(hertz).max() < _LOWEST_FREQUENCY:
                 raise InputError(f"frequency ends at {hertz.max():g}; give it in Hz")
             variables.append(Variable.of("frequency", hertz, "hz"))
-        for key in self._axes.keys() & _OF_PACKETS:
+        for key in self._axes.keys() & OF_PACKETS:
             if name == SOURCE:
                 values = checked(key, self._axes[key], float, array.shape[:2], finite=False)
                 variables.append(Variable.of(key, values))
             else:
                 stated[key] = None
         settings = self.campaign.sources[SOURCE].model_copy(update=stated)
-        return replace(open_variables(Path(name), variables, settings, Path()), time=time)
+        return open_variables(Path(name), variables, settings, Path())
+
+    def step(self, h: Any, packet: Mapping[str, object]) -> dict[str, Snapshot]:
+        """Return `h` (L, N) by its source's name. It may be None, or a list with None in it."""
+        if isinstance(h, list | tuple):
+            shapes = [np.shape(each) for each in h if each is not None]
+            h = [np.full(shapes[0], np.nan) if e is None else e for e in h] if shapes else None
+        if h is None or not np.isfinite(samples := self.samples(SOURCE, h)).any():
+            return {}
+        stated: dict[str, Any] = {}
+        for key, values in packet.items():
+            if key not in OF_PACKETS:
+                raise InputError(f"a step has no keyword {key!r}")
+            stated[key] = checked(key, values, float, (self._links,), finite=False)[None]
+        if not self._first_step:
+            sounding = self.as_sounding(SOURCE, place := samples[None].copy())
+            self.check_first_paths(replace(sounding, **stated))
+            self._first_step = place, sounding
+        place, sounding = self._first_step
+        if (place.shape[1:], place.dtype) != (samples.shape, samples.dtype):
+            raise InputError(
+                f"{SOURCE} is {samples.dtype} of shape {samples.shape}, but the first step was "
+                f"{place.dtype} of shape {place.shape[1:]}"
+            )
+        place[0] = samples  # In the first step's place, it is read as that was.
+        return {SOURCE: (replace(sounding, **stated), 0)}
+
+    def check_first_paths(self, sounding: Sounding) -> None:
+        """Refuse snapshots that were each moved to begin with their first path."""
+        at_zero = []
+        for index, link in enumerate(self.campaign.links):
+            spectra = Spectra.of(sounding, index)
+            resolved = link.active or self.direct(index) > SPEED_OF_LIGHT / np.ptp(spectra.occupied)
+            placed = link.offset is not None or link.calibration or sounding.first_path is not None
+            if resolved and not placed and len(spectra.usable):
+                magnitude = np.abs(fft.ifft(spectra.sample(_LOOKED_AT) * spectra.window))
+                peaks = magnitude[:, 0] > np.maximum(magnitude[:, 1], magnitude[:, -1])
+                clear = np.maximum(_AT_ZERO * magnitude.max(1), np.median(magnitude, 1) / _AT_ZERO)
+                at_zero.append(np.mean(peaks & (magnitude[:, 0] > clear)) > 1 / 2)
+        if 2 * sum(at_zero) > len(at_zero):
+            raise InputError(
+                "the first paths lie at zero delay, so the delays were normalised and their "
+                "lengths are lost. In Sionna, call cir() or cfr() with normalize_delays=False; "
+                'otherwise give `offset`, which between two anchors may be "direct"'
+            )
+
+
+def checked_ranges(values: object, *shape: int | str) -> Floats:
+    """Return ranges of this shape, with NaN for None."""
+    if isinstance(values, list | tuple):
+        values = [np.nan if value is None else value for value in values]
+    try:
+        return checked(SOURCE, values, float, shape, finite=False)
+    except InputError as error:
+        raise InputError(
+            f"{error} to be ranges; for spectra give `frequency`, and for impulse responses "
+            "`sample_rate` and `center_frequency`"
+        ) from None
 
 
 def _scene(keywords: Mapping[str, Any]) -> Scene:

@@ -9,7 +9,6 @@ import numpy as np
 
 from channel.arrays import Complexes
 from channel.errors import InputError, naming
-from channel.scene import Scene
 from measurements.campaign.feeds import Feed, Sources
 from measurements.campaign.settings import LinkSettings, Recording, Reference
 from measurements.processing.calibration import ReferencePath
@@ -33,19 +32,26 @@ class Link:
     """A link on its way through the import.
 
     Attributes:
-        name: such as "TX → RX1", and `key` its place in the campaign file.
+        index: its place among the campaign's links, and `source` the name of its source.
+        name: such as "TX → RX1".
         direct: m, the distance between its anchors; NaN from the device.
         offset: m, subtracted from measured path lengths.
         calibration: the path that shows the system's response.
     """
 
+    sources: Sources
+    index: int
     settings: LinkSettings
+    source: str
     name: str
-    key: str
     direct: float
     feed: Feed
     offset: float = 0.0
     calibration: ReferencePath | None = None
+
+    @property
+    def key(self) -> str:
+        return f"links[{self.index + 1}]"
 
     def extent(self, links: list["Link"]) -> tuple[float, float]:
         """Return the path lengths that were recorded, up to the next link in the same response."""
@@ -56,14 +62,14 @@ class Link:
         gaps = gaps % spectra.period if spectra.periodic else gaps
         return first, float(np.min(gaps[gaps > _SAME_RESPONSE], initial=first + spectra.period))
 
-    def recording(self, other: Recording, sources: Sources) -> Feed:
-        """Return all of another recording of this link; with its clock, if it is the link's own."""
-        feed = sources.feed(self.settings, self.direct, other)
-        return self.feed if feed.spectra is self.feed.spectra else feed
+    def recording(self, other: Recording) -> Feed:
+        """Return another recording of this link; with its clock, if it is the link's own."""
+        feed = self.sources.feed(self.index, other)
+        return (self.feed if feed.spectra is self.feed.spectra else feed).part(other.snapshots)
 
-    def empty_room(self, recording: Recording, signal: Feed, sources: Sources) -> Complexes:
+    def empty_room(self, recording: Recording, signal: Feed) -> Complexes:
         """Return the empty room's spectrum (K,), with the delay, phase and gain of `signal`."""
-        feed = self.recording(recording, sources).part(recording.snapshots)
+        feed = self.recording(recording)
         if feed.spectra is signal.spectra:
             return feed.mean()
         if (empty := feed.on_grid_of(signal)) is None:
@@ -83,29 +89,28 @@ class Link:
         return min(choices, key=lambda one: np.quantile(np.linalg.norm(sample - one, axis=1), 0.25))
 
 
-def open_links(sources: Sources, scene: Scene, indices: Iterable[int]) -> list[Link]:
+def open_links(sources: Sources, indices: Iterable[int]) -> list[Link]:
     """Return some of the campaign's links as they were recorded."""
-    between = np.linalg.norm(np.diff(scene.anchors[scene.links], axis=1)[:, 0], axis=-1)
-    direct, own = np.where(scene.active, np.nan, between), sources.campaign.links
-    names = scene.link_names
+    own, source_of = sources.campaign.links, sources.campaign.source_of
+    names = sources.scene.link_names
     return [
-        Link(own[i], names[i], f"links[{i + 1}]", direct[i], sources.feed(own[i], direct[i]))
+        Link(sources, i, own[i], source_of(own[i]), names[i], sources.direct(i), sources.feed(i))
         for i in indices
     ]
 
 
-def aligned(links: list[Link], sources: Sources, notes: list[str]) -> list[Link]:
+def aligned(links: list[Link]) -> list[Link]:
     """Return the links with steady clocks and final offsets."""
     # The offsets tell where the static paths lie, and these then sharpen the offsets.
-    rough = [_calibrated(link, sources, [], roughly=True) for link in links]
-    return [_calibrated(link, sources, notes) for link in _steadied(rough, sources, notes)]
+    rough = [_calibrated(link, [], roughly=True) for link in links]
+    return [_calibrated(link, link.sources.notes) for link in _steadied(rough)]
 
 
-def _calibrated(link: Link, sources: Sources, notes: list[str], roughly: bool = False) -> Link:
+def _calibrated(link: Link, notes: list[str], roughly: bool = False) -> Link:
     stated, calibration = link.settings.offset, link.settings.calibration
     if calibration:
         with naming(f"{link.key}.calibration"):
-            link = replace(link, calibration=_find(link, calibration, sources, roughly, [])[0])
+            link = replace(link, calibration=_find(link, calibration, roughly, [])[0])
     if isinstance(stated, Reference):
         key, reference = "offset", stated
     elif calibration and calibration.distance is not None:
@@ -113,11 +118,11 @@ def _calibrated(link: Link, sources: Sources, notes: list[str], roughly: bool = 
     else:
         return replace(link, offset=stated or 0.0)
     with naming(f"{link.key}.{key}"):
-        feed = link.recording(reference, sources).part(reference.snapshots)
+        feed = link.recording(reference)
         if feed.packets and key == "offset" and not reference.search:
             length, origin = float(np.median(feed.packets.range[feed.rows])), "the first path"
         else:
-            path, origin = _find(link, reference, sources, roughly, notes)
+            path, origin = _find(link, reference, roughly, notes)
             length = path.length
             if path.preceded and reference.distance is None:
                 notes.append(
@@ -130,10 +135,10 @@ def _calibrated(link: Link, sources: Sources, notes: list[str], roughly: bool = 
 
 
 def _find(
-    link: Link, reference: Reference, sources: Sources, roughly: bool, notes: list[str]
+    link: Link, reference: Reference, roughly: bool, notes: list[str]
 ) -> tuple[ReferencePath, str]:
     """Return a reference's path, and which one that is. `roughly` allows for packets that jump."""
-    feed = link.recording(reference, sources).part(reference.snapshots)
+    feed = link.recording(reference)
     sample, empty = feed.sample(_REFERENCE_SNAPSHOTS), link.settings.background
     find = partial(ReferencePath.find, feed.spectra, search=reference.search)
     # A target stands before a room, and the antennas' own coupling is often far stronger.
@@ -141,12 +146,17 @@ def _find(
     beyond = excess > _DIRECT_TOLERANCE
     if beyond and isinstance(empty, Recording):
         with suppress(DifferentGridError):
-            room = link.empty_room(empty, feed, sources)
+            room = link.empty_room(empty, feed)
             target = sample - room
             if np.linalg.norm(target) < np.linalg.norm(sample) and (path := find(target)):
-                if not reference.search:
-                    path = _past_coupling(link, path, target, room, excess, notes)
-                return path, "the strongest static path that the empty room lacks"
+                found = path if reference.search else _past_coupling(path, target, room, excess)
+                if not found:
+                    notes.append(
+                        f"Warning: the target of {link.name} was found beside the empty room's "
+                        "strongest path. If that is the antennas' coupling, the offset is wrong; "
+                        "give its lengths as `search`."
+                    )
+                return found or path, "the strongest static path that the empty room lacks"
     if not (path := find(sample) or (find(sample, wander=_JUMP) if roughly else None)):
         raise InputError(
             f"{feed.file}: no static path stands out of the noise; check `search` and "
@@ -157,64 +167,45 @@ def _find(
 
 
 def _past_coupling(
-    link: Link,
-    path: ReferencePath,
-    target: Complexes,
-    room: Complexes,
-    excess: float,
-    notes: list[str],
-) -> ReferencePath:
+    path: ReferencePath, target: Complexes, room: Complexes, excess: float
+) -> ReferencePath | None:
     """Return the target's path, where `path` may only be a change in the antennas' coupling.
 
     `target` (n, K) is without the empty `room` (K,), and lies `excess` m beyond the direct path.
+    None means that the two cannot be told apart.
     """
     coupling = ReferencePath.find(path.spectra, room[None], None)
     if not coupling or abs(path.length - coupling.length) > min(excess / 2, _RINGING):
         return path
     nearest = coupling.length + excess / 2
     later = ReferencePath.find(path.spectra, target, (nearest, nearest + excess))
-    if later and not coupling.preceded:
-        return later
-    notes.append(
-        f"Warning: the target of {link.name} was found beside the empty room's strongest path. If "
-        "that is the antennas' coupling, the offset is wrong; give its lengths as `search`."
-    )
-    return path
+    return None if coupling.preceded else later
 
 
-def _steadied(links: list[Link], sources: Sources, notes: list[str]) -> list[Link]:
+def _steadied(links: list[Link]) -> list[Link]:
     """Give each channel the clock of its passive link, or else that of its source's first."""
-    campaign = sources.campaign
-    steady: dict[Feed, Feed] = {}
-    for link in links:
-        mode = campaign.sources[campaign.source_of(link.settings)].drift
-        if mode and not link.settings.active and link.feed not in steady:
+    sources, campaign = links[0].sources, links[0].sources.campaign
+    passive, steady = [link for link in links if not link.settings.active], dict[Feed, Feed]()
+    for link in passive:
+        if (mode := campaign.sources[link.source].drift) and link.feed not in steady:
             first, last = link.extent(links)
             lengths = max(first, -0.5), min(last, campaign.band.max_distance)
-            if feed := _with_clock(link, lengths, forced=mode is True, notes=notes):
+            if feed := _with_clock(link, lengths, forced=mode is True):
                 steady[link.feed] = feed
     for link in links:
-        name = campaign.source_of(link.settings)
-        own = sources.sounding(name)
-        siblings = [
-            feed
-            for feed in steady.values()
-            if (feed.packets.recorded if feed.packets else feed.spectra.sounding) is own
-        ]
-        passive = any(other.feed is link.feed and not other.settings.active for other in links)
-        if siblings and not passive and not link.feed.packets:
-            steady.setdefault(link.feed, replace(link.feed, clock=siblings[0].clock))
-        if campaign.sources[name].drift is True and not (siblings or sources.growing):
+        siblings = [other.feed for other in passive if other.source == link.source]
+        clocks = [steady[feed].clock for feed in siblings if feed in steady]
+        if clocks and not link.feed.packets and link.feed not in siblings:
+            steady[link.feed] = replace(link.feed, clock=clocks[0])
+        if campaign.sources[link.source].drift is True and not (clocks or sources.growing):
             raise InputError(
-                f"sources.{name}.drift: there is no static path to correct the drift from; "
+                f"sources.{link.source}.drift: there is no static path to correct the drift from; "
                 "add the link between two anchors that this source recorded, or remove `drift`"
             )
     return [replace(link, feed=steady.get(link.feed, link.feed)) for link in links]
 
 
-def _with_clock(
-    link: Link, lengths: tuple[float, float], forced: bool, notes: list[str]
-) -> Feed | None:
+def _with_clock(link: Link, lengths: tuple[float, float], forced: bool) -> Feed | None:
     """Return the link's feed with its drift corrected, unless that is needless or unsafe."""
     spectra = link.feed.spectra
     if len(link.feed.rows) < 3 or lengths[1] - lengths[0] < _SAME_RESPONSE:
@@ -239,7 +230,7 @@ def _with_clock(
     jumping = clock.jumps and (direct or not static.lone)
     if not (forced or (clock.plausible and (within or (jumping and static.rigid(spectra))))):
         return None
-    notes.append(
+    link.sources.notes.append(
         f"Drift and jitter over a range of {1e3 * clock.range:.1f} mm were corrected from the "
         f"static paths of {link.name}."
     )

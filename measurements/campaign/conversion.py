@@ -1,18 +1,17 @@
 """From an aligned link to its clean spectra in the campaign's band."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from channel.arrays import Complexes, Floats
-from channel.errors import InputError, naming
-from channel.scene import SPEED_OF_LIGHT
+from channel import SPEED_OF_LIGHT, InputError, Signals
+from channel.arrays import Complexes, Floats, Integers
+from channel.errors import naming
 from measurements.campaign.alignment import Link
-from measurements.campaign.backgrounds import remove_background
-from measurements.campaign.feeds import Sources
-from measurements.campaign.settings import BandSettings
-from measurements.processing import colour
-from measurements.processing.background import SAMPLED_SNAPSHOTS, Read, without_common_part
+from measurements.campaign.settings import BandSettings, Recording
+from measurements.processing import background, colour
+from measurements.processing.background import MIN_FOR_MEDIAN, SAMPLED_SNAPSHOTS, Read
 from measurements.processing.band import Band, Selection, format_span
 from measurements.processing.calibration import equaliser
 from measurements.sounders.sounding import spread
@@ -30,49 +29,44 @@ class Layout:
     window: float
     starts: Floats
 
-
-@dataclass(frozen=True, eq=False)
-class Converted:
-    """A link's spectra (n, F) by snapshot, and the shapes (F,) of their pulse and noise.
-
-    `read` applies `selection`, and takes off the background, which is `static` (F,) if it is fixed.
-    """
-
-    read: Read
-    pulse: Complexes
-    noise_shape: Floats
-    selection: Selection
-    static: Complexes | None
-
-
-def lay_out(links: list[Link], settings: BandSettings, notes: list[str]) -> Layout:
-    """Choose the band and the longest window that every link recorded."""
-    band = _band(links, settings)
-    for feed in {link.feed.spectra: link.feed for link in links}.values():
-        with naming(feed.file):
-            band.check(feed.spectra)
-        if band.share_within(feed.spectra.occupied) < 0.95:
-            notes.append(
-                f"{feed.file.name} is within 20 dB of its strongest only from "
-                f"{format_span(feed.spectra.occupied)}, so the band {format_span(band.span)} "
-                "resolves less than its width suggests."
+    @staticmethod
+    def of(links: list[Link]) -> "Layout":
+        """Choose the band and the longest window that these links recorded. Others start alike."""
+        campaign, notes = links[0].sources.campaign, links[0].sources.notes
+        band, max_distance = _band(links, campaign.band), campaign.band.max_distance
+        for feed in {link.feed.spectra: link.feed for link in links}.values():
+            with naming(feed.file):
+                band.check(feed.spectra)
+            if band.share_within(feed.spectra.occupied) < 0.95:
+                notes.append(
+                    f"{feed.file.name} is within 20 dB of its strongest only from "
+                    f"{format_span(feed.spectra.occupied)}, so the band {format_span(band.span)} "
+                    "resolves less than its width suggests."
+                )
+        first, last = np.transpose([link.extent(links) for link in links])
+        starts = np.maximum(first, 0)
+        lengths = np.minimum(last, max_distance) - starts
+        shortest, window = lengths.argmin(), float(lengths.min())
+        if window < 8 * SPEED_OF_LIGHT / band.bandwidth and window < max_distance:
+            raise InputError(
+                f"{links[shortest].key}: after its offset, {links[shortest].feed.file} has the "
+                f"paths from {first[shortest]:.3g} m to {last[shortest]:.3g} m, too few of those "
+                f"up to max_distance = {max_distance:g} m for this bandwidth; check all three"
             )
-    first, last = np.transpose([link.extent(links) for link in links])
-    starts = np.maximum(first, 0)
-    lengths = np.minimum(last, settings.max_distance) - starts
-    shortest, window = lengths.argmin(), float(lengths.min())
-    if window < 8 * SPEED_OF_LIGHT / band.bandwidth and window < settings.max_distance:
-        raise InputError(
-            f"{links[shortest].key}: after its offset, {links[shortest].feed.file} has the paths "
-            f"from {first[shortest]:.3g} m to {last[shortest]:.3g} m, too few of those up to "
-            f"max_distance = {settings.max_distance:g} m for this bandwidth; check all three"
-        )
-    if (reach := (starts + window).min()) < 0.98 * settings.max_distance:
-        notes.append(
-            f"The recording of {links[shortest].name} is short, so paths are kept only up to "
-            f"{reach:.1f} m, and not to {settings.max_distance:g} m."
-        )
-    return Layout(band, band.frequencies(window), window, starts)
+        if (reach := (starts + window).min()) < 0.98 * max_distance:
+            notes.append(
+                f"The recording of {links[shortest].name} is short, so paths are kept only up to "
+                f"{reach:.1f} m, and not to {max_distance:g} m."
+            )
+        all_starts = np.full(len(campaign.links), np.median(starts))
+        all_starts[[link.index for link in links]] = starts
+        return Layout(band, band.frequencies(window), window, all_starts)
+
+    def signals(self, spectrum: Complexes, links: list["Converted"]) -> Signals:
+        """Return the spectra (T, L, F) of these links, with all that describes them."""
+        pulse = np.array([link.pulse for link in links])
+        noise_shape = np.array([link.noise_shape for link in links])
+        return Signals(spectrum, self.frequency, pulse, self.band.carrier, noise_shape, self.starts)
 
 
 def _band(links: list[Link], settings: BandSettings) -> Band:
@@ -89,69 +83,154 @@ def _band(links: list[Link], settings: BandSettings) -> Band:
     return Band(carrier, bandwidth, settings.rolloff, recorded)
 
 
-def convert(
-    link: Link, start: float, layout: Layout, sources: Sources, time: Floats, notes: list[str]
-) -> Converted:
-    """Prepare a link whose paths begin at `start` metres. `time` is that of its snapshots."""
-    selection, pulse, noise_shape = _selection(link, start, layout)
-    sample = link.feed.reader(selection)(spread(link.feed.rows, SAMPLED_SNAPSHOTS))
-    moving, settings = without_common_part(sample), sources.campaign.band
-    if settings.pulse == "measured" and link.calibration is None:
-        pulse = pulse * _learnt_pulse(link, layout, sample / pulse, moving / pulse, notes)
-    # A packet's multipath outlasts the window, so no delay in it shows the noise alone.
-    measured = settings.noise == "measured" and not link.feed.packets
-    if measured and (tint := colour.noise_colour(moving / noise_shape)) is not None:
-        noise_shape = noise_shape * tint
-    read, static = remove_background(link, selection, sample, sources, time, notes)
-    return Converted(read, pulse, noise_shape, selection, static)
+class Converted:
+    """A link in the campaign's band, with what its snapshots show of pulse, noise and background.
 
+    Attributes:
+        selection: the map from its recorded spectra.
+        pulse, noise_shape: (F,).
+        static: (F,), its background, if it has one that is fixed.
+    """
 
-def _learnt_pulse(
-    link: Link, layout: Layout, sample: Complexes, moving: Complexes, notes: list[str]
-) -> Complexes | Floats:
-    """Return the sounder's own pulse (F,), from snapshots (n, F) and their moving part."""
-    feed = link.feed
-    if causal := feed.pulse:
-        shape = causal.spectrum(layout.band.carrier + layout.frequency)
-        kind = "the DW1000's known pulse" if causal.known else "a causal pulse"
-    else:
-        band_bins = round(layout.band.bandwidth / feed.spectra.spacing)
-        one_lobe = colour.is_one_lobe(feed.sample(_LOBE_SNAPSHOTS), band_bins)
-        if (fitted := colour.pulse_colour(sample, moving, one_lobe)) is None:
-            return np.ones(len(layout.frequency))
-        shape, kind = fitted + 0j, "a symmetric pulse"
-    notes.append(
-        f"The recording of {link.name} was fitted with {kind}, which varies by "
-        f'{np.ptp(20 * np.log10(np.abs(shape))):.0f} dB over the band; band.pulse = "flat" or a '
-        "`calibration` would replace it."
-    )
-    if causal and causal.known and link.settings.active:
-        notes.append(
-            f"The first path of {link.name} lies before dense multipath, and is found best with "
-            "--false-alarms 0.01 or --dense-multipath."
+    def __init__(self, link: Link, layout: Layout) -> None:
+        self.link, self._layout, self._notes = link, layout, link.sources.notes
+        self._sampled = spread(link.feed.rows, SAMPLED_SNAPSHOTS)
+        self.static: Complexes | None = None
+        self._running: Read | None = None
+        self._select()
+        sample = self.selected(self._sampled)
+        moving, settings = background.without_common_part(sample), link.sources.campaign.band
+        if settings.pulse == "measured" and link.calibration is None:
+            self._learn_pulse(sample / self.pulse, moving / self.pulse)
+        # A packet's multipath outlasts the window, so no delay in it shows the noise alone.
+        measured = settings.noise == "measured" and not link.feed.packets
+        if measured and (tint := colour.noise_colour(moving / self.noise_shape)) is not None:
+            self.noise_shape *= tint
+        self._learn_background(sample)
+
+    def selected(self, rows: Integers) -> Complexes:
+        """Return the spectra (n, F) at increasing `rows`, with their background."""
+        return np.concatenate([self.selection(chunk) for chunk in self.link.feed.chunks(rows)])
+
+    def read(self, rows: Integers) -> Complexes:
+        """Return the same without it."""
+        return self.selected(rows) - self._background(rows)
+
+    def _background(self, rows: Integers) -> Complexes | float:
+        if self._running:
+            return self._running(rows)
+        return 0.0 if self.static is None else self.static
+
+    def _select(self) -> None:
+        """Find the selection, and what it makes of a flat pulse and of white noise."""
+        link, layout, band = self.link, self._layout, self._layout.band
+        spectra, radio = link.feed.spectra, band.carrier + layout.frequency
+        weight = band.response(spectra.frequency) + 0j
+        self.pulse, self.noise_shape = band.response(radio) + 0j, band.response(radio)
+        if (path := link.calibration) and link.settings.calibration:
+            with naming(f"{link.key}.calibration"), naming(path.spectra.sounding.files[0]):
+                band.check(path.spectra)
+            response = path.response(spectra.frequency, link.settings.calibration.gate)
+            inverse = equaliser(response, weight.real)
+            weight *= inverse
+            remaining = np.interp(radio, spectra.frequency, np.abs(inverse * response))
+            self.pulse *= remaining / remaining.max()
+            self.noise_shape *= np.interp(radio, spectra.frequency, np.abs(inverse))
+        # The stretch begins early, so that a path at its very start keeps its whole pulse.
+        start = layout.starts[link.index]
+        lead = min(_LEAD_CELLS * SPEED_OF_LIGHT / band.bandwidth, layout.window / 10)
+        if not spectra.periodic:
+            lead = np.clip(start + link.offset - spectra.first, 0, lead)
+        stretch = link.offset, start - lead, layout.window
+        self.selection = Selection(
+            weight, spectra.frequency, band.carrier, layout.frequency, *stretch
         )
-    return shape
 
+    def _learn_pulse(self, sample: Complexes, moving: Complexes) -> None:
+        """Shape the pulse as the sounder's own, from snapshots (n, F) and their moving part."""
+        link, feed, band = self.link, self.link.feed, self._layout.band
+        if causal := feed.pulse:
+            shape = causal.spectrum(band.carrier + self._layout.frequency)
+            kind = "the DW1000's known pulse" if causal.known else "a causal pulse"
+        else:
+            band_bins = round(band.bandwidth / feed.spectra.spacing)
+            one_lobe = colour.is_one_lobe(feed.sample(_LOBE_SNAPSHOTS), band_bins)
+            if (fitted := colour.pulse_colour(sample, moving, one_lobe)) is None:
+                return
+            shape, kind = fitted + 0j, "a symmetric pulse"
+        self.pulse *= shape
+        self._notes.append(
+            f"The recording of {link.name} was fitted with {kind}, which varies by "
+            f'{np.ptp(20 * np.log10(np.abs(shape))):.0f} dB over the band; band.pulse = "flat" or '
+            "a `calibration` would replace it."
+        )
+        if causal and causal.known and link.settings.active:
+            self._notes.append(
+                f"The first path of {link.name} lies before dense multipath, and is found best "
+                "with --false-alarms 0.01 or --dense-multipath."
+            )
 
-def _selection(link: Link, start: float, layout: Layout) -> tuple[Selection, Complexes, Floats]:
-    """Return the map from a link's recorded spectra, and what it makes of pulse and noise."""
-    band, spectra = layout.band, link.feed.spectra
-    radio = band.carrier + layout.frequency
-    weight, pulse = band.response(spectra.frequency) + 0j, band.response(radio) + 0j
-    noise_shape = band.response(radio)
-    if link.calibration and link.settings.calibration:
-        with naming(f"{link.key}.calibration"), naming(link.calibration.spectra.sounding.files[0]):
-            band.check(link.calibration.spectra)
-        response = link.calibration.response(spectra.frequency, link.settings.calibration.gate)
-        inverse = equaliser(response, weight.real)
-        weight *= inverse
-        remaining = np.interp(radio, spectra.frequency, np.abs(inverse * response))
-        pulse *= remaining / remaining.max()
-        noise_shape = noise_shape * np.interp(radio, spectra.frequency, np.abs(inverse))
-    # The stretch begins early, so that a path at its very start keeps its whole pulse.
-    lead = min(_LEAD_CELLS * SPEED_OF_LIGHT / band.bandwidth, layout.window / 10)
-    if not spectra.periodic:
-        lead = np.clip(start + link.offset - spectra.first, 0, lead)
-    stretch = link.offset, start - lead, layout.window
-    selection = Selection(weight, spectra.frequency, band.carrier, layout.frequency, *stretch)
-    return selection, pulse, noise_shape
+    def _learn_background(self, sample: Complexes) -> None:
+        """Find the chosen background, from a `sample` (n, F) of the snapshots."""
+        link, rows, few = self.link, self.link.feed.rows, len(sample) < MIN_FOR_MEDIAN
+        active, choice = link.settings.active, link.settings.background
+        if choice is None or (link.sources.growing and link.settings.learns):
+            choice = "none" if active or few else "median"
+        if choice == "none":
+            return
+        if isinstance(choice, Recording):
+            with naming(f"{link.key}.background"):
+                self.static = self.selection(link.empty_room(choice, link.feed)[None])[0]
+            if not active:  # The walk shows what it leaves; see `doubts`.
+                return
+        elif active:
+            # Some snapshots, and those that follow them. A lone one follows itself.
+            places = spread(np.arange(max(len(rows) - 1, 1)), SAMPLED_SNAPSHOTS)
+            pairs = rows[places], rows[np.minimum(places + 1, len(rows) - 1)]
+            self.static = background.background_behind_device(*map(self.selected, pairs))
+            if self.static is None:
+                self._notes.append(
+                    f"The background of {link.name} was left in: the device hardly moves, so its "
+                    "direct path would have gone with it."
+                )
+                return
+        elif few:
+            raise InputError(
+                f"{link.key}.background: {link.feed.file} has too few snapshots for a median; "
+                'set it to "none" or to an empty-room file'
+            )
+        elif choice == "running":
+            time = np.asarray(link.feed.spectra.sounding.time)
+            self._running = background.running_background(
+                self.selected, rows, time - time[0], link.settings.background_window
+            )
+        else:
+            self.static = background.median_background(sample)
+        if background.stayed(sample, np.asarray(self._background(self._sampled))):
+            self._notes.append(
+                f"Warning: the background of {link.name} stayed in: its paths keep their places, "
+                "but not their phase or their exact delay. For a packet radio, give the source its "
+                "`first_path`, or try `drift = true`; if it was removed before, set `background` "
+                'to "none".'
+            )
+
+    def doubts(self, refuted: bool, walked: bool) -> Iterator[str]:
+        """Say what speaks against an empty room as the background, given what the walk showed."""
+        name, rows = self.link.name, self._sampled
+        if self.static is None or self.link.settings.learns:
+            return
+        if refuted:
+            yield (
+                f"Warning: the empty-room background of {name} is out of date: it leaves paths "
+                "that stay while the person walks. Those were taken off as well."
+            )
+        elif (
+            not walked
+            and len(rows) >= MIN_FOR_MEDIAN
+            and background.leaves_paths(self.read(rows), self.static)
+        ):
+            yield (
+                f"Warning: {name} has paths that never move and that its empty-room background "
+                "lacks. They were kept, as a target that stands; if the room has changed instead, "
+                'record the background again or set it to "median".'
+            )

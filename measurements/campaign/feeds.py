@@ -2,24 +2,29 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from channel import DEVICE, InputError, Scene
 from channel.arrays import Complexes, Integers
-from channel.errors import InputError, naming
+from channel.errors import naming
+from measurements import mocap
 from measurements.campaign.settings import Campaign, LinkSettings, Recording
-from measurements.processing.background import SAMPLED_SNAPSHOTS, Read
-from measurements.processing.band import Selection
+from measurements.campaign.truth import Captured, load_truth
+from measurements.formats.files import resolve
+from measurements.processing.background import SAMPLED_SNAPSHOTS
 from measurements.processing.causal import DW1000_BANDWIDTH, CausalPulse
 from measurements.processing.clock import Clock, StaticPaths
 from measurements.processing.packets import Packets
 from measurements.processing.spectra import Span, Spectra
 from measurements.sounders import Sounding, open_source
+from measurements.sounders.series import expand
 from measurements.sounders.sounding import spread
 
+_ITSELF = Recording()
 _PACKET_JITTER = 32  # Samples, by which a first path's index may vary.
 
 
@@ -72,10 +77,6 @@ class Feed:
         rows = spread(self.rows, SAMPLED_SNAPSHOTS)
         return np.asarray(sum(chunk.sum(axis=0) for chunk in self.chunks(rows)) / len(rows))
 
-    def reader(self, selection: Selection) -> Read:
-        """Return a reader of the selected spectra."""
-        return lambda rows: np.concatenate([selection(chunk) for chunk in self.chunks(rows)])
-
     def on_grid_of(self, other: "Feed") -> "Feed | None":
         """Return these snapshots at the frequencies of `other`, if they were recorded alike."""
         feed, theirs = self, other.spectra
@@ -99,67 +100,110 @@ class Feed:
             )
         return replace(self, rows=rows)
 
+    def losses(self, name: str) -> Iterator[str]:
+        """Say which snapshots of the link `name` were dropped."""
+        usable = len(self.spectra.usable)
+        if lost := self.spectra.sounding.snapshots - usable:
+            or_else = ", or lack their first path or range" if self.packets else ""
+            yield f"{lost} snapshots of {name} are zero or hold NaN{or_else}, and were dropped."
+        if frozen := usable - len(self.rows):
+            yield (
+                f"Warning: {frozen} snapshots of {name} are exact copies of the one before, as "
+                "from a sounder that froze, and were dropped. `simulated = true` would keep them."
+            )
+        elif self.repeats:
+            yield f"Warning: all snapshots of {name} are exact copies of the first."
 
-def _roomy(packets: Packets, reach: float) -> Sounding:
-    """Return the packets on an axis that also holds any later one with a range up to `reach` m."""
-    ahead = np.nanmax(packets.first_path) + _PACKET_JITTER
-    count = packets.recorded.samples + 2 * _PACKET_JITTER + math.ceil(reach / packets.cell)
-    return packets.on_axis(float(-ahead * packets.cell), count)
 
-
-@dataclass
 class Sources:
-    """Opens a campaign's files once each, and remembers which were read.
+    """Opens a campaign's files once each.
 
     Attributes:
-        given: soundings that are in memory, by the path that the campaign has for them.
+        files: those that were read.
+        notes: for the user, on what was derived or left out.
+        soundings: by their source, and the path and the variable that replace the source's own.
         growing: whether more snapshots will follow, from anywhere within `max_distance`.
     """
 
-    campaign: Campaign
-    folder: Path
-    files: list[Path] = field(default_factory=list)
-    given: Mapping[str, Sounding] = field(default_factory=dict)
-    growing: bool = False
-    _soundings: dict[tuple[object, ...], Sounding] = field(default_factory=dict)
-    _feeds: dict[tuple[Sounding, int], Feed] = field(default_factory=dict)
+    def __init__(self, campaign: Campaign, folder: Path) -> None:
+        self.campaign, self.folder, self.growing = campaign, folder, False
+        self.files: list[Path] = []
+        self.notes = [" ".join(campaign.note.split())] if campaign.note else []
+        self.soundings: dict[tuple[str, object, object], Sounding] = {}
+        self._feeds: dict[tuple[Sounding, int], Feed] = {}
 
-    def so_far(self, soundings: Mapping[str, Sounding]) -> "Sources":
-        """Return growing sources that hold these snapshots, by name. Other files stay open."""
-        others = {key: sounding for key, sounding in self._soundings.items() if len(key) > 1}
-        own: dict[tuple[object, ...], Sounding] = {
-            (name,): each for name, each in soundings.items()
-        }
-        return replace(self, files=[], growing=True, _soundings=others | own, _feeds={})
+    def grow(self, soundings: Mapping[str, Sounding]) -> None:
+        """Start anew, with these snapshots for the sources so named. Other files stay open."""
+        self.soundings |= {(name, None, None): each for name, each in soundings.items()}
+        self.growing, self.notes, self._feeds = True, [], {}
 
-    def sounding(self, name: str, other: Recording | None = None) -> Sounding:
+    @cached_property
+    def captured(self) -> Captured | None:
+        if not (truth := self.campaign.truth):
+            return None
+        self.files += (resolve(self.folder, path) for path in (truth.path, *truth.extra_paths))
+        return load_truth(truth, self.folder, any(link.active for link in self.campaign.links))
+
+    @cached_property
+    def scene(self) -> Scene:
+        """The anchors and links. It reads the truth only if an anchor is one of its markers."""
+        places, typed, positions = self.campaign.anchors, set[int](), []
+        for name, place in places.items():
+            if not isinstance((parts := np.ravel(place).tolist())[0], str):
+                typed.add(len(parts))
+                positions.append(np.array(parts))
+            elif captured := self.captured:
+                with naming(f"anchors.{name}"):
+                    positions.append(mocap.anchor_position(captured.capture, parts))
+            else:
+                cure = "or give coordinates, as [x, y]"
+                raise InputError(f"anchors.{name}: a marker needs a [truth] section; {cure}")
+        if len(typed) > 1:
+            raise InputError("anchors: give a height for all of them or for none")
+        anchors = np.array([position[: min(typed, default=3)] for position in positions])
+        names = tuple(places)
+        links = [
+            (DEVICE if link.active else names.index(link.sender), names.index(link.receiver))
+            for link in self.campaign.links
+        ]
+        with naming("scene"):
+            room = self.campaign.scene.model_dump(exclude_none=True)
+            return Scene(anchors, np.array(links), names=names, **room)
+
+    def direct(self, link: int) -> float:
+        """Return the distance between a link's anchors in metres, or NaN from the device."""
+        ends = self.scene.links[link]
+        return math.nan if ends[0] == DEVICE else math.dist(*self.scene.anchors[ends])
+
+    def paths(self, name: str) -> list[Path]:
+        """Return a source's files."""
+        with naming(f"sources.{name}"):
+            return expand(self.folder, self.campaign.sources[name].path)
+
+    def sounding(self, name: str, other: Recording = _ITSELF) -> Sounding:
         """Return a source, or another recording that was made with its settings."""
-        changes = other.model_dump(include={"path", "variable"}, exclude_none=True) if other else {}
-        if (key := (name, *changes.items())) not in self._soundings:
+        if (key := (name, other.path, other.variable)) not in self.soundings:
             with naming(f"sources.{name}"):
-                self._soundings[key] = self._open(name, changes)
-            self.files += self._soundings[key].files
-        return self._soundings[key]
+                self.soundings[key] = self._open(name, other)
+            self.files += self.soundings[key].files
+        return self.soundings[key]
 
-    def _open(self, name: str, changes: dict[str, object]) -> Sounding:
-        settings = self.campaign.sources[name]
-        if (path := changes.get("path", settings.path[0])) in self.given:
-            return self.given[str(path)]
-        if not changes:
-            return open_source(settings, self.folder, self.campaign.band.max_distance)
+    def _open(self, name: str, recording: Recording) -> Sounding:
+        settings, reach = self.campaign.sources[name], self.campaign.band.max_distance
+        if not (changes := recording.model_dump(include={"path", "variable"}, exclude_none=True)):
+            return open_source(settings, self.folder, reach)
         main = self.sounding(name)
-        if isinstance(path := changes.get("path"), str):
-            changes = changes | {"path": (path,)}
+        if isinstance(recording.path, str):
+            changes["path"] = (recording.path,)
         settings = settings.model_copy(update=changes | {"time": None, "interval": 1.0})
         try:
-            other = open_source(settings, self.folder, self.campaign.band.max_distance)
+            other = open_source(settings, self.folder, reach)
         except InputError:
-            if "path" not in changes or "variable" in changes:
+            if "variable" in changes:
                 raise
             # The other file need not share the source's variable or its number of axes.
-            other = open_source(
-                settings.model_copy(update={"variable": None, "axes": None}), self.folder
-            )
+            settings = settings.model_copy(update={"variable": None, "axes": None})
+            other = open_source(settings, self.folder)
         return replace(
             other,
             sample_rate=other.sample_rate or main.sample_rate,
@@ -167,31 +211,25 @@ class Sources:
             doubt=None if other.samples == main.samples else other.doubt,
         )
 
-    def feed(self, link: LinkSettings, direct: float, other: Recording | None = None) -> Feed:
-        """Return a link's channel, in its source or in another recording. Links share feeds.
-
-        `direct` is the distance between the link's anchors in metres, or NaN from the device.
-        """
-        name = self.campaign.source_of(link)
+    def feed(self, link: int, other: Recording = _ITSELF) -> Feed:
+        """Return a link's channel, in its source or in another recording. Links share feeds."""
+        name = self.campaign.source_of(self.campaign.links[link])
         sounding = self.sounding(name, other)
         with naming(f"sources.{name}"), naming(sounding.files[0]):
-            index = self.channel(link, sounding, other)
-            if (sounding, index) not in self._feeds:
-                self._feeds[sounding, index] = self._feed(sounding, index, direct).part(None)
-        return self._feeds[sounding, index]
+            key = sounding, self.channel(self.campaign.links[link], sounding, other)
+            if key not in self._feeds:
+                self._feeds[key] = self._feed(*key, self.direct(link)).part(None)
+        return self._feeds[key]
 
-    def channel(
-        self, link: LinkSettings, sounding: Sounding, other: Recording | None = None
-    ) -> int:
+    def channel(self, link: LinkSettings, sounding: Sounding, other: Recording = _ITSELF) -> int:
         """Return the index of a link's channel in its source, or in an `other` recording."""
-        name = self.campaign.source_of(link)
-        settings = self.campaign.sources[name]
+        settings = self.campaign.sources[self.campaign.source_of(link)]
         channel = link.channel or settings.channel
         if sounding.channel_names:  # Such formats have no variables but their channels.
-            channel = (other and other.variable) or channel or settings.variable
-        elif other and sounding.channels == 1 and sounding is not self.sounding(name):
+            channel = other.variable or channel or settings.variable
+        elif sounding.channels == 1 and (other.path or other.variable):
             channel = None
-        return sounding.channel_index((other and other.channel) or channel)
+        return sounding.channel_index(other.channel or channel)
 
     def _feed(self, sounding: Sounding, channel: int, direct: float) -> Feed:
         spectra, packets = Spectra.of(sounding, channel), None
@@ -199,7 +237,12 @@ class Sources:
         repeated = spectra.repeated[:0] if self.campaign.simulated else spectra.repeated
         if sounding.first_path is not None or sounding.range is not None:
             packets = Packets.of(sounding, channel, direct)
-            reach = self.campaign.band.max_distance
-            spectra = Spectra.of(_roomy(packets, reach) if self.growing else packets.sounding, 0)
+            spectra = Spectra.of(self._roomy(packets) if self.growing else packets.sounding, 0)
         fresh = np.setdiff1d(spectra.usable, repeated)
         return Feed(spectra, fresh if len(fresh) > 1 else spectra.usable, packets, len(repeated))
+
+    def _roomy(self, packets: Packets) -> Sounding:
+        """Return the packets on an axis that also holds any later one within `max_distance`."""
+        ahead = np.nanmax(packets.first_path) + _PACKET_JITTER
+        more = 2 * _PACKET_JITTER + math.ceil(self.campaign.band.max_distance / packets.cell)
+        return packets.on_axis(float(-ahead * packets.cell), packets.recorded.samples + more)

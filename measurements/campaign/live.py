@@ -1,4 +1,4 @@
-"""A campaign's signals, one step at a time.
+"""A campaign's signals or ranges, one step at a time.
 
 Now and then the import runs on some of the snapshots so far. That lesson gives each link its
 offset, pulse, noise and clock, which serve every step until the next.
@@ -13,25 +13,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from channel.arrays import Booleans, Complexes
-from channel.errors import InputError, naming
-from channel.scene import Scene
-from channel.signals import Signals
-from measurements.campaign.alignment import aligned, open_links
-from measurements.campaign.conversion import Layout, convert, lay_out
+from channel import Detections, InputError, Signals
+from channel.arrays import Booleans, Complexes, Floats
+from channel.errors import naming
+from measurements.campaign.alignment import Link, aligned, open_links
+from measurements.campaign.conversion import Converted, Layout
 from measurements.campaign.feeds import Sources
 from measurements.campaign.lanes import OPENING, Lane, Snapshot, joined
+from measurements.campaign.tables import range_steps
 from measurements.formats.notes import collecting_notes
-from measurements.processing.background import median_background
+from measurements.logs import RangeSteps
 from measurements.processing.band import Selection
 from measurements.processing.room import Room
+from measurements.sounders import Sounding
 
 _SETTLED = 6  # Snapshots, from which on a link's clock and median can be used.
 _LESSON_WALKS = 8  # Spells with a walker, whose echoes show the pulse.
 _LESSON_STEPS = 500  # Between two looks for drift.
 _STRIDE = 3  # After the opening, one snapshot in so many is kept for lessons.
-_MOST_NOTES = 500
 _NEARLY = 0.7  # Of the snapshots for a lesson. Links that lost a few need none of their own.
+_JUDGED_RANGES = 30  # Steps, after which it shows whether they are metres.
+_MOST_NOTES = 500
 _FIGURE = re.compile(r"[-\d.]+ (?:m|mm|dB|of|ranges)\b")
 
 
@@ -45,36 +47,55 @@ class Notes(dict[str, str]):
 
 
 class Conditioner:
-    """Turns raw snapshots into signals, from nothing but the steps so far."""
+    """Turns raw steps into signals or detections, from nothing but the steps so far.
 
-    def __init__(self, sources: Sources, scene: Scene, notes: Notes) -> None:
-        campaign = sources.campaign
-        links = tuple(
-            link.model_copy(update={"background": None})
-            if not link.active and link.background in ("median", "running")
-            else link
-            for link in campaign.links
-        )
-        self._sources = replace(sources, campaign=campaign.model_copy(update={"links": links}))
-        self._scene, self._notes, self._steps, self._walks = scene, notes, 0, 0
-        self._lanes = [Lane(link, campaign.source_of(link)) for link in links]
-        self._watched = [lane for lane in self._lanes if lane.learns or lane.empty]
-        self._first: dict[str, list[Snapshot]] = {lane.source: [] for lane in self._lanes}
-        self._later = {name: deque[Snapshot](maxlen=OPENING) for name in self._first}
+    Attributes:
+        scene: a new one takes its place if the steps show ranges that the campaign did not state.
+    """
+
+    def __init__(self, sources: Sources) -> None:
+        self.campaign = campaign = sources.campaign
+        ranging = any(each.kind == "ranges" or each.range for each in campaign.used.values())
+        self.scene = replace(sources.scene, **campaign.deviations(ranging))
+        self.notes = Notes()
+        self.notes.add(*sources.notes)
+        self._sources, self._ranging, self._steps, self._walks = sources, ranging, 0, 0
+        self._lanes = [
+            Lane(i, own, campaign.source_of(own)) for i, own in enumerate(campaign.links)
+        ]
+        passive = [lane for lane in self._lanes if not lane.settings.active]
+        self._watched = [lane for lane in passive if lane.settings.background != "none"]
+        self._first = {name: list[Sounding]() for name in campaign.used}
+        self._later = {name: deque[Sounding](maxlen=OPENING) for name in campaign.used}
+        self._ranges: RangeSteps | None = None
         self._layout: Layout | None = None
         self._room: Room | None = None
         self._blank: Signals | None = None
 
-    def step(
-        self, time: float, snapshots: Mapping[str, Snapshot], wanted: Booleans, resting: bool
+    def ranges(self, time: float, ranges: Floats) -> Detections:
+        """Return a step's `ranges` (L,) as detections."""
+        self._ranges = self._ranges or range_steps(self._sources)
+        self._count(ranging=True)
+        found = self._ranges(np.array([time]), ranges[None])
+        self.notes.add(*self._ranges.notes, update=True)
+        try:
+            if self._steps == _JUDGED_RANGES:
+                self._ranges.check()
+        except InputError as doubt:
+            self.notes.add(f"Warning: {doubt}.")
+        return found
+
+    def signals(
+        self, time: float, given: Mapping[str, Snapshot], wanted: Booleans, resting: bool
     ) -> Signals | None:
         """Return a step's signals, zero where there are none; or None until a link is heard.
 
         `wanted` (L,) are the links to use, and `resting` is as for `Room.add`.
         """
-        self._check(snapshots)
-        offered = [lane for lane, use in zip(self._lanes, wanted, strict=True) if use]
-        heard = [lane for lane in offered if self._hears(lane, snapshots.get(lane.source))]
+        snapshots = {name: self._checked(name, joined([each])) for name, each in given.items()}
+        offered = [lane for lane in self._lanes if wanted[lane.index] and lane.source in snapshots]
+        heard = [lane for lane in offered if self._hears(lane, snapshots[lane.source])]
+        self._count(ranging=any(each.range is not None for each in snapshots.values()))
         self._keep(snapshots, heard)
         self._learn(heard)
         if self._blank is None:
@@ -85,45 +106,48 @@ class Conditioner:
         spectra = dict(zip(steady, Selection.each(selections, [*steady.values()]), strict=True))
         backgrounds = self._backgrounds(time, spectra, resting)
         spectrum = np.zeros_like(self._blank.spectrum)
-        for index, lane in enumerate(self._lanes):
-            if lane.converted and lane in spectra and not (lane.learns and lane.heard < _SETTLED):
+        for lane, own in spectra.items():
+            if lane.converted and not (lane.settings.learns and lane.heard < _SETTLED):
                 static = backgrounds.get(lane, lane.converted.static)
-                spectrum[0, index] = spectra[lane] - (0 if static is None else static)
+                spectrum[0, lane.index] = own - (0 if static is None else static)
         signals = copy(self._blank)  # All else was checked already.
         vars(signals).update(spectrum=spectrum)
         return signals
 
-    def _check(self, snapshots: Mapping[str, Snapshot]) -> None:
-        for name, snapshot in snapshots.items():
-            if name not in self._first:
-                raise InputError(f"no link has the source {name!r}")
-            first, new = (self._first[name] or [snapshot])[0].samples, snapshot.samples
-            if (first.shape, first.dtype) != (new.shape, new.dtype):
-                raise InputError(
-                    f"{snapshot.sounding.files[0]}: a snapshot is {new.dtype} of shape "
-                    f"{new.shape}, but the first was {first.dtype} of shape {first.shape}"
-                )
+    def _count(self, ranging: bool) -> None:
+        """Count a step. One that has a radio's own ranges shows that the offsets are less sure."""
+        self._steps += 1
+        if ranging and not self._ranging:
+            self._ranging, self.scene = True, replace(self.scene, **self.campaign.deviations(True))
 
-    def _hears(self, lane: Lane, snapshot: Snapshot | None) -> bool:
+    def _checked(self, name: str, snapshot: Sounding) -> Sounding:
+        if name not in self._first:
+            raise InputError(f"no link has the source {name!r}")
+        first, new = (self._first[name] or [snapshot])[0].read(0, 1)[0], snapshot.read(0, 1)[0]
+        if (first.shape, first.dtype) != (new.shape, new.dtype):
+            raise InputError(
+                f"{snapshot.files[0]}: a snapshot is {new.dtype} of shape {new.shape}, but the "
+                f"first was {first.dtype} of shape {first.shape}"
+            )
+        return snapshot
+
+    def _hears(self, lane: Lane, snapshot: Sounding) -> bool:
         """Tell whether a link was measured, and its sounder has not frozen."""
-        if snapshot is None:
-            return False
         if not lane.heard:
             with naming(f"sources.{lane.source}"):
-                lane.channel = self._sources.channel(lane.settings, snapshot.sounding)
-        if not snapshot.holds(lane.channel):
+                lane.channel = self._sources.channel(lane.settings, snapshot)
+        if not lane.measured_in(snapshot):
             return False
-        before, lane.last = lane.last, snapshot.samples[lane.channel]
-        if before is None or self._sources.campaign.simulated or (before != lane.last).any():
+        before, lane.last = lane.last, snapshot.read(0, 1)[0, lane.channel]
+        if before is None or self.campaign.simulated or (before != lane.last).any():
             return True
-        self._notes.add(
-            f"Warning: snapshots of {self._scene.link_names[self._lanes.index(lane)]} are exact "
-            "copies of the one before, as from a sounder that froze, and are dropped."
+        self.notes.add(
+            f"Warning: snapshots of {self.scene.link_names[lane.index]} are exact copies of the "
+            "one before, as from a sounder that froze, and are dropped."
         )
         return False
 
-    def _keep(self, snapshots: Mapping[str, Snapshot], heard: list[Lane]) -> None:
-        self._steps += 1
+    def _keep(self, snapshots: Mapping[str, Sounding], heard: list[Lane]) -> None:
         for lane in heard:
             lane.heard += 1
         opening = max(lane.opening for lane in self._lanes)
@@ -140,62 +164,50 @@ class Conditioner:
         walked, self._walks = self._walks < _LESSON_WALKS <= walks, max(self._walks, walks)
         ready = [lane for lane in heard if len(self._first[lane.source]) >= lane.needs]
         if due := [lane for lane in ready if lane.heard >= lane.due]:
-            self._lesson(due, walked, ripe=all(lane.heard >= lane.opening for lane in due))
+            self._lesson(due, walked)
         elif self._layout and (walked or self._steps % _LESSON_STEPS == 0):
             with suppress(InputError):  # What was learnt before still holds.
-                self._lesson([], walked, ripe=True)
+                self._lesson([], walked)
 
-    def _lesson(self, due: list[Lane], walked: bool, ripe: bool) -> None:
-        """Import what was kept. Unless that is `ripe`, its notes are rough and often false."""
+    def _lesson(self, due: list[Lane], walked: bool) -> None:
+        """Import what was kept, for the links that are known or `due`."""
+        sources = self._sources
         kept = {name: [*first, *self._later[name]] for name, first in self._first.items() if first}
-        known = [lane for lane in self._lanes if lane.link or lane in due]
-        lanes = [one for one in known if any(each.holds(one.channel) for each in kept[one.source])]
-        sources = self._sources = self._sources.so_far({n: joined(own) for n, own in kept.items()})
-        indices, notes = [self._lanes.index(lane) for lane in lanes], list[str]()
+        known = [lane for lane in self._lanes if lane.converted or lane in due]
+        indices = [lane.index for lane in known if any(map(lane.measured_in, kept[lane.source]))]
+        sources.grow({name: joined([(each, 0) for each in own]) for name, own in kept.items()})
         with collecting_notes() as assumptions:
-            links = aligned(open_links(sources, self._scene, indices), sources, notes)
-            if self._layout is None:
-                self._begin(lay_out(links, sources.campaign.band, first := list[str]()), indices)
-                self._notes.add(*first)
-            assert self._layout
-            for lane, link, index in zip(lanes, links, indices, strict=True):
-                setting = self._layout.starts[index], self._layout, sources, np.zeros(0), notes
+            links = aligned(open_links(sources, indices))
+            layout = self._layout = self._layout or self._begin(links)
+            lanes = {link: self._lanes[link.index] for link in links}
+            for link, lane in lanes.items():
                 if lane.young:
-                    moved = lane.begin(link, convert(link, *setting))
+                    moved = lane.begin(Converted(link, layout))
                     ahead = [n for n in (_SETTLED, lane.opening) if lane.heard < _NEARLY * n]
                     lane.due = min(ahead, default=np.inf)
                     if moved and self._room and lane in self._watched:
                         self._room.forget(self._watched.index(lane))
-                elif walked and lane.link:
-                    pinned = replace(
-                        link, offset=lane.link.offset, calibration=lane.link.calibration
-                    )
-                    lane.converted = convert(pinned, *setting)
-                lane.keep_time(link, dict(zip(links, lanes, strict=True)))
-        self._notes.add(*assumptions, *notes * ripe)
-        self._describe(self._layout)
+                elif walked and lane.converted:
+                    first = lane.converted.link
+                    pinned = replace(link, offset=first.offset, calibration=first.calibration)
+                    lane.converted = Converted(pinned, layout)
+                    lane.converted.link = first  # whose delays and phases stay
+                lane.keep_time(link, lanes)
+        self.notes.add(*assumptions)
+        if all(lane.heard >= lane.opening for lane in due):  # Earlier notes are often false.
+            self.notes.add(*sources.notes)
+        some = next(lane.converted for lane in self._lanes if lane.converted)
+        silence = np.zeros((1, len(self._lanes), len(layout.frequency)), np.complex64)
+        self._blank = layout.signals(silence, [lane.converted or some for lane in self._lanes])
 
-    def _begin(self, layout: Layout, heard: list[int]) -> None:
-        """Fix the band and the window for good, also for the links that are yet to be `heard`."""
-        starts = np.full(len(self._lanes), np.median(layout.starts))
-        starts[heard] = layout.starts
-        self._layout = replace(layout, starts=starts)
+    def _begin(self, links: list[Link]) -> Layout:
+        """Fix the band and the window for good."""
+        earlier, layout = len(self._sources.notes), Layout.of(links)
+        self.notes.add(*self._sources.notes[earlier:])
         if self._watched:
-            empty = np.array([lane.empty for lane in self._watched])
+            empty = np.array([not lane.settings.learns for lane in self._watched])
             self._room = Room(empty, len(layout.frequency))
-
-    def _describe(self, layout: Layout) -> None:
-        """Make the signals of a step in which nothing is heard."""
-        known = next(lane.converted for lane in self._lanes if lane.converted)
-        links = [lane.converted or known for lane in self._lanes]
-        self._blank = Signals(
-            np.zeros((1, len(links), len(layout.frequency)), np.complex64),
-            layout.frequency,
-            np.array([link.pulse for link in links]),
-            layout.band.carrier,
-            np.array([link.noise_shape for link in links]),
-            layout.starts,
-        )
+        return layout
 
     def _backgrounds(
         self, time: float, spectra: dict[Lane, Complexes], resting: bool
@@ -205,15 +217,12 @@ class Conditioner:
             return {}
         priors, seen = {}, np.zeros_like(room.background)
         for index, lane in enumerate(self._watched):
-            if lane in spectra and lane.converted:
+            if lane in spectra:
                 seen[index] = spectra[lane]
-                if lane.young and lane.learns:
-                    lane.early.append(spectra[lane])
-                    priors[index] = median_background(np.array(lane.early))
-                elif lane.young and lane.converted.static is not None:
-                    priors[index] = lane.converted.static
+                if lane.young and (prior := lane.prior(spectra[lane])) is not None:
+                    priors[index] = prior
         if priors:
             room.expect(priors)
         if (changed := room.add(time, seen, resting)) is not None:
-            self._notes.add(f"The room changed at about {changed:.1f} s; its background followed.")
+            self.notes.add(f"The room changed at about {changed:.1f} s; its background followed.")
         return dict(zip(self._watched, room.background, strict=True))

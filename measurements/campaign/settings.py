@@ -1,7 +1,9 @@
 """The campaign file. docs/campaign.md explains each key."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     Field,
@@ -13,22 +15,27 @@ from pydantic import (
     model_validator,
 )
 
+from channel.arrays import Booleans, Integers
 from channel.errors import suggest
 from channel.floor_plan import FloorPlan
 from channel.scenario import Point, Position, RoomSettings
 from channel.scene import ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE
 from channel.settings import Hertz, Settings
 from measurements.formats.columns import Column
+from measurements.formats.toml import validate
 from measurements.logs import PositionSettings, RangeSettings
 from measurements.mocap.truth import Names, TruthSettings
 from measurements.sounders.settings import Channel, SourceSettings
 
 DEVICE_NAME = "device"
 _MAX_LINKS = 4096
+_ROUNDING = 1e-9  # s
 # How well a lab knows its setup unless it says so, in m. The antenna delays of ranging radios
 # are seldom calibrated, and those of a sounder usually are.
 _USUAL_ANCHOR_DEVIATION = 0.02
 _USUAL_OFFSET_DEVIATION, _RANGING_OFFSET_DEVIATION = 0.03, 0.15
+
+_OF_RANGES = {"anchor", "reference", "distance", "time_format", "pattern"}
 
 Background = Literal["median", "running", "none"]
 
@@ -73,26 +80,16 @@ class SceneSettings(RoomSettings):
             FloorPlan.of(info.data["walls"], inner_walls)
         return inner_walls or None
 
-    def deviations(self, *, simulated: bool, ranging: bool) -> dict[str, Any]:
-        """Return a scene's deviations and allowances: as stated, or else as is usual."""
-        offset = _RANGING_OFFSET_DEVIATION if ranging else _USUAL_OFFSET_DEVIATION
-        fields: dict[str, float | None] = {}
-        for name, stated, usual, allowed in (
-            ("anchor", self.anchor_deviation, _USUAL_ANCHOR_DEVIATION, ANCHOR_ALLOWANCE),
-            ("offset", self.offset_deviation, offset, OFFSET_ALLOWANCE),
-        ):
-            deviation = usual * (not simulated) if stated is None else stated
-            allowance = allowed if stated is None else stated
-            # The scene takes a deviation as its own allowance, and one of 0 as not given.
-            fields[f"{name}_deviation"] = deviation
-            fields[f"{name}_allowance"] = None if allowance == (deviation or allowed) else allowance
-        return fields
-
 
 class Source(RangeSettings, SourceSettings):
     """One `[sources.NAME]` section: signals, or a table of the stated `kind`."""
 
     kind: Literal["ranges", "detections"] | None = None
+
+    @property
+    def start(self) -> float | None:
+        """s, when it begins; None if that follows from the times in its files."""
+        return 0.0 if self.start_time is None and self.interval else self.start_time
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -103,9 +100,7 @@ class Source(RangeSettings, SourceSettings):
                 cure = "name their column as `distance`" if key == "range" else "remove it"
                 raise ValueError(f"`{key}` does not apply to ranges; {cure}")
         elif self.kind is None:
-            for key in sorted(
-                given & {"anchor", "reference", "distance", "time_format", "pattern"}
-            ):
+            for key in sorted(given & _OF_RANGES):
                 raise ValueError(f'`{key}` belongs to a log of ranges; add kind = "ranges"')
             if not isinstance(self.time, str | None):
                 raise ValueError('`time` must be a name; for a log of ranges, add kind = "ranges"')
@@ -133,6 +128,11 @@ class BandSettings(Settings):
     max_distance: float = Field(30.0, gt=0, le=1e4)
     pulse: Literal["measured", "flat"] = "measured"
     noise: Literal["measured", "white"] = "measured"
+
+    @property
+    def reach(self) -> float | None:
+        """`max_distance` if it is stated. Without it, a table's window covers the scene."""
+        return self.max_distance if "max_distance" in self.model_fields_set else None
 
 
 class TimeSettings(Settings):
@@ -183,6 +183,11 @@ class LinkSettings(Settings):
     def active(self) -> bool:
         return self.sender.casefold() == DEVICE_NAME
 
+    @property
+    def learns(self) -> bool:
+        """Whether it is between anchors, and takes its background from the walk itself."""
+        return not self.active and self.background in (None, "median", "running")
+
     @field_validator("offset", "calibration", "background", mode="before")
     @classmethod
     def _expand_shorthand(cls, value: object, info: ValidationInfo) -> object:
@@ -224,9 +229,64 @@ class Campaign(Settings):
     links: tuple[LinkSettings, ...] = Field(min_length=1, max_length=_MAX_LINKS)
     truth: TruthSection | None = None
 
+    @staticmethod
+    def of(table: Mapping[str, Any], bandwidth: float | None = None) -> "Campaign":
+        """Return the campaign in `table`, with another `bandwidth` in Hz if one is given."""
+        campaign = validate(Campaign, table)
+        if bandwidth is None:
+            return campaign
+        band = campaign.band.model_dump(exclude_unset=True) | {"bandwidth": bandwidth}
+        return campaign.model_copy(update={"band": validate(BandSettings, band)})
+
+    def record(self) -> dict[str, Any]:
+        """Return its keys, ready for JSON."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
     def source_of(self, link: LinkSettings) -> str:
         """Return the name of a link's source, which it may leave out if there is only one."""
         return link.source or next(iter(self.sources))
+
+    def links_of(self, name: str) -> dict[int, LinkSettings]:
+        """Return a source's links by their indices."""
+        return {i: link for i, link in enumerate(self.links) if self.source_of(link) == name}
+
+    @property
+    def used(self) -> dict[str, Source]:
+        """The sources that have links, in the order of those."""
+        return {name: self.sources[name] for name in map(self.source_of, self.links)}
+
+    @property
+    def first_source(self) -> Source:
+        return self.sources[self.source_of(self.links[0])]
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The times, in seconds, between which steps are kept."""
+        time = self.time or TimeSettings()
+        return time.start - _ROUNDING, (time.stop or np.inf) + _ROUNDING
+
+    def unblocked(self, steps: Integers) -> Booleans:
+        """Tell (n, L) which links are not `blocked` at the `steps` (n,), counted from 0."""
+        unblocked = np.ones((len(steps), len(self.links)), bool)
+        for index, link in enumerate(self.links):
+            for first, last in link.blocked:
+                unblocked[(first - 1 <= steps) & (steps < last), index] = False
+        return unblocked
+
+    def deviations(self, ranging: bool) -> dict[str, Any]:
+        """Return the scene's deviations and allowances: as stated, or else as is usual."""
+        offset = _RANGING_OFFSET_DEVIATION if ranging else _USUAL_OFFSET_DEVIATION
+        fields: dict[str, float | None] = {}
+        for name, stated, usual, allowed in (
+            ("anchor", self.scene.anchor_deviation, _USUAL_ANCHOR_DEVIATION, ANCHOR_ALLOWANCE),
+            ("offset", self.scene.offset_deviation, offset, OFFSET_ALLOWANCE),
+        ):
+            deviation = usual * (not self.simulated) if stated is None else stated
+            allowance = allowed if stated is None else stated
+            # The scene takes a deviation as its own allowance, and one of 0 as not given.
+            fields[f"{name}_deviation"] = deviation
+            fields[f"{name}_allowance"] = None if allowance == (deviation or allowed) else allowance
+        return fields
 
     @model_validator(mode="before")
     @classmethod
@@ -247,23 +307,21 @@ class Campaign(Settings):
         for number, link in enumerate(self.links, 1):
             if link.source is None and len(self.sources) > 1:
                 raise ValueError(f"the key 'links[{number}].source' is missing; add it")
+            source, ends = self.source_of(link), [*self.anchors, DEVICE_NAME]
             for key, kind, name, known in (
-                ("from", "anchor", link.sender, [*self.anchors, DEVICE_NAME]),
+                ("from", "anchor", DEVICE_NAME if link.active else link.sender, ends),
                 ("to", "anchor", link.receiver, [*self.anchors]),
-                ("source", "source", self.source_of(link), [*self.sources]),
+                ("source", "source", source, [*self.sources]),
             ):
-                if name not in known and not (key == "from" and link.active):
-                    raise ValueError(
-                        f"links[{number}].{key}: there is no {kind} {name!r}; "
-                        + suggest(name, known)
-                    )
-            source = self.source_of(link)
-            if (link.column or link.id is not None) and self.sources[source].kind != "ranges":
+                if name not in known:
+                    hint = suggest(name, known)
+                    raise ValueError(f"links[{number}].{key}: there is no {kind} {name!r}; {hint}")
+            log = self.sources[source]
+            if (link.column or link.id is not None) and log.kind != "ranges":
                 raise ValueError(
                     f"links[{number}]: `column` and `id` belong to a log of ranges; "
                     f'add kind = "ranges" to sources.{source}'
                 )
-            log = self.sources[source]
             if log.kind == "ranges" and log.interval and not (log.pattern or link.column):
                 raise ValueError(
                     f"sources.{source}: `interval` does not apply to ranges with a row each, "

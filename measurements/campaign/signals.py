@@ -1,77 +1,82 @@
 """A campaign of sounder files, as blocks of signals."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from channel import InputError, Signals
 from channel.arrays import Booleans, Complexes, Floats, Integers, checked_time
-from channel.errors import InputError, naming
-from channel.scene import Scene
-from channel.signals import Signals
-from measurements.campaign.alignment import Link, aligned, open_links
-from measurements.campaign.backgrounds import doubts
-from measurements.campaign.conversion import Converted, Layout, convert, lay_out
+from channel.errors import naming
+from measurements.campaign.alignment import aligned, open_links
+from measurements.campaign.conversion import Converted, Layout
 from measurements.campaign.feeds import Sources
-from measurements.campaign.settings import Recording
-from measurements.campaign.steps import MISSING, common_steps, on_one_clock
+from measurements.campaign.steps import common_steps, on_one_clock
 from measurements.formats.files import check_size
-from measurements.processing.stretches import Stretches, find_stretches
+from measurements.processing.stretches import find_stretches
 
 _BLOCK_STEPS = 100
 _PEAK_OVER_NOISE = 4.5  # Times the median magnitude.
 
 
-@dataclass(frozen=True, eq=False)
 class Stream:
-    """The L links at T steps, converted on demand.
+    """The L links at T steps. It reads as much as it takes to convert any step on demand.
 
     Attributes:
         time: (T,), s.
-        rows: (T, L), each link's snapshot at each step, or `MISSING`.
-        offsets: (L,), m.
-        ranging: whether any link's path lengths rest on a radio's own ranges.
-        watched: (W,), the links between anchors that have a fixed background.
-        stretches: what that leaves on them, as the room changes.
+        recorded: (T, L), true where a link has a snapshot.
     """
 
-    time: Floats
-    rows: Integers
-    layout: Layout
-    links: list[Converted]
-    offsets: list[float]
-    ranging: bool
-    watched: Integers
-    stretches: Stretches | None
+    def __init__(self, sources: Sources) -> None:
+        campaign, notes = sources.campaign, sources.notes
+        # What is wrong with the samples comes before what their times lack.
+        links = open_links(sources, range(len(campaign.links)))
+        self.time, snapshots = common_steps(_times(sources))
+        notes += [
+            f"The samples of {name!r} are real, so they count as RF, whatever their "
+            "center_frequency."
+            for name, source in campaign.used.items()
+            if source.center_frequency and not sources.sounding(name).is_complex
+        ]
+        links = aligned(links)
+        self.layout = Layout.of(links)
+        check_size("a block of steps", (_BLOCK_STEPS, len(links), len(self.layout.frequency)), 64)
+        self.links = [Converted(link, self.layout) for link in links]
+        self._rows = [snapshots[link.source] for link in links]
+        self.recorded = np.column_stack(
+            [np.isin(snapshots[link.source], link.feed.rows) for link in links]
+        )
+        notes += [loss for link in links for loss in link.feed.losses(link.name)]
 
-    def part(self, steps: slice) -> "Stream":
-        return replace(self, time=self.time[steps], rows=self.rows[steps])
+        # A fixed background between anchors leaves paths behind when the room changes.
+        fixed = np.array([each.static is not None for each in self.links])
+        self._watched, self._stretches = np.flatnonzero(fixed & ~sources.scene.active), None
+        if watched := [self.links[index] for index in self._watched]:
+            read = partial(self._read, available=self.recorded, links=self._watched)
+            medians = np.array([each.link.settings.learns for each in watched])
+            self._stretches = stretches = find_stretches(read, self.time, medians)
+            for each, refuted in zip(watched, stretches.refuted, strict=True):
+                notes += each.doubts(refuted, stretches.walked)
+            notes += stretches.notes
 
-    def blocks(self, available: Booleans) -> Iterator[Signals]:
-        """Yield consecutive steps. A snapshot that is not `available` (T, L) is zero."""
-        for start in range(0, len(self.time), _BLOCK_STEPS):
-            block = slice(start, start + _BLOCK_STEPS)
-            spectrum = self.read(block, available, np.arange(len(self.links)))
-            if self.stretches:
-                watched = spectrum[:, self.watched]
-                spectrum[:, self.watched] = self.stretches.cleared(self.time[block], watched)
-            yield Signals(
-                spectrum,
-                self.layout.frequency,
-                np.array([link.pulse for link in self.links]),
-                self.layout.band.carrier,
-                np.array([link.noise_shape for link in self.links]),
-                self.layout.starts,
-            )
+    def blocks(self, available: Booleans, steps: slice = slice(None)) -> Iterator[Signals]:
+        """Yield the `steps`, a few at a time. A snapshot that is not `available` (T, L) is zero."""
+        first, stop, _ = steps.indices(len(self.time))
+        for start in range(first, stop, _BLOCK_STEPS):
+            block = slice(start, min(start + _BLOCK_STEPS, stop))
+            spectrum = self._read(block, available, np.arange(len(self.links)))
+            if self._stretches:
+                watched = spectrum[:, self._watched]
+                spectrum[:, self._watched] = self._stretches.cleared(self.time[block], watched)
+            yield self.layout.signals(spectrum, self.links)
 
-    def read(self, steps: slice, available: Booleans, links: Integers) -> Complexes:
+    def _read(self, steps: slice, available: Booleans, links: Integers) -> Complexes:
         """Return the spectra (n, len(links), F) of some steps, zero where not `available`."""
-        rows = self.rows[steps]
-        spectrum = np.zeros((len(rows), len(links), len(self.layout.frequency)), np.complex64)
+        shape = len(self.time[steps]), len(links), len(self.layout.frequency)
+        spectrum = np.zeros(shape, np.complex64)
         for place, link in enumerate(links):
             if (wanted := available[steps, link]).any():
-                spectrum[wanted, place] = self.links[link].read(rows[wanted, link])
+                spectrum[wanted, place] = self.links[link].read(self._rows[link][steps][wanted])
         return spectrum
 
     def strongest_paths(self, wanted: Booleans) -> Floats:
@@ -86,89 +91,27 @@ class Stream:
         return np.concatenate(lengths)
 
 
-def open_stream(sources: Sources, scene: Scene, notes: list[str]) -> Stream:
-    """Read as much of the sources as it takes to convert any step of them."""
-    campaign = sources.campaign
-    names = [campaign.source_of(link) for link in campaign.links]
-    # What is wrong with the samples comes before what their times lack.
-    links = open_links(sources, scene, range(len(names)))
-    times = on_one_clock(
-        {name: _times(name, sources) for name in names},
-        {name: _start(name, sources) for name in names},
-    )
-    time, snapshots = common_steps(times)
-    notes += [
-        f"The samples of {name!r} are real, so they count as RF, whatever their center_frequency."
-        for name in times
-        if campaign.sources[name].center_frequency and not sources.sounding(name).is_complex
-    ]
-    links = aligned(links, sources, notes)
-    layout = lay_out(links, campaign.band, notes)
-    check_size("a block of steps", (_BLOCK_STEPS, len(links), len(layout.frequency)), 64)
-    converted = [
-        convert(link, start, layout, sources, times[name], notes)
-        for link, start, name in zip(links, layout.starts, names, strict=True)
-    ]
-    rows = np.stack([snapshots[name] for name in names], axis=-1)
-    for link, column in zip(links, rows.T, strict=True):
-        column[~np.isin(column, link.feed.rows)] = MISSING
-        notes += _losses(link)
-    ranging = any(sources.sounding(name).range is not None for name in names)
-    offsets, fixed = [link.offset for link in links], [one.static is not None for one in converted]
-    watched = np.flatnonzero(fixed & ~scene.active)
-    stream = Stream(time, rows, layout, converted, offsets, ranging, watched, None)
-    return _with_stretches(stream, links, notes) if len(watched) else stream
-
-
-def _with_stretches(stream: Stream, links: list[Link], notes: list[str]) -> Stream:
-    read = partial(stream.read, available=stream.rows != MISSING, links=stream.watched)
-    empty = np.array([isinstance(links[i].settings.background, Recording) for i in stream.watched])
-    stretches = find_stretches(read, stream.time, ~empty)
-    for index, refuted in zip(stream.watched[empty], stretches.refuted[empty], strict=True):
-        if (static := (clean := stream.links[index]).static) is not None:
-            notes += doubts(links[index], clean.read, static, refuted, stretches.walked)
-    notes += stretches.notes
-    return replace(stream, stretches=stretches)
-
-
-def _losses(link: Link) -> Iterator[str]:
-    feed, usable = link.feed, len(link.feed.spectra.usable)
-    if lost := feed.spectra.sounding.snapshots - usable:
-        or_else = ", or lack their first path or range" if feed.packets else ""
-        yield f"{lost} snapshots of {link.name} are zero or hold NaN{or_else}, and were dropped."
-    if frozen := usable - len(feed.rows):
-        yield (
-            f"Warning: {frozen} snapshots of {link.name} are exact copies of the one before, as "
-            "from a sounder that froze, and were dropped. `simulated = true` would keep them."
-        )
-    elif feed.repeats:
-        yield f"Warning: all snapshots of {link.name} are exact copies of the first."
-
-
-def _times(name: str, sources: Sources) -> Floats:
-    sounding = sources.sounding(name)
-    with naming(f"sources.{name}"), naming(sounding.files[0]):
-        if sounding.time is None and sounding.snapshots > 1:
+def _times(sources: Sources) -> dict[str, Floats]:
+    """Return the times of each source's snapshots, on one clock."""
+    used, times, starts = sources.campaign.used, {}, {}
+    several = len({sources.sounding(name).files for name in used}) > 1
+    for name, source in used.items():
+        sounding = sources.sounding(name)
+        with naming(f"sources.{name}"), naming(sounding.files[0]):
+            if sounding.time is None and sounding.snapshots > 1:
+                raise InputError(
+                    "the file states no times; give the source an `interval`, the seconds "
+                    "from one snapshot to the next"
+                )
+            try:
+                times[name] = checked_time([0.0] if sounding.time is None else sounding.time)
+            except InputError as error:
+                cure = "put the snapshots in order, or give `interval`"
+                raise InputError(f"{error}; {cure}") from error
+        starts[name] = (source.start or 0.0) if sounding.time is None else source.start
+        if starts[name] is None and several and sounding.private_clock:
             raise InputError(
-                "the file states no times; give the source an `interval`, the seconds "
-                "from one snapshot to the next"
+                f"sources.{name}: its times are a chip's own counter, which no other source "
+                "shares; give each source its `start_time`, such as 0 if they began together"
             )
-        try:
-            return checked_time([0.0] if sounding.time is None else sounding.time)
-        except InputError as error:
-            raise InputError(f"{error}; put the snapshots in order, or give `interval`") from error
-
-
-def _start(name: str, sources: Sources) -> float | None:
-    """Return when a source begins, or None if that follows from the times in its file."""
-    settings = sources.campaign.sources[name]
-    if settings.start_time is None and (settings.interval or sources.sounding(name).time is None):
-        return 0.0
-    used = map(sources.campaign.source_of, sources.campaign.links)
-    several = len({sources.sounding(other).files for other in used}) > 1
-    if settings.start_time is None and several and sources.sounding(name).private_clock:
-        raise InputError(
-            f"sources.{name}: its times are a chip's own counter, which no other source shares; "
-            "give each source its `start_time`, such as 0 if they began together"
-        )
-    return settings.start_time
+    return on_one_clock(times, starts)

@@ -6,13 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from channel import Detections, InputError, Pulse, Scene
 from channel.arrays import Booleans, Floats
-from channel.detections import Detections
-from channel.errors import InputError, naming
-from channel.pulse import Pulse
-from channel.scene import Scene
+from channel.errors import naming
 from measurements.campaign.feeds import Sources
-from measurements.campaign.settings import Campaign, Source
+from measurements.campaign.settings import Campaign
 from measurements.campaign.steps import on_one_clock
 from measurements.formats.notes import note
 from measurements.formats.text import peek_text, read_table
@@ -21,93 +19,91 @@ from measurements.logs.detections import is_detection_table
 from measurements.logs.rounds import in_rounds
 from measurements.logs.rows import Rows, check_reach, window_notes
 from measurements.logs.steps import scene_reach
-from measurements.sounders.series import expand
 
 
-class Tabled(NamedTuple):
-    """What a campaign's tables hold.
-
-    Attributes:
-        time: (T,), s, from 0.
-        origin: s, the first step on the tables' own clock.
-        detections: less the links' offsets.
-        measured: (T, L), false where a ranging link has no range.
-    """
+class Table(NamedTuple):
+    """The times (T,) in seconds on the tables' own clock, and the paths less their offsets."""
 
     time: Floats
-    origin: float
     detections: Detections
-    measured: Booleans
 
 
-def read_tables(sources: Sources, scene: Scene, notes: list[str]) -> Tabled | None:
+def read_tables(sources: Sources) -> Table | None:
     """Return the campaign's ranges or detections, or None if it reads signals."""
-    campaign = sources.campaign
-    if not (found := _read_rows(sources)):
+    if not (found := read_rows(sources)):
         return None
-    rows, ranging, file = found
-    if not ranging:
-        with naming(file):
-            time, paths = _detections(rows, campaign, scene, notes)
-        return Tabled(time - time[0], time[0], paths, np.ones(paths.count.shape, bool))
-    (time, *readings), steps = rows.as_steps(len(campaign.links)), range_steps(campaign, scene)
-    ranges = steps(time, *readings)
-    with naming(file):
-        steps.check()
-    notes += [
+    (rows, ranging), scene = found, sources.scene
+    with naming(sources.files[-1]):
+        if not ranging:
+            return from_paths(sources.campaign, scene, rows, sources.notes)
+        table = from_ranges(sources, *rows.as_steps(len(scene.links)))
+    sources.notes += [
         f"Warning: the link {scene.link_names[link]} has no range; check the name of its anchor, "
         "or its `id` or `column`. If the others are differences to it, name it as `reference`."
-        for link in np.flatnonzero(~ranges.count.any(axis=0))
+        for link in np.flatnonzero(~table.detections.count.any(axis=0))
     ]
-    notes += steps.notes
-    return Tabled(time - time[0], time[0], ranges, ranges.count > 0)
+    return table
 
 
-def read_ranges(sources: Sources) -> tuple[Floats, Floats] | None:
-    """Return the times (T,) and the ranges (T, L) as they were logged, if the campaign has any."""
-    found = _read_rows(sources)
-    return found[0].as_steps(len(sources.campaign.links))[:2] if found and found[1] else None
+def from_ranges(sources: Sources, time: Floats, *readings: Floats) -> Table:
+    """Return a whole walk's ranges (T, L), which their amplitudes may follow, as detections."""
+    steps = range_steps(sources)
+    detections = steps(time, *readings)
+    steps.check()
+    sources.notes += steps.notes
+    return Table(time, detections)
 
 
-def range_steps(campaign: Campaign, scene: Scene) -> RangeSteps:
+def range_steps(sources: Sources) -> RangeSteps:
     """Return what turns the campaign's ranges into detections."""
-    band, threshold = campaign.band, _first_source(campaign).threshold
-    reach = band.max_distance if "max_distance" in band.model_fields_set else None
-    return RangeSteps(scene, _offsets(campaign), reach, band.bandwidth, band.rolloff, threshold)
+    campaign, band = sources.campaign, sources.campaign.band
+    offsets, threshold = _offsets(campaign), campaign.first_source.threshold
+    return RangeSteps(sources.scene, offsets, band.reach, band.bandwidth, band.rolloff, threshold)
 
 
-def _first_source(campaign: Campaign) -> Source:
-    return campaign.sources[campaign.source_of(campaign.links[0])]
+def from_paths(campaign: Campaign, scene: Scene, rows: Rows, notes: list[str]) -> Table:
+    """Return the paths that lie in the window once their offsets are taken off."""
+    band, distance = campaign.band, rows.distance - _offsets(campaign)[rows.link]
+    reach, threshold = band.reach or scene_reach(scene), campaign.first_source.threshold
+    short, far, total = distance < 0, distance > reach, np.isfinite(distance).sum()
+    check_reach(far.sum(), total, reach)
+    if band.bandwidth is None:
+        raise InputError("band.bandwidth is missing; give the one that the detections came from")
+    notes += window_notes("paths", total, short.sum(), far.sum(), reach)
+    rows = rows._replace(distance=np.where(short | far, np.nan, distance))
+    rms_bandwidth = Pulse(band.bandwidth, band.rolloff).rms_bandwidth
+    return Table(*rows.detections(len(scene.links), threshold, reach, rms_bandwidth))
 
 
-def _read_rows(sources: Sources) -> tuple[Rows, bool, Path] | None:
-    """Return the rows of all sources on one clock, whether they are ranges, and the first file."""
-    campaign, selections = sources.campaign, dict[str, dict[int, Selection]]()
-    for index, link in enumerate(campaign.links):
-        label = link.receiver if link.id is None else str(link.id)
-        selections.setdefault(campaign.source_of(link), {})[index] = Selection(link.column, label)
-    ranging = any(campaign.sources[name].kind == "ranges" for name in selections)
+def read_rows(sources: Sources) -> tuple[Rows, bool] | None:
+    """Return the rows of all sources on one clock, and whether they are ranges; or else None."""
+    campaign, logs = sources.campaign, dict[str, Rows]()
+    ranging = any(source.kind == "ranges" for source in campaign.used.values())
     if not (ranging or _has_table(sources)):
         return None
-    names, logs = [(link.sender, link.receiver) for link in campaign.links], dict[str, Rows]()
-    for name, own in selections.items():
+    ends = [(link.sender, link.receiver) for link in campaign.links]
+    for name, source in campaign.used.items():
+        selections = {
+            index: Selection(link.column, link.receiver if link.id is None else str(link.id))
+            for index, link in campaign.links_of(name).items()
+        }
         with naming(f"sources.{name}"):
-            if ranging and campaign.sources[name].kind != "ranges":
+            if ranging and source.kind != "ranges":
                 raise InputError(
                     'ranges cannot be mixed with other sources; add kind = "ranges" if it has them'
                 )
-            sources.files += (paths := expand(sources.folder, campaign.sources[name].path))
-            logs[name] = read_log(paths, campaign.sources[name], own, names, ranges=ranging)
-    rows, file = _on_one_clock(logs, campaign), paths[0]
-    if not ranging and (ranging := _first_source(campaign).kind is None and rows.look_like_ranges):
+            sources.files += (paths := sources.paths(name))
+            logs[name] = read_log(paths, source, selections, ends, ranges=ranging)
+    rows = _on_one_clock(logs, campaign)
+    if not ranging and (ranging := campaign.first_source.kind is None and rows.look_like_ranges):
         note(
-            file,
+            paths[0],
             "it has no amplitudes and one row per link and time, so it is taken as ranges, "
             'where a missing row was not measured; or else set kind = "detections".',
         )
     if ranging and campaign.scene.device_clock == "free":
         rows = in_rounds(rows.take(~np.isnan(rows.distance)))
-    return rows, ranging, file
+    return rows, ranging
 
 
 def _on_one_clock(logs: dict[str, Rows], campaign: Campaign) -> Rows:
@@ -124,43 +120,20 @@ def _on_one_clock(logs: dict[str, Rows], campaign: Campaign) -> Rows:
 
 
 def _offsets(campaign: Campaign) -> Floats:
-    offsets = np.zeros(len(campaign.links))
-    for index, link in enumerate(campaign.links):
+    for number, link in enumerate(campaign.links, 1):
         if link.calibration or not isinstance(link.offset, float | None):
             raise InputError(
-                f"links[{index + 1}]: detections cannot be calibrated by a reference; give "
+                f"links[{number}]: detections cannot be calibrated by a reference; give "
                 "`offset` in metres, or estimate it with --calibrate"
             )
-        offsets[index] = link.offset or 0.0
-    return offsets
-
-
-def _detections(
-    rows: Rows, campaign: Campaign, scene: Scene, notes: list[str]
-) -> tuple[Floats, Detections]:
-    """Return the times, and the paths that lie in the window once their offsets are taken off."""
-    band, distance = campaign.band, rows.distance - _offsets(campaign)[rows.link]
-    reach = band.max_distance if "max_distance" in band.model_fields_set else scene_reach(scene)
-    short, far, total = distance < 0, distance > reach, np.isfinite(distance).sum()
-    check_reach(far.sum(), total, reach)
-    if band.bandwidth is None:
-        raise InputError("band.bandwidth is missing; give the one that the detections came from")
-    notes += window_notes("paths", total, short.sum(), far.sum(), reach)
-    rows = rows._replace(distance=np.where(short | far, np.nan, distance))
-    rms_bandwidth = Pulse(band.bandwidth, band.rolloff).rms_bandwidth
-    return rows.detections(
-        len(scene.links), _first_source(campaign).threshold, reach, rms_bandwidth
-    )
+    return np.array([link.offset or 0.0 for link in campaign.links])
 
 
 def _has_table(sources: Sources) -> bool:
     """Tell whether the campaign reads a table of detections."""
-    campaign, files = sources.campaign, []
-    for name in dict.fromkeys(map(campaign.source_of, campaign.links)):
-        with naming(f"sources.{name}"):
-            files += expand(sources.folder, campaign.sources[name].path)[:2]
+    files = [file for name in sources.campaign.used for file in sources.paths(name)[:2]]
     tables = [file for file in files if is_detection_table(file)]
-    settings = _first_source(campaign)
+    settings = sources.campaign.first_source
     only_path = settings.model_fields_set <= {"path", "threshold", "encoding", "where"}
     if not tables and (
         settings.kind == "detections"
@@ -184,6 +157,12 @@ def _is_untitled_table(path: Path, encoding: str | None) -> bool:
     except InputError:
         return False
     return not table.header and table.width in (3, 4)
+
+
+def measured(detections: Detections) -> Booleans:
+    """Tell (T, L) which snapshots were measured: all but those of ranging links without a range."""
+    ranging = False if detections.ranging is None else detections.ranging
+    return np.asarray(~(ranging & (detections.count == 0)))
 
 
 def only_available(detections: Detections, available: Booleans) -> Detections:

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
+from channel import InputError, Scene, Truth
 from channel.arrays import Floats
-from channel.errors import InputError, naming
-from channel.scene import Scene
-from channel.truth import Truth
+from channel.errors import naming
 from measurements import mocap
-from measurements.campaign.feeds import Sources
 from measurements.campaign.settings import TruthSection
 from measurements.formats.columns import name_and_unit
 from measurements.formats.files import check_file, resolve
@@ -19,7 +18,7 @@ from measurements.formats.text import peek_text
 from measurements.logs import PositionSettings, read_positions
 from measurements.logs.detections import peek_table
 from measurements.logs.motive import is_motive
-from measurements.mocap.truth import into_room, resample
+from measurements.mocap.truth import Names, into_room, resample
 
 Ranges = Callable[[], Floats]
 """Returns the strongest path (T, L) of each snapshot, at least on the active links."""
@@ -41,57 +40,49 @@ class Captured:
     epoch: float | None = None
     level: bool = False
 
-    def at_steps(
-        self,
-        scene: Scene,
-        time: Floats,
-        steps: slice,
-        origin: float,
-        ranges: Ranges,
-        notes: list[str],
-    ) -> tuple[Truth, float]:
-        """Return the truth at `time[steps]`, and the capture's time at `time[0]`.
-
-        `origin` is the same moment on the radio's own clock.
-        """
+    def time_offset(
+        self, scene: Scene, time: Floats, origin: float, ranges: Ranges, notes: list[str]
+    ) -> float:
+        """Return the capture's time at `time[0]`, which is `origin` on the radio's own clock."""
         capture, settings = self.capture, self.settings
-        if self.level:
-            capture = capture.moved(np.eye(3), np.array([0, 0, scene.heights[1]]))
-        if (offset := settings.time_offset) == "auto":
+        if settings.time_offset == "auto":
+            if self.level:
+                capture = capture.moved(np.eye(3), np.array([0, 0, scene.heights[1]]))
             estimate = mocap.estimate_time_offset(capture, settings, scene, time, ranges())
-            offset = estimate.seconds
             notes.append(estimate.describe())
-        elif self.epoch is not None and "time_offset" not in settings.model_fields_set:
-            offset = origin - self.epoch + (settings.clock_offset or 0.0)
-            if offset > capture.time[-1] or offset + time[-1] < capture.time[0]:
-                raise InputError(
-                    f"its clock starts at {self.epoch + capture.time[0]:.3f} s and the radio's at "
-                    f"{origin:.3f} s, so they do not overlap; give by how much it is ahead as "
-                    '`clock_offset`, or set time_offset = "auto"'
-                )
-            if settings.clock_offset is None:
-                notes.append(
-                    "The truth is taken to share the radio's clock; or else give "
-                    'truth.clock_offset, or time_offset = "auto".'
-                )
-        start = offset + time[steps][0] - time[0]
-        truth = mocap.resample_truth(capture, settings, time[steps], start)
-        if settings.device and not self.level:
-            moments = time[steps] - time[0] + offset
-            height = resample(capture, settings.device, moments, settings.max_gap)[:, 2]
-            if not np.isnan(height).all():
-                truth = replace(truth, device_height=float(np.nanmedian(height)))
-        return truth, float(offset)
+            return float(estimate.seconds)
+        if self.epoch is None or "time_offset" in settings.model_fields_set:
+            return settings.time_offset
+        offset = origin - self.epoch + (settings.clock_offset or 0.0)
+        if offset > capture.time[-1] or offset + time[-1] < capture.time[0]:
+            raise InputError(
+                f"its clock starts at {self.epoch + capture.time[0]:.3f} s and the radio's at "
+                f"{origin:.3f} s, so they do not overlap; give by how much it is ahead as "
+                '`clock_offset`, or set time_offset = "auto"'
+            )
+        if settings.clock_offset is None:
+            notes.append(
+                "The truth is taken to share the radio's clock; or else give "
+                'truth.clock_offset, or time_offset = "auto".'
+            )
+        return float(offset)
+
+    def at_steps(self, time: Floats, start: float) -> Truth:
+        """Return the truth at `time` (T,), whose first is `start` on the capture's clock."""
+        capture, settings = self.capture, self.settings
+        truth = mocap.resample_truth(capture, settings, time, start)
+        if not settings.device or self.level:
+            return truth
+        height = resample(capture, settings.device, time - time[0] + start, settings.max_gap)[:, 2]
+        known = height[~np.isnan(height)]
+        return replace(truth, device_height=float(np.median(known))) if known.size else truth
 
 
-def load_truth(settings: TruthSection, sources: Sources) -> Captured:
-    """Read the files of the `[truth]` section."""
-    paths = [resolve(sources.folder, path) for path in (settings.path, *settings.extra_paths)]
-    sources.files += paths
-    keys = sorted(_TABLE_KEYS & settings.model_fields_set)
-    if (
-        motive := is_motive(peek_text(path := check_file(paths[0])))
-    ) and "up" not in settings.model_fields_set:
+def load_truth(settings: TruthSection, folder: Path, carried: bool) -> Captured:
+    """Read the files of the `[truth]` section. A table's lone point is the device if `carried`."""
+    path = check_file(resolve(folder, settings.path))
+    keys, motive = sorted(_TABLE_KEYS & settings.model_fields_set), is_motive(peek_text(path))
+    if motive and "up" not in settings.model_fields_set:
         note(path, "its y was taken to point up, as Motive has it by default; or set `up`.")
         settings = settings.model_copy(update={"up": "y"})
     if mocap.is_qualisys(path):
@@ -101,24 +92,22 @@ def load_truth(settings: TruthSection, sources: Sources) -> Captured:
         if settings.extra_paths or settings.rate:
             raise InputError("truth: `extra_paths` and `rate` do not apply to a plain table")
         log = read_positions(path, settings)
-        settings = _with_names(settings, log.capture, sources)
+        settings = settings.model_copy(update=_names(settings, [*log.capture.markers], carried))
         with naming(path):
             return Captured(into_room(log.capture, settings), settings, log.epoch, log.level)
-    return Captured(mocap.load_capture(settings, sources.folder), settings)
+    return Captured(mocap.load_capture(settings, folder), settings)
 
 
-def _with_names(settings: TruthSection, capture: mocap.Capture, sources: Sources) -> TruthSection:
-    """Name the device and the centre by a table's titles, if the settings name neither."""
+def _names(settings: TruthSection, points: list[str], carried: bool) -> dict[str, Names]:
+    """Return which of a table's `points` are the device and the centre."""
     if stated := settings.model_dump(include={"device", "center"}, exclude_none=True):
         # A table's titles are read in lower case, and with spaces for underscores.
-        for key, names in stated.items():
-            own = [names] if isinstance(names, str) else names
-            stated[key] = tuple(name_and_unit(name, "m")[0] for name in own)
-        return settings.model_copy(update=stated)
-    points = list(capture.markers)
-    if names := {str(name): name for name in points if name in ("device", "center")}:
-        return settings.model_copy(update=names)
+        return {
+            key: tuple(name_and_unit(name, "m")[0] for name in np.ravel(names).tolist())
+            for key, names in stated.items()
+        }
+    if titled := {"device", "center"} & {*points}:
+        return {name: name for name in titled}
     if len(points) > 1:
         raise InputError(f"truth: name `device` or `center` as one of {', '.join(points)}")
-    carried = any(link.active for link in sources.campaign.links)
-    return settings.model_copy(update={"device" if carried else "center": points[0]})
+    return {"device" if carried else "center": points[0]}

@@ -13,7 +13,7 @@ import numpy as np
 
 from channel import InputError, Scene
 from channel.arrays import Booleans
-from measurements.campaign.settings import Campaign, TimeSettings
+from measurements.campaign.settings import Campaign
 from measurements.campaign.steps import on_one_clock
 from radiopipe.following.feeds import PATIENCE, Feed
 from radiopipe.following.readers import Reader
@@ -97,23 +97,23 @@ class Follower:
         say: Callable[[str], None],
         finished: bool,
     ) -> None:
-        names = dict.fromkeys(map(campaign.source_of, campaign.links))
-        piped = [name for name in names if campaign.sources[name].path == (str(STANDARD_INPUT),)]
+        names = campaign.used
+        piped = [name for name, each in names.items() if each.path == (str(STANDARD_INPUT),)]
         if len(piped) > 1:
             raise InputError("only one source can be standard input; give its links that one")
-        if len({campaign.sources[name].kind == "ranges" for name in names}) > 1:
+        if len({each.kind == "ranges" for each in names.values()}) > 1:
             raise InputError('ranges cannot be mixed with other sources; check `kind = "ranges"`')
         self._sources = {
             name: _Source(Reader(campaign, name, folder, scene), folder, scratch, say)
             for name in names
         }
         self._piped = [self._sources[name] for name in piped]
-        self._campaign, self._finished, self.closing = campaign, finished, False
+        self._span, self._finished, self.closing = campaign.span, finished, False
         self._free_clock = scene.device_clock == "free"
 
     def __iter__(self) -> Iterator[Step | None]:
         """Yield each step, and None whenever the next one has to be waited for."""
-        span, begun, sources = self._campaign.time or TimeSettings(), False, self._sources.values()
+        (start, stop), begun, sources = self._span, False, self._sources.values()
         while True:
             for source in sources:
                 source.poll(self._finished and source not in self._piped, self.closing)
@@ -124,9 +124,9 @@ class Follower:
             if not (step := begun and self._merged()):
                 if all(feed.queue or feed.tail.drained for each in sources for feed in each.feeds):
                     yield None
-            elif step[0] > (span.stop or np.inf) + _SAME_TIME:
+            elif step[0] > stop:
                 return
-            elif step[0] >= span.start - _SAME_TIME:
+            elif step[0] >= start:
                 yield step
 
     def _begin(self) -> bool:
@@ -135,10 +135,7 @@ class Follower:
         for name, source in self._sources.items():
             if not (times := [feed.queue[0][0] for feed in source.feeds if feed.queue]):
                 return False
-            settings = self._campaign.sources[name]
-            firsts[name] = np.array([min(times)])
-            counted = settings.start_time is None and settings.interval
-            starts[name] = 0.0 if counted else settings.start_time
+            firsts[name], starts[name] = np.array([min(times)]), source.reader.settings.start
         for name, moved in on_one_clock(firsts, starts).items():
             self._sources[name].shift = float(moved[0] - firsts[name][0])
         return True
@@ -151,9 +148,8 @@ class Follower:
             return None
         earliest, now = min(heads.values()), time.monotonic()
         exact = feeds[next(iter(heads))].reader.kind == "ranges" and not self._free_clock
-        limit = earliest + (
-            _SAME_TIME if exact else _ONE_STEP * min(s.pace for s in feeds.values())
-        )
+        pace = min(source.pace for source in feeds.values())
+        limit = earliest + (_SAME_TIME if exact else _ONE_STEP * pace)
         awaited = False
         for feed, source in feeds.items():
             feed.awaited_since = None if feed.queue else feed.awaited_since

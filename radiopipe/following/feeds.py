@@ -63,7 +63,7 @@ class Feed:
         if self._reader.first is None:
             if not (count >= _ENOUGH or ending or tail.binary or (quiet and count > 1)):
                 return
-            self._reader.begin(tail.window())
+            self._reader.begin(tail.window(), steps.kind)
         times = steps.time + self.shift
         taken = int(np.searchsorted(times, self.last + _SAME_TIME, "right"))
         if times[-1] < self.last - _SILENCE:
@@ -87,7 +87,7 @@ class Feed:
 
     def _complete(self, steps: Steps) -> int:
         """Return how many of the steps can gain no more rows: those that every link has passed."""
-        if self._reader.kind == "detections":
+        if steps.kind == "detections":
             return len(steps.time) - 1
         latest = np.where(steps.values > 0, steps.time[:, None], -np.inf).max(axis=0)
         self._heard |= np.isfinite(latest)

@@ -1,5 +1,6 @@
 """A recording file that grows, and is whole at every moment."""
 
+import math
 import os
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,7 +15,7 @@ from radiopipe.file.layout import HDF5_VERSIONS
 from radiopipe.file.writer import write_file
 from radiopipe.output import check_output, explaining
 from radiopipe.recording import Recording
-from radiopipe.recording.axes import FRAME, PARTS, arrays_in
+from radiopipe.recording.axes import arrays_in
 
 _CHUNK_BYTES = 2**14
 
@@ -27,9 +28,9 @@ class Keeper:
 
     def __init__(self, path: Path, scratch: Path, overwrite: bool, inputs: list[PathLike]) -> None:
         check_output(path, overwrite=overwrite, inputs=inputs)
-        self._path, self._scratch = path, scratch
+        self._path, self._scratch = path, scratch / "part.h5"
         self._twin, self._spare = (path.with_name(f".{path.name}.{n}") for n in ("twin", "spare"))
-        self._parts: list[_Part] = []
+        self._parts: list[tuple[Recording, list[int]]] = []
         self._columns: dict[int, int] = {}
         self.close()
         with explaining(path):
@@ -39,12 +40,37 @@ class Keeper:
     def add(self, recording: Recording, people: Sequence[int]) -> None:
         """Append the steps of `recording`, whose track has the `people` with these numbers."""
         columns = [self._columns.setdefault(number, len(self._columns)) for number in people]
+        self._parts = [*self._parts[-1:], (recording, columns)]
         with explaining(self._path):
-            self._parts = [*self._parts[-1:], _Part(recording, columns, self._scratch / "part.h5")]
             with h5py.File(self._twin, "a", libver=HDF5_VERSIONS, locking=False) as file:
                 for part in self._parts:
-                    part.append_to(file, len(self._columns))
+                    self._append(file, *part)
             self._swap()
+
+    def _append(self, file: h5py.File, recording: Recording, columns: list[int]) -> None:
+        """Add some steps as the writer of recordings lays them out. Their people have `columns`."""
+        starts = {"T": len(file.get("time", ())), "M": len(file.get("detections/distance", ()))}
+        axes = {place: axes for place, _, axes in arrays_in(recording)}
+
+        def copy(name: str, item: h5py.HLObject) -> None:
+            if isinstance(item, h5py.Group):
+                stored = file.require_group(name).attrs
+                stored.update({k: v for k, v in item.attrs.items() if stored.get(k) != v})
+            elif name not in axes or (start := starts.get(str(axes[name][0]))) is None:
+                file.require_dataset(name, item.shape, item.dtype)[...] = item[()]
+            elif "P" in axes[name]:
+                stored = _grown(file, name, item, (start + len(item), len(self._columns)))
+                for own, column in enumerate(columns):
+                    stored[start:, column] = item[:, own]
+            else:
+                _grown(file, name, item, (start + len(item),))[start:] = item[()]
+
+        write_file(recording, self._scratch)
+        with h5py.File(self._scratch) as part:
+            copy("/", part["/"])
+            part.visititems(copy)
+        for series in file.get("track/parameters", {}).values():  # They come and go with people.
+            series.resize(len(file["time"]), axis=0)
 
     def _swap(self) -> None:
         if len(self._parts) == 1:
@@ -64,50 +90,16 @@ class Keeper:
                 path.unlink()
 
 
-class _Part:
-    """Some steps, as the writer of recordings lays them out."""
-
-    def __init__(self, recording: Recording, columns: list[int], path: Path) -> None:
-        write_file(recording, path)
-        self._columns = columns
-        self._axes: dict[str, Any] = {name: shapes[0] for name, shapes in FRAME.items()}
-        for name in PARTS:
-            arrays = arrays_in(part, name) if (part := getattr(recording, name)) else ()
-            self._axes |= {place.replace(".", "/"): axes for place, _, axes in arrays}
-        with h5py.File(path) as file:
-            names = ["/"]
-            file.visit(names.append)
-            items = {name: file[name] for name in names}
-            self._groups = {n: dict(x.attrs) for n, x in items.items() if isinstance(x, h5py.Group)}
-            self._arrays = {n: x[()] for n, x in items.items() if isinstance(x, h5py.Dataset)}
-
-    def append_to(self, file: h5py.File, people: int) -> None:
-        starts = {"T": len(file.get("time", ())), "M": len(file.get("detections/distance", ()))}
-        for name, attributes in self._groups.items():
-            stored = file.require_group(name).attrs
-            stored.update({k: v for k, v in attributes.items() if stored.get(k) != v})
-        for name, values in self._arrays.items():
-            axes = ("T",) if "/parameters/" in name else self._axes.get(name, ("",))
-            if (start := starts.get(axes[0])) is None:
-                file.require_dataset(name, values.shape, values.dtype)[...] = values
-                continue
-            stored = file[name] if name in file else _growing(file, name, values, "P" in axes)
-            stored.resize(start + len(values), axis=0)
-            if "P" not in axes:
-                stored[start:] = values
-                continue
-            stored.resize(people, axis=1)
-            for own, column in enumerate(self._columns):
-                stored[start:, column] = values[:, own]
-        for stored in file.get("track/parameters", {}).values():  # They come and go with people.
-            stored.resize(len(file["time"]), axis=0)
-
-
-def _growing(file: h5py.File, name: str, like: Any, by_person: bool) -> h5py.Dataset:
-    """Create an array without steps. Those that are never written read as unknown."""
-    row = (1, *like.shape[2:]) if by_person else like.shape[1:]
-    steps = max(_CHUNK_BYTES // (like.itemsize * int(np.prod(row))), 1)
-    unknown = like.dtype.kind == "f" and not name.endswith("existence")
-    layout = {"maxshape": (None,) * like.ndim, "chunks": (steps, *row)}
-    fill = np.nan if unknown else None
-    return file.create_dataset(name, (0, *row), like.dtype, fillvalue=fill, **layout)
+def _grown(file: h5py.File, name: str, like: Any, lengths: tuple[int, ...]) -> h5py.Dataset:
+    """Return an array with these `lengths` of its first axes. What is never written is unknown."""
+    row = like.shape[len(lengths) :]
+    if name not in file:
+        steps = max(_CHUNK_BYTES // (like.dtype.itemsize * math.prod(row)), 1)
+        chunks, unlimited = (steps, 1)[: len(lengths)] + row, (None,) * like.ndim
+        unknown = like.dtype.kind == "f" and not name.endswith(("existence", "path_sum"))
+        fill = np.nan if unknown else None
+        file.create_dataset(
+            name, chunks, like.dtype, chunks=chunks, maxshape=unlimited, fillvalue=fill
+        )
+    file[name].resize(lengths + row)
+    return file[name]

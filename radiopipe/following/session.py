@@ -1,15 +1,15 @@
 """Tracking steps as they come: keeping pace, telling the user, and keeping a recording."""
 
-import math
 import re
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_jsonable_python
 
 from channel import InputError, Truth
 from measurements.sounders.series import expand
@@ -62,21 +62,18 @@ class Session:
         self._unsaved: list[LiveStep] = []
         self._steps: Iterable[Step | None]
         if given.kind == "campaign":
-            self._options: dict[str, Any] = options | {"data": data or given.folder}
-            self.live = Live.from_campaign(given, **self._options)
-            assert self.live.campaign
-            folder, self.simulated = Path(data or given.folder), self.live.campaign.simulated
-            setup = self.live.campaign, self.live.scene, folder, scratch, self.say, replay
-            self._steps = Follower(*setup)
-            for settings in self.live.campaign.sources.values():
+            folder = Path(data or given.folder)
+            self.live = live = Live.from_campaign(given, data=folder, **options)
+            assert live.campaign
+            self._steps = Follower(live.campaign, live.scene, folder, scratch, self.say, replay)
+            for settings in live.campaign.sources.values():
                 with suppress(InputError):
                     self.inputs += expand(folder, settings.path)
         else:
             seed, bandwidth = options["track"]["seed"], options.pop("bandwidth")
             source = sources.from_any(given, bandwidth=bandwidth, seed=seed, data=data)
             self.live = Live.from_scene(source.recording.scene, simulated=True, **options)
-            self._steps, self.simulated = _steps_of(source), True
-            self._truth = source.recording.truth
+            self._steps, self._truth = _steps_of(source), source.recording.truth
 
     def say(self, text: str) -> None:
         """Pass a note on, unless the same was said with other numbers."""
@@ -128,12 +125,6 @@ class Session:
 
     def _track(self, step: Step) -> LiveStep | None:
         """Return the step as it was tracked, or None if it was left out."""
-        if self.live.latest is None and self.live.campaign and isinstance(step[1], np.ndarray):
-            # A table may show only by its rows that it holds ranges, whose offsets are less sure.
-            keys = self.live.campaign.model_dump(by_alias=True, exclude_unset=True)
-            keys["sources"] = {k: each | {"kind": "ranges"} for k, each in keys["sources"].items()}
-            stated = any(source.kind for source in self.live.campaign.sources.values())
-            self.live = self.live if stated else Live.from_campaign(keys, **self._options)
         before, said = self.live.latest, len(self.live.notes)
         try:
             self.live.step(*step)
@@ -159,7 +150,7 @@ class Session:
         facts = {"time": step.time, **_person(estimate), **{n: getattr(estimate, n) for n in names}}
         if estimate.people is not None:
             facts["people"] = [{"id": n, **_person(each)} for n, each in estimate.people.items()]
-        return plain(facts | {"behind": round(self.behind, 3), "simulated": self.simulated})  # type: ignore[no-any-return]
+        return plain(facts | {"behind": round(self.behind, 3), "simulated": self.live.simulated})
 
     def _save(self, keeper: Keeper | None) -> None:
         steps, self._unsaved = self._unsaved, []
@@ -176,15 +167,9 @@ class Session:
         self.kept += len(steps)
 
 
-def plain(value: Any) -> Any:
-    """Return `value` as JSON can hold it, with None for what is unknown."""
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {key: plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def plain(facts: dict[str, Any]) -> dict[str, Any]:
+    """Return `facts` as JSON can hold them, with None for what is unknown."""
+    return dict(to_jsonable_python(facts, inf_nan_mode="null", fallback=lambda each: each.tolist()))
 
 
 def _person(estimate: Estimate) -> dict[str, Any]:

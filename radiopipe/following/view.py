@@ -41,7 +41,7 @@ class View:
         session, step = self._session, self._session.live.latest
         names = ("anchors", "names", "link_names", "area", "walls", "inner_walls")
         state = {name: getattr(session.live.scene, name) for name in names}
-        state |= {"title": self._title, "simulated": session.simulated}
+        state |= {"title": self._title, "simulated": session.live.simulated}
         state |= {"notes": list(session.notes.values()), "available": step and step.available}
         if step:
             ends = np.cumsum(step.detections.count)

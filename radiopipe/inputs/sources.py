@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 import measurements
-from channel import InputError, Signals
+from channel import InputError, Scenario, Signals, Simulation, simulate
 from channel.arrays import check_type
 from channel.errors import naming, suggest
 from channel.settings import parse_hertz
 from measurements.formats.files import PathLike, check_size
+from measurements.processing.background import median_background, without_background
+from measurements.processing.stretches import clear_stretches
 from radiopipe import __version__, file
 from radiopipe.file.layout import steps_per_block
 from radiopipe.file.reader import has_signals
 from radiopipe.inputs import Given, Input, load_scenario, recognise
-from radiopipe.inputs.synthetic import synthesise
 from radiopipe.recording import Recording
-from radiopipe.recording.axes import cut
 
 Level = Literal["signals", "detections"]
 LEVELS: tuple[Level, ...] = get_args(Level)
@@ -57,10 +57,7 @@ class Source:
 
 
 def from_scenario(
-    given: Given,
-    bandwidth: float | str | None = None,
-    seed: int = 0,
-    level: str = "signals",
+    given: Given, bandwidth: float | str | None = None, seed: int = 0, level: str = "signals"
 ) -> Source:
     """Simulate a scenario, given in any way that `load_scenario` takes."""
     seed, hertz = checked_seed(seed), checked_bandwidth(bandwidth)
@@ -69,9 +66,51 @@ def from_scenario(
     found = recognise(given, "scenario")
     scenario = load_scenario(found, **({"radio": {"bandwidth": hertz}} if hertz else {}))
     with naming(found.name):
-        recording, blocks, settings = synthesise(scenario, seed, level)
-    recording = replace(recording, provenance={"simulate": record(**settings)})
+        _check_size(scenario)
+        simulation, blocks, notes = simulate(scenario, seed), None, list[str]()
+        if level == "signals" and scenario.has_waves:
+            blocks = partial(_in_blocks, _without_static_paths(simulation, notes))
+        elif level == "signals":
+            size = steps_per_block(len(simulation.scene.links), len(scenario.radio.frequency))
+            blocks = partial(simulation.signal_blocks, size)
+        # The provenance holds the walls and the true anchors.
+        made = record(seed=seed, level=level, scenario=scenario.model_dump(mode="json"))
+        if simulation.offsets is not None:
+            made["offsets"] = simulation.offsets.tolist()
+        recording = Recording(
+            simulation.time,
+            simulation.scene,
+            simulation.available,
+            detections=None if blocks else simulation.detections(),
+            truth=simulation.truth,
+            provenance={"simulate": made},
+            notes=tuple(notes),
+            simulated=True,
+        )
     return Source(found.name, recording, blocks, found.files)
+
+
+def _check_size(scenario: Scenario) -> None:
+    snapshots = scenario.walk.steps, len(scenario.make_scene().links)
+    if scenario.has_waves:
+        check_size("walk.steps: the signals", (*snapshots, len(scenario.radio.frequency)), 8)
+    else:
+        slots = sum(2 * int(body.scatter_mean + body.echo_mean) + 10 for body in scenario.bodies)
+        check_size("walk.steps: the paths", (*snapshots, slots), 24)
+
+
+def _without_static_paths(simulation: Simulation, notes: list[str]) -> Signals:
+    """Return the simulated signals, whose static paths go the way that measured ones do."""
+    passive, available = ~simulation.scene.active, simulation.available
+    signals = simulation.signals()
+    if empty := simulation.scenario.room.background == "empty":
+        static = median_background(simulation.empty_room().spectrum)
+        signals.spectrum[...] -= static * (passive & available)[..., None]
+    else:
+        signals = without_background(signals, passive, available)
+    notes += clear_stretches(signals.spectrum, simulation.time, passive, available, not empty)
+    signals.spectrum[...] += simulation.leftover() * available[..., None]
+    return signals
 
 
 def from_campaign(
@@ -167,7 +206,7 @@ def checked_seed(seed: object) -> int:
 def _in_blocks(signals: Signals) -> Iterator[Signals]:
     size = steps_per_block(*signals.spectrum.shape[1:])
     for start in range(0, len(signals.spectrum), size):
-        yield cut(signals, {"T": slice(start, start + size)})
+        yield replace(signals, spectrum=signals.spectrum[start : start + size])
 
 
 def checked_bandwidth(bandwidth: float | str | None) -> float | None:

@@ -99,7 +99,7 @@ def process(
         if tracking:
             if not detecting and recording.detections is None:
                 raise InputError(NO_DETECTIONS)
-            tracking.check(recording.scene)
+            tracking.begin(recording.scene)
             recording = recording.without_track()
 
         side_by_side = detecting and detecting.jobs > 1

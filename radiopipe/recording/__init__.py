@@ -71,34 +71,28 @@ class Recording:
         notes = [self.notes] if isinstance(self.notes, str) else self.notes
         object.__setattr__(self, "notes", tuple(checked_list("notes", notes, str)))
         object.__setattr__(self, "simulated", bool(checked("simulated", self.simulated, bool, ())))
-        self._check_axes()
-
-    def _check_axes(self) -> None:
-        steps, links = self.available.shape
-        sizes: dict[int | str, int] = {"T": steps, "L": links, "J": len(self.scene.anchors)}
+        sizes: dict[int | str, int] = {"T": shape[0], "L": shape[1], "J": len(self.scene.anchors)}
         if self.detections:
             sizes["M"] = len(self.detections.distance)
-        for name, part in self._parts().items():
-            for place, array, axes in arrays_in(part, name):
-                wanted = tuple(map(sizes.get, axes, array.shape))
-                if array.shape != wanted:
-                    raise InputError(
-                        f"{place} has shape {array.shape}, but with {steps} steps and {links} "
-                        f"links it must have {wanted}"
-                    )
-
-    def _parts(self) -> dict[str, Any]:
-        return {name: part for name in PARTS if (part := getattr(self, name)) is not None}
+        for place, array, axes in arrays_in(self):
+            if array.shape != (wanted := tuple(map(sizes.get, axes, array.shape))):
+                raise InputError(
+                    f"{place.replace('/', '.')} has shape {array.shape}, but with {shape[0]} steps "
+                    f"and {shape[1]} links it must have {wanted}"
+                )
 
     def __repr__(self) -> str:
         steps, links = self.available.shape
+        tracked = "center device smoothed_center smoothed_device people calibration"
+        method = self.provenance.get("track", {}).get("method")
+        by = f"; by {method}" if method else ""
         rows = {
             "time": f"{self.time[0]:.6g} s to {self.time[-1]:.6g} s",
             "scene": f"anchors {listed(self.scene.names, 8)}; {counted(links, 'link')}, "
             f"{self.scene.active.sum()} active",
             "signals": self.signals and f"{len(self.signals.frequency):,} frequencies",
             "detections": self.detections and counted(len(self.detections.distance), "path"),
-            "track": self.track and self._track_summary(self.track),
+            "track": self.track and _held(self.track, tracked) + by,
             "truth": self.truth and _held(self.truth, "center device people"),
             "notes": self.notes and len(self.notes),
         }
@@ -106,11 +100,6 @@ class Recording:
         lines = [f"{name:<11}{text}" for name, text in rows.items() if text]
         warnings = [note for note in self.notes if note.startswith("Warning")]
         return "\n  ".join([title, *lines, *warnings[:_SHOWN_WARNINGS]])
-
-    def _track_summary(self, track: Track) -> str:
-        held = _held(track, "center device smoothed_center smoothed_device people calibration")
-        method = self.provenance.get("track", {}).get("method")
-        return f"{held}; by {method}" if method else held
 
     def steps(self, start: int | None = None, stop: int | None = None) -> "Recording":
         """Return the steps `[start:stop]`, as Python slices a list, at the times that they have.
@@ -121,9 +110,7 @@ class Recording:
         if steps.start == steps.stop:
             raise InputError(f"there are no steps from {start} to {stop} among {len(self.time)}")
         paths = self.detections.paths_of(start, stop) if self.detections else None
-        parts = {name: cut(part, {"T": steps, "M": paths}) for name, part in self._parts().items()}
-        time, available = self.time[steps], self.available[steps]
-        return replace(self, time=time, available=available, extras={}, **parts)
+        return replace(cut(self, {"T": steps, "M": paths}), extras={})
 
     def between(self, start: float | None = None, stop: float | None = None) -> "Recording":
         """Return the `steps` from the time `start` up to, but without, `stop`; both in seconds."""

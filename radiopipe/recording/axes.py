@@ -89,22 +89,24 @@ NESTED: dict[type, dict[str, type]] = {
 """The values within those values."""
 
 
-def arrays_in(value: object, place: str) -> Iterator[tuple[str, Any, Shape]]:
-    """Yield each array that `value` holds, with its name after `place` and with its axes."""
-    for name, shapes in _shapes_of(value).items():
-        if (array := getattr(value, name)) is not None and not isinstance(array, Mapping):
-            yield f"{place}.{name}", array, next(s for s in shapes if len(s) == array.ndim)
-    for name, inner in _nested_in(value).items():
-        yield from arrays_in(inner, f"{place}.{name}")
+def arrays_in(value: object, place: str = "") -> Iterator[tuple[str, Any, Shape]]:
+    """Yield each array of a recording or a part of it, with its path in the file and its axes."""
+    for name, content, shapes in _held(value):
+        if not shapes:
+            yield from arrays_in(content, f"{place}{name}/")
+        elif isinstance(content, Mapping):
+            yield from ((f"{place}{name}/{key}", content[key], shapes[0]) for key in content)
+        else:
+            yield place + name, content, next(s for s in shapes if len(s) == content.ndim)
 
 
 def cut(value: Value, ranges: Mapping[int | str, slice | None]) -> Value:
     """Return `value` with the leading axes in `ranges` cut; None drops the arrays of an axis."""
-    changes: dict[str, Any] = {name: cut(each, ranges) for name, each in _nested_in(value).items()}
-    for name, ((axis, *_), *_) in _shapes_of(value).items():
-        if (content := getattr(value, name)) is None or axis not in ranges:
-            continue
-        if (kept := ranges[axis]) is None:
+    changes: dict[str, Any] = {}
+    for name, content, shapes in _held(value):
+        if not shapes:
+            changes[name] = cut(content, ranges)
+        elif (kept := ranges.get(shapes[0][0], slice(None))) is None:
             changes[name] = None
         elif isinstance(content, Mapping):
             changes[name] = {key: series[kept] for key, series in content.items()}
@@ -113,10 +115,10 @@ def cut(value: Value, ranges: Mapping[int | str, slice | None]) -> Value:
     return replace(value, **changes)  # type: ignore[type-var]
 
 
-def _shapes_of(value: object) -> Shapes:
-    return next(shapes for kind, shapes in SHAPES.items() if isinstance(value, kind))
-
-
-def _nested_in(value: object) -> dict[str, Any]:
-    names = (name for kind, inner in NESTED.items() if isinstance(value, kind) for name in inner)
-    return {name: held for name in names if (held := getattr(value, name)) is not None}
+def _held(value: object) -> Iterator[tuple[str, Any, tuple[Shape, ...]]]:
+    """Yield the name, the content and the shapes of a value's arrays; a value within has none."""
+    kind = next((kind for kind in SHAPES if isinstance(value, kind)), None)
+    shapes, nested = (SHAPES[kind], NESTED.get(kind, {})) if kind else (FRAME, PARTS)
+    for name in (*shapes, *nested):
+        if (content := getattr(value, name)) is not None:
+            yield name, content, shapes.get(name, ())
