@@ -5,6 +5,7 @@ import math
 import struct
 import warnings
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,16 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 from scipy.io import loadmat, whosmat
-from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
 from channel.errors import InputError
 from measurements.formats.files import PathLike, check_size, head, reading
-from measurements.formats.matlab_text import COMPRESSED, HEADER_BYTES, with_simple_text
 
 __all__ = ["is_matlab", "matlab_version", "read_matlab", "struct_fields"]
 
 _VERSIONS = {b"\0\1IM": "5", b"\1\0MI": "5", b"\0\2IM": "7.3", b"\2\0MI": "7.3"}
+_HEADER_BYTES, _TAG_BYTES = 128, 8
+_UINT16, _MATRIX, _COMPRESSED, _UTF8, _UTF16 = 4, 14, 15, 16, 17  # types of elements
+_CHAR_CLASS = 4
 _MAX_DEPTH = 32
 _OBJECT_BYTES = 64
 
@@ -28,7 +30,7 @@ _OBJECT_BYTES = 64
 def matlab_version(path: PathLike) -> str | None:
     """Return "5" (which covers -v6 and -v7), "7.3", or None for any other file."""
     # Not by the opening text, which other programs choose freely.
-    return _VERSIONS.get(head(path, HEADER_BYTES)[124:])
+    return _VERSIONS.get(head(path, _HEADER_BYTES)[124:])
 
 
 def is_matlab(path: PathLike) -> bool:
@@ -72,43 +74,70 @@ def struct_fields(path: PathLike) -> dict[str, list[str]]:
 
 
 def _read_v5(path: Path, names: list[str] | None = None) -> dict[str, Any]:
-    check_size("the unpacked content", (_unpacked_bytes(path),), 1)
+    content = np.memmap(path, mode="r").data
+    header = bytes(content[:_HEADER_BYTES])
+    order = "<" if header.endswith(b"IM") else ">"
+    stored = list(_elements(content[_HEADER_BYTES:], order))
+    check_size("the unpacked content", (sum(_unpacked_bytes(*one, order) for one in stored),), 1)
     with path.open("rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About objects, which are left out.
         try:
             variables = loadmat(stream, chars_as_strings=False, variable_names=names)
         except TypeError:  # "The buffer is too small" for some text.
-            simple = io.BytesIO(with_simple_text(path.read_bytes()))
-            variables = loadmat(simple, chars_as_strings=False, variable_names=names)
+            simple = bytearray(header)
+            for kind, data in stored:
+                tag = struct.pack(f"{order}II", kind, len(data))
+                simple += zlib.decompress(data) if kind == _COMPRESSED else tag + data
+            _simplify_text(memoryview(simple)[_HEADER_BYTES:], order)
+            variables = loadmat(io.BytesIO(simple), chars_as_strings=False, variable_names=names)
     return _present({k: _from_v5(v) for k, v in variables.items() if not k.startswith("__")})
 
 
-def _unpacked_bytes(path: Path) -> int:
-    """Add up the sizes that the variables declare, and check that all of them are there."""
-    total, end = 0, path.stat().st_size
-    with path.open("rb") as stream:
-        tag = struct.Struct("<II" if stream.read(HEADER_BYTES).endswith(b"IM") else ">II")
-        while (start := stream.tell() + tag.size) <= end:
-            kind, stored = tag.unpack(stream.read(tag.size))
-            if start + stored > end:
-                raise InputError(
-                    f"the file is truncated: it has {end} bytes of at least {start + stored}; "
-                    "save or copy it again"
-                )
-            size = stored
-            if kind == COMPRESSED:
-                _, size = tag.unpack(zlib.decompressobj().decompress(stream.read(4096), tag.size))
-            total += size
-            stream.seek(start + stored)
-        if any(stream.read()):
-            raise InputError("the file is truncated within a variable; save or copy it again")
-    return total
+def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """Yield the type and the data of each element. One of up to four bytes lies within its tag."""
+    while len(content) >= _TAG_BYTES:
+        kind, size = struct.unpack_from(f"{order}II", content)
+        start = _TAG_BYTES
+        if kind >> 16:
+            kind, size, start = kind & 0xFFFF, kind >> 16, 4
+        if (end := start + size) > len(content):
+            break
+        yield kind, content[start:end]
+        content = content[end if kind == _COMPRESSED else end + -end % _TAG_BYTES :]
+    if any(content):
+        raise InputError("the file is truncated within a variable; save or copy it again")
+
+
+def _unpacked_bytes(kind: int, data: memoryview, order: str) -> int:
+    if kind != _COMPRESSED:
+        return len(data)
+    tag = zlib.decompressobj().decompress(data[:4096], _TAG_BYTES)
+    return int(struct.unpack(f"{order}II", tag)[1])
+
+
+def _simplify_text(elements: memoryview, order: str) -> None:
+    """Put "?" for the characters of more than one code unit.
+
+    MATLAB counts the length of text in UTF-16 units, and Octave in bytes. SciPy counts
+    characters, so an emoji or an umlaut leaves it short, and it then gives up the whole file.
+    """
+    for kind, matrix in _elements(elements, order):
+        if kind != _MATRIX or not matrix:
+            continue
+        (_, flags), (_, shape), *_, (encoding, text) = _elements(matrix, order)
+        if struct.unpack_from(f"{order}I", flags)[0] & 0xFF != _CHAR_CLASS:
+            _simplify_text(matrix, order)
+        elif encoding in (_UINT16, _UTF8, _UTF16):
+            units = np.frombuffer(text, "u1" if encoding == _UTF8 else f"{order}u2")
+            length = math.prod(np.frombuffer(shape, f"{order}i4").tolist())
+            if encoding == _UTF16:
+                units[(units >= 0xD800) & (units < 0xE000)] = ord("?")
+            elif encoding == _UINT16 or len(bytes(text).decode(errors="replace")) < length:
+                units[units >= 0x80] = ord("?")
 
 
 def _from_v5(value: Any) -> Any:
-    if isinstance(value, MatlabFunction | MatlabObject | MatlabOpaque):
-        return None
-    if not isinstance(value, np.ndarray):
+    if type(value) is not np.ndarray:  # Objects and function handles are subclasses.
         return None
     if names := value.dtype.names:
         structs = [
@@ -126,36 +155,29 @@ def _from_v5(value: Any) -> Any:
 
 
 def _read_v73(path: Path) -> dict[str, Any]:
-    with h5py.File(path, "r") as file:
-        return _Hdf5Reader(file).members(file, 0)
+    """Follow MATLAB's references, and keep count of the bytes that they lead to."""
+    total = 0
 
-
-class _Hdf5Reader:
-    """Follows MATLAB's references, and keeps count of the bytes that they lead to."""
-
-    def __init__(self, file: h5py.File) -> None:
-        self._file = file
-        self._bytes = 0
-
-    def members(self, group: h5py.Group, depth: int) -> dict[str, Any]:
-        return _present({name: self._value(group[name], depth + 1) for name in _names(group)})
-
-    def _value(self, node: h5py.Group | h5py.Dataset, depth: int) -> Any:
+    def value_of(node: h5py.Group | h5py.Dataset, depth: int) -> Any:
+        nonlocal total
         if depth > _MAX_DEPTH:
             raise InputError(f"structs and cells are nested more than {_MAX_DEPTH} deep")
-        kind = node.attrs.get("MATLAB_class", "")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+        kind = np.asarray(node.attrs.get("MATLAB_class", ""), str).item()
         if "MATLAB_object_decode" in node.attrs or "MATLAB_sparse" in node.attrs:
             return None
         if isinstance(node, h5py.Group):
-            return self._struct(node, depth) if kind in ("struct", "") else None
-        array = self._array(node)
+            if kind not in ("struct", ""):
+                return None
+            return _struct(node, {name: value_of(node[name], depth + 1) for name in _names(node)})
+        total += node.nbytes + _OBJECT_BYTES
+        check_size(f"the unpacked content up to {node.name}", (total,), 1)
+        array = np.atleast_2d(node[()]).T
         if node.attrs.get("MATLAB_empty", 0):  # The data are then the shape.
             shape = [int(length) for length in array.ravel()]
             empty = np.zeros(shape if math.prod(shape) == 0 else (0, 0))
             return {"char": "", "cell": [], "struct": []}.get(kind, empty)
         if h5py.check_ref_dtype(node.dtype):
-            return [self._value(self._file[link], depth + 1) for link in array.ravel("F")]
+            return [value_of(node.file[link], depth + 1) for link in array.ravel("F")]
         if kind == "char":
             rows = (row.astype("<u2").tobytes() for row in _rows(array))
             return _text([row.decode("utf-16-le", errors="replace") for row in rows])
@@ -163,20 +185,19 @@ class _Hdf5Reader:
             return _widened(array["real"]) + 1j * _widened(array["imag"])
         return _widened(array) if array.dtype.kind in "biufc" else None
 
-    def _struct(self, group: h5py.Group, depth: int) -> Any:
-        fields = self.members(group, depth)
-        # A struct array holds each field as references that have no class of their own.
-        if not fields or not all(_is_field_of_array(group[name]) for name in fields):
-            return fields
-        elements = zip(*fields.values(), strict=True)
-        structs = [_present(dict(zip(fields, values, strict=True))) for values in elements]
-        return structs[0] if len(structs) == 1 else structs
+    with h5py.File(path, "r") as file:
+        return _present({name: value_of(file[name], 1) for name in _names(file)})
 
-    def _array(self, dataset: h5py.Dataset) -> NDArray[Any]:
-        check_size(f"the variable {dataset.name}", dataset.shape[::-1], dataset.dtype.itemsize)
-        self._bytes += dataset.nbytes + _OBJECT_BYTES
-        check_size("the unpacked content", (self._bytes,), 1)
-        return np.atleast_2d(dataset[()]).T
+
+def _struct(group: h5py.Group, fields: dict[str, Any]) -> Any:
+    """Return a struct, or an array of them, whose fields are references without a class."""
+    fields = _present(fields)
+    classless = not any("MATLAB_class" in group[name].attrs for name in fields)
+    if not (fields and classless and all(isinstance(one, list) for one in fields.values())):
+        return fields
+    elements = zip(*fields.values(), strict=True)
+    structs = [_present(dict(zip(fields, values, strict=True))) for values in elements]
+    return structs[0] if len(structs) == 1 else structs
 
 
 def _names(group: h5py.Group) -> list[str]:
@@ -187,11 +208,6 @@ def _names(group: h5py.Group) -> list[str]:
         for name in dict.fromkeys([*stated, *group])
         if not name.startswith("#") and isinstance(group.get(name, getlink=True), h5py.HardLink)
     ]
-
-
-def _is_field_of_array(node: h5py.Group | h5py.Dataset) -> bool:
-    references = isinstance(node, h5py.Dataset) and h5py.check_ref_dtype(node.dtype)
-    return bool(references) and "MATLAB_class" not in node.attrs
 
 
 def _present(values: dict[str, Any]) -> dict[str, Any]:

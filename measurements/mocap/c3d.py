@@ -11,14 +11,7 @@ from channel.arrays import Floats
 from channel.errors import InputError
 from measurements.formats.files import check_size
 from measurements.formats.notes import note
-from measurements.mocap.capture import (
-    MILLIMETRE,
-    Capture,
-    Event,
-    checked_rate,
-    frame_times,
-    named_markers,
-)
+from measurements.mocap.capture import MILLIMETRE, Capture, Event, Item, capture_of, checked_rate
 
 _BLOCK_BYTES = 512
 _WORD_LIMIT = 2**16
@@ -46,7 +39,7 @@ def read_c3d(path: Path, rate: float | None) -> Capture:
         file = _Parameters(stream)
     first_frame, frames = _frame_range(file)
     count = int(file.header.point_count)
-    if count == 0:
+    if not count:
         raise InputError("there are no markers; export the capture with its 3D data")
     unit = "".join(_strings(file, "POINT:UNITS")[:1]).lower()
     if not unit:
@@ -59,11 +52,10 @@ def read_c3d(path: Path, rate: float | None) -> Capture:
     points[(points[..., 3] < 0) | (points[..., 3] == _WORD_LIMIT - 1)] = np.nan
     keys = ["POINT:LABELS", *(f"POINT:LABELS{n}" for n in range(2, count // 255 + 2))]
     labels = [label for key in keys for label in _strings(file, key)] + [""] * count
-    positions = points[..., :3].swapaxes(0, 1)
-    markers = named_markers(labels[:count], positions, _METRES_PER_UNIT[unit[:5]])
+    items = [*map(Item, labels, points[..., :3].swapaxes(0, 1))]
     rate = checked_rate(rate or float(str(np.float32(file.header.frame_rate))))
-    time = frame_times(first_frame, len(points), rate)
-    return Capture(time, rate, markers, {}, _events(path, file, time), first_frame)
+    events = _events(path, file, (first_frame - 1) / rate, (len(points) - 1) / rate)
+    return capture_of(items, rate, first_frame, events, unit=_METRES_PER_UNIT[unit[:5]])
 
 
 def _frame_range(file: Any) -> tuple[int, int]:
@@ -124,17 +116,17 @@ def _frames_present(path: Path, file: Any, stated: int, start: int, frame_bytes:
     return frames
 
 
-def _events(path: Path, file: Any, time: Floats) -> tuple[Event, ...]:
+def _events(path: Path, file: Any, start: float, duration: float) -> tuple[Event, ...]:
     """Return the events as stated: from the start of the uncropped capture, as is QTM's default."""
     labels, parameter = _strings(file, "EVENT:LABELS"), file.get("EVENT:TIMES")
     if not labels or parameter is None or not parameter.bytes:
         return ()
     times = np.reshape(parameter.float_array, (-1, 2)).astype(float) @ [60.0, 1.0]
-    if time[0] > 0 and times.max() <= np.ptp(time):
+    if start > 0 and times.max() <= duration:
         note(
             path,
             "the events were taken to count from the uncropped start; if they were exported "
-            f"from the cropped start, add {time[0]:g} s.",
+            f"from the cropped start, add {start:g} s.",
         )
     return tuple(map(Event, labels, times.tolist()))
 

@@ -1,7 +1,8 @@
 """A motion capture, and what the readers of all formats share in building one."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -13,9 +14,11 @@ from channel.reprs import brief
 
 MILLIMETRE = 1e-3
 GLOBAL = "Global"
+POSE_VALUES = 12
 
 # What programs write in all three coordinates of a lost marker.
 _NULL_NUMBERS = (0, -1, 999, -999, 9999, -9999, 99999, -99999, 999999, -999999)
+_NEWEST_VERSION = 2
 
 
 class UnknownRateError(InputError):
@@ -126,50 +129,69 @@ def checked_rate(rate: float | None) -> float:
     return float(rate)
 
 
-def frame_times(first_frame: int, count: int, rate: float | None) -> Floats:
-    """Return the times (count,), in seconds, of consecutive frames; frame 1 is at 0."""
-    return (first_frame - 1 + np.arange(count)) / checked_rate(rate)
+def check_version(key: str, version: str) -> None:
+    """Refuse an export whose layout may have changed."""
+    if (major := re.match(r"\d+", version)) and int(major[0]) > _NEWEST_VERSION:
+        raise InputError(
+            f"{key} {version} is newer than the version {_NEWEST_VERSION} that radiopipe reads; "
+            "update radiopipe, or export the capture as C3D"
+        )
 
 
-def named_markers(
-    names: Sequence[str], positions: Floats, unit: float = MILLIMETRE
-) -> dict[str, Floats]:
-    """Return positions (N, T, 3), given in `unit` metres, by unique name and with NaN in gaps."""
-    x, y, z = np.moveaxis(positions, -1, 0)
-    nulls = _NULL_NUMBERS if unit == MILLIMETRE else (0,)
-    lost = ~np.isfinite(positions).all(axis=-1) | ((x == y) & (y == z) & np.isin(x, nulls))
-    metres = np.multiply(positions, unit, dtype=float, order="C")
-    metres[lost] = np.nan
-    return dict(zip(unique_names(names, "Marker"), metres, strict=True))
+def is_global(origin: str) -> bool:
+    """Tell whether a file measures a body from the room, as it does if it names no `origin`."""
+    return (origin or GLOBAL).capitalize().startswith(GLOBAL)
 
 
-def named_bodies(
-    names: Sequence[str], positions: Floats, matrices: Floats, origins: Sequence[str] = ()
-) -> dict[str, RigidBody]:
-    """Return bodies by unique name, from millimetres (N, T, 3) and column-major (N, T, 9)."""
+class Item(NamedTuple):
+    """A marker's positions (T, 3) in a file, or a body's (T, 12) with its matrix by column."""
+
+    name: str
+    values: Floats
+    origin: str = ""
+
+
+def capture_of(
+    items: Sequence[Item],
+    rate: float,
+    first_frame: int | None,
+    events: Iterable[Event],
+    time: Floats | None = None,
+    unit: float = MILLIMETRE,
+) -> Capture:
+    """Return a file's `items`, whose positions are in `unit` metres. Frame 1 is at `time` 0."""
+    if time is None:
+        time = ((first_frame or 1) - 1 + np.arange(len(items[0].values) if items else 1)) / rate
+    markers = _by_name([item for item in items if item.values.shape[1] != POSE_VALUES], "Marker")
+    bodies = _by_name([item for item in items if item.values.shape[1] == POSE_VALUES], "Body")
+    positions = {name: _marker(item.values, unit) for name, item in markers.items()}
+    poses = {name: _body(item, unit) for name, item in bodies.items()}
+    return Capture(time, rate, positions, poses, tuple(events), first_frame)
+
+
+def _marker(values: Floats, unit: float) -> Floats:
+    (x, y, z), nulls = values.T, _NULL_NUMBERS if unit == MILLIMETRE else (0,)
+    lost = ~np.isfinite(values).all(axis=1) | ((x == y) & (y == z) & np.isin(x, nulls))
+    return np.where(lost[:, None], np.nan, values * unit)
+
+
+def _body(item: Item, unit: float) -> RigidBody:
     # A body may well lie at the origin, but no rotation has nine equal elements.
-    found = np.isfinite(positions).all(axis=-1) & np.isfinite(matrices).all(axis=-1)
-    found &= (matrices != matrices[..., :1]).any(axis=-1)
-    metres = np.where(found[..., None], positions * MILLIMETRE, np.nan)
-    columns = np.where(found[..., None], matrices, np.nan).reshape(*found.shape, 3, 3)
-    origins = [GLOBAL if not o or o.capitalize().startswith(GLOBAL) else o for o in origins]
-    origins = [*origins, *[GLOBAL] * len(names)]
-    return {
-        name: RigidBody(metres[index], columns[index].swapaxes(-1, -2), origins[index])
-        for index, name in enumerate(unique_names(names, "Body"))
-    }
+    turned = (item.values[:, 4:] != item.values[:, 3:4]).any(axis=1)
+    found = turned & np.isfinite(item.values).all(axis=1)
+    position, columns = np.hsplit(np.where(found[:, None], item.values, np.nan), [3])
+    origin = GLOBAL if is_global(item.origin) else item.origin
+    return RigidBody(position * unit, columns.reshape(-1, 3, 3).swapaxes(1, 2), origin)
 
 
-def unique_names(names: Sequence[str], noun: str) -> list[str]:
+def _by_name(items: Sequence[Item], noun: str) -> dict[str, Item]:
     """Name the nameless by their place, as "Marker 3", and number repeats, as "Hip (2)"."""
-    given = [name.strip() for name in names]
-    taken = set(given)
-    unique: dict[str, None] = {}
-    for place, name in enumerate(given, 1):
-        stem = candidate = name or f"{noun} {place}"
+    taken, named = {item.name.strip() for item in items}, dict[str, Item]()
+    for place, item in enumerate(items, 1):
+        stem = name = item.name.strip() or f"{noun} {place}"
         repeat = 1
-        while candidate in unique or (candidate != name and candidate in taken):
+        while name in named or (name != item.name.strip() and name in taken):
             repeat += 1
-            candidate = f"{stem} ({repeat})"
-        unique[candidate] = None
-    return list(unique)
+            name = f"{stem} ({repeat})"
+        named[name] = item
+    return named

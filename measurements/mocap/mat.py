@@ -1,6 +1,6 @@
 """QTM's export to MATLAB: one struct, named after the capture."""
 
-import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,67 +9,23 @@ from channel.arrays import Floats
 from channel.errors import InputError
 from measurements.formats.files import PathLike, head
 from measurements.formats.matlab import read_matlab, struct_fields
-from measurements.mocap.capture import (
-    Capture,
-    Event,
-    checked_rate,
-    frame_times,
-    named_bodies,
-    named_markers,
-)
+from measurements.mocap.capture import Capture, Event, Item, capture_of, check_version, checked_rate
 
 _SIGNATURE = {"FrameRate", "Frames"}
-_NEWEST_VERSION = 2
+_CONTENT = {"Trajectories", "RigidBodies", "Timestamp"}
 
 
 def is_mat(path: PathLike) -> bool:
     """Tell whether a MATLAB file holds a capture, as from QTM or saved again in MATLAB."""
-    if head(path, 3) == b"QTM":
-        return True
-    return any(_is_capture(fields) for fields in struct_fields(path).values())
+    return head(path, 3) == b"QTM" or any(
+        _SIGNATURE.issubset(fields) and _CONTENT.intersection(fields)
+        for fields in struct_fields(path).values()
+    )
 
 
 def read_mat(path: PathLike, rate: float | None) -> Capture:
     """Read labelled and then unidentified trajectories, rigid bodies and events."""
-    export = _only_capture(read_matlab(path))
-    frames = int(_number(export["Frames"]) or 0)
-    first_frame = _number(export.get("StartFrame"))
-    first_frame = None if first_frame is None else int(first_frame)
-    rate = checked_rate(rate or _number(export["FrameRate"]))
-
-    names: list[str] = []
-    positions: list[Floats] = [np.empty((0, frames, 3))]
-    for kind in ("Labeled", "Unidentified"):
-        group = _struct(_struct(export, "Trajectories"), kind)
-        if np.size(group.get("Data", ())):
-            positions.append(_per_frame(group, "Data", (4, 3), frames)[..., :3])
-            names += _labels(group.get("Labels"), len(positions[-1]))
-            if np.shape(group.get("Type", ())) == positions[-1].shape[:2]:
-                positions[-1][group["Type"] == 0] = np.nan
-    markers = named_markers(names, np.concatenate(positions))
-
-    bodies = {}
-    if np.size((group := _struct(export, "RigidBodies")).get("Positions", ())):
-        origin = _per_frame(group, "Positions", (3,), frames)
-        matrices = _per_frame(group, "Rotations", (9,), frames)
-        origins = _origins(group.get("CoordinateSystem"), len(origin))
-        bodies = named_bodies(_labels(group.get("Name"), len(origin)), origin, matrices, origins)
-
-    events = tuple(
-        Event(_labels(event.get("Label"), 1)[0], (frame - 1) / rate)
-        for event in _as_list(export.get("Events"))
-        if (frame := _number(event.get("Frame"))) is not None
-    )
-    time = frame_times(first_frame or 1, frames if markers or bodies else 1, rate)
-    return Capture(time, rate, markers, bodies, events, first_frame)
-
-
-def _is_capture(fields: Any) -> bool:
-    names = set(fields)
-    return names >= _SIGNATURE and bool(names & {"Trajectories", "RigidBodies", "Timestamp"})
-
-
-def _only_capture(variables: dict[str, Any]) -> dict[str, Any]:
+    variables = read_matlab(path)
     found = [name for name, v in variables.items() if isinstance(v, dict) and set(v) >= _SIGNATURE]
     if len(found) > 1:
         raise InputError(f"there are several captures ({', '.join(found)}); save one per file")
@@ -78,15 +34,32 @@ def _only_capture(variables: dict[str, Any]) -> dict[str, Any]:
             "this MATLAB file is not a Qualisys export: no struct has Frames and FrameRate; "
             "export the capture from QTM"
         )
-    export: dict[str, Any] = variables[found[0]]
-    version = export.get("FileVersion", "")
-    version = version if isinstance(version, str) else ".".join(f"{n:g}" for n in version.flat)
-    if (major := re.match(r"\d+", version)) and int(major[0]) > _NEWEST_VERSION:
-        raise InputError(
-            f"FileVersion {version} is newer than the version {_NEWEST_VERSION} that radiopipe "
-            "reads; update radiopipe, or export the capture as C3D"
-        )
-    return export
+    export = variables[found[0]]
+    for version in np.ravel(export.get("FileVersion", []))[:1]:  # Text, or a number for each part.
+        check_version("FileVersion", str(version))
+    rate = checked_rate(rate or _number(export["FrameRate"]))
+    start = _number(export.get("StartFrame"))
+    events = [
+        Event(_labels(event.get("Label"), 1)[0], (frame - 1) / rate)
+        for event in _as_list(export.get("Events"))
+        if (frame := _number(event.get("Frame"))) is not None
+    ]
+    return capture_of([*_items(export)], rate, None if start is None else int(start), events)
+
+
+def _items(export: dict[str, Any]) -> Iterator[Item]:
+    frames = int(_number(export["Frames"]) or 0)
+    for kind in ("Labeled", "Unidentified"):
+        if np.size((group := _struct(_struct(export, "Trajectories"), kind)).get("Data", ())):
+            positions = _per_frame(group, "Data", (4, 3), frames)[..., :3]
+            if np.shape(group.get("Type", ())) == positions.shape[:2]:
+                positions[group["Type"] == 0] = np.nan
+            yield from map(Item, _labels(group.get("Labels"), len(positions)), positions)
+    if np.size((group := _struct(export, "RigidBodies")).get("Positions", ())):
+        positions = _per_frame(group, "Positions", (3,), frames)
+        poses = np.dstack([positions, _per_frame(group, "Rotations", (9,), frames)])
+        origins = _origins(group.get("CoordinateSystem"), len(poses))
+        yield from map(Item, _labels(group.get("Name"), len(poses)), poses, origins)
 
 
 def _struct(parent: dict[str, Any], name: str) -> dict[str, Any]:
@@ -126,11 +99,9 @@ def _per_frame(group: dict[str, Any], name: str, sizes: tuple[int, ...], frames:
 def _origins(systems: Any, count: int) -> list[str]:
     """Return what each body's position is measured from. Old exports do not say: the room."""
     origins = []
-    for system in _as_list(systems):
-        reference = system.get("Reference") if isinstance(system, dict) else system
-        origins += [
-            one if isinstance(one, str) else "unknown" for one in _as_list(reference) or [0]
-        ]
-    if len(origins) not in (0, 1, count):
+    for system in _as_list(systems) or [""]:
+        references = _as_list(system.get("Reference") if isinstance(system, dict) else system)
+        origins += [one if isinstance(one, str) else "unknown" for one in references or [None]]
+    if len(origins) not in (1, count):
         raise InputError(f"there are {len(origins)} coordinate systems for {count} bodies")
     return origins * count if len(origins) == 1 else origins
