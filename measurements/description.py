@@ -42,7 +42,9 @@ def _describe(path: PathLike) -> tuple[dict[str, Any], str]:
         return describe_capture(first)
     with naming(first):
         if is_detection_table(first):
-            return _describe_detections(first)
+            table = read_table(first)
+            facts = {"kind": "detections", "rows": len(table.rows), "columns": list(table.header)}
+            return facts, _source_and_link(first, [])
         if not instrument_reader(first) and (found := describe_log(first)):
             return found
         sounding, others = _open(str(path))
@@ -106,7 +108,7 @@ def _spectra(sounding: Sounding) -> Spectra | None:
 
 def _section(path: Path, sounding: Sounding, others: list[str], order: int | None) -> str:
     """Return the keys that the file needs. Those that only the user knows are commented out."""
-    name, lines = source_name(path), []
+    lines = []
     if sounding.variable and (others or sounding.kind not in ("CSV", "NumPy")):
         comment = f"  # or {', '.join(map(quoted, others))}" if others else ""
         lines.append(f"variable = {quoted(sounding.variable)}{comment}")
@@ -131,19 +133,14 @@ def _section(path: Path, sounding: Sounding, others: list[str], order: int | Non
         lines.append("# interval = 0.2  # needed: seconds from one snapshot to the next")
     if sounding.snapshots == 1:
         lines.append('# For a file per snapshot, make `path` a pattern such as "sweep_*.s2p".')
-    section = _source_and_link(name, path, lines, sounding.monostatic, sounding.range is not None)
+    section = _source_and_link(path, lines, sounding.monostatic, sounding.range is not None)
     return section + "offset = 0.0  # metres of cable and hardware\n"
 
 
-def _describe_detections(path: Path) -> tuple[dict[str, Any], str]:
-    table = read_table(path)
-    facts = {"kind": "detections", "rows": len(table.rows), "columns": list(table.header)}
-    return facts, _source_and_link(source_name(path), path, [])
-
-
 def _source_and_link(
-    name: str, path: Path, lines: list[str], radar: bool = False, ranging: bool = False
+    path: Path, lines: list[str], radar: bool = False, ranging: bool = False
 ) -> str:
+    name = source_name(path)
     source = [f"[sources.{name}]", f"path = {quoted(path.name)}", *lines]
     ends = ['from = "TX"  # an anchor, or "device"', 'to = "RX1"']
     if ranging:

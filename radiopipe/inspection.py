@@ -1,6 +1,5 @@
 """What any readable file holds."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from measurements.campaign.settings import Campaign
 from radiopipe import file, metrics
 from radiopipe.calibration import calibration_lines, calibration_notes
 from radiopipe.inputs import Given, Input, load_scenario, recognise
-from radiopipe.phrases import WARNING
+from radiopipe.phrases import doubts
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import subject_of
 from radiopipe.report import diagnose
@@ -28,11 +27,14 @@ def inspect(path: Given) -> dict[str, Any]:
     "detections", "ranges" or "truth", which have `campaign`, the section that would read the file.
     """
     found = recognise(path, "scenario", "campaign", "study", "recording", "other")
-    if found.kind != "other":
-        with naming(found.name):
-            return {"kind": found.kind, **_DESCRIBERS[found.kind](found)}
-    facts, section = measurements.describe(*found.files)
-    return {**facts, "warnings": _doubts(facts.get("notes", ())), "campaign": section}
+    if found.kind == "other":
+        facts, section = measurements.describe(*found.files)
+        return {**facts, "warnings": doubts(facts.get("notes", ())), "campaign": section}
+    if found.kind == "study":
+        return {"kind": "study", "settings": dict(found.table)}
+    describers = {"recording": _recording, "scenario": _scenario, "campaign": _campaign}
+    with naming(found.name):
+        return {"kind": found.kind, **describers[found.kind](found)}
 
 
 def mean_errors(recording: Recording) -> dict[str, float]:
@@ -56,12 +58,8 @@ def true_center_of(recording: Recording) -> Floats:
 
 def warnings_of(recording: Recording) -> list[str]:
     """Return the warnings that the recording's report gives, each as one line."""
-    doubts = _doubts([*recording.notes, *calibration_notes(recording)])
-    return doubts + [" ".join(str(finding).split()) for finding in diagnose(recording)]
-
-
-def _doubts(notes: Iterable[str]) -> list[str]:
-    return [note.removeprefix(WARNING).strip() for note in notes if note.startswith(WARNING)]
+    findings = [" ".join(str(finding).split()) for finding in diagnose(recording)]
+    return doubts([*recording.notes, *calibration_notes(recording)]) + findings
 
 
 def _recording(found: Input) -> dict[str, Any]:
@@ -119,17 +117,5 @@ def _campaign(found: Input) -> dict[str, Any]:
     }
 
 
-def _study(found: Input) -> dict[str, Any]:
-    return {"settings": dict(found.table)}
-
-
 def _scene(scene: Scene) -> dict[str, Any]:
     return {"anchors": list(scene.names), "links": list(scene.link_names)}
-
-
-_DESCRIBERS = {
-    "recording": _recording,
-    "scenario": _scenario,
-    "campaign": _campaign,
-    "study": _study,
-}

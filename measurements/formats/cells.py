@@ -24,8 +24,9 @@ POINT_DECIMAL = re.compile(_NOT_THOUSANDS.format(r"\."))
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "-nan(ind)", "1.#qnan", "-1.#ind"}
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_ACCOUNTED = re.compile(r"^\((\d+\.\d+)\)$|^(\d+\.\d+)-$")  # negative, as spreadsheets may show it
 _COMMENT = re.compile(r'[ \t"]*(?:[%!]|//|#(?!N/A|NV\b|[A-Z/0]+[!?]|#{3,}[,;\t]\s*[-\d#]))')
-_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ")
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\uff0d\uff0e", "--   -.")
 
 
 def is_comment(line: str) -> bool:
@@ -70,7 +71,7 @@ def parse_number(cell: str) -> float | complex | None:
         return math.nan
     if (thousands := _THOUSANDS.fullmatch(cell)) and not GROUPED.fullmatch(cell):
         cell = cell.replace(thousands[1], "")
-    cell = cell.replace(",", ".")
+    cell = _ACCOUNTED.sub(r"-\1\2", cell.replace(",", "."))
     with suppress(ValueError):
         return float(re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", cell))
     if re.search(r"[\d.n] ?[ij]\)?$", cell):

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Literal
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from channel.errors import InputError
 from measurements.formats.cells import SECONDS
 from measurements.formats.notes import note
 
-TimeUnit = Literal["s", "ms", "us", "ns"]
 UNIX_SECONDS = (1e9, 4e9)
 """The stamps of the years 2001 to 2096. In finer units they cannot be taken for one another."""
 

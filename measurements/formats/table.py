@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,6 +73,11 @@ class Table:
         """Return an error that names the file and the line of a row."""
         return InputError(f"{self.source}: line {self.line_numbers[row]}: {problem}")
 
+    def refuse(self, wrong: Booleans, problem: str) -> None:
+        """Raise an error that names the first of the `wrong` rows (R,), if there is one."""
+        if wrong.any():
+            raise self.error(int(wrong.argmax()), problem)
+
     def text(self, column: int) -> list[str]:
         """Return one column's R cells."""
         return [self._cells(row, column + 1)[column] for row in range(len(self.rows))]
@@ -81,26 +86,27 @@ class Table:
         """Return one column's R cells, with "" for a row that is too short."""
         return ["".join(split_cells(row, self.delimiter)[column : column + 1]) for row in self.rows]
 
-    def take(self, kept: Booleans) -> "Table":
+    def labels(self, column: int) -> list[str]:
+        """Return a column's distinct cells."""
+        return sorted(set(self.any_text(column)) - {""}, key=lambda cell: (len(cell), cell))
+
+    def take(self, kept: Booleans) -> Self:
         """Return the rows that are `kept` (R,)."""
         rows, lines = [*compress(self.rows, kept)], [*compress(self.line_numbers, kept)]
         return replace(self, rows=rows, line_numbers=lines)
 
-    def head(self) -> "Table":
+    def head(self) -> Self:
         """Return the first rows, which are enough to tell what the columns hold."""
         return self.take(np.ones(_HEAD_ROWS, bool))
 
-    def without_broken_rows(self, needed: int) -> "Table":
+    def without_broken_rows(self, needed: int) -> Self:
         """Leave out, with a note, a few rows that have too many cells or fewer than `needed`."""
         rows = (split_cells(row, self.delimiter) for row in self.rows)
         broken = np.array([len(cells) < needed or any(cells[self.width :]) for cells in rows])
         if not 0 < broken.sum() <= _BROKEN_SHARE * len(broken):
             return self
-        first = self.line_numbers[int(broken.argmax())]
-        note(
-            self.source,
-            f"{broken.sum()} lines, from line {first} on, are no whole rows, and are left out.",
-        )
+        count, first = broken.sum(), self.line_numbers[int(broken.argmax())]
+        note(self.source, f"{count} lines, from line {first} on, are broken, and are left out.")
         return self.take(~broken)
 
     def numbers(self, columns: Sequence[int] | None = None) -> NDArray[Any]:

@@ -2,8 +2,7 @@
 
 from measurements.logs.positions import PositionLog, PositionSettings, read_positions
 from measurements.logs.proposals import describe_log
-from measurements.logs.reader import Selection, read_log, read_ranges
-from measurements.logs.settings import RangeSettings
+from measurements.logs.reader import RangeSettings, Selection, read_log, read_ranges
 from measurements.logs.steps import RangeSteps
 
 __all__ = [

@@ -10,7 +10,7 @@ from measurements.formats.table import Table
 MAIN_GROUPS = ("range", "distance", "x")
 
 _LONGEST_LINE = 1000  # characters that are searched for a pattern
-_NUMBER = r"-?[\d.]+"
+_NUMBER = r"-?[\d.]+(?:[eE][-+]?\d+)?"
 _VALUES = {
     "time": r"\d[-+\d.:/eETZ]*(?: [\d.]+:[\d.:]+)?",
     "range": r"(?:-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)?",
@@ -21,15 +21,18 @@ _KEYS = {
     "anchor": r"an?|anchor(?:_?id)?|from|to|id|addr(?:ess)?|mac\w*|responder|beacon|node",
     "range": r"[rd]|(?:range|dist(?:ance)?)(?:_?\[?[cm]?m\]?)?",
 }
-_PLACE = ",".join(f"(?P<{axis}>{_NUMBER})" for axis in "xyz")
+_PLACE = [f"(?P<{axis}>{_NUMBER})" for axis in "xyz"]
+_LEC = (r"AN\d+", r"(?P<anchor>\w+)", *_PLACE, f"(?P<range>{_NUMBER})")
+_LABEL = r'\b(?P<anchor>(?:AN?|[Aa]nchor[ _]?|[dr])\d+|[\dA-F]{4})"?\s*[:=]\s*"?'
 _READINGS = (
-    rf"(?P<anchor>\w+)\[{_PLACE}\]=(?P<range>{_NUMBER})",  # `les` of the DWM1001's shell
-    rf"AN\d+,(?P<anchor>\w+),{_PLACE},(?P<range>{_NUMBER})",  # its `lec`
-    rf'\b(?P<anchor>(?:AN?|[Aa]nchor[ _]?|[dr])\d+|[\dA-F]{{4}})"?\s*[:=]\s*"?(?P<range>{_NUMBER})',
+    rf"(?P<anchor>\w+)\[{','.join(_PLACE)}\]=(?P<range>{_NUMBER})",  # `les` of the DWM1001's shell
+    *(mark.join(_LEC) for mark in (",", ", ", ";", r"\t", '","')),  # its `lec`, however saved
+    rf'{_LABEL}(?P<range>\d+,\d+\b(?!"?\s*[:=])|{_NUMBER})',  # as A1=2.90 or A1=2,90
     r"(?P<range>[^\[\],;\s]+)(?=[^\[]*\])",  # a list in brackets
 )
 _CLOCK = r".*?(?P<time>(?:\d+[-/.]\w+[-/.]\d+[T ])?\d+:\d\d:\d\d(?:[.,]\d+)?)"
-_LEADING_NUMBER = r'\W*(?P<time>\d+(?:\.\d+|,\d+(?=[";]))?)[]",;:\s]'
+_BARE_TIME = r'[^\w,;\t]*(?P<time>\d+(?:\.\d+|,\d+(?=[";]))?)(?:[]",;:\s]|$)'
+_CELL = r'(?:"[^"]*"|\[[^]]*\]|[^"[,;\t])*[,;\t]'
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 
@@ -43,7 +46,8 @@ def match_lines(source: str, text: str, pattern: str, decimal: str | None = None
     header = list(expression.groupindex)
     main = next(name for name in MAIN_GROUPS if name in header)
     shared, rows, lines = dict[str, str](), list[dict[str, str]](), list[int]()
-    for number, line in enumerate(_COLOUR_CODE.sub("", text).split("\n"), 1):
+    text = _COLOUR_CODE.sub("", text).replace("\N{FULLWIDTH FULL STOP}", ".")
+    for number, line in enumerate(text.split("\n"), 1):
         readings = []
         for match in expression.finditer(line):
             groups = {name: cell for name, cell in match.groupdict().items() if cell is not None}
@@ -74,22 +78,21 @@ def likely_patterns(text: str) -> Iterator[str]:
         found = re.findall(rf"(?i)\b(?:{keys})[\"']? ?[:=] *[\"']?(?=[-\w])", text)
         if found:
             key = re.escape(mode(found)).replace("\\ ", " ").replace("'", ".").rstrip()
-            keyed[name] = rf"\b{key} *(?P<{name}>" + _VALUES.get(name, r"\w+") + ")"
+            keyed[name] = rf"\b(?i:{key})\s*(?P<{name}>" + _VALUES.get(name, r"\w+") + ")"
     readings = list(_READINGS)
     if "range" in keyed and "anchor" in keyed:
         pair = sorted((keyed["anchor"], keyed["range"]), key=lambda one: _start(one, text))
         readings.insert(0, "[^{}]*?".join(pair))
-    times = [f".*?{keyed['time']}"] if "time" in keyed else []
-    # A bare number is the time if it comes first, or where a header has it.
-    header = re.match(r"(?i)(\D*)time", text)
-    before = len(re.findall("[,;\t]", header[1])) if header else 0
-    number = rf"(?:[^,;\t]*[,;\t]){{{before}}}" * (before > 0) + _LEADING_NUMBER
-    time = next((one for one in [*times, _CLOCK, number] if common(f"^{one}")), None)
-    # Looking ahead finds these two wherever on its line they stand.
-    shared = [time] * bool(time) + [f".*?{keyed[name]}" for name in ("tag",) if name in keyed]
-    start = f"^{''.join(f'(?={one})' for one in shared)}|" if shared else ""
     for reading in filter(common, readings):
-        yield start + reading
+        # A bare number is the time if it comes first, or where a header above the readings has it.
+        above = lines[: next(k for k, line in enumerate(lines) if re.search(reading, line))]
+        headers = re.findall(r"(?im)^([^\d\n]*)time", "\n".join(above))
+        before = len(re.findall("[,;\t]", "".join(headers[-1:])))
+        times = [f".*?{keyed['time']}"] if "time" in keyed else []
+        times = [one for one in [*times, _CLOCK, _CELL * before + _BARE_TIME] if common(f"^{one}")]
+        # Looking ahead finds these two wherever on its line they stand.
+        shared = times[:1] + ([f".*?{keyed['tag']}"] if "tag" in keyed else [])
+        yield f"^{''.join(f'(?={one})' for one in shared)}|{reading}" if shared else reading
 
 
 def _start(pattern: str, text: str) -> int:

@@ -1,29 +1,18 @@
 """A table of times and true positions, from any motion capture or satellite receiver."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from channel.arrays import Floats, Integers
+from channel.arrays import Floats
 from channel.errors import InputError, naming
-from measurements.formats.clocks import UNIX_SECONDS, check_pace
-from measurements.formats.columns import (
-    LENGTHS,
-    Column,
-    LengthUnit,
-    locate,
-    numbers,
-    refuse,
-    scale,
-    title,
-    titled,
-)
+from measurements.formats.clocks import UNIX_SECONDS
+from measurements.formats.columns import LENGTHS, Column, locate
 from measurements.formats.notes import note
-from measurements.formats.table import Table
-from measurements.logs.settings import LogSettings, check_order, read_times, time_columns
-from measurements.logs.tags import check_one_tag
+from measurements.logs.log import LengthUnit, Log, LogSettings
 from measurements.mocap.capture import Capture
 
 POSITION = "position"
@@ -34,7 +23,7 @@ _FASTEST = 30.0  # m/s; more is a walk in millimetres
 
 
 class PositionSettings(LogSettings):
-    """The columns of a table of positions. docs/ranges.md explains each key."""
+    """The columns of a table of positions. docs/truth.md explains each key."""
 
     position: Annotated[tuple[Column, ...], Field(min_length=2, max_length=3)] | None = None
     position_unit: LengthUnit | None = None
@@ -67,88 +56,69 @@ class PositionLog(NamedTuple):
 
 def read_positions(path: Path, settings: PositionSettings) -> PositionLog:
     """Read the point of `settings.position`, or else each whose columns are titled NAME_x, ..."""
-    table = settings.table(path)
+    log, unit = settings.table(path), settings.position_unit
     with naming(path):
-        points = point_columns(table)
-        if settings.position:
-            points = {POSITION: [locate(table, column) for column in settings.position]}
-        if not points:
+        stated = [locate(log, column) for column in settings.position or ()]
+        if not (columns := {POSITION: stated} if stated else point_columns(log)):
             raise InputError("name the columns of x, y and, optionally, z as `position`")
-        for columns in points.values():
-            if columns[2:] and np.isnan(numbers(table, columns[2])).all():
-                columns.pop()
-        time, unitless = read_times(table, settings)
-        if unitless:
-            check_pace(path, unitless, time)
+        points = {name: _metres(log, axes, unit) for name, axes in columns.items()}
+        time, unitless = log.times(log.clock)
         first = next(iter(points.values()))
-        used = {
-            *time_columns(table, settings),
-            *(k for columns in points.values() for k in columns),
-        }
-        check_one_tag(
-            table,
-            settings,
-            used,
-            numbers(table, first[0]) * scale(table, first[0], LENGTHS, settings.position_unit),
-        )
-        check_order(table, time, np.ones(len(time), bool))
-        rows = np.unique(time, return_index=True)[1]
-        if repeats := len(time) - len(rows):
-            note(path, f"{repeats} of {len(time)} rows repeat a time, and are left out.")
+        log.check_series(time, unitless, first[:, 0], {*chain(log.clock, *columns.values())})
+        time, rows = np.unique(time, return_index=True)
+        if repeats := len(log.rows) - len(rows):
+            note(path, f"{repeats} of {len(log.rows)} rows repeat a time, and are left out.")
         if len(rows) < 2:
             raise InputError("a table of true positions needs at least two times")
-        epoch = float(time[rows[0]]) if time[rows[0]] > UNIX_SECONDS[0] else 0.0
-        time, arm = time[rows] - epoch, _arm(table, settings)[rows]
-        markers = {}
-        for name, columns in points.items():
-            markers[name] = _positions(table, columns, settings, rows, time) + arm
+        markers, arm = {}, _arm(log, settings)
+        for name, point in points.items():
+            if not (unit or log.unit(columns[name][0])):
+                _check_speed(time, point[rows])
+            markers[name] = (np.pad(point, [(0, 0), (0, 3 - point.shape[1])]) + arm)[rows]
             markers[name][np.isnan(markers[name]).any(axis=1)] = np.nan
-        capture = Capture(time, float(1 / np.median(np.diff(time))), markers)
-        return PositionLog(capture, epoch, all(len(columns) == 2 for columns in points.values()))
+        epoch = float(time[0]) if time[0] > UNIX_SECONDS[0] else 0.0
+        capture = Capture(time - epoch, float(1 / np.median(np.diff(time))), markers)
+        return PositionLog(capture, epoch, all(point.shape[1] == 2 for point in points.values()))
 
 
-def point_columns(table: Table) -> dict[str, list[int]]:
+def point_columns(log: Log) -> dict[str, list[int]]:
     """Return the columns of x, y and perhaps z of each point that the titles name."""
     points = {}
-    for index in range(len(table.header)):
-        name = title(table, index)[0]
-        if name in ("x", "tx", "px") or name.endswith((" x", ".x")):
-            y, z, w = (titled(table, name[:-1] + axis) for axis in "yzw")
-            if y is not None and w is None:
-                points[name[:-2] or POSITION] = [index, y] if z is None else [index, y, z]
+    for x in log.titled(r"(^[tp]?|[ .])x$"):
+        stem = log.names[x][:-1]
+        y, z, w = (log.find(stem + axis) for axis in "yzw")
+        if y is not None and w is None:
+            points[stem[:-1] or POSITION] = [x, y] if z is None else [x, y, z]
     return points
 
 
-def _positions(
-    table: Table, columns: list[int], settings: PositionSettings, rows: Integers, time: Floats
-) -> Floats:
-    """Return a point (N, 3), in metres, at the `rows` (N,) that have `time`."""
-    position = np.zeros((len(rows), 3))
-    for axis, column in enumerate(columns):
-        metres = scale(table, column, LENGTHS, settings.position_unit)
-        position[:, axis] = numbers(table, column)[rows] * metres
-    speed = np.linalg.norm(np.diff(position, axis=0), axis=1) / np.diff(time)
-    bare = not (settings.position_unit or title(table, columns[0])[1])
-    if bare and np.mean(speed > _FASTEST) > 0.25:
+def _metres(log: Log, columns: list[int], unit: str | None) -> Floats:
+    """Return a point (R, 3), or (R, 2) if it has no heights."""
+    point = np.column_stack([log.values(k) * log.scale(k, LENGTHS, unit) for k in columns])
+    return point[:, :2] if np.isnan(point[:, 2:]).all() else point
+
+
+def _check_speed(time: Floats, point: Floats) -> None:
+    speed = np.linalg.norm(np.diff(point, axis=0), axis=1) / np.diff(time)
+    if np.mean(speed > _FASTEST) > 0.25:
         raise InputError(
             f"the positions would change by more than {_FASTEST:g} m/s; give `position_unit` as "
             '"m", "cm" or "mm"'
         )
-    return position
 
 
-def _arm(table: Table, settings: PositionSettings) -> Floats:
-    """Return the lever arm in the table's frame at each row (R, 3), NaN without an attitude."""
-    arm = np.broadcast_to(settings.lever_arm or (0.0, 0.0, 0.0), (len(table.rows), 3))
+def _arm(log: Log, settings: PositionSettings) -> Floats:
+    """Return the lever arm (3,), or turned at each row (R, 3), where it is NaN in a gap."""
+    arm = np.array(settings.lever_arm or (0.0, 0.0, 0.0))
     if settings.quaternion is None or settings.lever_arm is None:
         return arm
-    columns = [locate(table, column) for column in settings.quaternion]
-    if title(table, columns[3])[0].endswith("w"):
+    columns = [locate(log, column) for column in settings.quaternion]
+    if log.names[columns[3]].endswith("w"):
         raise InputError("`quaternion` lists the columns of w, x, y and z: put that of w first")
-    quaternion = np.column_stack([numbers(table, column) for column in columns])
+    quaternion = np.column_stack([log.values(column) for column in columns])
     length = np.linalg.norm(quaternion, axis=1, keepdims=True)
     length[length == 0] = np.nan  # As a body that was lost is written.
     wrong = np.abs(length[:, 0] - 1) > _UNIT_TOLERANCE
-    refuse(table, wrong, "the quaternion's length is not 1; check the columns of `quaternion`")
+    log.refuse(wrong, "the quaternion's length is not 1; check the columns of `quaternion`")
     w, axis = np.hsplit(quaternion / length, [1])
     return np.asarray(arm + 2 * np.cross(axis, np.cross(axis, arm) + w * arm))

@@ -14,6 +14,8 @@ SAME_TIME = 1e-6
 """s, within which two times differ only by rounding."""
 
 _DEFAULT_THRESHOLD = 2.0
+_MOST_CODES = 9
+_LOWEST_RANGE = -0.5  # m, that a radio may report next to an anchor
 
 
 class Rows(NamedTuple):
@@ -94,6 +96,12 @@ class Rows(NamedTuple):
         return steps, Detections(
             count, kept.distance, kept.amplitude, threshold, max_distance, rms_bandwidth
         )
+
+
+def look_like_differences(ranges: Floats) -> bool:
+    """Tell whether many readings are negative, and are not just a radio's codes for a failure."""
+    negative = ranges[ranges < _LOWEST_RANGE]
+    return 5 * len(negative) > np.isfinite(ranges).sum() and len(np.unique(negative)) > _MOST_CODES
 
 
 def check_reach(far: int, total: int, max_distance: float) -> None:

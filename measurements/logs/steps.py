@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,7 +12,7 @@ from channel.detections import Detections
 from channel.errors import InputError
 from channel.pulse import Pulse
 from channel.scene import Scene
-from measurements.logs.rows import Rows, check_reach, window_notes
+from measurements.logs.rows import Rows, check_reach, look_like_differences, window_notes
 
 _RANGING_BANDWIDTH = 499.2e6  # Hz, of an IEEE 802.15.4 channel
 _LEAST_REACH = 30.0  # m
@@ -20,6 +20,7 @@ _RADIO_REACH = 200.0  # m; readings that are mostly longer are in another unit
 _IN_A_ROW, _MARGIN = 9, 1.25  # So many readings show that the device is far, and not a glitch.
 _LONG_GAP, _LONG_GAP_IN_STEPS = 2.0, 10  # s, and usual steps
 _FIXING_LINKS = 3
+_JUDGED = 1000  # readings that are enough to tell ranges from differences
 
 # A radio at rest scatters by this much, in m, and a run of repeats this unlikely is no chance.
 _RESTING_SCATTER, _CHANCE = 0.01, 1e-6
@@ -61,7 +62,8 @@ class RangeSteps:
         self._free = scene.active & (scene.device_clock == "free")
         self._frozen = FrozenReadings(len(scene.links))
         self._counts, self._held = Counter[str](), Counter[int]()
-        self._latest: Floats = np.empty(0)
+        self._first: Floats = np.empty(0)  # readings
+        self._latest: Floats = np.empty(0)  # distances
         self._remarks: list[str] = []
 
     def __call__(self, time: Floats, ranges: Floats, amplitude: Floats | None = None) -> Detections:
@@ -78,7 +80,8 @@ class RangeSteps:
         distance[:, self._free] -= np.fmin.reduce(rounds, axis=1, keepdims=True, initial=np.inf)
         self._held.update(np.nonzero(held)[1].tolist())
         self._counts.update(all=known.sum(), short=short.sum(), far=far.sum())
-        self._counts.update(negative=len(np.unique(ranges[short])))
+        if len(self._first) < _JUDGED:
+            self._first = np.concatenate([self._first, ranges[known & ~self._free]])
         self._remarks = _gap_notes(time) or self._remarks
         rows, links = Rows.of_steps(distance, amplitude), len(self._free)
         found = rows.detections(links, self._threshold, self._reach, self._rms_bandwidth)[1]
@@ -103,7 +106,7 @@ class RangeSteps:
 
     def check(self) -> None:
         """Refuse the readings so far, if they can hardly be ranges in metres."""
-        if self._counts["negative"] > max(self._counts["all"] / 5, _IN_A_ROW):
+        if look_like_differences(self._first):
             raise InputError(
                 "many ranges are negative, as range differences are; if that is what they are, "
                 'set scene.device_clock = "free"'
@@ -117,10 +120,8 @@ class RangeSteps:
         notes = window_notes("ranges", counts["all"], counts["short"], counts["far"], self._reach)
         if self._held:
             names = [self._scene.names[self._scene.links[link, 1]] for link in sorted(self._held)]
-            left = len(self._free) - self._frozen.most_at_once
-            few = f" At times that leaves {left} of {len(self._free)} links." * (
-                left < _FIXING_LINKS
-            )
+            left = (links := len(self._free)) - self._frozen.most_at_once
+            few = f" At times that leaves {left} of {links} links." if left < _FIXING_LINKS else ""
             notes.append(
                 f"{'Warning: ' * bool(few)}{self._held.total()} ranges to {', '.join(names)} only "
                 f"repeat the one before, as from a radio that froze, and were dropped.{few}"
@@ -130,16 +131,24 @@ class RangeSteps:
 
 def _gap_notes(time: Floats) -> list[str]:
     steps = np.diff(time)
-    if not steps.size:
-        return []
     # Rounds may be far apart, with only milliseconds between their readings.
-    usual = float(np.quantile(steps, 0.95, method="lower"))
-    gaps = np.flatnonzero(steps > max(_LONG_GAP, _LONG_GAP_IN_STEPS * usual))
-    if not gaps.size:
+    usual = np.quantile(steps, 0.95, method="lower") if steps.size else 0.0
+    if not (gaps := np.sum(steps > max(_LONG_GAP, _LONG_GAP_IN_STEPS * usual))):
         return []
     start, length = time[steps.argmax()] - time[0], steps.max()
-    more = f", and in {len(gaps) - 1} shorter gaps" * (len(gaps) > 1)
+    more = f", and in {gaps - 1} shorter gaps" if gaps > 1 else ""
     return [f"Nothing was measured for {length:.0f} s, from {start:.1f} s on{more}."]
+
+
+@dataclass
+class _Run:
+    """A link's repeats of one reading, after another `before` it."""
+
+    value: float = math.nan
+    before: float = math.nan
+    repeats: int = 0
+    next_look: float = _LEAST_REPEATS
+    stuck: bool = False
 
 
 class FrozenReadings:
@@ -150,39 +159,29 @@ class FrozenReadings:
     """
 
     def __init__(self, links: int) -> None:
-        self.most_at_once = 0
-        self._stuck: set[int] = set()
-        self._last = [(math.nan, math.nan)] * links  # the last two readings that differ
-        self._repeats, self._next_look = [0] * links, [float(_LEAST_REPEATS)] * links
+        self.most_at_once, self._runs = 0, [_Run() for _ in range(links)]
         # Of the latest changes on any link: the reading, its second difference, the run before.
         self._changes: deque[tuple[float, float, int]] = deque(maxlen=_REMEMBERED)
 
     def __call__(self, ranges: Floats) -> Booleans:
         """Mark the frozen among the next `ranges` (T, L), back to the first repeat among them."""
         frozen, known = np.zeros(ranges.shape, bool), ~np.isnan(ranges)
-        runs: list[list[int]] = [[] for _ in self._last]
-        for (step, link), value in zip(
-            np.argwhere(known).tolist(), ranges[known].tolist(), strict=True
-        ):
-            last, before = self._last[link]
-            if value != last:
-                if link not in self._stuck and not math.isnan(before):
-                    bend = abs(value - 2 * last + before)
-                    self._changes.append((value, bend, self._repeats[link] + 1))
-                self._stuck.discard(link)
-                self._last[link], runs[link] = (value, last), []
-                self._repeats[link], self._next_look[link] = 0, _LEAST_REPEATS
+        unmarked = [0] * len(self._runs)  # each link's first step of those that may be frozen
+        for step, link in np.argwhere(known).tolist():
+            if (value := ranges.item(step, link)) != (run := self._runs[link]).value:
+                if not run.stuck and not math.isnan(run.before):
+                    bend = abs(value - 2 * run.value + run.before)
+                    self._changes.append((value, bend, run.repeats + 1))
+                self._runs[link], unmarked[link] = _Run(value, run.value), step + 1
                 continue
-            runs[link].append(step)
-            self._repeats[link] = repeats = self._repeats[link] + 1
-            if link not in self._stuck and repeats >= self._next_look[link]:
-                self._next_look[link] = min(longest := self._longest_run(), 2 * repeats)
-                if repeats >= longest:
-                    self._stuck.add(link)
-                    self.most_at_once = max(self.most_at_once, len(self._stuck))
-            if link in self._stuck:
-                frozen[runs[link], link], runs[link] = True, []
-        return frozen
+            run.repeats += 1
+            if not run.stuck and run.repeats >= run.next_look:
+                longest = self._longest_run()
+                run.next_look, run.stuck = min(longest, 2 * run.repeats), run.repeats >= longest
+                self.most_at_once = max(self.most_at_once, sum(one.stuck for one in self._runs))
+            if run.stuck:
+                frozen[unmarked[link] : step + 1, link], unmarked[link] = True, step + 1
+        return frozen & known
 
     def _longest_run(self) -> float:
         """Return how often a working radio might repeat a reading."""

@@ -61,7 +61,25 @@ LOGS = {
         )
     ),
     "labels": per_round(lambda t, row: f"{t:.1f} " + " ".join(f"{n}:{r}" for n, r in row.items())),
+    "labels with decimal commas": per_round(
+        lambda t, row: f"{t:.1f} " + " ".join(f"{n}={r}".replace(".", ",") for n, r in row.items())
+    ),
+    "labels with exponents": per_round(
+        lambda t, row: f"{t:.1f} " + ",".join(f"{n}:{1e3 * r:.0f}e-3" for n, r in row.items())
+    ),
+    "lec from a spreadsheet": per_round(
+        lambda _, row: "".join(f"AN0,{n},{PLACES[n]},{r}," for n, r in row.items()).replace(
+            ",", ";"
+        )
+    ),
+    "keys in two spellings": per_range(
+        lambda t, n, r: f"t={t:.1f} " + (f"id={n} range={r}" if t else f"ID=\u00a0{n} RANGE={r}")
+    ),
     "a list in a cell": per_round(lambda t, row: f'7,{t:.1f},"[{listed(row)}, 0.0]"', "n,time,d"),
+    "a list under a title": per_round(
+        lambda t, row: f'{t:.1f},"[{listed(row)}]"', "Walk 3, second try,\ntime,d"
+    ),
+    "a list before its time": per_round(lambda t, row: f'"[{listed(row)}]",{t:.1f}', "d,time"),
     "no header, hex and mm": per_range(lambda t, n, r: f"{1e3 * t:.0f},{n},-80,{1e3 * r:.0f}"),
     "beside the true range": per_range(
         lambda t, n, r: f"{t:.1f},1,{n},{r},{r + 0.1:.3f}", "time_s,from_id,to_id,range,gt_range"
@@ -94,6 +112,20 @@ def test_a_failed_reading_does_not_take_its_neighbours_range(tmp_path):
     draft, imported = load_draft(tmp_path, lines)
     ((step, link),) = np.argwhere(~imported.available)
     assert (step, draft["links"][link]["to"]) == (3, NAMES[0])
+
+
+def test_a_range_does_not_stand_in_for_a_missing_time(tmp_path):
+    header, first, *rest = LOGS["a list under a title"]
+    with pytest.raises(InputError, match="line 3: the time is missing"):
+        load_draft(tmp_path, [header, first.removeprefix("0.0"), *rest])
+
+
+def test_a_draft_of_differences_says_what_they_are_and_how_to_turn_them(tmp_path):
+    lines = per_range(lambda t, n, r: f"{t:.1f},{n},{r - 5:.3f}", "time,anchor,tdoa")
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    facts, section = describe(tmp_path / "a.csv")
+    assert facts["kind"] == "ranges"
+    assert "range differences (TDoA)" in section and "# sign = -1" in section
 
 
 def test_columns_that_may_be_anything_get_no_draft_of_ranges(tmp_path):
