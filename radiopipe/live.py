@@ -166,6 +166,11 @@ class Live:
         self._count += 1
         return self.latest.estimate
 
+    def skip(self, time: float, h: Any) -> None:
+        """Count a step that is not to be tracked. A reference's `snapshots` may lie in it."""
+        self._conditioned(time, h, np.zeros(len(self.scene.links), bool), {})
+        self._count += 1
+
     def _conditioned(
         self, time: float, h: Any, wanted: Booleans, packet: Mapping[str, ArrayLike]
     ) -> Signals | Detections | None:

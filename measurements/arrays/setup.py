@@ -190,12 +190,15 @@ def _scene(keywords: Mapping[str, Any]) -> Scene:
     anchors, links, names = keywords["anchors"], keywords["links"], keywords.get("names", ())
     if isinstance(anchors, Mapping):
         names, anchors = tuple(anchors), [*anchors.values()]
-    if names and isinstance(links, list | tuple):
+    if np.size(names) and isinstance(links, list | tuple):
         index = {name: place for place, name in enumerate(names)} | {DEVICE_NAME: DEVICE}
         links = [
             [index.get(end, end) for end in ends] if np.iterable(ends) else ends for ends in links
         ]
-    return Scene(anchors, links, names=names)
+    scene = Scene(anchors, links, names=names)
+    if len(set(scene.names)) < len(scene.names):
+        raise InputError("names holds one twice; give each anchor its own")
+    return scene
 
 
 def _is_array(value: object) -> bool:

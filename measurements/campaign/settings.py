@@ -35,7 +35,7 @@ _ROUNDING = 1e-9  # s
 _USUAL_ANCHOR_DEVIATION = 0.02
 _USUAL_OFFSET_DEVIATION, _RANGING_OFFSET_DEVIATION = 0.03, 0.15
 
-_OF_RANGES = {"anchor", "reference", "distance", "time_format", "pattern"}
+_OF_RANGES = {"anchor", "reference", "distance", "sign", "time_format", "pattern"}
 
 Background = Literal["median", "running", "none"]
 
@@ -59,11 +59,6 @@ class SceneSettings(RoomSettings):
     walls: tuple[Point, ...] | None = None
     inner_walls: tuple[tuple[Point, Point], ...] | None = None
 
-    @field_validator("walls")
-    @classmethod
-    def _as_corners(cls, walls: object) -> object:
-        return walls and tuple(map(tuple, FloorPlan.of(walls).corners.tolist()))
-
     @field_validator("inner_walls", mode="before")
     @classmethod
     def _only_their_ends(cls, walls: Any) -> Any:
@@ -71,14 +66,15 @@ class SceneSettings(RoomSettings):
         listed = isinstance(walls, list | tuple)
         return [w.get("ends") if isinstance(w, dict) else w for w in walls] if listed else walls
 
-    @field_validator("inner_walls")
+    @field_validator("walls", "inner_walls")
     @classmethod
-    def _within_the_walls(cls, inner_walls: object, info: ValidationInfo) -> object:
-        if inner_walls and "walls" in info.data:
-            if not info.data["walls"]:
-                raise ValueError("they stand within `walls`; give those too")
-            FloorPlan.of(info.data["walls"], inner_walls)
-        return inner_walls or None
+    def _check_plan(cls, value: object, info: ValidationInfo) -> object:
+        plan = info.data | {str(info.field_name): value}
+        if plan.get("walls"):
+            FloorPlan.of(plan["walls"], plan.get("inner_walls"))
+        elif value and "walls" in plan:
+            raise ValueError("they stand within `walls`; give those too")
+        return value or None
 
 
 class Source(RangeSettings, SourceSettings):

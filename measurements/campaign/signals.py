@@ -11,7 +11,7 @@ from channel.errors import naming
 from measurements.campaign.alignment import aligned, open_links
 from measurements.campaign.conversion import Converted, Layout
 from measurements.campaign.feeds import Sources
-from measurements.campaign.steps import common_steps, on_one_clock
+from measurements.campaign.steps import check_clock, common_steps, on_one_clock
 from measurements.formats.files import check_size
 from measurements.processing.stretches import find_stretches
 
@@ -93,9 +93,8 @@ class Stream:
 
 def _times(sources: Sources) -> dict[str, Floats]:
     """Return the times of each source's snapshots, on one clock."""
-    used, times, starts = sources.campaign.used, {}, {}
-    several = len({sources.sounding(name).files for name in used}) > 1
-    for name, source in used.items():
+    times, starts = {}, {}
+    for name, source in sources.campaign.used.items():
         sounding = sources.sounding(name)
         with naming(f"sources.{name}"), naming(sounding.files[0]):
             if sounding.time is None and sounding.snapshots > 1:
@@ -109,9 +108,5 @@ def _times(sources: Sources) -> dict[str, Floats]:
                 cure = "put the snapshots in order, or give `interval`"
                 raise InputError(f"{error}; {cure}") from error
         starts[name] = (source.start or 0.0) if sounding.time is None else source.start
-        if starts[name] is None and several and sounding.private_clock:
-            raise InputError(
-                f"sources.{name}: its times are a chip's own counter, which no other source "
-                "shares; give each source its `start_time`, such as 0 if they began together"
-            )
+        check_clock(sources.campaign, name, sounding)
     return on_one_clock(times, starts)

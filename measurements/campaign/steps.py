@@ -1,13 +1,26 @@
 """One sequence of steps for sources that tick out of step."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
 from channel.arrays import Floats, Integers
 from channel.errors import InputError
+from measurements.campaign.settings import Campaign
+from measurements.sounders import Sounding
 
 MISSING = -1
+
+
+def check_clock(campaign: Campaign, name: str, sounding: Sounding) -> None:
+    """Refuse a source whose times cannot be related to those in the other sources' files."""
+    several = len({tuple(map(Path, source.path)) for source in campaign.used.values()}) > 1
+    if several and sounding.private_clock and campaign.sources[name].start is None:
+        raise InputError(
+            f"sources.{name}: its times are a chip's own counter, which no other source shares; "
+            "give each source its `start_time`, such as 0 if they began together"
+        )
 
 
 def on_one_clock(

@@ -1,12 +1,14 @@
 """A campaign's steps, while its sources are still being written."""
 
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from fnmatch import fnmatchcase
 from functools import reduce
+from operator import or_
 from pathlib import Path
 from shutil import rmtree
-from tempfile import mkdtemp
 from typing import Any
 
 import numpy as np
@@ -15,14 +17,15 @@ from channel import InputError, Scene
 from channel.arrays import Booleans
 from measurements.campaign.settings import Campaign
 from measurements.campaign.steps import on_one_clock
+from measurements.sounders.series import expand
 from radiopipe.following.feeds import PATIENCE, Feed
 from radiopipe.following.readers import Reader
-from radiopipe.following.tails import STANDARD_INPUT, Arrivals, Tail
+from radiopipe.following.tails import STANDARD_INPUT, Tail
 
 _SAME_TIME = 1e-9  # s
 _USUAL_PACE = 0.1  # s, until a source has shown its own
 _ONE_STEP = 0.6  # of the pace: snapshots of several sources that are this close form one step
-
+_LISTING_SHARE = 0.1  # of the time, at most, goes into listing a folder
 
 Step = tuple[float, Any, Booleans | None]
 """The arguments of `Live.step`."""
@@ -31,20 +34,22 @@ Step = tuple[float, Any, Booleans | None]
 class _Source:
     """The open files of one source: a sounder's current one, or a log for each link at most."""
 
-    def __init__(
-        self, reader: Reader, folder: Path, scratch: Path, say: Callable[[str], None]
-    ) -> None:
+    def __init__(self, reader: Reader, scratch: Path, say: Callable[[str], None]) -> None:
         self.reader, self._scratch, self._say = reader, scratch, say
-        self.feeds: dict[Feed, Path] = {}
-        self.waiting: deque[Path] = deque()
+        self.piped = reader.settings.path == (str(STANDARD_INPUT),)
+        self.feeds: list[Feed] = []
         self.shift, self.pace = 0.0, _USUAL_PACE
-        self._arrivals, self._next_start = Arrivals(folder, reader.settings.path), 0.0
+        self._waiting = deque([STANDARD_INPUT] if self.piped else [])
+        self._known: dict[str, None] = {}  # in their order
+        self._next_listing = self._next_start = 0.0
 
     def poll(self, finished: bool, closing: bool) -> None:
         """Read on in each file whose steps have all been taken, and pass on to later files."""
-        if not self.waiting and not (finished and self.reader.first):
+        finished &= not self.piped
+        if not (self._waiting or self.piped or (finished and self.reader.first)):
             try:
-                self.waiting += self._arrivals.new()
+                self._waiting += (path for path in self._listed() if str(path) not in self._known)
+                self._known |= dict.fromkeys(map(str, self._waiting))
             except InputError as error:
                 if not (self.feeds or self.reader.first):
                     if finished or closing:
@@ -52,28 +57,40 @@ class _Source:
                     self._say(f"Waiting, since {error}.")
         most = len(self.reader.links) if self.reader.kind == "ranges" else 1
         while True:
-            while self.waiting and len(self.feeds) < most:
-                self._open(self.waiting.popleft())
+            while self._waiting and len(self.feeds) < most:
+                tail = Tail(self._waiting.popleft(), self._scratch)
+                self.feeds.append(Feed(tail, self.reader, self._next_start, self._say))
             for place, feed in enumerate(self.feeds):
                 if not (feed.queue or feed.done):
-                    feed.poll(finished or place < len(self.waiting), closing or finished)
+                    feed.poll(finished or place < len(self._waiting), closing or finished)
                     self.pace = feed.pace or self.pace
             if not (spent := [feed for feed in self.feeds if feed.done and not feed.queue]):
                 return
             for feed in spent:
                 self._close(feed)
 
-    def _open(self, path: Path) -> None:
-        scratch = Path(mkdtemp(dir=self._scratch))
-        feed = Feed(Tail(path, scratch), self.reader, self._say)
-        feed.shift, self.feeds[feed] = self._next_start, scratch
+    def _listed(self) -> list[Path]:
+        """Return the file with the next number, which is quick to find; or now and then all."""
+        patterns, start = self.reader.settings.path, time.monotonic()
+        if self._known:
+            last = Path(next(reversed(self._known)))
+            stem = re.sub(r"\d+(?=\D*$)", lambda n: str(int(n[0]) + 1).zfill(len(n[0])), last.stem)
+            path = last.with_stem(stem)
+            wanted = fnmatchcase(path.name, Path(patterns[-1]).name)
+            if wanted and str(path) not in self._known and path.is_file():
+                return [path]
+            if start < self._next_listing:
+                return []
+        paths = expand(self.reader.folder, patterns)
+        self._next_listing = start + (time.monotonic() - start) / _LISTING_SHARE
+        return paths
 
     def _close(self, feed: Feed) -> None:
         if interval := self.reader.settings.interval:  # A file without steps counts as a lost one.
             self._next_start = max(feed.last, feed.shift) + interval
-        scratch = self.feeds.pop(feed)
-        if not (self.reader.first and self.reader.first.parent == scratch):
-            rmtree(scratch)
+        self.feeds.remove(feed)
+        if not (self.reader.first and self.reader.first.parent == feed.tail.folder):
+            rmtree(feed.tail.folder)
 
 
 class Follower:
@@ -97,37 +114,33 @@ class Follower:
         say: Callable[[str], None],
         finished: bool,
     ) -> None:
-        names = campaign.used
-        piped = [name for name, each in names.items() if each.path == (str(STANDARD_INPUT),)]
-        if len(piped) > 1:
-            raise InputError("only one source can be standard input; give its links that one")
-        if len({each.kind == "ranges" for each in names.values()}) > 1:
-            raise InputError('ranges cannot be mixed with other sources; check `kind = "ranges"`')
         self._sources = {
-            name: _Source(Reader(campaign, name, folder, scene), folder, scratch, say)
-            for name in names
+            name: _Source(Reader(campaign, name, folder, scene), scratch, say)
+            for name in campaign.used
         }
-        self._piped = [self._sources[name] for name in piped]
-        self._span, self._finished, self.closing = campaign.span, finished, False
-        self._free_clock = scene.device_clock == "free"
+        if sum(source.piped for source in self._sources.values()) > 1:
+            raise InputError("only one source can be standard input; give its links that one")
+        if len({source.kind == "ranges" for source in campaign.used.values()}) > 1:
+            raise InputError('ranges cannot be mixed with other sources; check `kind = "ranges"`')
+        self._finished, self.closing = finished, False
+        self._stop, self._free_clock = campaign.span[1], scene.device_clock == "free"
 
     def __iter__(self) -> Iterator[Step | None]:
-        """Yield each step, and None whenever the next one has to be waited for."""
-        (start, stop), begun, sources = self._span, False, self._sources.values()
+        """Yield each step up to the campaign's `stop`, and None whenever one has to be awaited."""
+        begun, sources = False, self._sources.values()
         while True:
             for source in sources:
-                source.poll(self._finished and source not in self._piped, self.closing)
+                source.poll(self._finished, self.closing)
             if not any(source.feeds for source in sources) and (self.closing or self._finished):
                 return
-            self.closing |= any(not source.feeds for source in self._piped)
+            self.closing |= any(source.piped and not source.feeds for source in sources)
             begun = begun or self._begin()
-            if not (step := begun and self._merged()):
-                if all(feed.queue or feed.tail.drained for each in sources for feed in each.feeds):
-                    yield None
-            elif step[0] > stop:
-                return
-            elif step[0] >= start:
+            if step := begun and self._merged():
+                if step[0] > self._stop:
+                    return
                 yield step
+            elif all(feed.queue or feed.tail.drained for each in sources for feed in each.feeds):
+                yield None
 
     def _begin(self) -> bool:
         """Put the sources on one clock, if each has a step by now."""
@@ -158,5 +171,19 @@ class Follower:
                 awaited |= now - feed.awaited_since < PATIENCE or not feed.tail.drained
         if awaited:
             return None
-        parts = [feed.queue.popleft()[1] for feed, head in heads.items() if head <= limit]
-        return earliest, reduce(dict.__or__ if isinstance(parts[0], dict) else np.fmin, parts), None
+        parts = {feed: feed.queue.popleft()[1] for feed, head in heads.items() if head <= limit}
+        return earliest, _combined(parts), None
+
+
+def _combined(parts: dict[Feed, Any]) -> Any:
+    """Return what several files hold of one step: snapshots by their sources, or ranges (L,)."""
+    first, *others = parts.values()
+    if isinstance(first, dict) or not others:
+        return reduce(or_, others, first)
+    shortest, longest = np.fmin.reduce([first, *others]), np.fmax.reduce([first, *others])
+    if (longest > shortest).any():
+        raise InputError(
+            f"{' and '.join(feed.tail.name for feed in parts)} overlap in time; for a file per "
+            "anchor, give each its own source, or name the `anchor` column"
+        )
+    return shortest

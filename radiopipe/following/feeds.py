@@ -37,10 +37,12 @@ class Feed:
         done: whether the file has ended.
     """
 
-    def __init__(self, tail: Tail, reader: Reader, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, tail: Tail, reader: Reader, shift: float, say: Callable[[str], None]
+    ) -> None:
         self.tail, self._reader, self._say = tail, reader, say
         self.queue: deque[tuple[float, Any]] = deque()
-        self.shift, self.last, self.pace, self.done = 0.0, -np.inf, 0.0, False
+        self.shift, self.last, self.pace, self.done = shift, -np.inf, 0.0, False
         self.awaited_since: float | None = None
         self._steps: Steps | None = None
         self._failure = InputError(f"{tail.name}: nothing has been written to it")

@@ -13,6 +13,7 @@ from channel.errors import naming
 from measurements.campaign import tables
 from measurements.campaign.feeds import Sources
 from measurements.campaign.settings import Campaign
+from measurements.campaign.steps import check_clock
 from measurements.sounders import Sounding, open_source
 
 
@@ -46,7 +47,7 @@ class Reader:
         self.settings, self.links = campaign.sources[name], campaign.links_of(name)
         self.kind: str | None = self.settings.kind
         self.first: Path | None = None
-        self._campaign, self._name, self._folder, self._scene = campaign, name, folder, scene
+        self._campaign, self._name, self.folder, self._scene = campaign, name, folder, scene
         self._threshold = np.inf
 
     def begin(self, path: Path, kind: str) -> None:
@@ -62,7 +63,7 @@ class Reader:
         # The import reads it as if the campaign had only this file, and only this source's links.
         source = self.settings.model_copy(update={"path": (str(path.absolute()),)})
         alone = {"sources": {self._name: source}, "links": tuple(self.links.values())}
-        sources = Sources(self._campaign.model_copy(update=alone), self._folder)
+        sources = Sources(self._campaign.model_copy(update=alone), self.folder)
         if self.kind == "signals" or not (found := tables.read_rows(sources)):
             return self._signals(path)
         rows, ranging = found
@@ -86,7 +87,7 @@ class Reader:
         # Read behind the first file, a later one is checked against it as in an import.
         paths = [str(each.absolute()) for each in dict.fromkeys([self.first or path, path])]
         settings = self.settings.model_copy(update={"path": tuple(paths)})
-        sounding = open_source(settings, self._folder, self._campaign.band.max_distance)
+        sounding = open_source(settings, self.folder, self._campaign.band.max_distance)
         shape = (sounding.channels, sounding.samples)
         if sounding.doubt:
             raise InputError(f"{path}: {sounding.doubt}")
@@ -94,6 +95,7 @@ class Reader:
             raise InputError(f"{path}: its snapshots have {shape[1]} samples, unlike the first")
         if sounding.time is None:
             raise InputError(f"{path}: the file states no times; give the source an `interval`")
+        check_clock(self._campaign, self._name, sounding)
         if len(paths) == 1:
             self._like: Sounding = sounding
         if not (rows := range(self._like.snapshots * (len(paths) - 1), sounding.snapshots)):

@@ -115,8 +115,12 @@ class Session:
             self._save(keeper)
 
     def _paced(self) -> Iterator[Step | None]:
-        start = None
+        """Yield the steps from the campaign's `start` on; in a replay, each at its time."""
+        first, start = self.live.campaign.span[0] if self.live.campaign else -np.inf, None
         for step in self._steps:
+            if step and step[0] < first:
+                self.live.skip(*step[:2])
+                continue
             if self._replay and step:
                 start = start or time.monotonic() - step[0]
                 while time.monotonic() < start + step[0]:

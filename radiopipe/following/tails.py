@@ -1,4 +1,4 @@
-"""Files while another program writes them: their whole lines so far, and the files that follow."""
+"""A file while another program writes it: its whole lines so far."""
 
 import codecs
 import os
@@ -6,22 +6,20 @@ import re
 import sys
 import time
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from pathlib import Path
 from queue import Queue
+from tempfile import mkdtemp
 from threading import Thread
 
 from channel import InputError
 from measurements.formats.files import reading
 from measurements.formats.text import peek_text
 from measurements.sounders.meodat import meodat_header
-from measurements.sounders.series import expand
 
 STANDARD_INPUT = Path("-")
 _PIPE_BYTES, _PIPE_PIECES = 2**16, 4  # A writer that gets further ahead has to wait.
 # Control characters, as from a serial port that was just opened, would make a text look binary.
 _NOISE = {0: ""} | dict.fromkeys([*range(1, 9), *range(14, 26)], "?")
-_LISTING_SHARE = 0.1  # of the time, at most, goes into listing a folder
 
 
 class Tail:
@@ -33,6 +31,7 @@ class Tail:
         changed: when the file last did, in Unix time.
         drained: whether all that has been written is read.
         ended: whether the writer has closed the pipe.
+        folder: its own within `scratch`, which holds the window.
     """
 
     def __init__(self, path: Path, scratch: Path) -> None:
@@ -41,7 +40,7 @@ class Tail:
         self.lines: list[str] = []
         self.rest, self.changed = "", time.time()
         self.drained = self.ended = self.binary = False
-        self._copy = scratch / Path(self.name).name
+        self.folder = Path(mkdtemp(dir=scratch))
         self._offset, self._stamp, self._codec, self._due, self._end = 0, (-1, 0), "", "", "\n"
         if self.piped:
             self._pieces: Queue[bytes] = Queue(_PIPE_PIECES)
@@ -73,8 +72,9 @@ class Tail:
         if self.binary:
             return self.path
         text = "\n".join(self.lines if lines is None else lines) + self._end
-        self._copy.write_bytes(text.encode(self._codec or "ascii"))
-        return self._copy
+        copy = self.folder / Path(self.name).name
+        copy.write_bytes(text.encode(self._codec or "ascii"))
+        return copy
 
     def _listen(self, descriptor: int) -> None:
         try:
@@ -116,36 +116,3 @@ class Tail:
         self._offset += len(raw)
         self.drained = self._offset >= status.st_size
         return raw
-
-
-class Arrivals:
-    """The files that a source's `patterns` name, as they appear in `folder`."""
-
-    def __init__(self, folder: Path, patterns: Sequence[str]) -> None:
-        self._folder, self._patterns = folder, patterns
-        self._known: set[str] = set()
-        self._last, self._next_listing = Path(), 0.0
-
-    def new(self) -> list[Path]:
-        """Return those not yet returned, in order. `InputError` says why there is none at all."""
-        if tuple(self._patterns) == (str(STANDARD_INPUT),):
-            found = [STANDARD_INPUT]
-        elif successor := self._successor():
-            found = [successor]
-        elif (start := time.monotonic()) >= self._next_listing or not self._known:
-            found = expand(self._folder, self._patterns)
-            self._next_listing = start + (time.monotonic() - start) / _LISTING_SHARE
-        else:
-            return []
-        found = [path for path in found if str(path) not in self._known]
-        self._known.update(map(str, found))
-        self._last = found[-1] if found else self._last
-        return found
-
-    def _successor(self) -> Path | None:
-        """Look for the next number, which costs the same however full the folder is."""
-        last = self._last
-        stem = re.sub(r"\d+(?=\D*$)", lambda n: str(int(n[0]) + 1).zfill(len(n[0])), last.stem)
-        path = last.parent / (stem + last.suffix)
-        wanted = fnmatchcase(path.name, Path(self._patterns[-1]).name)
-        return path if wanted and str(path) not in self._known and path.is_file() else None

@@ -255,11 +255,9 @@ def first_path(recording: Recording, walk: Track | Truth | None, link: int) -> F
 
 def paths_on(detections: Detections, available: Booleans, link: int) -> tuple[Integers, Integers]:
     """Return the step (K,) and the index (K,) of each detection in a link's available snapshots."""
-    count = detections.count
-    first = np.cumsum(count).reshape(count.shape)[:, link] - count[:, link]
-    own = count[:, link] * available[:, link]
-    step = np.repeat(np.arange(len(count)), own)
-    return step, first[step] + np.arange(len(step)) - (np.cumsum(own) - own)[step]
+    steps, links = detections.indices
+    index = np.flatnonzero((links == link) & available[steps, link])
+    return steps[index], index
 
 
 def clear_of_noise(detections: Detections, index: Integers) -> Booleans:

@@ -79,6 +79,13 @@ def test_arrays_give_the_signals_and_the_scene_that_their_file_gives(tmp_path):
     rp.save(given, tmp_path / "given.h5")
 
 
+def test_each_link_may_have_an_empty_room_of_its_own():
+    rooms = [EMPTY * (np.arange(5) == link)[:, None] + 1e-3 for link in range(1, 5)]
+    own = rp.from_arrays(H, time=TIME, background=[None, *({"path": r} for r in rooms)], **SPECTRA)
+    shared = rp.from_arrays(H, time=TIME, background=EMPTY + 1e-3, **SPECTRA)
+    np.testing.assert_equal(own.signals.spectrum, shared.signals.spectrum)
+
+
 def test_impulse_responses_and_a_ray_tracers_paths_are_tracked():
     responses = np.fft.ifft(np.fft.ifftshift(H, axes=-1))
     rates = {"sample_rate": "1.6 GHz", "center_frequency": CENTER}
@@ -118,6 +125,7 @@ def test_normalised_delays_are_noticed():
         ({"offset": [1, 2]}, "offset has 2 entries, but there are 5 links"),
         ({"background": EMPTY[..., 1:]}, "background has 127 samples"),
         ({"links": [(0, 7)]}, "links must hold anchor indices"),
+        ({"names": np.array([*"ABBC"])}, "names holds one twice"),
     ],
 )
 def test_a_refusal_names_the_argument(changes, message):
@@ -228,6 +236,7 @@ def test_a_packet_radio_is_followed_with_its_ranges_and_its_random_phase():
         packet = {"first_path": [index[step], other[step]], "range": [length, 3]}
         live.step(step / 10, [ranged[step], between[step]], **packet)
         found.append(peaks(live.latest.signals)[0])
+    assert live.scene.offset_deviation == 0.15  # that of ranges, as in an import
     assert np.array(found)[20:] == pytest.approx(np.add.outer(walk[20:], [0, 3]), abs=0.1)
 
 
@@ -248,6 +257,14 @@ def test_live_takes_references_from_its_own_first_snapshots():
     empty = [None, *[{"snapshots": [3, 50]}] * 4]
     live = rp.Live(**SPECTRA | {"anchors": names, "links": links}, background=empty)
     followed(live, TIME, [*EMPTY[:50], *swept(*paths(place(0 * TIME[:40])))])
+    assert np.abs(live.latest.signals.impulse_response(8)[1]).max(axis=-1).min() > 0.8
+
+
+def test_the_empty_room_may_lie_in_steps_that_are_skipped():
+    live = rp.Live(**SPECTRA, background=[None, *[{"snapshots": [1, 50]}] * 4])
+    for step in zip(TIME[:50], EMPTY, strict=False):
+        live.skip(*step)
+    followed(live, TIME[50:60], swept(*paths(place(0 * TIME[:10]))))
     assert np.abs(live.latest.signals.impulse_response(8)[1]).max(axis=-1).min() > 0.8
 
 

@@ -21,6 +21,7 @@ import pytest
 import radiopipe as rp
 from measurements import validate
 from measurements.campaign.settings import Campaign
+from packet_bench import log_of, packets
 from radiopipe import pipeline
 from radiopipe.following import campaigns, feeds, session
 from radiopipe.following.keeping import Keeper
@@ -211,14 +212,32 @@ def test_a_log_for_each_anchor_waits_for_the_slowest_unless_it_is_silent(follow)
     following.check_ranges(ranges)
 
 
-def test_detections_and_the_campaigns_span_are_those_of_the_import(follow):
+def test_logs_that_overlap_in_time_are_refused_as_by_the_import(follow):
+    following = follow(campaign_text(RANGES.replace("log.csv", "walk?.csv")))
+    for number in (1, 2):
+        append(f"walk{number}.csv", log_text(walk_ranges(20) + number))
+    with pytest.raises(rp.InputError, match=r"walk1.csv and .*walk2.csv overlap in time"):
+        following.poll()
+
+
+def test_two_chips_counters_are_not_taken_for_one_clock(follow):
+    sources = (f'sources.{name}.path = "{name}.log"' for name in "AB")
+    following = follow(campaign_text("\n".join(sources), "AB", 'source = "{}"'))
+    for name, start in (("A", 1), ("B", 5)):
+        found = packets([(0.0, 1)], 4, samples=256, index=100)
+        append(f"{name}.log", log_of(*found, [3.0] * 4, start + np.arange(4)))
+    with pytest.raises(rp.InputError, match="a chip's own counter"):
+        following.close()
+
+
+def test_detections_and_the_campaigns_stop_are_those_of_the_import(follow):
     rng = np.random.default_rng(0)
     rows = [
         f"{step / 10},{link},{rng.uniform(1, 9):.3f},{rng.uniform(3, 9):.1f}\n"
         for step in range(70)
         for link in rng.permutation([1, 1, 2, 3, *[4] * (step < 5)])
     ]
-    table = 'sources.log.path = "log.csv"\nband.bandwidth = "1 GHz"\ntime = {start = 1, stop = 6}'
+    table = 'sources.log.path = "log.csv"\nband.bandwidth = "1 GHz"\ntime.stop = 6'
     following = follow(text := campaign_text(table))
     for piece in pieces("".join(["time,link,distance,amplitude\n", *rows]), mean=200):
         append("log.csv", piece)
@@ -310,6 +329,16 @@ def test_a_recording_that_grows_is_whole_after_each_part(tmp_path, tracked):
     assert kept.provenance == tracked.provenance
     keeper.close()
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_recording_that_begins_in_silence_keeps_its_later_profile(tmp_path, tracked):
+    silence = tracked.steps(0, 5)
+    keeper = Keeper(path := tmp_path / "kept.h5", tmp_path, False, [])
+    none = rp.Detections(0 * silence.detections.count, [], [], 2.0, 30.0, 1e8)
+    keeper.add(replace(silence.without_track(), signals=None, detections=none), [])
+    keeper.add(later := tracked.without_track().steps(5), [])
+    kept = rp.load(path).steps(5)
+    np.testing.assert_equal(kept.detections.profile.level, later.detections.profile.level)
 
 
 @pytest.fixture
@@ -416,6 +445,17 @@ def test_a_table_that_does_not_state_its_kind_gives_the_track_of_run(cli, clock)
     printed = map(json.loads, cli("live", "lab.toml", "--replay").out.splitlines())
     whole = rp.track(rp.import_campaign("lab.toml"))
     np.testing.assert_equal([step["device"] for step in printed], whole.track.device)
+
+
+def test_steps_before_the_start_are_not_tracked_but_count_for_those_that_are_blocked(cli, clock):
+    text = campaign_text(RANGES + "\ntime.start = 1") + "blocked = [[5, 15]]"
+    Path("lab.toml").write_text(text)
+    Path("log.csv").write_text(log_text(walk_ranges(30)))
+    cli("live", "lab.toml", "--replay", "-o", "kept.h5")
+    kept, whole = rp.load("kept.h5"), rp.track(rp.import_campaign("lab.toml"))
+    np.testing.assert_equal(kept.time, whole.time)
+    np.testing.assert_equal(kept.available, whole.available)
+    np.testing.assert_equal(kept.track.device, whole.track.device)
 
 
 def test_a_noisy_serial_port_that_is_cut_off_gives_all_its_whole_readings(cli, monkeypatch):
