@@ -103,32 +103,33 @@ class Selection:
         return slice(bins[0], bins[-1] + 1)
 
     @cached_property
-    def _stages(self) -> tuple[Complexes, Callable[[Complexes], Complexes], Complexes]:
-        """The factor before the way from one grid to the other, that way, and the factor after."""
+    def _before(self) -> Complexes:
+        """Filters the passed frequencies, and moves the stretch to the path length 0."""
+        return (self.weight * advance(self.recorded, self.offset + self.start))[self._passed]
+
+    @cached_property
+    def _regrid(self) -> Callable[[Complexes], Complexes]:
         radio = self.recorded[self._passed]
-        spacing, new_spacing = radio[1] - radio[0], SPEED_OF_LIGHT / self.window
-        lowest = radio[0] - self.carrier - self.frequency[0]
-        return (
-            self.weight[self._passed] * advance(radio, self.offset + self.start),
-            _regridding(len(radio), spacing, lowest, self.window, len(self.frequency)),
-            advance(self.carrier + self.frequency, -self.start) * spacing / new_spacing,
-        )
+        spacing, lowest = radio[1] - radio[0], radio[0] - self.carrier - self.frequency[0]
+        return _regridding(len(radio), spacing, lowest, self.window, len(self.frequency))
+
+    @cached_property
+    def _after(self) -> Complexes:
+        """Moves the stretch back."""
+        return advance(self.carrier + self.frequency, -self.start)
 
     def __call__(self, spectra: Complexes) -> Complexes:
-        weight, regrid, restore = self._stages
-        return regrid(spectra[:, self._passed] * weight) * restore
+        return self._regrid(spectra[:, self._passed] * self._before) * self._after
 
     @staticmethod
     def each(selections: Sequence["Selection"], spectra: Sequence[Complexes]) -> list[Complexes]:
         """Apply each to its own spectrum (K,). Those on one grid go together, which is faster."""
-        ways, selected = [one._stages[1] for one in selections], dict[int, Complexes]()
-        for regrid in set(ways):
-            alike = {place: selections[place] for place, way in enumerate(ways) if way is regrid}
-            block = regrid(
-                np.array([spectra[i][s._passed] * s._stages[0] for i, s in alike.items()])
-            )
-            selected |= {i: row * alike[i]._stages[2] for i, row in zip(alike, block, strict=True)}
-        return [selected[place] for place in range(len(ways))]
+        weighted = [own[s._passed] * s._before for s, own in zip(selections, spectra, strict=True)]
+        regridded: dict[int, Complexes] = {}
+        for regrid in {one._regrid for one in selections}:
+            alike = [place for place, one in enumerate(selections) if one._regrid is regrid]
+            regridded |= zip(alike, regrid(np.array([weighted[k] for k in alike])), strict=True)
+        return [regridded[place] * one._after for place, one in enumerate(selections)]
 
 
 @lru_cache(maxsize=16)
@@ -144,5 +145,5 @@ def _regridding(
     ratio = spacing * window / SPEED_OF_LIGHT
     count = fft.next_fast_len(math.ceil((inputs - 1) * ratio) + 2)
     to_delays = CZT(inputs, count, np.exp(2j * np.pi * ratio / count))
-    recentre = advance(np.arange(count) * window / count, lowest)
+    recentre = ratio * advance(np.arange(count) * window / count, lowest)
     return lambda spectra: fft.fft(to_delays(spectra) * recentre, norm="forward")[:, :outputs]

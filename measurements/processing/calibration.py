@@ -8,7 +8,7 @@ from scipy import fft
 
 from channel.arrays import Complexes, Floats
 from channel.scene import SPEED_OF_LIGHT
-from measurements.processing.background import complex_median
+from measurements.processing.background import median_background
 from measurements.processing.spectra import Span, Spectra, advance, taper
 
 _OVERSAMPLING = 8
@@ -58,11 +58,12 @@ class ReferencePath:
         lengths = start + step * (cell - 2 * reach + _peaks(near))
         centred = sample * advance(spectra.frequency, lengths)
         centred *= np.exp(-1j * np.angle(centred @ spectra.window))[:, None]
-        common = fft.fft(complex_median(fft.ifft(centred)))
         resolution = SPEED_OF_LIGHT / np.ptp(spectra.occupied)
         earlier = lasting[: max(cell - round(1.5 * resolution / step), 0)]
         preceded = bool((earlier > _RIVAL * lasting[cell]).any())
-        return ReferencePath(spectra, float(np.median(lengths)), common, preceded)
+        return ReferencePath(
+            spectra, float(np.median(lengths)), median_background(centred), preceded
+        )
 
     def response(self, frequency: Floats, gate: float) -> Complexes:
         """Return the system's response at radio frequencies, from `gate` metres around the path."""

@@ -1,7 +1,6 @@
 """Drift and jitter of delay, phase and gain, measured against the room's static paths."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads ndimage on first use, which most commands never reach
@@ -21,6 +20,7 @@ _LONE = 0.8  # With this share of the static energy, the strongest path has no w
 _ALIKE = 0.2  # Of the energy, which may differ: a person, and noise.
 _JITTER = 0.12  # The typical step over the whole range; independent values have 0.23 to 0.29.
 _MIN_FOR_JITTER = 16  # Snapshots. In fewer, a walk takes such steps too.
+_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Clock:
 
     shift: Floats
     gain: Complexes
-    random: bool
+    random: bool = False
 
     @property
     def plausible(self) -> bool:
@@ -45,24 +45,29 @@ class Clock:
     @property
     def range(self) -> float:
         """Of the shifts, in metres."""
-        return _range(self.shift)
+        return float(np.ptp(np.quantile(self.shift, [0.02, 0.98])))
 
     @property
     def jumps(self) -> bool:
         """Whether each shift is unrelated to the last, as no walk is."""
-        return _jitters(self.shift)
+        steps = np.abs(np.diff(self.shift))
+        return len(self.shift) >= _MIN_FOR_JITTER and bool(np.median(steps) > _JITTER * self.range)
 
-    def correct(self, spectra: Complexes, frequency: Floats, rows: Integers) -> Complexes:
+    @property
+    def at_start(self) -> float:
+        """The shift at which the early snapshots' trend begins, so that jitter averages out."""
+        early = self.shift[: len(self.shift) // 2]
+        if len(early) < 4 or self.jumps:
+            return float(np.median(self.shift))
+        lag = len(early) // 2
+        pace = np.median(early[lag:] - early[:-lag]) / lag
+        return float(np.median(early - pace * np.arange(len(early))))
+
+    def correct(
+        self, spectra: Complexes, frequency: Floats, rows: Integers | slice = _ALL
+    ) -> Complexes:
         """Return the spectra (n, K) of the snapshots `rows` as a steady clock would have them."""
         return spectra * advance(frequency, self.shift[rows]) / self.gain[rows, None]
-
-
-class _Fit(NamedTuple):
-    """Of each snapshot (n,): as in `Clock`, and the SNR of its undisturbed static paths."""
-
-    shift: Floats
-    gain: Complexes
-    snr: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +96,12 @@ class StaticPaths:
         typical = np.argsort(np.linalg.norm(responses, axis=1))[len(sample) // 2]
         paths = StaticPaths(frequency, window, cells, responses[typical])
         for _ in range(2):
-            shift, gain, _ = paths._fit(sample)
-            gain /= np.median(np.abs(gain))
-            aligned = sample * advance(frequency, shift - _at_start(shift)) / gain[:, None]
+            fit, _ = paths._fit(sample)
+            steady = Clock(fit.shift - fit.at_start, fit.gain / np.median(np.abs(fit.gain)))
+            aligned = steady.correct(sample, frequency)
             # Keep the recording's own phase, which a shift by part of a wavelength turns.
             aligned *= np.exp(1j * np.angle(np.vdot(aligned * window, sample * window)))
-            response = complex_median(fft.ifft(aligned * window)) * cells
-            paths = StaticPaths(frequency, window, cells, response)
+            paths = paths.as_in(aligned)
         return paths
 
     @property
@@ -127,27 +131,29 @@ class StaticPaths:
         paths alike.
         """
         sample = spectra.sample(_JUDGED_SNAPSHOTS)
-        fit = self._fit(sample)
+        fit, snr = self._fit(sample)
         gain = self._at_centre(fit)
         departure = np.log(gain / (complex_median(gain) or 1.0))
         calm = np.abs(departure.real) <= np.median(np.abs(departure.real))
-        turned = np.quantile((fit.snr * departure.imag**2)[calm], 0.85)
-        if turned > max(_SIGNIFICANT, 2 * np.quantile(fit.snr * departure.real**2, 0.9)):
+        turned = np.quantile((snr * departure.imag**2)[calm], 0.85)
+        if turned > max(_SIGNIFICANT, 2 * np.quantile(snr * departure.real**2, 0.9)):
             return True
-        explained = self._residue(sample) > _EXPLAINED * self._residue(self._undone(sample, fit))
+        corrected = fit.correct(sample, self.frequency)
+        explained = self._residue(sample) > _EXPLAINED * self._residue(corrected)
         # Shadowing a lone path explains it just as well, but only now and then.
         return bool(explained.mean() > (0.5 if self.lone else 0.1))
 
     def rigid(self, spectra: Spectra) -> bool:
         """Tell whether the snapshots are much alike, once each is aligned with these paths."""
         sample = spectra.sample(_TEMPLATE_SNAPSHOTS)
-        return bool(np.median(self._residue(self._undone(sample, self._fit(sample)))) < _ALIKE)
+        corrected = self._fit(sample)[0].correct(sample, self.frequency)
+        return bool(np.median(self._residue(corrected)) < _ALIKE)
 
     def clock(self, spectra: Spectra) -> Clock:
         """Measure each snapshot. Where the paths are shadowed, its neighbours stand in."""
         rows = spectra.usable
-        fits = [self._fit(chunk) for chunk in spectra.chunks(rows)]
-        fit = _Fit(*(np.concatenate(part) for part in zip(*fits, strict=True)))
+        fits = [self._fit(chunk)[0] for chunk in spectra.chunks(rows)]
+        fit = Clock(np.hstack([one.shift for one in fits]), np.hstack([one.gain for one in fits]))
         level = np.quantile(np.abs(fit.gain), 0.5, method="nearest")
         clear = np.abs(np.log2(np.abs(fit.gain) / level)) < 1
         # Neighbours know nothing of a phase that is new in every packet.
@@ -164,19 +170,18 @@ class StaticPaths:
 
     def follow(self, spectra: Complexes, last: Clock) -> Clock:
         """Measure one snapshot (1, K). Where the paths are shadowed, the `last` one stands in."""
-        shift, gain, _ = self._fit(spectra)
-        if abs(np.log2(abs(gain[0]))) < 1:
-            return replace(last, shift=shift, gain=gain)
+        fit = replace(self._fit(spectra)[0], random=last.random)
+        if abs(np.log2(abs(fit.gain[0]))) < 1:
+            return fit
         # It knows nothing of a phase that is new in every packet.
-        timed = replace(last, shift=shift, gain=gain / abs(gain) * abs(last.gain))
-        return timed if last.random else last
+        return replace(fit, gain=fit.gain / abs(fit.gain) * abs(last.gain)) if last.random else last
 
     def as_in(self, spectra: Complexes) -> "StaticPaths":
         """Return these paths with the delay, phase and gain that they have in `spectra` (n, K)."""
         return replace(self, response=complex_median(fft.ifft(spectra * self.window)) * self.cells)
 
-    def _fit(self, spectra: Complexes) -> _Fit:
-        """Fit snapshots (n, K) to these paths.
+    def _fit(self, spectra: Complexes) -> tuple[Clock, Floats]:
+        """Return the clock of snapshots (n, K), and the SNR (n,) of their undisturbed static paths.
 
         This is Gauss-Newton on weighted least squares. A delay weighs less the worse it fits,
         so that a body's echo does not pull the estimate.
@@ -201,7 +206,7 @@ class StaticPaths:
             gain = np.where(fitted[:, 0] == 0, 1e-30, fitted[:, 0])
             step = np.clip((fitted[:, 1] / gain).real, -max_step, max_step)
             shift, gain = shift + step, gain * np.exp(mean_wavenumber * step)
-        return _Fit(shift, gain, weight @ products[:, 0].real)
+        return Clock(shift, gain), weight @ products[:, 0].real
 
     def _coarse_shift(self, cross_spectra: Complexes) -> Floats:
         count = fft.next_fast_len(2 * len(self.frequency))
@@ -209,10 +214,7 @@ class StaticPaths:
         near = np.abs(lag) <= max(_MAX_SHIFT, _MAX_SHIFT_CELLS * self._resolution)
         return np.asarray(lag[near][np.abs(fft.ifft(cross_spectra, count)[:, near]).argmax(axis=1)])
 
-    def _undone(self, spectra: Complexes, fit: _Fit) -> Complexes:
-        return spectra * advance(self.frequency, fit.shift) / fit.gain[:, None]
-
-    def _at_centre(self, fit: _Fit) -> Complexes:
+    def _at_centre(self, fit: Clock) -> Complexes:
         """Return the gains (n,) with their shifts left in, at the centre of the band."""
         return np.asarray(fit.gain * advance(np.array(self._centre), -fit.shift))
 
@@ -237,23 +239,3 @@ class StaticPaths:
     def _resolution(self) -> float:
         """Metres."""
         return self._cell * len(self.window) / int(np.count_nonzero(self.window))
-
-
-def _range(shift: Floats) -> float:
-    return float(np.ptp(np.quantile(shift, [0.02, 0.98])))
-
-
-def _jitters(shift: Floats) -> bool:
-    if len(shift) < _MIN_FOR_JITTER:
-        return False
-    return bool(np.median(np.abs(np.diff(shift))) > _JITTER * _range(shift))
-
-
-def _at_start(shift: Floats) -> float:
-    """Return where the trend of the early snapshots begins, so that jitter averages out."""
-    early = shift[: max(len(shift) // 2, 1)]
-    if len(early) < 4 or _jitters(shift):
-        return float(np.median(shift))
-    lag = len(early) // 2
-    pace = np.median(early[lag:] - early[:-lag]) / lag
-    return float(np.median(early - pace * np.arange(len(early))))

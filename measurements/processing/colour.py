@@ -1,6 +1,7 @@
 """The spectra of the noise and of the sounder's pulse, measured from the recording itself."""
 
 import numpy as np
+import scipy  # loads interpolate on first use, which most commands never reach
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
@@ -32,15 +33,6 @@ def _subbands(spectra: Complexes, width: int | None = None) -> tuple[Floats, Flo
     return starts + (width - 1) / 2, power.transpose(0, 2, 1).reshape(-1, len(starts)) + 1e-300
 
 
-def _curve(centres: Floats, power: Floats, count: int) -> Floats:
-    """Return the amplitude (F,) through the sub-bands' powers, continued straight to the edges."""
-    level = np.log(power / power.max()) / 2
-    slopes = np.diff(level)[[0, -1]] / np.diff(centres)[[0, -1]]
-    knots = np.array([-1, *centres, count])
-    edges = level[[0, -1]] + slopes * (knots[[0, -1]] - centres[[0, -1]])
-    return np.asarray(np.exp(np.interp(np.arange(count), knots, [edges[0], *level, edges[1]])))
-
-
 def noise_colour(spectra: Complexes) -> Floats | None:
     """Return the relative noise deviation (F,) in snapshots (n, F) without a background.
 
@@ -56,7 +48,9 @@ def noise_colour(spectra: Complexes) -> Floats | None:
     error = 1.5 / np.sqrt(len(quiet))
     if noise.max() < _NOISE_RANGE * power.max() or np.log(noise).std() < max(2 * error, 0.05):
         return None
-    return _curve(centres, noise, spectra.shape[1])
+    # Straight lines through the sub-bands, which go on to the edges.
+    level = scipy.interpolate.make_interp_spline(centres, np.log(noise / noise.max()) / 2, k=1)
+    return np.asarray(np.exp(level(np.arange(spectra.shape[1]))))
 
 
 def _strongest_echoes(spectra: Complexes, width: int | None = None) -> tuple[Floats, Floats, int]:

@@ -3,6 +3,7 @@
 from collections import deque
 
 import numpy as np
+from scipy import fft
 
 from channel.arrays import Booleans, Complexes
 from measurements.processing.spells import PROOFS, Gathering, Level, Spell, departures, proves
@@ -54,7 +55,8 @@ class Room:
         for count, _ in PROOFS:
             walks = [each for each in [*self._recent][-_among(count) :] if each.walking][-count:]
             if len(walks) == count and self._show_change(walks):
-                self._prior, self.walks, self._trusted[:] = self.background, walks, False
+                self._prior, self.walks = self.background, walks
+                self._trusted[:] = False
                 self._recent.clear()
                 self._settle()
                 return walks[0].times[0]
@@ -64,7 +66,7 @@ class Room:
         return None
 
     def _show_change(self, walks: list[Spell]) -> bool:
-        new, old = Level.of(walks), Level.exactly(self.background)._replace(variance=self._variance)
+        new, old = Level.of(walks), Level(fft.ifft(self.background), self._variance)
         departed = departures(walks, new, old)
         # What only dims old paths may be the walker's shadow, and needs the longest proof.
         adds = np.abs(new.response - old.response) > np.abs(old.response)

@@ -113,7 +113,7 @@ class Spectra:
 
     def of_samples(self, samples: Samples) -> Complexes:
         """Return the spectra (n, K) of any samples (n, N) that were recorded like these."""
-        return np.asarray(self._transform(samples)[:, self.bins] * self._from_first)
+        return np.asarray(self._transform(samples) * self._from_first)
 
     @cached_property
     def _from_first(self) -> Complexes:
@@ -125,8 +125,9 @@ class Spectra:
 
     def _transform(self, samples: Samples) -> Samples:
         if self.sounding.frequency is not None:
-            return samples
-        return np.asarray(fft.fft(samples) if self.sounding.is_complex else fft.rfft(samples))
+            return samples[:, self.bins]
+        transform = fft.fft if self.sounding.is_complex else fft.rfft
+        return np.asarray(transform(samples)[:, self.bins])
 
     @cached_property
     def occupied(self) -> Span:
@@ -147,8 +148,7 @@ class Spectra:
         fade = 1.0 if self.periodic else taper(np.arange(count) + 0.5, (0, count), count / 20)
         chunks = self.sounding.chunks(spread(self.usable, 16), self.channel)
         power = sum((np.abs(self._transform(x * fade)) ** 2).sum(axis=0) for x in chunks)
-        smooth = scipy.ndimage.median_filter(np.asarray(power)[self.bins], len(self.bins) // 40 | 1)
-        return np.asarray(smooth)
+        return np.asarray(scipy.ndimage.median_filter(power, len(self.bins) // 40 | 1))
 
     def _stretch_above(self, level: float) -> Span:
         """Return the most powerful stretch of frequencies over `level`, notches and all."""

@@ -42,10 +42,6 @@ class Level(NamedTuple):
     variance: Floats
 
     @staticmethod
-    def exactly(spectra: Complexes) -> "Level":
-        return Level(fft.ifft(spectra), np.zeros(spectra.shape))
-
-    @staticmethod
     def of(spells: Sequence["Spell"]) -> "Level":
         """Return what most spells agree on. Each counts less at the delays that a walker was at."""
         responses, variances = _stacked(spells)

@@ -45,9 +45,8 @@ class Stretches(NamedTuple):
         times = ", ".join(f"{time:.1f} s" for time in self.changes[:_MOST_LISTED])
         if more := len(self.changes[_MOST_LISTED:]):
             times += f" and {more} more times"
-        return [f"The room changed at {times}, so each stretch has its own background."] * bool(
-            times
-        )
+        said = f"The room changed at {times}, so each stretch has its own background."
+        return [said] if times else []
 
 
 def find_stretches(read: ReadSteps, time: Floats, medians: Booleans) -> Stretches:
@@ -67,7 +66,8 @@ def find_stretches(read: ReadSteps, time: Floats, medians: Booleans) -> Stretche
     cuts = _cuts(walks)
     levels = [Level.of(walks[start:stop]) for start, stop in pairwise([0, *cuts, len(walks)])]
     opening = walks[: min(cuts, default=None)]
-    refuted = np.asarray(departures(opening, levels[0], Level.exactly(first), _AT_ODDS).any(axis=1))
+    assumed = Level(fft.ifft(first), np.zeros(first.shape))
+    refuted = np.asarray(departures(opening, levels[0], assumed, _AT_ODDS).any(axis=1))
     mended = (refuted | bool(cuts))[:, None]
     leftovers = [np.where(mended, level.correct(first), first) for level in levels]
     changes = [

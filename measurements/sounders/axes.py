@@ -2,132 +2,107 @@
 
 import math
 import re
-from collections.abc import Collection
-from pathlib import Path
 
 import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError
+from channel.scene import SPEED_OF_LIGHT
 from measurements.formats.files import check_size
 from measurements.formats.notes import note
+from measurements.sounders.labels import Labels
 from measurements.sounders.sequence import candidate_codes, correlate
-from measurements.sounders.sounding import SAMPLES_PER_READ, Samples
-from measurements.sounders.variables import Variable
+from measurements.sounders.sounding import MIN_SAMPLES, SAMPLES_PER_READ, Samples
+from measurements.sounders.variables import Variable, any_word
 
-_MIN_SAMPLES = 8
+NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
+"""All that differs between the titles of a series, such as h1 and h2."""
+
 _MAX_CHANNELS = 16
 _PROBE_LINES = 24
 _MIN_SPREAD = 0.4  # Relative variance of power; noise in a few lines stays below it.
 _FEW = 8  # Fewer snapshots than this, without times, could as well be channels.
-_CHANNEL_TITLE = re.compile(
-    r"(?<![a-z])(?:s[1-4][1-4]|ch|chan|channel|c|rx|tx|ant|antenna|port|receiver|anchor|trc?|trace)"
-    r"(?![a-z])|\[(?:m?v|volts?)\]",
-    re.IGNORECASE,
+_SNAPSHOT_TITLE = any_word("sweep|snap|snapshot|scan|frame|shot|step|seg|segment|t")
+_CHANNEL_TITLE = any_word(
+    "s[1-4][1-4]|ch|chan|channel|c|rx|tx|ant|antenna|port|receiver|anchor|trc?|trace"
 )
-_SNAPSHOT_TITLE = re.compile(
-    r"(?<![a-z])(?:sweep|snap|snapshot|scan|frame|shot|step|seg|segment|t)(?![a-z])", re.IGNORECASE
-)
+_VOLTS = re.compile(r"\[(?:m?v|volts?)\]", re.IGNORECASE)
 
 
 def stated_axes(variable: Variable, axes: tuple[str, ...]) -> tuple[str, ...]:
     """Return one name per axis, "" for those of length 1 that the user left out."""
     shape = variable.shape
-    if len(axes) != len(shape):
-        if len(axes) != sum(length > 1 for length in shape):
-            raise InputError(
-                f"`axes` names {len(axes)} axes, but {variable.name!r} has shape {shape}"
-            )
+    if len(axes) == sum(length > 1 for length in shape):
         names = iter(axes)
         axes = tuple(next(names) if length > 1 else "" for length in shape)
+    if len(axes) != len(shape):
+        raise InputError(f"`axes` names {len(axes)} axes, but {variable.name!r} has shape {shape}")
     if "iq" in axes and (variable.is_complex or shape[axes.index("iq")] != 2):
         raise InputError(f"the 'iq' axis must hold two real parts, but the shape is {shape}")
     return axes
 
 
 def infer_axes(
-    variable: Variable,
-    sample_counts: Collection[int],
-    snapshot_counts: Collection[int],
-    needed_samples: float,
-    spectral: bool,
+    variable: Variable, labels: Labels, reach: float, rate: float | None, spectral: bool
 ) -> tuple[tuple[str, ...], str | None]:
     """Return one name per axis, and the reason for doubt if they are only a guess.
 
-    The counts are the lengths of the file's own axis vectors. `needed_samples` is how many the
-    campaign's distances take, and `spectral` says that the samples are in the frequency domain.
+    A snapshot should cover `reach` metres at the sample `rate`. `spectral` says that the samples
+    are in the frequency domain.
     """
-    shape = variable.shape
+    shape, listing = variable.shape, 0 if variable.listed else None
     long = [axis for axis, length in enumerate(shape) if length > 1]
-    choices = [a for a in long if shape[a] >= _MIN_SAMPLES and not (variable.listed and a == 0)]
+    sampled = [axis for axis in long if shape[axis] in labels.lengths("frequency", "delay")]
+    timed = [axis for axis in long if shape[axis] in labels.lengths("time") or axis == listing]
+    choices = [axis for axis in long if shape[axis] >= MIN_SAMPLES and axis != listing]
     if len(long) > 3 or not choices:
         raise InputError(
             f"{variable.name!r} has shape {shape}, but must have snapshots, channels and at "
-            f"least {_MIN_SAMPLES} samples on at most three axes; name another `variable`"
+            f"least {MIN_SAMPLES} samples on at most three axes; name another `variable`"
         )
-    choices = [axis for axis in choices if shape[axis] in sample_counts] or choices
+    choices = [axis for axis in choices if axis in sampled] or choices
     if len(choices) > 1:
         choices = _most_concentrated(variable, choices, spectral)
-    choices = [axis for axis in choices if shape[axis] not in snapshot_counts] or choices
-    choices = [axis for axis in choices if shape[axis] >= needed_samples] or choices
+    choices = [axis for axis in choices if axis not in timed] or choices
+    choices = [a for a in choices if shape[a] >= reach * (rate or 0) / SPEED_OF_LIGHT] or choices
     sample = max(reversed(choices), key=shape.__getitem__)
 
     others = [axis for axis in long if axis != sample]
-    timed = [a for a in others if shape[a] in snapshot_counts or (variable.listed and a == 0)]
     names = dict.fromkeys(others, "channel") | {sample: "sample"}
-    certain = len(choices) == 1
+    certain, guessed = len(choices) == 1, False
     if others:
-        names[max(timed or others, key=shape.__getitem__)] = "snapshot"
-    if len(others) == 2 and len(timed) != 1:
+        slow = max(others, key=lambda axis: (axis in timed, shape[axis]))
+        stated = "snapshot" if slow in timed else _titled_as(variable, slow)
+        names[slow] = stated or "snapshot"
+        # Many snapshots of still more samples are the usual case, and pass without a note.
+        usual = shape[slow] >= _FEW and (shape[slow] < shape[sample] or sample in sampled)
+        guessed = not stated and (len(others) == 2 or not usual)
+    if len(others) == 2 and sum(axis in timed for axis in others) != 1:
         few, many = sorted(shape[axis] for axis in others)
         certain &= few <= _MAX_CHANNELS and few < many
+
     axes = tuple(names.get(axis, "") for axis in range(len(shape)))
+    subject = f"the axes of {variable.name!r}, of shape {shape},"
     example = ", ".join(f'"{name}"' for name in axes if name)
-    doubt = (
-        f"the axes of {variable.name!r}, of shape {shape}, cannot be told apart; "
-        f"name them in order, such as axes = [{example}]"
-    )
+    if guessed:
+        cure = 'if an axis holds something else ("snapshot", "channel" or "iq"), set `axes`.'
+        note(labels.path, f"{subject} were taken as [{example}]; {cure}")
+    doubt = f"{subject} cannot be told apart; name them in order, such as axes = [{example}]"
     return axes, None if certain else doubt
 
 
-def settled_axes(
-    path: Path,
-    variable: Variable,
-    axes: tuple[str, ...],
-    sample_counts: Collection[int],
-    snapshot_counts: Collection[int],
-) -> tuple[str, ...]:
-    """Let a table's titles say whether its columns are channels, and note what nothing says.
+def _titled_as(variable: Variable, axis: int) -> str | None:
+    """Return what a table's titles say that an axis counts.
 
-    Many snapshots of still more samples are the usual case, and pass without a note.
+    Snapshots are numbered alike, and many; channels have names such as S21, CH2 or "left".
     """
-    if "snapshot" not in axes:
-        return axes
-    place = axes.index("snapshot")
-    count = variable.shape[place]
-    if count in snapshot_counts or (variable.listed and place == 0):
-        return axes
-    if titles := variable.titles if place == len(axes) - 1 else ():
-        if all(map(_SNAPSHOT_TITLE.search, titles)):
-            return axes
-        if _are_channels(titles):
-            return (*axes[:-1], "channel")
-    samples = variable.shape[axes.index("sample")]
-    if "channel" in axes or count < _FEW or (count >= samples and samples not in sample_counts):
-        example = ", ".join(f'"{name}"' for name in axes if name)
-        note(
-            path,
-            f"the axes of {variable.name!r}, of shape {variable.shape}, were taken as [{example}]; "
-            'if an axis holds something else ("snapshot", "channel" or "iq"), set `axes`.',
-        )
-    return axes
-
-
-def _are_channels(titles: tuple[str, ...]) -> bool:
-    """Snapshots are numbered alike, and many; channels have names such as S21, CH2 or "left"."""
-    numbered = {re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?", "0", title) for title in titles}
-    named = len(numbered) > 1 or all(map(_CHANNEL_TITLE.search, titles))
-    return named and len(titles) <= _MAX_CHANNELS
+    if not (titles := variable.titles) or axis != len(variable.shape) - 1:
+        return None
+    if all(map(_SNAPSHOT_TITLE.search, titles)):
+        return "snapshot"
+    alike = len({NUMBER.sub("0", title) for title in titles}) == 1
+    named = not alike or all(_CHANNEL_TITLE.search(one) or _VOLTS.search(one) for one in titles)
+    return "channel" if named and len(titles) <= _MAX_CHANNELS else None
 
 
 def read_snapshots(variable: Variable, axes: tuple[str, ...], start: int, stop: int) -> Samples:

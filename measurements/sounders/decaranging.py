@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from channel.arrays import Complexes
 from channel.errors import InputError
-from measurements.formats.clocks import untie
 from measurements.formats.files import check_file, head, reading
 from measurements.formats.notes import note
 from measurements.formats.text import MAX_TEXT_BYTES
@@ -48,7 +47,7 @@ class _Packet:
     time: float = np.nan
     first_path: float = np.nan
     range: float = np.nan
-    samples: Complexes | None = None
+    samples: Complexes = field(default_factory=lambda: np.zeros(0, complex))
 
 
 def is_decaranging_log(path: Path) -> bool:
@@ -66,41 +65,30 @@ def read_decaranging_log(path: Path) -> Sounding:
         )
     center, bandwidth = _CHANNELS[channels.pop()] if channels else (None, None)
 
-    packets = [packet for packet in packets if not np.isnan(packet.time)]
-    # The clock wraps every 17 s, and every packet helps to count the turns.
-    time = np.cumsum(np.diff([0.0, *(packet.time for packet in packets)]) % _CLOCK_PERIOD)
-    whole = np.array([p.samples is not None and not np.isnan(p.first_path) for p in packets], bool)
-    ranged = whole & ~np.isnan([packet.range for packet in packets])
-    if not whole.any():
+    whole = [p for p in packets if len(p.samples) and not np.isnan([p.time, p.first_path]).any()]
+    if not whole:
         raise InputError(
             "this DecaRanging log holds no impulse response of a received packet; "
             "record it with the logging of channel responses switched on"
         )
-    chosen = np.flatnonzero(ranged if ranged.any() else whole)
-    kept = [packets[index] for index in chosen]
-    rows = [packet.samples for packet in kept if packet.samples is not None]
-    for packet, row in zip(kept, rows, strict=True):
-        if len(row) != len(rows[0]):
-            raise InputError(
-                f"the packet at line {packet.line} has {len(row)} samples and the first has "
-                f"{len(rows[0])}; split the log where the radio's settings change"
-            )
-    samples = np.array(rows)[:, None]
-    return Sounding(
-        kind=KIND,
-        files=(path,),
-        snapshots=len(kept),
-        channels=1,
-        samples=samples.shape[-1],
-        is_complex=True,
-        read=lambda start, stop: samples[start:stop],
-        time=untie(time[chosen]),
+    ranged = [packet for packet in whole if not np.isnan(packet.range)]
+    kept = ranged or whole
+    if odd := next((p for p in kept if len(p.samples) != len(kept[0].samples)), None):
+        raise InputError(
+            f"the packet at line {odd.line} has {len(odd.samples)} samples and the first has "
+            f"{len(kept[0].samples)}; split the log where the radio's settings change"
+        )
+    return Sounding.of(
+        KIND,
+        path,
+        np.array([[packet.samples] for packet in kept]),
+        time=np.array([packet.time for packet in kept]),
         private_clock=True,
         sample_rate=_SAMPLE_RATE,
         center_frequency=center,
         bandwidth=bandwidth,
         first_path=np.array([[packet.first_path] for packet in kept]),
-        range=np.array([[packet.range] for packet in kept]) if ranged.any() else None,
+        range=np.array([[packet.range] for packet in kept]) if ranged else None,
     )
 
 
@@ -111,19 +99,20 @@ def _ascii(raw: bytes) -> str:
 
 def _parse(path: Path, text: str) -> tuple[list[_Packet], set[int]]:
     """Return the packets, of which failed ones have no time, and the channels that are stated."""
-    packets, channels = [_Packet(1)], set()
+    packets, channels, clock, stamp = [_Packet(1)], set(), 0.0, 0.0
     lines = (pair for pair in enumerate(text.splitlines(), 1) if pair[1].strip())
     for number, line in lines:
         if not (entry := _ENTRY.search(line)) or not (key := entry.lastgroup):
             continue
+        value = np.nan if key == "failed" else float(entry[key].replace(",", "."))
         if key == "failed":
             packets.append(_Packet(number))
-            continue
-        value = float(entry[key].replace(",", "."))
-        if key == "channel":
+        elif key == "channel":
             channels.add(int(value))
         elif key == "time":
-            packets.append(_Packet(number, value))
+            # The clock wraps every 17 s, and every packet helps to count the turns.
+            clock, stamp = clock + (value - stamp) % _CLOCK_PERIOD, value
+            packets.append(_Packet(number, clock))
         elif key == "length":
             packets[-1].samples = _accumulator(path, lines, int(value), number)
         else:
@@ -131,23 +120,21 @@ def _parse(path: Path, text: str) -> tuple[list[_Packet], set[int]]:
     return packets, channels
 
 
-def _accumulator(
-    path: Path, lines: Iterator[tuple[int, str]], length: int, start: int
-) -> Complexes | None:
-    """Read the `length` samples after line `start`; None if there are none, or the log ends."""
-    block = list(islice(lines, length))
-    if len(block) < length or (block and not _is_sample(block[-1][1]) and not next(lines, None)):
+def _accumulator(path: Path, lines: Iterator[tuple[int, str]], count: int, start: int) -> Complexes:
+    """Read the `count` samples after line `start`, or none if the log ends within them."""
+    block = list(islice(lines, count))
+    if len(block) < count or (block and not _is_sample(block[-1][1]) and not next(lines, None)):
         note(path, f"it ends within the packet at line {start}, which was left out.")
-        return None
+        block = []
     try:
-        parts = np.array([line.split(",") for _, line in block], np.float32).reshape(length, 2)
+        parts = np.array([line.split(",") for _, line in block], np.float32).reshape(len(block), 2)
     except ValueError:
         number, line = next(pair for pair in block if not _is_sample(pair[1]))
         raise InputError(
-            f"line {number} is {line[:40]!r}, but must be one of the {length} samples "
+            f"line {number} is {line[:40]!r}, but must be one of the {count} samples "
             f"'real, imaginary' that line {start} announces; take that packet out of the log"
         ) from None
-    return parts.view(np.complex64)[:, 0] if length else None
+    return parts.view(np.complex64)[:, 0]
 
 
 def _is_sample(line: str) -> bool:

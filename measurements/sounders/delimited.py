@@ -14,11 +14,11 @@ from measurements.formats.notes import note
 from measurements.formats.table import Table, split_title
 from measurements.formats.table_layout import parse_table
 from measurements.formats.text import read_text
+from measurements.sounders.axes import NUMBER
 from measurements.sounders.labels import parse_name
-from measurements.sounders.lookup import complex_pairs
 from measurements.sounders.settings import SourceSettings
-from measurements.sounders.sounding import Samples
-from measurements.sounders.variables import Variable
+from measurements.sounders.sounding import MIN_SAMPLES, Samples
+from measurements.sounders.variables import Variable, complex_pairs
 
 _POLAR = re.compile(
     r"(?<![a-z])(?:dbm?|deg(?:rees?)?|rad(?:ians?)?|phase|ang(?:le)?|mag|magnitude)(?![a-z])|[°º]",
@@ -26,7 +26,6 @@ _POLAR = re.compile(
 )
 _RADIANS = dict.fromkeys(("deg", "degree", "degrees", "°", "º"), np.pi / 180)
 _RADIANS |= dict.fromkeys(("rad", "radian", "radians"), 1.0)
-_MIN_AXIS = 8
 # Rigol's oscilloscopes count the rows, and state the axis at the end of the row of units.
 _RIGOL_AXIS = {"XOrg": "origin", "XInc": "step"}
 _RIGOL = re.compile(
@@ -58,7 +57,9 @@ def table_variables(path: Path, settings: SourceSettings) -> list[Variable]:
         column = numbers[:, place]
         if length:
             column = column[:length] if _repeats(column, length) else column[::length]
-        if name in named or (parse_name(name)[0] and _increases(column, name)):
+        role = parse_name(name)[0]
+        # Times count even where they run backwards, so that this is refused and not read as signal.
+        if name in named or (role and (role != "index" or (np.diff(column.real) > 0).all())):
             variables.append(Variable.of(name, column.real, unit))
         else:
             rest.append(place)
@@ -70,13 +71,11 @@ def table_variables(path: Path, settings: SourceSettings) -> list[Variable]:
 
 def _chosen(titles: list[str], matrix: Samples, wanted: str | None, length: int | None) -> Variable:
     """Return the column titled `wanted`, or else all; in snapshots if they have a `length`."""
-    name, short = "samples", [split_title(title)[0] for title in titles]
-    for spellings in (titles, short):
-        places = [
-            k for k, title in enumerate(spellings) if title.casefold() == str(wanted).casefold()
-        ]
-        if wanted and len(places) == 1:
-            name, matrix, titles = wanted, matrix[:, places], []
+    name = "samples"
+    for spellings in (titles, [split_title(title)[0] for title in titles]):
+        folded = [title.casefold() for title in spellings]
+        if wanted and folded.count(wanted.casefold()) == 1:
+            name, matrix, titles = wanted, matrix[:, [folded.index(wanted.casefold())]], []
             break
     if length:
         matrix = matrix.reshape(len(matrix) // length, length, -1)
@@ -95,13 +94,13 @@ def _rows_per_snapshot(names: list[str], numbers: Samples) -> int | None:
     axes = [numbers[:, place].real for place, name in enumerate(names) if parse_name(name)[0]]
     for slow in axes:
         length = int(np.argmax(slow != slow[0]))
-        if length >= _MIN_AXIS and any(_repeats(fast, length) for fast in axes):
+        if length >= MIN_SAMPLES and any(_repeats(fast, length) for fast in axes):
             steps = slow[::length]
             if (np.diff(steps) > 0).all() and np.array_equal(slow, np.repeat(steps, length)):
                 return length
     if len(axes) == 1 and len(again := np.flatnonzero(axes[0] == axes[0][0])) > 1:
         length = int(again[1])
-        if length >= _MIN_AXIS and _repeats(axes[0], length):  # Sweeps were appended.
+        if length >= MIN_SAMPLES and _repeats(axes[0], length):  # Sweeps were appended.
             return length
     return None
 
@@ -120,8 +119,8 @@ def _useful_columns(table: Table, named: set[str]) -> list[int]:
         first, last = (split_cells(table.rows[k], table.delimiter) for k in (0, -1))
         margin = next(k for k, cell in enumerate(last) if cell) * (parse_number(first[0]) is None)
         return list(range(margin, table.width))
-    stems = [re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?", "0", name) for name, _ in table.titles]
-    series = {stem for stem, count in Counter(stems).items() if count >= 8}
+    stems = [NUMBER.sub("0", name) for name, _ in table.titles]
+    series = {stem for stem, count in Counter(stems).items() if count >= MIN_SAMPLES}
     first_row = split_cells(table.rows[0], table.delimiter) + [""] * table.width
     return [
         column
@@ -140,7 +139,7 @@ def _is_remark(table: Table, column: int, first_row: list[str]) -> bool:
 
 def _is_axis(line: Samples) -> bool:
     """Tell an axis without a title: no signal rises this evenly."""
-    if len(line) < _MIN_AXIS or line.imag.any():
+    if len(line) < MIN_SAMPLES or line.imag.any():
         return False
     steps = np.diff(line.real)
     return bool((np.abs(steps - np.median(steps)) < np.median(steps) / 2).mean() >= 0.8)
@@ -178,11 +177,6 @@ def _titles(
             "phase, or two snapshots; add a header row, such as: frequency, re, im"
         )
     return titles
-
-
-def _increases(column: Samples, name: str) -> bool:
-    """Times count even where they run backwards, so that this is refused and not read as signal."""
-    return parse_name(name)[0] != "index" or bool((np.diff(column.real) > 0).all())
 
 
 def _from_parts(names: list[str], matrix: Samples) -> tuple[list[str], Samples]:

@@ -1,7 +1,8 @@
 """The rates, times and frequencies that a file keeps beside its samples, under customary names."""
 
 import re
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,9 @@ from channel.errors import InputError
 from measurements.formats.cells import HERTZ, SECONDS
 from measurements.formats.clocks import in_seconds
 from measurements.formats.notes import note
-from measurements.sounders.variables import Variable
+from measurements.sounders.settings import SourceSettings
+from measurements.sounders.sounding import MIN_SAMPLES, Sounding
+from measurements.sounders.variables import Variable, find_variable
 
 _NAMES = {
     "sample_rate": r"fs|fsamp(le)?|sampl(e|ing)(rate|freq(uency)?)",
@@ -29,80 +32,7 @@ _NAMES = {
 }
 _INDEX = r"|index|idx|no?|sample|snapshot|step|scan|frame|bin|tap"
 _MAX_WINDOW = 1e-4  # s; no snapshot is longer, and no recording shorter.
-
-
-@dataclass(frozen=True, eq=False)
-class Label:
-    """A variable, with the unit and the role (in `_NAMES`, "index" or "") that its name says."""
-
-    variable: Variable
-    role: str
-    unit: str
-
-    @staticmethod
-    def of(variable: Variable) -> "Label":
-        role, unit = parse_name(re.split("[./]", variable.name)[-1])
-        return Label(variable, role, variable.unit or unit)
-
-    def _values(self) -> Floats:
-        values = self.variable.values()
-        if np.iscomplexobj(values) and values.imag.any():
-            raise InputError(f"{self.variable.name!r} must hold real numbers")
-        if not np.isfinite(values).all():
-            raise InputError(f"{self.variable.name!r} has gaps or infinite values; complete it")
-        return np.asarray(values.real, float)
-
-    def hertz(self, path: Path) -> Floats:
-        """Return frequencies. Without a unit, only one of GHz, MHz and Hz makes them radio."""
-        values = self._values()
-        largest = np.abs(values).max()
-        if self.unit in HERTZ or not 0 < largest < 1e5:
-            return values * HERTZ.get(self.unit, 1.0)
-        unit = "GHz" if largest < 100 else "MHz"
-        note(path, f"{self.variable.name!r} states no unit of frequency, and was taken as {unit}.")
-        return values * HERTZ[unit.lower()]
-
-    @property
-    def is_sweep(self) -> bool:
-        """Whether these can only be hertz: even steps over more than 100 MHz, below 300 GHz."""
-        values = self.variable.values().astype(complex)
-        if len(values) < 8 or values.imag.any() or not (np.abs(values) < 3e11).all():
-            return False
-        steps = np.diff(values.real)
-        return bool(steps.sum() > 1e8 and np.ptp(steps) < 1e-3 * steps.mean())
-
-    @property
-    def is_delay(self) -> bool:
-        """Whether these are delays within a snapshot, which people also call time."""
-        if self.role != "time" or self.variable.size < 2:
-            return self.role == "delay"
-        known = self.unit if self.unit in SECONDS else None
-        return bool(
-            0 < np.ptp(in_seconds(self.variable.name, self._values(), known)[0]) < _MAX_WINDOW
-        )
-
-    def delays(self) -> Floats | None:
-        """Return delays in seconds, unless their unit is unknown."""
-        values = self._values() * SECONDS.get(self.unit, 1.0)
-        return values if np.ptp(values) < _MAX_WINDOW else None
-
-    def seconds(self, unit: str | None) -> tuple[Floats, bool]:
-        """Return snapshot times, in `unit` if that is given, and whether their unit is known."""
-        return in_seconds(self.variable.name, self._values(), unit or self.unit)
-
-    def _constant_seconds(self) -> float | None:
-        values = self._values() * SECONDS.get(self.unit, 1.0)
-        return float(values[0]) if np.ptp(values) == 0 else None
-
-    def rate(self) -> float | None:
-        """Return the sample rate that a step stands for, if it is short enough to be a radio's."""
-        step = self._constant_seconds() if self.role == "step" else None
-        return 1 / step if step and 0 < step < 1e-7 else None
-
-    def origin(self) -> float | None:
-        """Return the time of an oscilloscope's first sample after its trigger, in seconds."""
-        origin = self._constant_seconds() if self.role == "origin" else None
-        return origin if origin and abs(origin) < _MAX_WINDOW else None
+_MAX_STEP = 1e-7  # s, from one sample of a radio to the next.
 
 
 def parse_name(name: str) -> tuple[str, str]:
@@ -113,3 +43,146 @@ def parse_name(name: str) -> tuple[str, str]:
             if letters.endswith(unit) and re.fullmatch(pattern, letters.removesuffix(unit)):
                 return role, unit
     return "index" if re.fullmatch(_INDEX, letters) else "", ""
+
+
+def role_of(variable: Variable) -> str:
+    """Return the role that a variable's name says: one of `_NAMES`, "index" or ""."""
+    return parse_name(_levels(variable)[-1])[0]
+
+
+class Labels:
+    """The scalars and vectors beside some samples, by role. Those nearest to them come first."""
+
+    def __init__(
+        self, path: Path, variables: list[Variable], samples: Variable, settings: SourceSettings
+    ) -> None:
+        self.path, self._settings = path, settings
+        self._roles: dict[str, list[Variable]] = defaultdict(list)
+        vectors = [one for one in variables if one is not samples and one.is_vector and one.size]
+        vectors.sort(key=lambda one: -_shared_levels(one, samples))
+        for label in map(_with_unit, vectors):
+            role = role_of(label)
+            self._roles["delay" if role == "time" and _are_delays(label) else role].append(label)
+        for role, name in (("time", settings.time), ("frequency", settings.frequency)):
+            if isinstance(name, str):
+                self._roles[role] = [_with_unit(find_variable(variables, name))]
+        sweeps = (one for one in self._roles[""] if one.size in samples.shape and _is_sweep(one))
+        if not self._roles["frequency"] and (sweep := next(sweeps, None)):
+            self._roles["frequency"] = [sweep]
+            if not settings.frequency and not settings.sample_rate:
+                note(path, f"{sweep.name!r} was taken as the frequencies, in Hz.")
+
+    def lengths(self, *roles: str) -> set[int]:
+        return {label.size for role in roles for label in self._roles[role]}
+
+    def hertz(self, role: str) -> float | None:
+        """Return the one frequency that has this role."""
+        stated = map(self._in_hertz, self._roles[role])
+        return next((float(one[0]) for one in stated if np.ptp(one) == 0 and one[0] > 0), None)
+
+    def frequencies(self, count: int) -> Floats | None:
+        """Return those (count,) of the samples, in Hz."""
+        label = self._first("frequency", count)
+        return self._in_hertz(label) if label else None
+
+    def delays(self, count: int) -> Floats | None:
+        """Return those (count,) of the samples in seconds, unless their unit is unknown."""
+        label = self._first("delay", count)
+        return _seconds(label) if label and np.ptp(_seconds(label)) < _MAX_WINDOW else None
+
+    def rate_of_step(self) -> float | None:
+        """Return the sample rate that a stated spacing stands for."""
+        steps = map(_constant_seconds, self._roles["step"])
+        return next((1 / step for step in steps if 0 < step < _MAX_STEP), None)
+
+    def with_origin(self, sounding: Sounding) -> Sounding:
+        """Start where an oscilloscope says, unless the campaign has a time axis of its own."""
+        origins = self._roles["origin"] if self._settings.first_delay is None else []
+        origin = _constant_seconds(origins[0]) if origins else 0.0
+        if not (0 < abs(origin) < _MAX_WINDOW and self.rate_of_step()):
+            return sounding
+        if not self._settings.sample_rate:
+            return replace(sounding, first_delay=origin)
+        note(
+            self.path,
+            f"delays count from the first sample, and not from the trigger as "
+            f"{origins[0].name!r} has it; remove `sample_rate` to use the file's own axis.",
+        )
+        return sounding
+
+    def with_times(self, sounding: Sounding) -> Sounding:
+        """Give the snapshots the times, or else the interval, that the file states."""
+        settings, count = self._settings, sounding.snapshots
+        times = self._first("time", count)
+        if settings.time and (not times or _are_delays(times)):
+            raise InputError(
+                f"{settings.time!r} has {self._roles['time'][0].size} values, but must hold the "
+                f"times of the {count} snapshots; check `time` and `axes`"
+            )
+        if settings.interval or not (label := times or self._first("interval", 1)):
+            return sounding
+        seconds, known = in_seconds(label.name, _values(label), settings.time_unit or label.unit)
+        time = seconds if times else np.arange(count) * seconds[0]
+        return replace(sounding, time=time, unitless_time=None if known else label.name)
+
+    def _first(self, role: str, size: int) -> Variable | None:
+        return next((label for label in self._roles[role] if label.size == size), None)
+
+    def _in_hertz(self, label: Variable) -> Floats:
+        """Without a unit, only one of GHz, MHz and Hz makes them radio frequencies."""
+        values = _values(label)
+        largest = np.abs(values).max()
+        if label.unit in HERTZ or not 0 < largest < 1e5:
+            return values * HERTZ.get(label.unit, 1.0)
+        unit = "GHz" if largest < 100 else "MHz"
+        note(self.path, f"{label.name!r} states no unit of frequency, and was taken as {unit}.")
+        return values * HERTZ[unit.lower()]
+
+
+def _levels(variable: Variable) -> list[str]:
+    return re.split("[./]", variable.name)
+
+
+def _shared_levels(one: Variable, other: Variable) -> int:
+    same = [a == b for a, b in zip(_levels(one), _levels(other), strict=False)]
+    return [*same, False].index(False)
+
+
+def _with_unit(label: Variable) -> Variable:
+    return replace(label, unit=label.unit or parse_name(_levels(label)[-1])[1])
+
+
+def _values(label: Variable) -> Floats:
+    values = label.values()
+    if values.imag.any():
+        raise InputError(f"{label.name!r} must hold real numbers")
+    if not np.isfinite(values).all():
+        raise InputError(f"{label.name!r} has gaps or infinite values; complete it")
+    return np.asarray(values.real, float)
+
+
+def _seconds(label: Variable) -> Floats:
+    return _values(label) * SECONDS.get(label.unit, 1.0)
+
+
+def _constant_seconds(label: Variable) -> float:
+    """Return a label's one value, or 0 if it has several."""
+    return float(_seconds(label)[0]) if np.ptp(_seconds(label)) == 0 else 0.0
+
+
+def _are_delays(times: Variable) -> bool:
+    """Tell delays within a snapshot, which people also call time."""
+    values = times.values().real.astype(float)
+    if len(values := values[np.isfinite(values)]) < 2:
+        return False
+    seconds, _ = in_seconds(times.name, values, times.unit if times.unit in SECONDS else None)
+    return bool(0 < np.ptp(seconds) < _MAX_WINDOW)
+
+
+def _is_sweep(label: Variable) -> bool:
+    """Tell what can only be hertz: even steps over more than 100 MHz, below 300 GHz."""
+    values = label.values().astype(complex)
+    if len(values) < MIN_SAMPLES or values.imag.any() or not (np.abs(values) < 3e11).all():
+        return False
+    steps = np.diff(values.real)
+    return bool(steps.sum() > 1e8 and np.ptp(steps) < 1e-3 * steps.mean())

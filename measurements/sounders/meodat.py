@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from channel.errors import InputError, naming
+from channel.errors import InputError
 from measurements.formats.clocks import seconds_from_counter
 from measurements.formats.files import check_file, head, reading
 from measurements.formats.text import peek_text
-from measurements.sounders.sounding import Samples, Sounding
+from measurements.sounders.sounding import MIN_SAMPLES, Samples, Sounding, overlaps
 
+_KIND = "MEODAT data file"
 _RECORD_HEAD = np.dtype(
     {
         "names": ["milliseconds", "zero", "samples", "rx", "tx", "scan"],
@@ -21,37 +22,37 @@ _RECORD_HEAD = np.dtype(
     }
 )
 _MAX_SAMPLES = 2**20
-_BYTES_PER_READ = 2**22
 _NUMBERED = re.compile(r"\.\d{10}")
 
 
-def is_data_file(path: Path) -> bool:
-    """Tell a data file by its name."""
-    return bool(_NUMBERED.fullmatch(path.suffix))
+def recording_of(path: Path) -> Path:
+    """Return the header in place of a MEODAT data file, and any other file as it is."""
+    return (_NUMBERED.fullmatch(path.suffix) and meodat_header(path)) or path
 
 
 def meodat_header(path: Path) -> Path | None:
     """Return the header of a recording, given it or one of its data files."""
-    header = path.with_suffix("") if is_data_file(path) else path
+    header = path.with_suffix("") if _NUMBERED.fullmatch(path.suffix) else path
     if header != path and not header.is_file():
-        raise InputError(f"the header of this MEODAT file is missing; copy {header.name} beside it")
+        raise InputError(
+            f"{path}: the header of this MEODAT file is missing; copy {header.name} beside it"
+        )
     return header if re.match(r"\s*#\s*Dataset measured by", peek_text(header), re.I) else None
 
 
 def read_meodat(header: Path) -> Sounding:
     """Open a recording. A channel is a receiver, or a pair of transmitter and receiver."""
-    text = peek_text(header)
-    count = _stated(text, "Number of data files") or 1
-    files = [check_file(f"{header}.{0:010d}")]
-    while len(files) < count or Path(f"{header}.{len(files):010d}").exists():
-        files.append(check_file(f"{header}.{len(files):010d}"))
+    text, files = peek_text(header), list[Path]()
+    count = max(_stated(text, "Number of data files"), 1)
+    while (file := Path(f"{header}.{len(files):010d}")).exists() or len(files) < count:
+        files.append(check_file(file))
     record = _record_type(files[0])
     per_file = [_record_heads(file, record) for file in files]
-    heads, ends = np.concatenate(per_file), np.cumsum([len(part) for part in per_file])
+    heads, starts = np.concatenate(per_file), np.cumsum([0, *map(len, per_file)])
     pairs, order = _channels(heads)
     snapshots = len(heads) // len(pairs)
     # The header's count is of snapshots or of records: fewer records than that is too few.
-    stated = _stated(text, "Number of MLBS acquired") or 0
+    stated = _stated(text, "Number of MLBS acquired")
     if len(heads) % len(pairs) or (snapshots < stated and len(heads) != stated):
         raise InputError(
             f"the data files hold {len(heads) / len(pairs):g} snapshots, but the header states "
@@ -59,14 +60,11 @@ def read_meodat(header: Path) -> Sounding:
         )
 
     def read(start: int, stop: int) -> Samples:
-        first, last = start * len(pairs), stop * len(pairs)
-        parts = [
-            _records(
-                file, record, max(first - end + len(part), 0), min(last, end) - end + len(part)
-            )
-            for file, part, end in zip(files, per_file, ends, strict=True)
-            if first < end and last > end - len(part)
-        ]
+        parts = []
+        for index, first, last in overlaps(starts, start * len(pairs), stop * len(pairs)):
+            with reading(file := files[index], _KIND):
+                offset = first * record.itemsize
+                parts.append(np.fromfile(file, record, last - first, offset=offset))
         return np.concatenate(parts)["data"].reshape(stop - start, len(pairs), -1)[:, order]
 
     one_transmitter = len({tx for tx, _ in pairs}) == 1
@@ -88,33 +86,25 @@ def read_meodat(header: Path) -> Sounding:
     )
 
 
-def _stated(text: str, key: str) -> int | None:
+def _stated(text: str, key: str) -> int:
     match = re.search(rf"{key}\s*:\s*(\d+)", text, re.IGNORECASE)
-    return int(match[1]) if match else None
+    return int(match[1]) if match else 0
 
 
 def _record_type(file: Path) -> np.dtype[Any]:
-    with reading(file, "MEODAT data file"):
+    with reading(file, _KIND):
         samples = int(np.frombuffer(head(file, _RECORD_HEAD.itemsize), _RECORD_HEAD)["samples"][0])
-        if not 8 <= samples <= _MAX_SAMPLES:
+        if not MIN_SAMPLES <= samples <= _MAX_SAMPLES:
             raise InputError(f"the first record states {samples} samples; this is not MEODAT data")
     return np.dtype([("head", _RECORD_HEAD), ("data", "<f4", (samples,))])
 
 
-def _records(file: Path, record: np.dtype[Any], start: int, stop: int) -> Samples:
-    with reading(file, "MEODAT data file"):
-        return np.fromfile(file, record, stop - start, offset=start * record.itemsize)
-
-
 def _record_heads(file: Path, record: np.dtype[Any]) -> Samples:
-    count, surplus = divmod(file.stat().st_size, record.itemsize)
-    span = max(_BYTES_PER_READ // record.itemsize, 1)
-    with naming(file):
+    with reading(file, _KIND):
+        count, surplus = divmod(file.stat().st_size, record.itemsize)
         if surplus:
             raise InputError(f"the file is truncated within record {count + 1}; copy it again")
-        heads = np.concatenate(
-            [_records(file, record, at, at + span)["head"].copy() for at in range(0, count, span)]
-        )
+        heads = np.array(np.memmap(file, record, "r", shape=count)["head"])
         if (odd := np.flatnonzero(heads["samples"] != record["data"].shape[0])).size:
             raise InputError(f"record {odd[0] + 1} is damaged or of another length; copy it again")
     return heads

@@ -72,12 +72,8 @@ def read_pulson_log(path: Path, encoding: str | None) -> Sounding:
             if "scandata" in cells:
                 columns = cells
                 continue
-            named = zip(columns, cells, strict=False)
-            scan: dict[str, Any] = {
-                _FIELD_OF_COLUMN[name]: float(cell)
-                for name, cell in named
-                if name in _FIELD_OF_COLUMN
-            }
+            named = zip(map(_FIELD_OF_COLUMN.get, columns), cells, strict=False)
+            scan: dict[str, Any] = {name: float(cell) for name, cell in named if name}
             scan["scn"] = np.array(cells[len(columns) - 1 :], float)
             # .NET's ticks have more digits than a double.
             scan["T"] = np.longdouble(stamp.strip() if is_number(stamp.strip()) else 0)
@@ -107,14 +103,10 @@ def pulson_sounding(kind: str, path: Path, scans: Sequence[Scan]) -> Sounding:
         spacing = settings["Nbin"][0] * _BIN or max(span, 0) / stacked.shape[2]
         if not spacing:
             note(path, "the log states no spacing, so 61 ps was assumed; or set `sample_rate`.")
-        return Sounding(
-            kind=kind,
-            files=(path,),
-            snapshots=len(stacked),
-            channels=1,
-            samples=stacked.shape[2],
-            is_complex=np.iscomplexobj(stacked),
-            read=lambda first, stop: stacked[first:stop],
+        return Sounding.of(
+            kind,
+            path,
+            stacked,
             time=_times(path, _field(scans, "T", np.longdouble), _field(scans, "Tstmp")),
             sample_rate=1 / (spacing or _USUAL_SPACING),
             first_delay=start,
@@ -144,26 +136,27 @@ def _times(path: Path, host: Any, radar: Floats) -> Floats:
     Programs log it in any unit, which the radar's own count of milliseconds reveals.
     """
     host, own = np.nan_to_num(host, posinf=0, neginf=0), seconds_from_counter(radar)
-    elapsed: Floats = own - own[0]
+    start, fractional = float(host[0]), (host % 1).any()
     running = (np.diff(own) > 0) & (np.diff(host) >= 0)
-    if not running.any():
-        unit = 1.0 if (host % 1).any() else _calendar_unit(host[0]) or 1e-3
+    if running.any():
+        counted, seconds = float(np.diff(host)[running].sum()), np.diff(own)[running].sum()
+        misfit = np.abs(np.log(np.maximum(counted * _HOST_UNITS, 1e-30) / seconds))
+        unit = float(_HOST_UNITS[misfit.argmin()])
+        if misfit.min() > np.log(_CLOCKS_AGREE):
+            note(
+                path,
+                "the host's times do not follow the radar's own clock, which was used instead; "
+                "give each of several radars its `start_time`.",
+            )
+            return np.asarray(start * (_calendar_unit(start) or 1.0) + (own - own[0]))
+        if unit == 1 and not fractional and (np.diff(own) > 0).all():  # Whole seconds only.
+            return np.asarray(start + (own - own[0]))
+    else:
+        unit = 1.0 if fractional else _calendar_unit(start) or 1e-3
         if len(host) > 1:
             note(path, f"the log's clock was taken to count {unit:g} s; or give `interval`.")
-        return _on_host(host, unit)
-    counted, seconds = float(np.diff(host)[running].sum()), np.diff(own)[running].sum()
-    misfit = np.abs(np.log(np.maximum(counted * _HOST_UNITS, 1e-30) / seconds))
-    if misfit.min() > np.log(_CLOCKS_AGREE):
-        note(
-            path,
-            "the host's times do not follow the radar's own clock, which was used instead; "
-            "give each of several radars its `start_time`.",
-        )
-        return float(host[0]) * (_calendar_unit(host[0]) or 1.0) + elapsed
-    unit = float(_HOST_UNITS[misfit.argmin()])
-    if unit == 1 and not (host % 1).any() and (np.diff(own) > 0).all():  # Whole seconds only.
-        return float(host[0]) + elapsed
-    return _on_host(host, unit)
+    counts = np.asarray(host - host[0], float)
+    return start * unit + (seconds_from_counter(counts) if unit == 1e-3 else counts * unit)
 
 
 def _calendar_unit(stamp: float) -> float | None:
@@ -171,10 +164,3 @@ def _calendar_unit(stamp: float) -> float | None:
     if 6.3e17 < stamp < 6.7e17:
         return 1e-7
     return next((float(unit) for unit in _HOST_UNITS if 1e9 < stamp * unit < 4e9), None)
-
-
-def _on_host(host: Any, unit: float) -> Floats:
-    elapsed = np.asarray(host - host[0], float)
-    return float(host[0]) * unit + (
-        seconds_from_counter(elapsed) if unit == 1e-3 else elapsed * unit
-    )

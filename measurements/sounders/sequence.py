@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from channel.arrays import Floats
 from channel.errors import InputError
@@ -66,8 +67,11 @@ def recognise_order(sounding: Sounding) -> int | None:
     return best if crests[best] > 2.5 * crest(probe[:, : len(codes[best])]) else None
 
 
-def stated_code(chips: Floats, samples: int) -> Floats:
-    """Return `chips`, which may be bits, oversampled to one period of the recording."""
+def correlated(sounding: Sounding, sequence: ArrayLike) -> Sounding:
+    """Return the impulse responses in raw periods of a `sequence` of chips, which may be bits."""
+    chips, samples = np.asarray(sequence, float), sounding.samples
+    if sounding.frequency is not None:
+        raise InputError("`sequence` is for time-domain samples, but these are spectra; remove it")
     if len(chips) < 3 or not np.isfinite(chips).all() or np.ptp(chips) == 0:
         raise InputError("`sequence` must hold at least three finite chips that are not all equal")
     code = _oversampled(2 * chips - 1 if np.isin(chips, (0, 1)).all() else chips, samples)
@@ -76,17 +80,11 @@ def stated_code(chips: Floats, samples: int) -> Floats:
             f"a snapshot has {samples} samples, but a period of this `sequence` has {len(chips)} "
             f"(a buffer {len(chips) + 1}) times the oversampling; check `sequence` and `axes`"
         )
-    return code
 
+    def read(start: int, stop: int) -> Samples:
+        return correlate(sounding.read(start, stop), code)
 
-def correlated(sounding: Sounding, code: Floats) -> Sounding:
-    """Return the impulse responses of a sounding of raw periods."""
-    return replace(
-        sounding,
-        samples=len(code),
-        periodic=True,
-        read=lambda start, stop: correlate(sounding.read(start, stop), code),
-    )
+    return replace(sounding, samples=len(code), periodic=True, read=read)
 
 
 def _oversampled(chips: Floats, samples: int) -> Floats | None:

@@ -17,13 +17,14 @@ from measurements.formats.notes import collecting_notes, note
 from measurements.formats.text import peek_text
 from measurements.sounders.meodat import meodat_header
 from measurements.sounders.order import in_order, natural_order, stem
-from measurements.sounders.sounding import Samples, Sounding
+from measurements.sounders.sounding import Samples, Sounding, overlaps
 
 __all__ = ["expand", "first_filled", "joined", "natural_order"]
 
 MAX_FILES = 1_000_000
 _CACHE_BYTES = 2**25
 _HEADER_BYTES = 2**14
+_PER_SNAPSHOT = ("time", "first_path", "range")
 _MAX_TRIGGER_JITTER = 2.0  # Samples.
 _SAME_RATE = 1e-4  # Relative; a rate from printed times is rounded.
 
@@ -93,17 +94,12 @@ def joined(paths: list[Path], first: Sounding, open_file: Callable[[Path], Sound
     starts = np.cumsum([0, *(one.snapshots for one in parts)])
 
     def read(start: int, stop: int) -> Samples:
-        indices = range(np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop))
+        wanted = overlaps(starts, start, stop)
         with collecting_notes():  # They were given when the files were first opened.
-            return np.concatenate(
-                [
-                    part(i).read(max(start - starts[i], 0), min(stop, starts[i + 1]) - starts[i])
-                    for i in indices
-                ]
-            )
+            return np.concatenate([part(index).read(begin, end) for index, begin, end in wanted])
 
     stated: dict[str, Any] = {}
-    for name in ("time", "first_path", "range"):
+    for name in _PER_SNAPSHOT:
         values = [getattr(one, name) for one in parts]
         stated[name] = None if any(one is None for one in values) else np.concatenate(values)
     return replace(
@@ -125,17 +121,13 @@ def _lost(path: Path, first: Sounding) -> Sounding:
             "narrow `path` to the files before or after it"
         )
     note(path, "there are no samples, so it counts as a lost snapshot.")
-    count = int(first.time is None)
-    unknown = np.full((count, first.channels), np.nan)
-    return replace(
-        first,
-        files=(path,),
-        snapshots=count,
-        read=lambda start, stop: np.zeros((stop - start, first.channels, first.samples)),
-        time=None if first.time is None else first.time[:0],
-        first_path=None if first.first_path is None else unknown,
-        range=None if first.range is None else unknown,
-    )
+    silence = np.zeros((int(first.time is None), first.channels, first.samples))
+    unknown: dict[str, Any] = {
+        name: np.full((len(silence), *stated.shape[1:]), np.nan)
+        for name in _PER_SNAPSHOT
+        if (stated := getattr(first, name)) is not None
+    }
+    return replace(first, files=(path,), snapshots=len(silence), read=lambda *_: silence, **unknown)
 
 
 def _conforming(sounding: Sounding, first: Sounding) -> Sounding:

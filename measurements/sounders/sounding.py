@@ -14,6 +14,7 @@ from channel.errors import InputError, suggest
 Samples = NDArray[Any]
 """Real or complex numbers."""
 
+MIN_SAMPLES = 8  # In a snapshot.
 SAMPLES_PER_READ = 2**18
 
 
@@ -66,6 +67,13 @@ class Sounding:
     axes: tuple[str, ...] | None = None
     doubt: str | None = None
 
+    @staticmethod
+    def of(kind: str, path: Path, array: Samples, **stated: Any) -> "Sounding":
+        """Wrap snapshots (T, C, N) that are already in memory."""
+        snapshots, channels, samples = array.shape
+        layout = snapshots, channels, samples, np.iscomplexobj(array)
+        return Sounding(kind, (path,), *layout, lambda start, stop: array[start:stop], **stated)
+
     def channel_index(self, channel: int | str | None) -> int:
         """Return the index of a channel that is given by name or counted from 1."""
         if channel is None and self.channels == 1:
@@ -106,6 +114,15 @@ class Sounding:
             if len(group):
                 samples = self.read(int(group[0]), int(group[-1]) + 1)[group - group[0], channel]
                 yield samples.astype(complex if self.is_complex else float)
+
+
+def overlaps(starts: Integers, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+    """Yield each part that holds rows from `start` up to `stop`, and which of its own they are.
+
+    The P parts begin at the rows `starts` (P + 1,), of which the last is where they end.
+    """
+    for part in range(np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop)):
+        yield part, max(start - starts[part], 0), min(stop, starts[part + 1]) - starts[part]
 
 
 def spread(rows: Integers, count: int) -> Integers:

@@ -307,3 +307,35 @@ def test_a_bare_pulson_struct_has_the_radars_usual_spacing(tmp_path):
         scans[0, number] = (CIR[number].real, 33.0 * number, 17499.0)
     save_v5(tmp_path / "a", {"scn": scans})
     assert 1e12 / opened(tmp_path / "a").sample_rate == pytest.approx(61.035, abs=1e-3)
+
+
+def test_times_and_frequencies_may_both_be_named(tmp_path):
+    np.savez(tmp_path / "a", h=spectra([(WALK, 1)], SWEEP), grid=SWEEP, stamps=WALK)
+    sounding = opened(tmp_path / "a.npz", time="stamps", frequency="grid")
+    assert sounding.time == pytest.approx(WALK)
+    assert sounding.frequency == pytest.approx(SWEEP)
+
+
+def test_naming_the_times_keeps_the_delays_that_are_called_t(tmp_path):
+    np.savez(tmp_path / "a", h=CIR, fs=RATE, t=1e-8 + np.arange(400) / RATE, stamps=WALK)
+    assert 1e9 * opened(tmp_path / "a.npz", time="stamps").first_delay == pytest.approx(10)
+    with pytest.raises(InputError, match="'t' has 400 values"):
+        opened(tmp_path / "a.npz", time="t")
+
+
+def test_each_recording_in_a_file_gets_its_own_unnamed_sweep(tmp_path):
+    sweeps = {"high": SWEEP, "low": SWEEP - 1e9}
+    runs = {name: {"h": spectra([(WALK, 1)], f), "Frequenz": f} for name, f in sweeps.items()}
+    savemat(tmp_path / "a.mat", runs)
+    for name, frequency in sweeps.items():
+        assert opened(tmp_path / "a.mat", variable=f"{name}.h").frequency == pytest.approx(
+            frequency
+        )
+
+
+@pytest.mark.parametrize("samples", [0, 1])
+def test_snapshots_without_a_response_are_refused(tmp_path, samples):
+    np.save(tmp_path / "a.npy", CIR[:, :samples])
+    source = {"path": "a.npy", "variable": "array", "axes": ["snapshot", "sample"], **RATES}
+    with pytest.raises(InputError, match=rf"a\.npy: a snapshot has {samples} samples"):
+        load(tmp_path, source)

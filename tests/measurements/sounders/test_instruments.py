@@ -8,7 +8,7 @@ from scipy.io import savemat
 from channel import InputError
 from measurements import describe, m_sequence
 from measurements.sounders import SourceSettings, open_source
-from sounder_bench import baseband, load, peaks, spectra
+from sounder_bench import baseband, load, noise, peaks, spectra
 
 SWEEP = np.linspace(5e9, 9e9, 201)
 S11, S21 = (spectra([(length, 0.1)], SWEEP)[0] for length in (1, 4))
@@ -216,3 +216,9 @@ def test_each_guess_is_stated_once(tmp_path, content, said):
         opened(tmp_path / "a.mat")
     (message,) = {str(warning.message) for warning in caught}
     assert said in message
+
+
+def test_doubt_about_a_table_does_not_advise_taking_its_channels_for_snapshots(tmp_path):
+    titles = ",".join(f"CH{number} (V)" for number in range(9))
+    sounding = opened(written(tmp_path, table(titles, *noise((9, 12), 1).real)))
+    assert sounding.doubt.endswith('axes = ["sample", "channel"]')
