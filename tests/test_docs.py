@@ -12,6 +12,7 @@ from doc_blocks import BLOCK, DEMO_COMMAND, TEST_COMMAND, follow
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FOLDERS = "benchmarks|ceda|channel|docs|examples|measurements|radiopipe|tests|tracker|training"
 
 
 @pytest.mark.parametrize(
@@ -44,6 +45,14 @@ def test_links_lead_somewhere(page):
         if not target.exists() or (heading and heading not in headings(target)):
             broken.append(f"{name}#{heading}")
     assert broken == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_files_and_benchmarks_that_a_page_names_exist(page):
+    text = page.read_text(encoding="utf-8")
+    named = re.findall(rf"[` ]((?:{FOLDERS})/[\w/.-]*\w)", text)
+    named += [f"benchmarks/{name}.py" for name in re.findall(r"-m benchmarks\.(\w+)", text)]
+    assert [name for name in named if not (ROOT / name).exists()] == []
 
 
 def headings(page):
