@@ -65,8 +65,18 @@ def table_variables(path: Path, settings: SourceSettings) -> list[Variable]:
             rest.append(place)
     written = [table.header[columns[place]] for place in rest if table.header]
     join = _from_polar if any(map(_POLAR.search, written)) else _from_parts
-    samples = _chosen(*join(written, numbers[:, rest]), settings.variable, length)
-    return [*variables, samples]
+    written, matrix = _counted_up(*join(written, numbers[:, rest]))
+    return [*variables, _chosen(written, matrix, settings.variable, length)]
+
+
+def _counted_up(titles: list[str], matrix: Samples) -> tuple[list[str], Samples]:
+    """Put a numbered series in order. Programs that sort titles as text write h1, h10, h11, h2."""
+    counters = [int(digits) for title in titles for digits in re.findall(r"-?\d+", title)]
+    alike = len(titles) >= MIN_SAMPLES and len({NUMBER.sub("0", title) for title in titles}) == 1
+    if not alike or sorted(counters) not in ([*range(len(titles))], [*range(1, len(titles) + 1)]):
+        return titles, matrix
+    order = np.argsort(counters)
+    return [titles[place] for place in order], matrix[:, order]
 
 
 def _chosen(titles: list[str], matrix: Samples, wanted: str | None, length: int | None) -> Variable:

@@ -222,3 +222,22 @@ def test_doubt_about_a_table_does_not_advise_taking_its_channels_for_snapshots(t
     titles = ",".join(f"CH{number} (V)" for number in range(9))
     sounding = opened(written(tmp_path, table(titles, *noise((9, 12), 1).real)))
     assert sounding.doubt.endswith('axes = ["sample", "channel"]')
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("backwards", [False, True])
+def test_samples_whose_titles_were_sorted_as_text_come_in_their_own_order(
+    tmp_path, first, backwards
+):
+    columns = {"time": np.arange(12) / 10}
+    for tap, samples in enumerate(CIR.T, first):
+        columns |= {f"re{tap}": samples.real, f"im{tap}": samples.imag}
+    titles = sorted(columns, reverse=backwards)
+    sounding = opened(written(tmp_path, table(",".join(titles), *map(columns.get, titles))))
+    np.testing.assert_array_equal(sounding.read(0, 12)[:, 0], CIR)
+
+
+def test_columns_that_count_up_to_zero_keep_their_order(tmp_path):
+    titles = ",".join(["time", *(f"h{tap}" for tap in range(-200, 0))])
+    sounding = opened(written(tmp_path, table(titles, np.arange(12) / 10, *CIR.real.T)))
+    np.testing.assert_array_equal(sounding.read(0, 12)[:, 0], CIR.real)
