@@ -3,7 +3,7 @@
 import csv
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.io import savemat
 
-from channel import InputError, Truth
+from channel import InputError
 from channel.errors import suggest
 from measurements.formats.files import PathLike
 from radiopipe.file.layout import GROUPS
@@ -20,12 +20,15 @@ from radiopipe.inspection import true_center_of
 from radiopipe.metrics import position_error
 from radiopipe.output import writing
 from radiopipe.recording import Recording
-from tracker import People
 
 __all__ = ["export"]
 
 Columns = dict[str, NDArray[Any]]
 
+_MOTION = ("center", "velocity", "device", "smoothed_center", "smoothed_device")
+_COVARIANCES = ("device_covariance", "center_covariance")
+_OF_A_PERSON = ("center", "smoothed_center", "center_covariance", "smoothed_center_covariance")
+_PER_LINK = ("blockage", "fit", "residual")
 _ROWS_AT_ONCE = 10_000
 _MAT_LIMIT = 2**31 - 2**26  # bytes in one variable of a version 5 file, less room for the rest
 
@@ -48,7 +51,8 @@ def write_export(recording: Recording, path: Path, table: str | None) -> None:
     if path.suffix.lower() == ".mat":
         _write_mat(recording, path)
     else:
-        _write_csv(_columns(recording, table), path)
+        columns = _columns(recording, table)
+        write_csv(path, columns, _rows(list(columns.values())))
 
 
 def check_format(path: PathLike, table: str | None) -> None:
@@ -59,6 +63,22 @@ def check_format(path: PathLike, table: str | None) -> None:
         raise InputError(f"{path}: a MATLAB file takes every table; leave out --table")
     if table is not None and table not in _TABLES:
         raise InputError(f"unknown table {table!r}; {suggest(table, _TABLES)}")
+
+
+def write_csv(
+    path: Path, header: Iterable[str], rows: Iterable[Iterable[object]], number_format: str = ""
+) -> None:
+    """Write a table whose names stay text in a spreadsheet. Floats are exact by default."""
+
+    def spelled(cell: object) -> object:
+        if isinstance(cell, float):
+            return format(cell, number_format)
+        return as_text(cell) if isinstance(cell, str) else cell
+
+    with path.open("w", newline="", encoding="utf-8", errors="replace") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(map(as_text, header))
+        writer.writerows(map(spelled, row) for row in rows)
 
 
 def as_text(cell: str) -> str:
@@ -77,108 +97,75 @@ def _columns(recording: Recording, table: str | None) -> Columns:
     return columns | {"simulated": np.full(len(columns["time"]), recording.simulated)}
 
 
-def _track_columns(recording: Recording) -> Columns:
+def _split(arrays: Mapping[str, NDArray[Any] | None]) -> Columns:
+    """Give each coordinate, link and entry of a covariance its column. None is left out."""
+    columns = {}
+    for name, values in arrays.items():
+        if values is None:
+            continue
+        if values.ndim == 1:
+            columns[name] = values
+        elif values.ndim == 2:
+            parts = range(values.shape[1]) if name in _PER_LINK else "xy"
+            columns |= {f"{name}_{part}": values[:, index] for index, part in enumerate(parts)}
+        else:
+            for axes, row, column in (("xx", 0, 0), ("xy", 0, 1), ("yy", 1, 1)):
+                columns[f"{name}_{axes}"] = values[:, row, column]
+    return columns
+
+
+def _rows(columns: Sequence[NDArray[Any]]) -> Iterator[tuple[object, ...]]:
+    columns = [each.astype(np.uint8) if each.dtype == bool else each for each in columns]
+    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        part = (each[start : start + _ROWS_AT_ONCE].tolist() for each in columns)
+        yield from zip(*part, strict=True)
+
+
+def _of_track(recording: Recording) -> Columns:
     track, truth = recording.track, recording.truth
     assert track is not None
-    positions = ("center", "velocity", "device", "smoothed_center", "smoothed_device")
-    columns = {"time": recording.time, **_xy({name: getattr(track, name) for name in positions})}
-    for smoothed in ("", "smoothed_"):
-        columns |= _covariances(track, f"{smoothed}device", f"{smoothed}center")
+    names = (*_MOTION, *_COVARIANCES, *(f"smoothed_{name}" for name in _COVARIANCES))
+    arrays = {"time": recording.time, **{name: getattr(track, name) for name in names}}
     if truth is not None:
-        columns |= _true_columns(truth)
-        columns["center_error"] = position_error(track.center, true_center_of(recording))
-        columns["device_error"] = position_error(track.device, truth.device)
-    columns |= _known({name: getattr(track, name) for name in ("lost", "present", "company")})
-    per_link = _known({name: getattr(track, name) for name in ("blockage", "fit", "residual")})
-    for name, values in per_link.items():
-        columns |= {f"{name}_{link}": row for link, row in enumerate(values.T)}
-    if track.people is not None:
-        columns |= _people_columns(track.people)
+        arrays |= _of_truth(recording)
+        arrays["center_error"] = position_error(track.center, true_center_of(recording))
+        arrays["device_error"] = position_error(track.device, truth.device)
+    arrays |= {name: getattr(track, name) for name in ("lost", "present", "company", *_PER_LINK)}
+    for person in range(track.people.center.shape[1] if track.people else 0):
+        for name in (*_OF_A_PERSON, "existence"):
+            if (everyone := getattr(track.people, name)) is not None:
+                arrays[f"person_{person}_{name}"] = everyone[:, person]
+    columns = _split(arrays)
     return columns | {name: row for name, row in track.parameters.items() if name not in columns}
 
 
-def _people_columns(people: People) -> Columns:
-    everyone = _xy({"center": people.center, "smoothed_center": people.smoothed_center})
-    everyone |= _covariances(people, "center", "smoothed_center")
-    return _by_person("person", everyone | _known({"existence": people.existence}))
-
-
-def _by_person(prefix: str, everyone: Columns) -> Columns:
-    """Split columns (T, P) into those of each person, counted from 0."""
-    count = next(iter(everyone.values())).shape[1]
-    return {
-        f"{prefix}_{person}_{name}": values[:, person]
-        for person in range(count)
-        for name, values in everyone.items()
-    }
-
-
-def _detection_columns(recording: Recording) -> Columns:
+def _of_detections(recording: Recording) -> Columns:
     detections, scene = recording.detections, recording.scene
     assert detections is not None
     step, link = detections.indices
-    names = np.array([*map(as_text, scene.names), "device"], object)
-    columns = {
+    names = np.array([*scene.names, "device"], object)
+    arrays = {
         "time": recording.time[step],
         "link": link,
         "distance": detections.distance,
         "amplitude": detections.amplitude,
         "transmitter": names[scene.links[link, 0]],
         "receiver": names[scene.links[link, 1]],
+        "association": recording.track.association if recording.track else None,
     }
-    if recording.track is not None and recording.track.association is not None:
-        columns["association"] = recording.track.association
-    return columns
+    return _split(arrays)
 
 
-def _truth_columns(recording: Recording) -> Columns:
-    assert recording.truth is not None
-    return {"time": recording.time, **_true_columns(recording.truth)}
+def _of_truth(recording: Recording) -> Columns:
+    truth = recording.truth
+    assert truth is not None
+    arrays = {"time": recording.time, "true_center": truth.center, "true_device": truth.device}
+    for person, center in enumerate(() if truth.people is None else truth.people.swapaxes(0, 1)):
+        arrays[f"true_person_{person}_center"] = center
+    return _split({**arrays, "true_present": truth.present})
 
 
-def _true_columns(truth: Truth) -> Columns:
-    columns = _xy({"true_center": truth.center, "true_device": truth.device})
-    if truth.people is not None:
-        columns |= _by_person("true_person", _xy({"center": truth.people}))
-    return columns | _known({"true_present": truth.present})
-
-
-def _known(columns: Mapping[str, NDArray[Any] | None]) -> Columns:
-    return {name: values for name, values in columns.items() if values is not None}
-
-
-def _covariances(owner: object, *positions: str) -> Columns:
-    matrices = _known({name: getattr(owner, f"{name}_covariance") for name in positions})
-    return {
-        f"{name}_covariance_{axes}": matrix[..., row, column]
-        for name, matrix in matrices.items()
-        for axes, row, column in (("xx", 0, 0), ("xy", 0, 1), ("yy", 1, 1))
-    }
-
-
-def _xy(vectors: Mapping[str, NDArray[Any] | None]) -> Columns:
-    return {
-        f"{name}_{axis}": values[..., index]
-        for name, values in _known(vectors).items()
-        for index, axis in enumerate("xy")
-    }
-
-
-_TABLES: dict[str, Callable[[Recording], Columns]] = {
-    "track": _track_columns,
-    "detections": _detection_columns,
-    "truth": _truth_columns,
-}
-
-
-def _write_csv(columns: Columns, path: Path) -> None:
-    arrays = [row.astype(np.uint8) if row.dtype == bool else row for row in columns.values()]
-    with path.open("w", newline="", encoding="utf-8") as stream:
-        writer = csv.writer(stream)
-        writer.writerow(map(as_text, columns))
-        for start in range(0, len(columns["time"]), _ROWS_AT_ONCE):
-            part = (array[start : start + _ROWS_AT_ONCE].tolist() for array in arrays)
-            writer.writerows(zip(*part, strict=True))
+_TABLES = {"track": _of_track, "detections": _of_detections, "truth": _of_truth}
 
 
 def _write_mat(recording: Recording, path: Path) -> None:

@@ -26,6 +26,16 @@ def listed(items: Sequence[str], most: int) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
+def aligned(rows: Sequence[Sequence[str]], names: int | None = None) -> str:
+    """Return cells as a table. The columns after the first `names` are set flush right."""
+    columns = []
+    for number, cells in enumerate(zip(*rows, strict=True)):
+        pad = str.ljust if names is None or number < names else str.rjust
+        width = max(map(len, cells))
+        columns.append([pad(cell, width) for cell in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
 def metres(value: SupportsFloat) -> str:
     """Return a length that is only known roughly: "0.04 m", "1.3 m" or "250 m"."""
     length = float(value)

@@ -13,13 +13,11 @@ from typing import Annotated
 import typer
 
 from radiopipe import __version__
-from radiopipe.cli import commands
+from radiopipe.cli import commands, comparing
 from radiopipe.cli.console import say
 from radiopipe.cli.guard import guarded
 from radiopipe.cli.live import live
 from radiopipe.cli.options import with_groups
-from radiopipe.cli.plan import plan
-from radiopipe.cli.study import study
 
 __all__ = ["app", "main"]
 
@@ -51,7 +49,7 @@ def _radiopipe(
 for _command in (
     commands.demo,
     commands.run,
-    commands.batch,
+    comparing.batch,
     live,
     commands.simulate,
     commands.import_,
@@ -59,8 +57,8 @@ for _command in (
     commands.track,
     commands.report,
     commands.export,
-    plan,
-    study,
+    comparing.plan,
+    comparing.study,
     commands.inspect,
 ):
     app.command(_command.__name__.rstrip("_"))(guarded(with_groups(_command)))

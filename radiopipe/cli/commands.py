@@ -1,15 +1,12 @@
-"""The commands. Each imports what it needs when it runs, and its docstring is its help."""
+"""The commands on one recording. Each imports what it needs, and its docstring is its help."""
 
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-from typer import Exit, Option
+from typing import TYPE_CHECKING, Annotated
 
 from radiopipe.cli import options as o
-from radiopipe.cli.console import note, progress, say
-from radiopipe.cli.guard import BAD_INPUT
+from radiopipe.cli.console import progress, say
 from radiopipe.cli.results import say_facts, say_result, warn
 
 if TYPE_CHECKING:
@@ -30,20 +27,15 @@ def demo(
     from radiopipe.inputs import builtin_scenario
 
     paper = str(builtin_scenario("paper"))
-    run(paper, output, o.Detect(), o.Track(), animate=animate, overwrite=overwrite)
+    run(paper, output, o.Run(o.Detect(), o.Track(), animate=animate), overwrite=overwrite)
 
 
 def run(
     source: Annotated[str, o.argument("INPUT", "A scenario, a campaign or a recording.")],
     output: o.OutputFolder,
-    detect: o.Detect,
-    track: o.Track,
-    bandwidth: o.Bandwidth = None,
+    options: o.Run,
     level: o.Level = None,
     data: o.Data = None,
-    jobs: o.Jobs = None,
-    seed: o.Seed = None,
-    animate: o.Animate = False,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Do every stage still missing, up to the report.
@@ -56,58 +48,10 @@ def run(
 
     written = (output / pipeline.RECORDING_NAME, output / pipeline.REPORT_NAME)
     for path in written:
-        check_output(path, overwrite=overwrite, inputs=[source, *track.files])
-    recording = pipeline.run(
-        source,
-        output,
-        bandwidth=bandwidth,
-        level=level,
-        data=data,
-        seed=seed,
-        detect=detect.keywords(),
-        track=track.keywords(),
-        jobs=jobs,
-        animate=animate,
-        overwrite=overwrite,
-        progress=progress,
-    )
+        check_output(path, overwrite=overwrite, inputs=[source, *options.track.files])
+    keywords = {"level": level, "data": data, **options.keywords()}
+    recording = pipeline.run(source, output, overwrite=overwrite, **keywords)
     say_result(recording, *written, notes=True, calibration=True)
-
-
-def batch(
-    campaign: Annotated[str, o.argument("CAMPAIGN", "A campaign file (TOML).")],
-    folders: Annotated[list[str], o.argument("FOLDER", "A folder of data for each walk.")],
-    output: Annotated[Path, o.output_option("DIR", "The folder for the table and the reports.")],
-    detect: o.Detect,
-    track: o.Track,
-    bandwidth: o.Bandwidth = None,
-    jobs: o.Jobs = None,
-    seed: o.Seed = None,
-    animate: o.Animate = False,
-    overwrite: o.Overwrite = False,
-) -> None:
-    """Run one campaign on many walks, and compare them.
-
-    Each FOLDER is run as by 'run CAMPAIGN --data FOLDER'. One that fails gets its reason in the
-    table and the others go on; the status is then 2.
-    """
-    from radiopipe.batch import TABLE_NAME, Batch
-    from radiopipe.pipeline import REPORT_NAME
-
-    options: dict[str, Any] = {
-        "bandwidth": bandwidth,
-        "seed": seed,
-        "jobs": jobs,
-        "animate": animate,
-    }
-    options |= {"detect": detect.keywords(), "track": track.keywords(), "progress": progress}
-    walks = Batch(campaign, folders, output, options, overwrite)
-    for walk in walks.run():
-        note(f"Error: {walk.name}: {walk.failure}" if walk.failure else f"Tracked {walk.name}.")
-        warn(f"{walk.name}: {warning}" for warning in walk.warnings)
-    say(f"{walks.table()}\nWrote {output / TABLE_NAME} and {output / REPORT_NAME}")
-    if any(walk.failure for walk in walks.done):
-        raise Exit(BAD_INPUT)
 
 
 def simulate(
@@ -128,7 +72,7 @@ def simulate(
 
 
 def import_(
-    campaign: Annotated[str, o.argument("CAMPAIGN", "A campaign file (TOML).")],
+    campaign: o.CampaignFile,
     output: o.OutputFile,
     bandwidth: o.Bandwidth = None,
     data: o.Data = None,
@@ -198,14 +142,13 @@ def export(
     output: Annotated[Path, o.output_option("FILE", "The .csv or .mat file to write.")],
     table: Annotated[
         str | None,
-        Option(metavar="NAME", help="For CSV: track, detections or truth; the first there is."),
+        o.option("--table", "NAME", "For CSV: track, detections or truth; the first there is."),
     ] = None,
-    signals: Annotated[bool, Option("--signals", help="For MAT: add the signals.")] = False,
+    signals: Annotated[bool, o.flag("--signals", "For MAT: add the signals.")] = False,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write a recording as a CSV table or a MATLAB file."""
-    from channel import InputError
-    from channel.errors import naming
+    from channel.errors import InputError, naming
     from radiopipe import exports
     from radiopipe.file import load
     from radiopipe.output import writing
@@ -221,7 +164,7 @@ def export(
 
 def inspect(
     file: Annotated[str, o.argument("FILE", "Any file that radiopipe reads.")],
-    as_json: Annotated[bool, Option("--json", help="Print JSON, in SI units.")] = False,
+    as_json: Annotated[bool, o.flag("--json", "Print JSON, in SI units.")] = False,
 ) -> None:
     """Say what a file holds, and how a campaign reads it."""
     from radiopipe import inspection

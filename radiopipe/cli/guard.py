@@ -1,11 +1,9 @@
 """What surrounds every command: the refusal of bad input, warnings, and the notice of compiling."""
 
-import traceback
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache, wraps
-from importlib.metadata import entry_points
 from typing import Any
 
 import typer
@@ -23,11 +21,14 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         from channel import InputError
 
         try:
-            with _announcing_compilation(), _plain_warnings():
+            with _announcing_compilation(), warnings.catch_warnings():
+                _show_warnings_plainly()
                 command(**options)
         except Exception as error:
-            if lines := _plugin_traceback(error):
-                note("".join(lines).rstrip())
+            from radiopipe.inputs.plugin_errors import plugin_traceback
+
+            if text := plugin_traceback(error):
+                note(text)
                 raise typer.Exit(BAD_PLUGIN) from None
             if isinstance(error, InputError):
                 note(f"Error: {error}")
@@ -40,33 +41,14 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _plugin_traceback(error: BaseException | None) -> list[str]:
-    """Return the traceback from the first frame in a plugin on; nothing if it passes none."""
-    from tracker.methods import ENTRY_POINTS
-
-    installed = {entry.module.partition(".")[0] for entry in entry_points(group=ENTRY_POINTS)}
-    while error is not None:
-        frames = error.__traceback__
-        while frames is not None:
-            package = str(frames.tb_frame.f_globals.get("__name__")).partition(".")[0]
-            if package.startswith("radiopipe_plugin_") or package in installed:
-                return traceback.format_exception(type(error), error, frames)
-            frames = frames.tb_next
-        error = error.__cause__
-    return []
-
-
-@contextmanager
-def _plain_warnings() -> Iterator[None]:
+def _show_warnings_plainly() -> None:
     """Show each warning once, as one line and without the line of code that gave it."""
     note_once = cache(note)
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         note_once(" ".join(["Warning:", *str(message).splitlines()]))
 
-    with warnings.catch_warnings():
-        warnings.showwarning = show
-        yield
+    warnings.showwarning = show
 
 
 def _announcing_compilation() -> AbstractContextManager[object]:

@@ -3,27 +3,29 @@
 import math
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, is_dataclass
 from functools import wraps
-from inspect import Signature, signature
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from radiopipe.cli.console import note
+from radiopipe.cli.console import note, progress
 
 if TYPE_CHECKING:
     import tracker
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
+def option(name: str, metavar: str, text: str) -> Any:
+    """Declare an option that takes a value."""
     return Option(name, metavar=metavar, help=text, show_default=False)
 
 
-def _flag(name: str, text: str) -> Any:
-    return Option(name, help=text)
+def flag(name: str, text: str) -> Any:
+    """Declare an option that takes no value."""
+    return Option(name, help=text, show_default=False)
 
 
 def output_option(metavar: str, text: str) -> Any:
@@ -37,93 +39,64 @@ def argument(metavar: str, text: str) -> Any:
 
 
 RecordingFile = Annotated[str, argument("FILE", "A recording file.")]
+CampaignFile = Annotated[str, argument("CAMPAIGN", "A campaign file (TOML).")]
 OutputFile = Annotated[Path, output_option("FILE", "The file to write.")]
 OutputFolder = Annotated[Path, output_option("DIR", "The folder for recording.h5 and report.html.")]
-Overwrite = Annotated[bool, _flag("--overwrite", "Replace an earlier result.")]
-Animate = Annotated[bool, _flag("--animate", "Add a playback of the walk to the report.")]
-Seed = Annotated[int | None, _option("--seed", "N", "Seed of the random numbers; 0 by default.")]
-
+Overwrite = Annotated[bool, flag("--overwrite", "Replace an earlier result.")]
+Animate = Annotated[bool, flag("--animate", "Add a playback of the walk to the report.")]
+Seed = Annotated[int | None, option("--seed", "N", "Seed of the random numbers; 0 by default.")]
+Jobs = Annotated[int | None, option("--jobs", "N", "Threads that detect; one per core by default.")]
 Bandwidth = Annotated[
-    str | None, _option("--bandwidth", "HZ", "Such as 500MHz or 3GHz; replaces the file's own.")
+    str | None, option("--bandwidth", "HZ", "Such as 500MHz or 3GHz; replaces the file's own.")
 ]
 Level = Annotated[
     str | None,
-    _option("--level", "LEVEL", "Simulate 'signals' (the default), or 'detections' directly."),
+    option("--level", "LEVEL", "Simulate 'signals' (the default), or 'detections' directly."),
 ]
 Data = Annotated[
     str | None,
-    _option("--data", "DIR", "The folder of a campaign's files; the campaign's own by default."),
-]
-
-Threshold = Annotated[
-    float | None,
-    _option("--threshold", "X", "The square root of the SNR that a path needs; 2 by default."),
-]
-FalseAlarms = Annotated[
-    float | None,
-    _option("--false-alarms", "X", "False alarms per snapshot, instead of --threshold."),
-]
-Solver = Annotated[
-    str | None, _option("--solver", "NAME", "auto (the default), semifast or superfast.")
-]
-DenseMultipath = Annotated[
-    bool | None,
-    Option(
-        "--dense-multipath/--no-dense-multipath",
-        help="Fit a room's diffuse tail along with the paths; by default where there is one.",
-        show_default=False,
-    ),
-]
-PulseError = Annotated[
-    float | None, _option("--pulse-error", "X", "The relative error that the pulse may have.")
-]
-MaxPaths = Annotated[int | None, _option("--max-paths", "N", "The most paths per snapshot.")]
-Jobs = Annotated[
-    int | None, _option("--jobs", "N", "Threads that detect; one per core by default.")
-]
-
-Method = Annotated[
-    str | None,
-    _option(
-        "--method",
-        "NAME",
-        # "\b" keeps the lines from being wrapped at the hyphens.
-        "\b\nrobust (the default), a plugin's, or one of the paper's:\n"
-        "a-pda, ap-pda, ap-pda2, a-trad, ap-trad,\na-prop, a-prop-smp, ap-prop, ap-prop-smp.",
-    ),
-]
-Particles = Annotated[int | None, _option("--particles", "N", "Replaces the method's own number.")]
-Start = Annotated[
-    str | None, _option("--start", "X,Y", "Where the person starts, in metres; else it is sought.")
-]
-Smooth = Annotated[bool, _flag("--smooth", "Also estimate each step from all steps.")]
-Calibrate = Annotated[
-    bool, _flag("--calibrate", "Estimate offsets and anchors from the walk, and track with them.")
-]
-People = Annotated[
-    str | None, _option("--people", "N|auto", "How many people to follow; 1 by default.")
+    option("--data", "DIR", "The folder of a campaign's files; the campaign's own by default."),
 ]
 Plugins = Annotated[
     list[str] | None,
-    _option("--plugin", "FILE.py", "A Python file that defines METHODS; may be repeated."),
+    option("--plugin", "FILE.py", "A Python file that defines METHODS; may be repeated."),
 ]
-Assignments = Annotated[
-    list[str] | None,
-    _option("--set", "KEY=VALUE", "A setting of the method, such as max_speed=1; may be repeated."),
-]
-SettingsFile = Annotated[str | None, _option("--settings", "FILE", "A TOML file of such settings.")]
+
+# "\b" keeps the lines from being wrapped at the hyphens.
+_METHODS = (
+    "\b\nrobust (the default), a plugin's, or one of the paper's:\n"
+    "a-pda, ap-pda, ap-pda2, a-trad, ap-trad,\na-prop, a-prop-smp, ap-prop, ap-prop-smp."
+)
 
 
 @dataclass(frozen=True)
 class Detect:
     """The options of every command that detects."""
 
-    threshold: Threshold = None
-    false_alarms: FalseAlarms = None
-    solver: Solver = None
-    dense_multipath: DenseMultipath = None
-    pulse_error: PulseError = None
-    max_paths: MaxPaths = None
+    threshold: Annotated[
+        float | None,
+        option("--threshold", "X", "The square root of the SNR that a path needs; 2 by default."),
+    ] = None
+    false_alarms: Annotated[
+        float | None,
+        option("--false-alarms", "X", "False alarms per snapshot, instead of --threshold."),
+    ] = None
+    solver: Annotated[
+        str | None, option("--solver", "NAME", "auto (the default), semifast or superfast.")
+    ] = None
+    dense_multipath: Annotated[
+        bool | None,
+        flag(
+            "--dense-multipath/--no-dense-multipath",
+            "Fit a room's diffuse tail along with the paths; by default where there is one.",
+        ),
+    ] = None
+    pulse_error: Annotated[
+        float | None, option("--pulse-error", "X", "The relative error that the pulse may have.")
+    ] = None
+    max_paths: Annotated[int | None, option("--max-paths", "N", "The most paths per snapshot.")] = (
+        None
+    )
 
     def keywords(self) -> dict[str, Any]:
         """Return the keyword arguments of `detect` that were given."""
@@ -134,13 +107,27 @@ class Detect:
 class Filter:
     """The options of every command that tracks."""
 
-    method: Method = None
+    method: Annotated[str | None, option("--method", "NAME", _METHODS)] = None
     plugins: Plugins = None
-    particles: Particles = None
-    start: Start = None
-    people: People = None
-    assignments: Assignments = None
-    settings: SettingsFile = None
+    particles: Annotated[
+        int | None, option("--particles", "N", "Replaces the method's own number.")
+    ] = None
+    start: Annotated[
+        str | None,
+        option("--start", "X,Y", "Where the person starts, in metres; else it is sought."),
+    ] = None
+    people: Annotated[
+        str | None, option("--people", "N|auto", "How many people to follow; 1 by default.")
+    ] = None
+    assignments: Annotated[
+        list[str] | None,
+        option(
+            "--set", "KEY=VALUE", "A setting of the method, such as max_speed=1; may be repeated."
+        ),
+    ] = None
+    settings: Annotated[
+        str | None, option("--settings", "FILE", "A TOML file of such settings.")
+    ] = None
 
     @property
     def files(self) -> list[str]:
@@ -149,8 +136,7 @@ class Filter:
 
     def keywords(self) -> dict[str, Any]:
         """Return the keyword arguments of `track` that were given."""
-        method = _method(self.method, self.plugins)
-        method = _with_settings(method, self.settings, self.assignments or [])
+        method = self._method()
         keywords = {
             "method": method if self.method or self.settings or self.assignments else None,
             "particles": self.particles,
@@ -159,34 +145,80 @@ class Filter:
         }
         return {name: value for name, value in keywords.items() if value is not None}
 
+    def _method(self) -> "tracker.Method":
+        """Return the method with the settings of a file, and then with those of `--set`."""
+        from channel.errors import InputError, naming
+        from measurements import read_toml
+        from radiopipe.inputs.plugins import load_plugins
+        from radiopipe.stages import configured
+        from tracker import DEFAULT_METHOD, find_method
+
+        offered = load_plugins(self.plugins)
+        if offered and self.method is None:
+            note(f"Warning: --plugin only offers its methods; add --method {' or '.join(offered)}")
+        method = find_method(DEFAULT_METHOD if self.method is None else self.method, offered)
+        if self.settings is not None:
+            with naming(self.settings):
+                method = configured(method, read_toml(self.settings))
+        for assignment in self.assignments or ():
+            key, equals, text = assignment.partition("=")
+            if not equals:
+                raise InputError(f"--set {assignment}: write KEY=VALUE, such as max_speed=1")
+            with naming("--set"):
+                key = method.setting_named(key.strip()) or key
+                method = configured(method, {key: _like(method.record.get(key), text)})
+        return method
+
 
 @dataclass(frozen=True)
 class Track(Filter):
     """The same, and those that need the whole walk."""
 
-    smooth: Smooth = False
-    calibrate: Calibrate = False
+    smooth: Annotated[bool, flag("--smooth", "Also estimate each step from all steps.")] = False
+    calibrate: Annotated[
+        bool,
+        flag("--calibrate", "Estimate offsets and anchors from the walk, and track with them."),
+    ] = False
 
     def keywords(self) -> dict[str, Any]:
         flags = {name: True for name in ("smooth", "calibrate") if getattr(self, name)}
         return super().keywords() | flags
 
 
+@dataclass(frozen=True)
+class Run:
+    """The options of every command that goes through all stages."""
+
+    detect: Detect
+    track: Track
+    bandwidth: Bandwidth = None
+    jobs: Jobs = None
+    seed: Seed = None
+    animate: Animate = False
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the keyword arguments of `run`."""
+        stages = {"detect": self.detect.keywords(), "track": self.track.keywords()}
+        return vars(self) | stages | {"progress": progress}
+
+
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Return `command` with the fields of each dataclass that it takes as options of its own."""
-    own = signature(command).parameters
-    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
-    members = {name: signature(group).parameters for name, group in groups.items()}
-    flat = [each for name in own for each in members.get(name, {name: own[name]}).values()]
 
-    @wraps(command)
-    def run(**options: Any) -> None:
-        for name, group in groups.items():
-            options[name] = group(**{member: options.pop(member) for member in members[name]})
-        command(**options)
+    def flat(function: Any) -> Iterator[Parameter]:
+        for each in signature(function).parameters.values():
+            yield from flat(each.annotation) if is_dataclass(each.annotation) else [each]
 
-    run.__signature__ = Signature(flat)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    def call(function: Any, options: dict[str, Any]) -> Any:
+        arguments = (
+            call(each.annotation, options) if is_dataclass(each.annotation) else options[name]
+            for name, each in signature(function).parameters.items()
+        )
+        return function(*arguments)
+
+    run = wraps(command)(lambda **options: call(command, options))
+    run.__signature__ = Signature(list(flat(command)))  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat(command)}
     return run
 
 
@@ -206,38 +238,6 @@ def _parts(text: str) -> list[str]:
     """Split "1.5,2", "[1.5, 2]" or "1,5;2" into its numbers."""
     bare = text.strip().strip("()[]")
     return bare.replace(",", ".").split(";") if ";" in bare else re.split(r"\s*,\s*|\s+", bare)
-
-
-def _method(name: str | None, plugins: list[str] | None) -> "tracker.Method":
-    from radiopipe.inputs.plugins import load_plugins
-    from tracker import DEFAULT_METHOD, find_method
-
-    offered = load_plugins(plugins)
-    if offered and name is None:
-        note(f"Warning: --plugin only offers its methods; add --method {' or '.join(offered)}")
-    return find_method(DEFAULT_METHOD if name is None else name, offered)
-
-
-def _with_settings(
-    method: "tracker.Method", path: str | None, assignments: list[str]
-) -> "tracker.Method":
-    """Return the method with the settings of a file, and then with those of `--set`."""
-    from channel import InputError
-    from channel.errors import naming
-    from measurements import read_toml
-    from radiopipe.stages import configured
-
-    if path is not None:
-        with naming(path):
-            method = configured(method, read_toml(path))
-    for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals:
-            raise InputError(f"--set {assignment}: write KEY=VALUE, such as max_speed=1")
-        with naming("--set"):
-            key = method.setting_named(key.strip()) or key
-            method = configured(method, {key: _like(method.record.get(key), text)})
-    return method
 
 
 def _like(present: object, text: str) -> Any:

@@ -85,7 +85,7 @@ def coverage(
             default is all that the scenario has.
     """
     found = recognise(scenario, "scenario")
-    setting = _at(found, bandwidth)
+    setting = at_bandwidth(found, bandwidth)
     scenes = scenes_by_kind(setting.make_scene())
     kind = list(scenes)[-1] if kind is None else kind
     if not isinstance(kind, str) or kind not in scenes:
@@ -128,16 +128,15 @@ def place_anchors(
     setting, keep = load_scenario(found), [keep] if isinstance(keep, str) else list(keep)
     with naming(found.name):
         tables = _with_anchors(setting, number, keep)
-    positions = placed(_at(load_scenario(found, **tables), bandwidth), keep).tolist()
+    positions = placed(at_bandwidth(load_scenario(found, **tables), bandwidth), keep).tolist()
     for (name, before), position in zip(tables["anchors"].items(), positions, strict=True):
         tables["anchors"][name] = [*position, *before[2:]]
     return load_scenario(found, **tables)
 
 
-def _at(scenario: Given, bandwidth: float | str | None) -> Scenario:
-    return load_scenario(
-        scenario, **({} if bandwidth is None else {"radio": {"bandwidth": bandwidth}})
-    )
+def at_bandwidth(scenario: Given, bandwidth: float | str | None) -> Scenario:
+    """Return the scenario with this bandwidth, or with its own."""
+    return load_scenario(scenario, radio={} if bandwidth is None else {"bandwidth": bandwidth})
 
 
 def _with_anchors(scenario: Scenario, number: int, keep: list[str]) -> dict[str, Any]:

@@ -1,35 +1,64 @@
 """What `radiopipe plan` writes: the maps side by side, their numbers, and the lines to paste."""
 
 import json
-from collections.abc import Mapping, Sequence
-from itertools import starmap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from channel import Scenario
+from channel import InputError, Scenario
 from channel.settings import format_hertz
 from measurements.formats.toml import toml_key
-from radiopipe.planning import Coverage
+from radiopipe.exports import write_csv
+from radiopipe.inputs import load_scenario, recognise
+from radiopipe.output import writing
+from radiopipe.phrases import aligned, listed
+from radiopipe.planning import Coverage, at_bandwidth, coverage, place_anchors, scenes_by_kind
 from radiopipe.plots.coverage import TITLES, side_by_side
 from radiopipe.report.page import Page
 
 Layouts = Mapping[str, Sequence[Sequence[Coverage]]]
 """The maps of each layout by its name: a row per bandwidth, and a column per kind."""
 
+_FILES = ("report.html", "summary.csv", "coverage.csv")
 _LIMITS = (0.1, 0.3)  # m
-_SHARES = (*(f"Under {limit} m" for limit in _LIMITS), "Mirror image")
 
 
-def summary(layouts: Layouts) -> list[list[str]]:
-    """Return a header, and a row of text per map."""
-    rows = [["Layout", "Bandwidth", "Map", "Median (m)", "Worst tenth (m)", *_SHARES]]
-    for name, found in _each(layouts):
-        median, worst, *shares = _numbers(found)
-        label = [name, format_hertz(found.bandwidth), TITLES[found.kind]]
-        rows.append([*label, f"{median:.3f}", f"{worst:.3f}", *(f"{each:.0%}" for each in shares)])
-    return rows
+def write_plan(
+    scenario: str,
+    folder: Path,
+    bandwidths: Sequence[str],
+    place: int | None,
+    keep: Sequence[str],
+    overwrite: bool,
+) -> str:
+    """Map a scenario's own layout, and one of `place` anchors. Return what there is to say."""
+    if keep and place is None:
+        raise InputError("--keep holds an anchor while the others are placed; add --place N")
+    found = recognise(scenario, "scenario")
+    given = load_scenario(found)
+    asked = [at_bandwidth(found, each) for each in bandwidths] or [given]
+    hertz = dict.fromkeys(each.radio.bandwidth for each in asked)
+
+    def maps_of(layout: Scenario) -> list[list[Coverage]]:
+        kinds = scenes_by_kind(layout.make_scene())
+        return [[coverage(layout, each, kind=kind) for kind in kinds] for each in hertz]
+
+    with ExitStack() as stack:
+        page, of_maps, of_places = (
+            stack.enter_context(writing(folder / name, overwrite=overwrite, inputs=found.files))
+            for name in _FILES
+        )
+        layouts, lines = {"given": maps_of(given)}, ""
+        if place is not None:
+            proposed = place_anchors(found, place, min(hertz), keep=keep)
+            layouts["proposed"], lines = maps_of(proposed), lines_to_paste(proposed, given)
+        _page(Path(found.name).name, layouts, lines).write(page)
+        _write_tables(of_maps, of_places, layouts)
+    paste = f"\n# Put these in place of the scenario's sections:\n{lines}\n\n" if lines else ""
+    return f"{aligned(_summary(layouts))}\n{paste}Wrote {listed(_FILES, 3)} in {folder}"
 
 
 def lines_to_paste(proposed: Scenario, own: Scenario) -> str:
@@ -40,23 +69,32 @@ def lines_to_paste(proposed: Scenario, own: Scenario) -> str:
             sections[name] = table.model_dump(exclude_defaults=True)
     if "blockage" in sections:
         sections["blockage.steps"] = sections["blockage"].pop("steps", {})
-    tables = ([f"[{name}]", *starmap(_line, keys.items())] for name, keys in sections.items())
-    return "\n\n".join(map("\n".join, tables))
+    lines = []
+    for name, keys in sections.items():
+        lines.append(f"\n[{name}]")
+        lines += [f"{toml_key(k)} = {json.dumps(v, ensure_ascii=False)}" for k, v in keys.items()]
+    return "\n".join(lines).lstrip()
 
 
-def _line(key: str, value: object) -> str:
-    return f"{toml_key(key)} = {json.dumps(value, ensure_ascii=False)}"
+def _summary(layouts: Layouts) -> list[list[str]]:
+    """Return a header, and a row of text per map."""
+    under = (f"Under {limit} m" for limit in _LIMITS)
+    rows = [["Layout", "Bandwidth", "Map", "Median (m)", "Worst tenth (m)", *under, "Mirror image"]]
+    for name, found in _each(layouts):
+        median, worst, *shares = _numbers(found)
+        label = [name, format_hertz(found.bandwidth), TITLES[found.kind]]
+        rows.append([*label, f"{median:.3f}", f"{worst:.3f}", *(f"{each:.0%}" for each in shares)])
+    return rows
 
 
-def write_page(path: Path, name: str, layouts: Layouts, lines: str) -> None:
-    """Write the report of the scenario `name`."""
+def _page(name: str, layouts: Layouts, lines: str) -> Page:
     page = Page("Deployment plan", name, badge="Predicted, not measured")
     page.paragraph(
         "The maps show the root-mean-square error to expect of the default tracker at each place, "
         "over all headings: of the device, or in the map of the body alone of its centre. They "
         "were checked against simulations, where most are right within a factor of 2."
     )
-    header, *rows = summary(layouts)
+    header, *rows = _summary(layouts)
     page.table(header, rows)
     page.paragraph(
         "Percentages are shares of the floor. A place that nothing fixes, or where a mirror image "
@@ -68,25 +106,24 @@ def write_page(path: Path, name: str, layouts: Layouts, lines: str) -> None:
         page.figure(side_by_side(maps), "All maps have one colour scale.")
     if lines:
         page.listing("To put in place of the scenario's sections", lines, unfolded=True)
-    page.write(path)
+    return page
 
 
-def write_tables(of_maps: Path, of_places: Path, layouts: Layouts) -> None:
+def _write_tables(of_maps: Path, of_places: Path, layouts: Layouts) -> None:
     """Write one CSV file with a row per map, and one with a row per map and place."""
-    shares = "".join(f"under_{limit}," for limit in _LIMITS)
-    maps = [f"layout,bandwidth,kind,median,worst_tenth,{shares}mirror\n"]
-    places = ["layout,bandwidth,kind,x,y,error,mirror\n"]
+    maps, places = [], []
     for name, found in _each(layouts):
+        label = name, round(found.bandwidth), found.kind
         cells = np.dstack([*np.meshgrid(found.x, found.y), found.error, found.mirror])[found.inside]
-        for lines, rows in ((maps, np.array([_numbers(found)])), (places, cells)):
-            label = f"{name},{found.bandwidth:.0f},{found.kind}"
-            lines += [f"{label},{','.join(map(str, row))}\n" for row in rows.round(4).tolist()]
-    of_maps.write_text("".join(maps), encoding="utf-8")
-    of_places.write_text("".join(places), encoding="utf-8")
+        maps.append([*label, *np.round(_numbers(found), 4).tolist()])
+        places += [[*label, *cell] for cell in cells.round(4).tolist()]
+    names, under = ("layout", "bandwidth", "kind"), (f"under_{limit}" for limit in _LIMITS)
+    write_csv(of_maps, [*names, "median", "worst_tenth", *under, "mirror"], maps)
+    write_csv(of_places, [*names, "x", "y", "error", "mirror"], places)
 
 
-def _each(layouts: Layouts) -> list[tuple[str, Coverage]]:
-    return [(name, found) for name, maps in layouts.items() for row in maps for found in row]
+def _each(layouts: Layouts) -> Iterator[tuple[str, Coverage]]:
+    return ((name, found) for name, maps in layouts.items() for row in maps for found in row)
 
 
 def _numbers(found: Coverage) -> list[float]:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
 from channel.settings import format_hertz
-from radiopipe.plots.floor_plan import draw_anchors
+from radiopipe.plots.floor_plan import NAME_MARGIN, draw_anchors
 from radiopipe.plots.style import INK, axes_or_new, new_figure
 
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 TITLES = {"device": "device", "body": "body alone", "fused": "both fused"}
 
 _TICKS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)  # m
-_MARGIN = 0.1  # of the floor's longer side, for the anchors' names
 _PANEL = 3.3  # inches
 
 
@@ -35,7 +34,7 @@ def draw_coverage(found: "Coverage", ax: Axes | None, legend: bool) -> Axes:
     if found.mirror.any():
         ax.contourf(found.x, found.y, found.mirror, [0.5, 1.5], colors="none", hatches=["////"])
     ax.add_collection(LineCollection(list(floor.walls), color=INK, lw=1.6, capstyle="projecting"))
-    limits = floor.box + _MARGIN * np.ptp(floor.box, axis=0).max() * np.array([[-1], [1]])
+    limits = floor.box + NAME_MARGIN * np.ptp(floor.box, axis=0).max() * np.array([[-1], [1]])
     points = np.vstack([limits, found.scene.anchors[:, :2]])
     limits = np.array([points.min(axis=0), points.max(axis=0)])
     draw_anchors(ax, found.scene, limits)
@@ -43,7 +42,7 @@ def draw_coverage(found: "Coverage", ax: Axes | None, legend: bool) -> Axes:
     ax.set_title(f"{format_hertz(found.bandwidth)}, {TITLES[found.kind]}", size=10)
     ax.grid(False)
     if legend:
-        _add_scale(ax, bool(found.mirror.any()), cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+        _add_scale([ax], [found])
     return ax
 
 
@@ -56,7 +55,7 @@ def side_by_side(maps: Sequence[Sequence["Coverage"]]) -> Figure:
     flat = [found for row in maps for found in row]
     for found, ax in zip(flat, axes.flat, strict=True):
         draw_coverage(found, ax, legend=False).label_outer()
-    _add_scale(axes[0, 0], any(found.mirror.any() for found in flat), ax=axes, aspect=30, pad=0.02)
+    _add_scale(list(axes.flat), flat)
     return figure
 
 
@@ -68,10 +67,10 @@ def _scale() -> dict[str, Any]:
     return {"norm": LogNorm(_TICKS[0], _TICKS[-1]), "cmap": shades}
 
 
-def _add_scale(beside: Axes, hatched: bool, **place: Any) -> None:
-    bar = beside.figure.colorbar(
-        ScalarMappable(**_scale()), extend="max", ticks=_TICKS, format="%g", **place
-    )
+def _add_scale(beside: list[Axes], maps: Sequence["Coverage"]) -> None:
+    look: dict[str, Any] = {"extend": "max", "ticks": _TICKS, "format": "%g", "aspect": 30}
+    bar = beside[0].figure.colorbar(ScalarMappable(**_scale()), ax=beside, pad=0.02, **look)
+    hatched = any(found.mirror.any() for found in maps)
     bar.set_label("Error to expect (m)" + "\nHatched: a mirror image fits" * hatched, size=9)
     bar.ax.minorticks_off()
     bar.ax.tick_params(labelsize=8)

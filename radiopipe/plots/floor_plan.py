@@ -10,17 +10,8 @@ from matplotlib.patches import Ellipse, Rectangle
 
 from channel import Scene
 from channel.arrays import Floats, Integers
-from radiopipe.plots.style import (
-    ACCENT,
-    INK,
-    MUTED,
-    add_legend,
-    axes_or_new,
-    person_color,
-    plain,
-    track_color,
-)
-from radiopipe.plots.timeline import person_label
+from radiopipe.plots import style
+from radiopipe.plots.style import ACCENT, INK, MUTED, axes_or_new, plain, track_color
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import (
     LONG_WALK,
@@ -39,6 +30,9 @@ from radiopipe.recording.readings import (
     subject_of,
 )
 
+NAME_MARGIN = 0.11  # of a floor's longer side, around it, for the anchors' names
+
+_LETTER = (0.025, 0.07)  # the shares of a small view's width and height that one takes
 _MOST_POINTS = 6000
 _ELLIPSE_SCALE = np.sqrt(-2 * np.log(0.05))  # standard deviations that hold 95 %
 
@@ -77,7 +71,7 @@ def plot_floor_plan(recording: Recording, ax: Axes | None = None, *, legend: boo
     ax.set(xlabel="x (m)", ylabel="y (m)", xlim=limits[:, 0], ylim=limits[:, 1], aspect="equal")
     ax.ticklabel_format(style="plain", useOffset=False)  # an offset would run into the legend
     if legend:
-        add_legend(ax, columns=4)
+        style.add_legend(ax)
     return ax
 
 
@@ -102,12 +96,11 @@ def _draw_room(ax: Axes, recording: Recording) -> None:
 def _draw_others(ax: Axes, recording: Recording, first: int) -> None:
     people = recording.track.people if recording.track else None
     path, full = partial(_draw_path, ax, recording.time), slice(first, None)
-    for count, (index, center) in enumerate(other_tracks(recording).items()):
-        color, label = person_color(index), person_label(index, count)
-        smoothed = None if people is None else people.smoothed_center
-        path(center, full, label, color=color, lw=1.5 if smoothed is None else 0.8)
+    others, smoothed = other_tracks(recording), people.smoothed_center if people else None
+    for index, line in style.person_lines(others).items():
+        path(others[index], full, **line, lw=1.5 if smoothed is None else 0.8)
         if smoothed is not None:
-            path(smoothed[:, index], full, "", color=color, lw=3, alpha=0.5)
+            path(smoothed[:, index], full, "", color=line["color"], lw=3, alpha=0.5)
     for count, center in enumerate(other_truths(recording).values()):
         path(center, full, "" if count else "others' truth", color=INK, lw=0.7, ls="-.")
 
@@ -123,22 +116,15 @@ def floor_limits(recording: Recording) -> Floats:
     """Return the corners (2, 2), in m, of a view that a runaway track cannot blow up."""
     subject, scene = subject_of(recording), recording.scene
     area = np.empty((0, 2)) if scene.area is None else scene.area
-    room = np.vstack(
-        [
-            scene.anchors[:, :2],
-            area,
-            *room_of(recording)[0],
-            subject.truth,
-            *other_truths(recording).values(),
-        ]
-    )
+    truths = [subject.truth, *other_truths(recording).values()]
+    room = np.vstack([scene.anchors[:, :2], area, *room_of(recording)[0], *truths])
     low, high = np.nanmin(room, axis=0), np.nanmax(room, axis=0)
     reach = max(float((high - low).max()), 6.0)
     tracks = np.vstack([subject.estimate, *other_tracks(recording).values()])
     shown = np.vstack([room, np.clip(tracks, low - reach, high + reach)])
     low, high = np.nanmin(shown, axis=0), np.nanmax(shown, axis=0)
     longer = (high - low).max()
-    half = np.maximum((high - low) / 2, longer / 5) + max(0.08 * longer, 0.5)
+    half = np.maximum((high - low) / 2, longer / 5) + max(NAME_MARGIN * longer, 0.5)
     return np.asarray((low + high) / 2 + np.outer([-1, 1], half))
 
 
@@ -159,20 +145,26 @@ def draw_anchors(ax: Axes, scene: Scene, limits: Floats) -> None:
     names: dict[tuple[float, float], list[str]] = {}
     for (x, y), name in zip(places.tolist(), scene.names, strict=True):
         names.setdefault((x, y), []).append(name if len(name) <= 20 else name[:19] + "…")
+    taken: list[tuple[float, float, float, bool]] = []
     for place, here in names.items():
-        right, up = (place - limits.mean(axis=0)) / np.ptp(limits, axis=0)
         text = ", ".join(here)
-        inwards = (
-            "center" if len(text) < 6 or abs(right) < 0.25 else "right" if right > 0 else "left"
+        right, up = (place - limits.mean(axis=0)) / np.ptp(limits, axis=0)
+        inwards = "right" if right > 0 else "left"
+        # A name goes on the outer side of its anchor, unless an earlier one is in the way.
+        above, width = up >= 0, _LETTER[0] * len(text)
+        near = (
+            s for x, y, w, s in taken if abs(x - right) < w + width and abs(y - up) < _LETTER[1]
         )
+        above ^= above in near
+        taken.append((right, up, width, above))
         ax.annotate(
             plain(text),
             place,
-            (0, 6 if up >= 0 else -7),
+            (0, 6 if above else -7),
             textcoords="offset points",
-            ha=inwards,
-            va="bottom" if up >= 0 else "top",
-            fontsize=9,
+            ha="center" if len(text) < 6 or abs(right) < 0.25 else inwards,
+            va="bottom" if above else "top",
+            fontsize=8,
             color=INK,
             bbox={"fc": "white", "alpha": 0.7, "lw": 0, "pad": 0.5},
         ).set_in_layout(False)

@@ -6,21 +6,11 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patheffects import withStroke
 
 from channel import Detections, InputError, Signals, Truth
-from radiopipe.plots.style import (
-    ACCENT,
-    INK,
-    NOT_MEASURED,
-    add_colorbar,
-    add_legend,
-    axes_or_new,
-    cover_gaps,
-    person_color,
-    track_color,
-)
+from radiopipe.plots import style
+from radiopipe.plots.style import ACCENT, INK, axes_or_new, track_color
 from radiopipe.plots.waterfall import View, Waterfall, distance_limits, reduce_signals
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import (
@@ -35,9 +25,7 @@ from radiopipe.recording.readings import (
 )
 
 _MOST_DOTS = 2000
-_SHADES = LinearSegmentedColormap.from_list(
-    "response", ["#ffffff", "#a6aeb9", "#737d8b", "#454f5d"]
-)
+_SHADES = ("#ffffff", "#a6aeb9", "#737d8b", "#454f5d")
 _OTHER = "#3fa7e0"
 
 
@@ -108,17 +96,18 @@ def draw_view(
             line = (along(recording.time), along(length), "_" if len(shown) == 1 else dashes)
             effects = halo if dashes == "-" else []
             ax.plot(*line, color=color, lw=width, label=label, path_effects=effects)
-    for index, center in other_tracks(recording).items():
-        if path := first_path(recording, Truth(center, center * np.nan), link):
-            ax.plot(along(recording.time), along(path.length), color=person_color(index), lw=1)
-    cover_gaps(ax, recording.time)
+    others = other_tracks(recording)
+    for index, look in style.person_lines(others).items():
+        if path := first_path(recording, Truth(others[index], others[index] * np.nan), link):
+            ax.plot(along(recording.time), along(path.length), lw=1, **look)
+    style.cover_gaps(ax, recording.time)
     if limits is not None:
         ax.set_ylim(max(limits[0], 0) if limits[0] > -1.5 else limits[0], limits[1])
     ax.set(
         xlabel="Time (s)", ylabel="Path length (m)", xlim=step_edges(recording.time)[[first, stop]]
     )
     if legend:
-        add_legend(ax, columns=4, markerscale=2.5)
+        style.add_legend(ax, markerscale=2.5)
     return ax
 
 
@@ -129,10 +118,8 @@ def _draw_picture(ax: Axes, picture: Waterfall) -> None:
     floor = max(np.median(heard), 1e-3 * heard.max()) if heard.size else 1.0
     level = 20 * np.log10(np.maximum(magnitude / floor, 1))
     top = max(20 * math.log10(np.percentile(heard, 99.9) / floor), 15) if heard.size else 15
-    shades = _SHADES.with_extremes(bad=NOT_MEASURED)
-    image = ax.pcolorfast(picture.time, picture.distance, level, cmap=shades, vmin=3, vmax=top)
-    ax.grid(False)
-    add_colorbar(ax, image, "Power over the median (dB)")
+    label = "Power over the median (dB)"
+    style.draw_shades(ax, picture.time, picture.distance, level, _SHADES, label, vmin=3, vmax=top)
 
 
 def _draw_detections(

@@ -1,18 +1,18 @@
 """The look that all figures share. Nothing here touches pyplot or matplotlib's global settings."""
 
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import is_color_like, to_hex
+from matplotlib.colors import LinearSegmentedColormap, is_color_like, to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
@@ -35,6 +35,7 @@ NOT_MEASURED = "#faf4e1"
 
 _NARROW = 4.0  # inches for one plot, under which its legend is set smaller
 _AXIS_LABELS = 0.55  # inches beside the axes, which a legend above them cannot use
+_FINEST = 1e-3  # m; on a logarithmic axis, one lucky step should not stretch it further
 
 
 class _Figure(Figure):
@@ -65,6 +66,14 @@ def track_color(recording: Recording) -> str:
 def person_color(index: int) -> str:
     """Return the colour of a further person, which is never the default method's."""
     return PALETTE[1 + index % (len(PALETTE) - 1)]
+
+
+def person_lines(indices: Iterable[int]) -> dict[int, dict[str, Any]]:
+    """Return the look of each further person. A crowd's labels would fill the figure."""
+    return {
+        index: {"color": person_color(index), "label": f"person {index + 1}" if count < 6 else ""}
+        for count, index in enumerate(indices)
+    }
 
 
 def plain(text: str) -> str:
@@ -111,6 +120,17 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.0, 3.3)) -> Axes
     return ax if ax is not None else new_figure(size=size)[0].axes[0]
 
 
+def make_logarithmic(ax: Axes, name: Literal["x", "y"], top: float = math.inf) -> None:
+    """Make an axis of errors logarithmic, if it shows any. It ends at `top` at the latest."""
+    axis = ax.xaxis if name == "x" else ax.yaxis
+    if axis.get_data_interval()[1] > 0:
+        ax.set(**{f"{name}scale": "log"})
+        low, high = np.minimum(axis.get_view_interval(), top)
+        low = max(low, min(_FINEST, high / 10))
+        ax.set(**{f"{name}lim": (low, high)})
+        label_logarithmic(axis, high / low)
+
+
 def label_logarithmic(axis: Axis, ratio: float) -> None:
     """Put plain numbers on a logarithmic axis whose ends differ by the factor `ratio`."""
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)))
@@ -118,26 +138,29 @@ def label_logarithmic(axis: Axis, ratio: float) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def add_legend(ax: Axes, columns: int = 3, *, markerscale: float = 1.0) -> None:
-    """Put the legend above the axes, where it hides no data, in as many `columns` as fit."""
-    entries = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    if not entries:
-        return
-    cell, dpi = ax.get_subplotspec(), ax.figure.dpi
-    room = ax.bbox.width / dpi
-    if cell is not None:  # its place, whatever the layout and the aspect will leave of it
-        ratios = np.array(cell.get_gridspec().get_width_ratios() or [1])
-        room = ax.figure.bbox.width / dpi * ratios[cell.colspan].sum() / ratios.sum()
-    for count in range(columns, 0, -1):
-        legend = ax.legend(
-            entries.values(),
-            entries.keys(),
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1.01),
-            ncols=count,
+def add_legend(above: Axes | Figure, *, markerscale: float = 1.0) -> None:
+    """Put the legend above axes or a whole figure, where it hides no data, in the fewest rows."""
+    entries: dict[str, Any] = {}
+    for ax in [above] if isinstance(above, Axes) else above.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    dpi = above.figure.dpi
+    room = above.bbox.width / dpi
+    place: dict[str, Any] = {"loc": "outside upper center", "borderaxespad": 0.3}
+    if isinstance(above, Axes):
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.01), "borderaxespad": 0}
+        if cell := above.get_subplotspec():  # whatever the layout and the aspect will leave of it
+            ratios = np.array(cell.get_gridspec().get_width_ratios() or [1])
+            room = above.figure.bbox.width / dpi * ratios[cell.colspan].sum() / ratios.sum()
+        room -= _AXIS_LABELS
+    for columns in dict.fromkeys(math.ceil(len(entries) / (n + 1)) for n in range(len(entries))):
+        legend = above.legend(
+            list(entries.values()),
+            list(entries),
+            **place,
+            ncols=columns,
             frameon=False,
             fontsize=7 if room < _NARROW else 9,
-            borderaxespad=0,
             borderpad=0.1,
             columnspacing=1.0,
             handlelength=1.5,
@@ -146,12 +169,19 @@ def add_legend(ax: Axes, columns: int = 3, *, markerscale: float = 1.0) -> None:
             markerscale=markerscale,
         )
         with _any_script():
-            if legend.get_window_extent().width / dpi <= room - _AXIS_LABELS:
+            if columns == 1 or legend.get_window_extent().width / dpi <= room:
                 return
+        legend.remove()
 
 
-def add_colorbar(ax: Axes, image: ScalarMappable, label: str) -> None:
-    """Put a slim colour bar beside the axes, without moving them."""
+def draw_shades(
+    ax: Axes, x: Floats, y: Floats, values: Floats, colors: Sequence[str], label: str, **ends: Any
+) -> None:
+    """Shade `values` (Y, X) between borders `x` and `y`, with a slim bar that moves no axes."""
+    shades = LinearSegmentedColormap.from_list(label, colors).with_extremes(bad=NOT_MEASURED)
+    image = ax.pcolorfast(x, y, values, cmap=shades, **ends)
+    ax.images[-1].set_interpolation("none")  # A PDF then holds every cell, however small it is.
+    ax.grid(False)
     bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
     bar.set_label(label, size=9)
     bar.set_ticks(MaxNLocator(5, steps=(1, 2, 5, 10)))
@@ -160,32 +190,24 @@ def add_colorbar(ax: Axes, image: ScalarMappable, label: str) -> None:
 
 
 def shade_blockage(ax: Axes, time: Floats, blocked: Booleans) -> None:
-    """Shade the steps at `time` (T,) s, the darker the more links are `blocked` (T,) or (T, L)."""
-    count = np.reshape(blocked, (len(time), -1)).sum(axis=1)
+    """Shade the steps at `time` (T,) s, the darker the more links are `blocked` (T, L)."""
+    count = blocked.sum(axis=1)
     edges, most = step_edges(time), int(count.max())
     for level in range(1, most + 1):
-        ax.broken_barh(
-            [(start, end - start) for start, end in edges[runs_of(count >= level)]],
-            (0, 1),
-            transform=ax.get_xaxis_transform(),
-            color=MUTED,
-            alpha=min(0.14, 0.3 / most),
-            linewidth=0,
-            zorder=0,
-            label="blocked links" if level == 1 else None,
-        )
+        label = "blocked links" if level == 1 else None
+        spans, alpha = edges[runs_of(count >= level)], min(0.14, 0.3 / most)
+        _fill_spans(ax, spans, color=MUTED, alpha=alpha, zorder=0, label=label)
 
 
 def cover_gaps(ax: Axes, time: Floats) -> None:
     """Cover the gaps in `time` (T,), into which pictures and shades would otherwise stretch."""
     if len(after := gaps(time)):
-        step = np.median(np.diff(time))
-        ax.broken_barh(
-            list(zip(time[after - 1] + step / 2, np.diff(time)[after - 1] - step, strict=True)),
-            (0, 1),
-            transform=ax.get_xaxis_transform(),
-            color=NOT_MEASURED,
-            linewidth=0,
-            zorder=2.2,
-            label="no data",
-        )
+        half_step = np.median(np.diff(time)) / 2
+        spans = np.column_stack([time[after - 1] + half_step, time[after] - half_step])
+        _fill_spans(ax, spans, color=NOT_MEASURED, zorder=2.2, label="no data")
+
+
+def _fill_spans(ax: Axes, spans: Floats, **look: Any) -> None:
+    """Fill the axes' whole height from each start to each end in `spans` (K, 2)."""
+    ranges = [(start, end - start) for start, end in spans]
+    ax.broken_barh(ranges, (0, 1), transform=ax.get_xaxis_transform(), linewidth=0, **look)

@@ -4,23 +4,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
 
 from channel.arrays import Booleans, Floats, runs_of
 from channel.body import wrap
-from radiopipe.plots.style import (
-    ACCENT,
-    INK,
-    MUTED,
-    NOT_MEASURED,
-    add_colorbar,
-    add_legend,
-    axes_or_new,
-    cover_gaps,
-    person_color,
-    plain,
-    track_color,
-)
+from radiopipe.plots import style
+from radiopipe.plots.style import ACCENT, INK, MUTED, axes_or_new, plain, track_color
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import (
     bin_starts,
@@ -52,20 +40,14 @@ def plot_presence(recording: Recording, ax: Axes | None = None, *, legend: bool 
     present = required(track.present, "probabilities of presence")
     draw_series(ax, time, 100 * present, "anyone", color=track_color(recording))
     if track.people is not None and track.people.existence is not None:
-        for count, index in enumerate(other_tracks(recording)):
-            label, existence = person_label(index, count), track.people.existence[:, index]
-            draw_series(ax, time, 100 * existence, label, color=person_color(index))
+        for index, line in style.person_lines(other_tracks(recording)).items():
+            draw_series(ax, time, 100 * track.people.existence[:, index], **line)
     if track.company is not None:
         draw_series(ax, time, 100 * track.company, "someone untracked", color=MUTED, lw=1)
     if recording.truth is not None and recording.truth.present is not None:
         draw_series(ax, time, 100.0 * recording.truth.present, "truth", c=INK, lw=0.9, ls="--")
     ax.set_ylim(-3, 103)
     return finish_timeline(ax, time, "Probability (%)", legend)
-
-
-def person_label(index: int, count: int) -> str:
-    """Return the legend's entry for the `count`th further person; a crowd would fill the figure."""
-    return f"person {index + 1}" if count < 6 else ""
 
 
 def plot_speed(recording: Recording, ax: Axes | None = None, *, legend: bool = True) -> Axes:
@@ -156,19 +138,16 @@ def _draw_links(
     count = np.add.reduceat(measured * 1.0, starts)
     mean = np.add.reduceat(np.where(measured, values, 0), starts) / np.where(count, count, np.nan)
     edges, rows = step_edges(recording.time)[[*starts, steps]], np.arange(links + 1) - 0.5
-    shades = LinearSegmentedColormap.from_list(label, colors).with_extremes(bad=NOT_MEASURED)
-    image = ax.pcolorfast(edges, rows, mean.T, cmap=shades, vmin=0, vmax=1)
+    style.draw_shades(ax, edges, rows, mean.T, colors, label, vmin=0, vmax=1)
     ax.hlines(rows, edges[0], edges[-1], color="white", lw=min(24 / links, 6))
-    add_colorbar(ax, image, label)
     if not count.all():
-        ax.fill([], [], color=NOT_MEASURED, label="no data")
+        ax.fill([], [], color=style.NOT_MEASURED, label="no data")
     names = [
         name if len(name) <= 24 else f"{name[:11]}…{name[-12:]}"
         for name in recording.scene.link_names
     ]
     ax.set_yticks(range(links), [plain(name) for name in names], size=min(9, 110 / links + 3))
     ax.set_ylim(links - 0.5, -0.5)
-    ax.grid(False)
     return ax
 
 
@@ -181,10 +160,10 @@ def draw_series(ax: Axes, time: Floats, values: Floats | None, label: str, **lin
 
 def finish_timeline(ax: Axes, time: Floats, label: str, legend: bool) -> Axes:
     """Give axes over time their limits, their labels and their legend."""
-    cover_gaps(ax, time)
+    style.cover_gaps(ax, time)
     ax.set(xlabel="Time (s)", ylabel=label, xlim=step_edges(time)[[0, -1]])
     if legend:
-        add_legend(ax, columns=4)
+        style.add_legend(ax)
     return ax
 
 

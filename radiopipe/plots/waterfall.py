@@ -1,14 +1,14 @@
 """Impulse responses over time, reduced to pictures whose size does not grow with the recording."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from channel import InputError, Signals
-from channel.arrays import Complexes, Floats, Integers
+from channel.arrays import Complexes, Integers
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import (
     bin_starts,
@@ -31,19 +31,6 @@ class View(NamedTuple):
     stop: int
 
 
-class Waterfall(NamedTuple):
-    """One link's responses.
-
-    Attributes:
-        time, distance: the cells' borders, (C + 1,) in s and (R + 1,) in m.
-        magnitude: (R, C), the largest in each cell; NaN where there is no snapshot.
-    """
-
-    time: Floats
-    distance: Floats
-    magnitude: Floats
-
-
 def distance_limits(recording: Recording, link: int) -> tuple[float, float] | None:
     """Return the path lengths in m where a link's person and strong paths are, if that is known."""
     walks = (recording.track, recording.truth)
@@ -59,23 +46,28 @@ def distance_limits(recording: Recording, link: int) -> tuple[float, float] | No
 
 def reduce_signals(
     recording: Recording, blocks: Iterable[Signals], views: Sequence[View]
-) -> list[Waterfall]:
+) -> "list[Waterfall]":
     """Return a picture for each of `views` from one pass over the recording's signal blocks."""
-    pictures: list[_Picture] = []
+    pictures: list[Waterfall] = []
     done = 0
     for block in blocks:
         here = np.arange(done, done := done + len(block.spectrum))
         if done > len(recording.time) or block.spectrum.shape[1] != len(recording.scene.links):
             raise InputError("the signal blocks do not have the recording's steps and links")
-        pictures = pictures or [_Picture(recording, block, view) for view in views]
+        pictures = pictures or [Waterfall(recording, block, view) for view in views]
         for (link, first, stop), picture in zip(views, pictures, strict=True):
             wanted = recording.available[here, link] & (first <= here) & (here < stop)
             picture.add(block.spectrum[wanted, link], here[wanted])
-    return [Waterfall(each.time, each.distance, each.magnitude.T) for each in pictures]
+    return pictures
 
 
-class _Picture:
-    """Gathers the snapshots of one view."""
+class Waterfall:
+    """One link's responses, gathered block by block.
+
+    Attributes:
+        time, distance: the cells' borders, (C + 1,) in s and (R + 1,) in m.
+        magnitude: (R, C), the largest in each cell; NaN where there is no snapshot.
+    """
 
     def __init__(self, recording: Recording, block: Signals, view: View) -> None:
         link, first, stop = view
@@ -95,20 +87,18 @@ class _Picture:
         samples = range(self._oversampling * count)[self._samples]
         self._rows = np.arange(0, len(samples), math.ceil(len(samples) / _ROWS))
         self.distance = start + (samples[0] + np.append(self._rows, len(samples)) - 0.5) * spacing
-        self.magnitude = np.full((len(self._columns), len(self._rows)), np.nan, np.float32)
+        self.magnitude = np.full((len(self._rows), len(self._columns)), np.nan, np.float32)
 
     def add(self, spectrum: Complexes, steps: Integers) -> None:
         """Take in the snapshots (K, F) of `steps` (K,)."""
         columns = np.searchsorted(self._columns, steps, side="right") - 1
-        for part in self._parts(len(spectrum)):
+        size = max(_SAMPLES_AT_ONCE // (self._oversampling * spectrum.shape[1]), 1)
+        for part in (slice(start, start + size) for start in range(0, len(spectrum), size)):
             snapshots = replace(self._link, spectrum=spectrum[part, None])
             with np.errstate(invalid="ignore"):
                 response = snapshots.impulse_response(self._oversampling)[1][:, 0, self._samples]
             peaks = np.maximum.reduceat(np.abs(response), self._rows, axis=1)
             peaks[~np.isfinite(peaks)] = np.nan
             shown, first = np.unique(columns[part], return_index=True)
-            self.magnitude[shown] = np.fmax(self.magnitude[shown], np.fmax.reduceat(peaks, first))
-
-    def _parts(self, count: int) -> Iterator[slice]:
-        size = max(_SAMPLES_AT_ONCE // (self._oversampling * len(self._link.frequency)), 1)
-        return (slice(start, start + size) for start in range(0, count, size))
+            largest = np.fmax.reduceat(peaks, first).T
+            self.magnitude[:, shown] = np.fmax(self.magnitude[:, shown], largest)

@@ -2,8 +2,8 @@
 
 from radiopipe.study.plan import builtin_studies
 from radiopipe.study.results import CaseResult, MethodResult, StudyResult, Summary
+from radiopipe.study.results_file import load_study
 from radiopipe.study.runner import run_study
-from radiopipe.study.tables import load_study
 
 __all__ = [
     "CaseResult",

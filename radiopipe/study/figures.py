@@ -1,162 +1,216 @@
 """The figures of a study, laid out as the paper's."""
 
 import math
-from collections.abc import Mapping, Sequence
-from itertools import cycle
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain, cycle
 from textwrap import shorten
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 from channel import InputError
 from channel.arrays import Floats
 from channel.settings import parse_hertz
 from radiopipe import metrics
-from radiopipe.plots.style import (
-    INK,
-    MUTED,
-    PALETTE,
-    label_logarithmic,
-    method_style,
-    new_figure,
-    plain,
-    shade_blockage,
-)
+from radiopipe.plots import style
+from radiopipe.plots.accuracy import draw_distribution
+from radiopipe.plots.style import INK, MUTED, PALETTE, plain
 from radiopipe.plots.timeline import EXTENTS
-from radiopipe.recording.readings import spaced
-from radiopipe.study.results import ANGLES, CaseResult, Summary
+from radiopipe.study.plan import case_name
+from radiopipe.study.results import ANGLES, CaseResult, StudyResult
 
-Lines = Mapping[str, Mapping[str, Any]]
-"""How the method with each label is drawn."""
-
+MOST_CASES = 12  # whose own figures are drawn
 PARAMETERS = {
-    "offset_distance": "Offset",
-    "offset_angle": "Offset angle",
-    **{name: label.capitalize() for name, (label, _) in EXTENTS.items()},
+    "offset_distance": "Offset (m)",
+    "offset_angle": "Offset angle (°)",
+    **{name: f"{label.capitalize()} (m)" for name, (label, _) in EXTENTS.items()},
 }
-_BOUNDS = {
+_BOUNDS: dict[str, dict[str, Any]] = {
     "crlb": {"label": "CRLB", "color": MUTED, "ls": "-", "lw": 0.7},
     "pcrlb": {"label": "P-CRLB", "color": INK, "ls": "-.", "lw": 0.9},
     "pcrlb_unblocked": {"label": "P-CRLB*", "color": INK, "ls": ":", "lw": 1.1},
 }
-_SIZE = (5.6, 4.0)
+_LEVEL_LETTERS = 12  # per inch, beyond which the names along an axis are slanted
 
 
-def line_styles(cases: Sequence[CaseResult]) -> Lines:
+class Plate(NamedTuple):
+    """A figure of the report. Each of its `panels` draws on the axes that it is given."""
+
+    name: str
+    title: str
+    caption: str
+    panels: Mapping[str, Callable[[Axes], None]]
+
+    def draw(self) -> Figure:
+        """Return the panels in one or two rows, under one legend."""
+        count = len(self.panels)
+        rows = 1 if count <= 3 else 2
+        columns = math.ceil(count / rows)
+        size = (5.6, 4.0) if count == 1 else (max(2.7 * columns, 6.2), 0.4 + 2.2 * rows)
+        figure, _ = style.new_figure(rows, columns, size=size)
+        for unused in figure.axes[count:]:
+            unused.remove()
+        for panel, ax in zip(self.panels.values(), figure.axes, strict=True):
+            panel(ax)
+        style.add_legend(figure)
+        return figure
+
+
+def single_panels(
+    result: StudyResult, size: tuple[float, float], legend: bool
+) -> dict[str, Figure]:
+    """Return each panel of each plate as a figure of its own."""
+    plates, figures = Plates(result), {}
+    numbers = range(1, min(len(result.cases), MOST_CASES) + 1)
+    for plate in chain(plates.across_cases(), *map(plates.of_case, numbers)):
+        for name, panel in plate.panels.items():
+            figure, ax = style.new_figure(size=size)
+            panel(ax)
+            if legend:
+                style.add_legend(figure)
+            figures[f"{plate.name}-{name}".rstrip("-")] = figure
+    return figures
+
+
+class Plates:
+    """The plates of a study, in all of which a method has the same line."""
+
+    def __init__(self, result: StudyResult) -> None:
+        self._cases, self._lines = result.cases, _line_styles(result.cases)
+        self._summary = {(row.case, row.method): row for row in result.summary}
+
+    def across_cases(self) -> Iterator[Plate]:
+        """Yield the error against the first swept key, or else the named cases; and the biases."""
+        if len(self._cases) == 1:
+            return
+        key = next(iter(self._cases[0].point), "")
+        curves: dict[str, dict[str, str]] = {}  # by what is held, each value's case
+        for case in self._cases:
+            held = case_name(case.group, {k: v for k, v in case.point.items() if k != key})
+            curves.setdefault(held if key else "", {})[case.point.get(key, case.name)] = case.name
+        for number, (held, curve) in enumerate(list(curves.items())[:MOST_CASES], 1):
+            yield Plate(
+                f"sweep-{number}",
+                f"Error by {key or 'case'}{f', at {held}' * bool(held)}",
+                "Bars are 95 % intervals, from resampling the runs.",
+                {"": partial(self._sweep, key or "case", curve)},
+            )
+        for number, label in enumerate(self._lines if len(self._cases) <= len(PALETTE) else (), 1):
+            cases = [case for case in self._cases if label in case.methods]
+            known = [case.methods[label].parameters.keys() & case.truth.keys() for case in cases]
+            names = [name for name in PARAMETERS if all(name in each for each in known)]
+            yield Plate(
+                f"bias-{number}",
+                f"Bias of {label}",
+                "The absolute value of the mean, over the runs, of estimate minus truth.",
+                {name: partial(_bias, cases, label, name) for name in names},
+            )
+
+    def of_case(self, number: int) -> Iterator[Plate]:
+        """Yield the plates of one case, counted from 1."""
+        case = self._cases[number - 1]
+        yield Plate(
+            f"case-{number}-rmse",
+            "Error over time",
+            "The darker the shade, the more active links are blocked. The bounds count direct "
+            "paths only: CRLB those of one step, P-CRLB also earlier ones, and P-CRLB* as if none "
+            "were blocked.",
+            {"": partial(self._rmse, case)},
+        )
+        yield Plate(
+            f"case-{number}-distribution",
+            "Distribution of the error",
+            "Over all runs and steps.",
+            {"": partial(self._distribution, case)},
+        )
+        # Without passive links the estimates run off by metres, and would hide all others.
+        shown = [k for k, each in case.methods.items() if each.links != "active"] or case.methods
+        having = {n: [k for k in shown if n in case.methods[k].parameters] for n in PARAMETERS}
+        yield Plate(
+            f"case-{number}-parameters",
+            "Offset and extent",
+            "Lines are means over the runs, and bands hold 95 % of the runs.",
+            {
+                name: partial(self._parameter, case, name, own)
+                for name, own in having.items()
+                if own
+            },
+        )
+
+    def _rmse(self, case: CaseResult, ax: Axes) -> None:
+        time = _time(case)
+        for label, method in case.methods.items():
+            ax.plot(time, metrics.rmse(case.aligned(method.error), axis=0), **self._lines[label])
+        highest = ax.dataLim.y1
+        for name, line in _BOUNDS.items():
+            bound = metrics.rmse(case.aligned(case.bounds[name]), axis=0)
+            if case.of_device and np.isfinite(bound).any():
+                ax.plot(time, bound, **line)
+        style.make_logarithmic(ax, "y", top=max(3 * highest, 30 * ax.dataLim.minposy))
+        _over_time(ax, case, f"RMSE of the {_subject(case)} (m)")
+
+    def _distribution(self, case: CaseResult, ax: Axes) -> None:
+        for label, method in case.methods.items():
+            draw_distribution(ax, case.counted(method.error), _subject(case), **self._lines[label])
+        style.make_logarithmic(ax, "x")
+
+    def _parameter(self, case: CaseResult, name: str, labels: list[str], ax: Axes) -> None:
+        """Draw an offset or an extent: its mean and its 95 % interval over the runs."""
+        time, angular = _time(case), name in ANGLES
+        truth = case.aligned(case.truth.get(name, case.time * np.nan))
+        true = metrics.spread(truth, angular=angular).mean
+        for label in labels:
+            values = case.aligned(case.methods[label].parameters[name])
+            spread = np.array(metrics.spread(values, angular=angular))
+            if angular:  # Take the turn that lies nearest to the truth.
+                spread += math.tau * np.round(np.nan_to_num(true - spread[0]) / math.tau)
+            mean, low, high = _as_shown(name, spread)
+            ax.fill_between(time, low, high, fc=self._lines[label]["color"], alpha=0.15)
+            ax.plot(time, mean, **self._lines[label])
+        if name in case.truth:
+            ax.plot(time, _as_shown(name, true), color=INK, ls="--", lw=0.9, label="truth")
+        _over_time(ax, case, PARAMETERS[name])
+
+    def _sweep(self, key: str, cases: Mapping[str, str], ax: Axes) -> None:
+        """Draw the average RMSE against a setting, whose values are the keys of `cases`."""
+        places = sorted(zip(_place_ticks(ax, list(cases)), cases.values(), strict=True))
+        for label, line in self._lines.items():
+            rows = [(place, self._summary.get((case, label))) for place, case in places]
+            if found := [(x, row.rmse, row.rmse_low, row.rmse_high) for x, row in rows if row]:
+                x, rmse, low, high = np.transpose(found)
+                ax.vlines(x, low, high, color=line["color"], lw=1)
+                ax.plot(x, rmse, marker="o", ms=4, **line)
+        style.make_logarithmic(ax, "y")
+        ax.set(xlabel=plain(key.replace("_", " ").capitalize()), ylabel="Average RMSE (m)")
+
+
+def _bias(cases: Sequence[CaseResult], label: str, name: str, ax: Axes) -> None:
+    for case in cases:
+        bias = _as_shown(name, np.abs(case.deviation(label, name).mean))
+        ax.plot(_time(case), bias, lw=1.2, label=_label(case.name))
+    ax.set(xlabel="Time (s)", ylabel=PARAMETERS[name].replace(" (", ": bias ("), ylim=(0, None))
+
+
+def _line_styles(cases: Sequence[CaseResult]) -> dict[str, dict[str, Any]]:
     """Give each method its own colour, and its further variants the least similar of the rest."""
     methods = {label: method for case in cases for label, method in case.methods.items()}
     names = {label: method.name for label, method in methods.items()}
-    styles = {
-        each.name: method_style(each.name, each.color, each.links) for each in methods.values()
-    }
+    own = {m.name: style.method_style(m.name, m.color, m.links) for m in methods.values()}
     plainest = {name: label for label, name in reversed(names.items())}
     plainest |= {name: name for name in plainest if names.get(name) == name}
-    taken = {style["color"] for style in styles.values()}
+    taken = {line["color"] for line in own.values()}
     free = [color for color in PALETTE if color not in taken] or list(PALETTE)
     free.sort(key=lambda color: -min(math.dist(to_rgb(color), to_rgb(used)) for used in taken))
     spare = cycle([{"color": c, "linestyle": dashes} for dashes in ("-", "-.", ":") for c in free])
     return {
-        label: (styles[name] if plainest[name] == label else next(spare))
+        label: (own[name] if plainest[name] == label else next(spare))
         | {"label": _label(label), "linewidth": 1.2}
         for label, name in names.items()
     }
-
-
-def error_figure(case: CaseResult, lines: Lines) -> Figure:
-    """Draw the RMSE at each step, with the bounds and the blockage."""
-    figure, ax = new_figure(size=_SIZE)
-    time = _time(case)
-    for label, method in case.methods.items():
-        ax.plot(time, metrics.rmse(case.aligned(method.error), axis=0), **lines[label])
-    highest = ax.dataLim.y1
-    for name, line in _BOUNDS.items():
-        bound = metrics.rmse(case.aligned(case.bounds[name]), axis=0)
-        if case.of_device and np.isfinite(bound).any():
-            ax.plot(time, bound, **line)
-    if highest > 0:
-        _logarithmic(ax, ax.yaxis)
-        ax.set_ylim(top=min(ax.get_ylim()[1], max(3 * highest, 30 * ax.dataLim.minposy)))
-    _over_time(ax, case, f"RMSE of the {_subject(case)} (m)")
-    return _with_legend(figure, 4)
-
-
-def distribution_figure(case: CaseResult, lines: Lines) -> Figure:
-    """Draw the empirical distribution of the errors of all runs and steps."""
-    figure, ax = new_figure(size=_SIZE)
-    for label, method in case.methods.items():
-        error, share = metrics.empirical_distribution(case.counted(method.error))
-        shown = spaced(len(error), 500)[1:] if len(error) > 500 else slice(None)
-        ax.step(error[shown], 100 * share[shown], where="post", **lines[label])
-    if ax.dataLim.x1 > 0:
-        _logarithmic(ax, ax.xaxis)
-    ax.set(xlabel=f"Error of the {_subject(case)} (m)", ylabel="Steps within (%)", ylim=(0, 102))
-    return _with_legend(figure, 4)
-
-
-def parameter_figure(case: CaseResult, lines: Lines) -> Figure | None:
-    """Draw the offset and the extents: their mean and 95 % interval over the runs."""
-    shown = {label: each.parameters for label, each in case.methods.items()}
-    # Without passive links the estimates run off by metres, and would hide all others.
-    shown = {k: v for k, v in shown.items() if case.methods[k].links != "active"} or shown
-    names = [name for name in PARAMETERS if any(name in each for each in shown.values())]
-    if not names:
-        return None
-    figure, axes = _panels(len(names))
-    time = _time(case)
-    for name, ax in zip(names, axes, strict=True):
-        scale, unit = _unit(name)
-        true = _spread(case, case.truth[name], name).mean if name in case.truth else None
-        for label in (label for label in shown if name in shown[label]):
-            mean, low, high = _spread(case, shown[label][name], name, true)
-            ax.fill_between(time, scale * low, scale * high, fc=lines[label]["color"], alpha=0.15)
-            ax.plot(time, scale * mean, **lines[label])
-        if true is not None:
-            ax.plot(time, scale * true, color=INK, ls="--", lw=0.9, label="truth")
-        _over_time(ax, case, f"{PARAMETERS[name]} ({unit})")
-    return _with_legend(figure, 6)
-
-
-def bias_figure(cases: Sequence[CaseResult], label: str) -> Figure | None:
-    """Draw one method's absolute bias in the offset and the extents, with a line per case."""
-    cases = [case for case in cases if label in case.methods]
-    known = [case.methods[label].parameters.keys() & case.truth.keys() for case in cases]
-    names = [name for name in PARAMETERS if all(name in each for each in known)]
-    if not names:
-        return None
-    figure, axes = _panels(len(names))
-    for name, ax in zip(names, axes, strict=True):
-        scale, unit = _unit(name)
-        for case in cases:
-            bias = scale * np.abs(case.deviation(label, name).mean)
-            ax.plot(_time(case), bias, lw=1.2, label=_label(case.name))
-        ax.set(xlabel="Time (s)", ylabel=f"{PARAMETERS[name]}: bias ({unit})", ylim=(0, None))
-    return _with_legend(figure, 4)
-
-
-def sweep_figure(key: str, rows: Mapping[str, Sequence[Summary]], lines: Lines) -> Figure:
-    """Draw the average RMSE against a setting, from the summary `rows` at each of its values."""
-    figure, ax = new_figure(size=_SIZE)
-    places = dict(zip(rows, _place_ticks(ax, list(rows)), strict=True))
-    for label, line in lines.items():
-        found = [
-            (places[value], row.rmse, row.rmse_low, row.rmse_high)
-            for value in rows
-            for row in rows[value]
-            if row.method == label
-        ]
-        if found:
-            x, rmse, low, high = np.array(sorted(found)).T
-            ax.vlines(x, low, high, color=line["color"], lw=1)
-            ax.plot(x, rmse, marker="o", ms=4, **line)
-    if ax.dataLim.y1 > 0:
-        _logarithmic(ax, ax.yaxis)
-    ax.set(xlabel=plain(key.replace("_", " ").capitalize()), ylabel="Average RMSE (m)")
-    return _with_legend(figure, 4)
 
 
 def _place_ticks(ax: Axes, values: list[str]) -> Floats:
@@ -167,25 +221,16 @@ def _place_ticks(ax: Axes, values: list[str]) -> Floats:
         places = np.arange(len(values), dtype=float)
     if places.min() > 0 and places.max() >= 6 * places.min():
         ax.set_xscale("log")
-    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, values)) > 45 else {}
-    ax.set_xticks(places, [_label(value) for value in values], **slant)
-    ax.xaxis.set_minor_locator(NullLocator())
+    labels = [_label(value) for value in values]
+    crowded = len(labels) * max(map(len, labels)) > _LEVEL_LETTERS * ax.bbox.width / ax.figure.dpi
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor", "size": 7}
+    ax.set_xticks(places, labels, **(slant if crowded else {}))
+    ax.set_xticks([], minor=True)
     return places
 
 
-def _spread(
-    case: CaseResult, values: Floats, name: str, near: Floats | None = None
-) -> metrics.Spread:
-    """Return the spread over the runs; that of an angle takes the turn that lies `near` another."""
-    spread = metrics.spread(case.aligned(values), angular=name in ANGLES)
-    if name not in ANGLES or near is None:
-        return spread
-    turns = math.tau * np.round(np.nan_to_num(near - spread.mean) / math.tau)
-    return metrics.Spread(*(each + turns for each in spread))
-
-
-def _unit(parameter: str) -> tuple[float, str]:
-    return (math.degrees(1), "°") if parameter in ANGLES else (1.0, "m")
+def _as_shown(parameter: str, values: Floats) -> Floats:
+    return np.degrees(values) if parameter in ANGLES else values
 
 
 def _subject(case: CaseResult) -> str:
@@ -204,40 +249,5 @@ def _label(name: str) -> str:
 
 def _over_time(ax: Axes, case: CaseResult, label: str) -> None:
     usual = np.median(case.aligned(case.blocked_links), axis=0)
-    shade_blockage(ax, _time(case), usual[:, None] > np.arange(max(usual.max(), 1)))
+    style.shade_blockage(ax, _time(case), usual[:, None] > np.arange(max(usual.max(), 1)))
     ax.set(xlabel="Time (s)", ylabel=label, xmargin=0)
-
-
-def _logarithmic(ax: Axes, axis: Axis) -> None:
-    (ax.set_xscale if axis is ax.xaxis else ax.set_yscale)("log")
-    label_logarithmic(axis, axis.get_data_interval()[1] / axis.get_minpos())
-
-
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    columns = count if count <= 3 else math.ceil(count / 2)
-    rows = math.ceil(count / columns)
-    figure, _ = new_figure(rows, columns, size=(max(2.7 * columns, 6.2), 0.4 + 2.2 * rows))
-    for unused in figure.axes[count:]:
-        unused.remove()
-    return figure, figure.axes
-
-
-def _with_legend(figure: Figure, most_columns: int) -> Figure:
-    entries = {
-        label: handle
-        for ax in figure.axes
-        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
-    inches = 0.5 + 0.066 * max(map(len, entries))
-    figure.legend(
-        entries.values(),
-        entries,
-        loc="outside upper center",
-        ncols=max(min(most_columns, int(figure.get_figwidth() / inches)), 1),
-        frameon=False,
-        fontsize=9,
-        columnspacing=1.1,
-        handletextpad=0.5,
-        labelspacing=0.3,
-    )
-    return figure

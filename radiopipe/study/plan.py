@@ -6,10 +6,8 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import dataclass
 from itertools import product
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,20 +19,16 @@ from radiopipe import __version__
 from radiopipe.inputs import Given, builtins, recognise
 from radiopipe.inputs.overrides import Change, Key, applied, changes_in
 from radiopipe.inputs.plugins import Plugins, load_plugins
-from radiopipe.recording import Recording
-from radiopipe.study.contenders import Contender, contenders
-from radiopipe.study.settings import MAX_CASES, Frame, Setup
+from radiopipe.study.settings import MAX_CASES, Contender, Frame, Setup, contenders
 from radiopipe.study.sources import Seeds, Source, open_recorded, open_simulated
-from radiopipe.study.trial import rehearse
+from radiopipe.study.trial import Trial
 from radiopipe.study.user_code import own_checksum
-from tracker import Method
 
 _SOURCE_KEYS = {"scenario", "recording", "campaign", "data", "bandwidth", "level", "estimator"}
 _FREQUENCIES = ("bandwidth", "carrier")
 
 
-@dataclass(frozen=True, eq=False)
-class Case:
+class Case(NamedTuple):
     """A source and the methods that are compared on it.
 
     Attributes:
@@ -47,36 +41,85 @@ class Case:
     group: str
     point: Mapping[str, str]
     source: Source
-    methods: tuple[Contender, ...]
+    methods: list[Contender]
     warm_up: float
     runs: int
 
 
-@dataclass(frozen=True, eq=False)
 class Plan:
-    """A study that is ready to run."""
+    """A study that is ready to run, from a file, a dict or a built-in name.
 
-    name: str
-    files: tuple[Path, ...]
-    description: str
-    runs: int
-    seed: int
-    cases: tuple[Case, ...]
+    Attributes:
+        inputs: the files that no output may replace.
+        settings: all that a run's result depends on, ready for JSON.
+    """
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        """All that a run's result depends on, ready for JSON."""
+    def __init__(
+        self, study: Given, runs: int | None = None, jobs: int = 1, plugins: Plugins = None
+    ) -> None:
+        found = recognise(study, "study")
+        asked = None if runs is None else validate(Frame, {"runs": runs}).runs
+        self._folder, self._jobs, self._plugins = found.folder, jobs, load_plugins(plugins)
+        self.name = found.path.stem if found.path else "study"
+        with naming(found.name):
+            table = _as_written(found.table)
+            own = {k: table.pop(k) for k in list(table) if k.casefold() in Frame.model_fields}
+            frame = validate(Frame, own)
+            self.description, self.seed = frame.description, frame.seed
+            self.runs = asked or frame.runs
+            self.cases = self._cases(frame, table)
+            self._rehearse()
+        self.inputs = [*found.files, *(path for case in self.cases for path in case.source.inputs)]
         cases = [
             {**case.source.settings, "methods": [each.settings for each in case.methods]}
             for case in self.cases
         ]
         ours = {"version": __version__, "revision": own_checksum()}
-        return {**ours, "seed": self.seed, "cases": cases}
+        self.settings = {**ours, "seed": self.seed, "cases": cases}
 
-    @property
-    def inputs(self) -> list[Path]:
-        """The files that no output may replace."""
-        return [*self.files, *(path for case in self.cases for path in case.source.inputs)]
+    def _cases(self, frame: Frame, table: dict[str, Any]) -> list[Case]:
+        cases, estimators_set = [], False
+        sources: dict[str, Source] = {}  # cases with one source share its detections
+        for group, point, own in _variants(frame):
+            name = case_name(group, point)
+            with _naming_case(name):
+                changes = [*changes_in(table), *own]
+                setup = _setup(changes)
+                methods = contenders(setup, self._plugins)
+                if twice := _repeated(method.label for method in methods):
+                    raise InputError(
+                        f"methods: {twice!r} comes twice; give each a label of its own"
+                    )
+                stated = [change for change in changes if change[0][0] in _SOURCE_KEYS]
+                if (key := json.dumps(stated, default=str)) not in sources:
+                    sources[key] = (
+                        open_recorded(setup, self._folder, self._jobs)
+                        if setup.scenario is None
+                        else open_simulated(setup, self._folder, stated)
+                    )
+            estimators_set |= setup.estimator is not None
+            name, runs = name or self.name, min(setup.runs, self.runs)
+            cases.append(Case(name, group, point, sources[key], methods, setup.warm_up, runs))
+        if estimators_set and not any(source.estimator for source in sources.values()):
+            raise InputError(
+                'estimator does nothing at level = "detections"; remove one of the two'
+            )
+        if twice := _repeated(case.name for case in cases):
+            raise InputError(f"sweep: the case {twice!r} comes twice; give each value once")
+        return cases
+
+    def _rehearse(self) -> None:
+        """Refuse what would fail only in a run. This also compiles once what all workers need."""
+        seeds, rehearsals = [Seeds.of(self.seed, run) for run in range(self.runs)], {}
+        for case in self.cases:
+            with _naming_case(case.name if len(self.cases) > 1 else ""):
+                if case.source not in rehearsals:
+                    rehearsals[case.source] = case.source.rehearse(seeds[: case.runs])
+                recording, duration = rehearsals[case.source]
+                if case.warm_up > duration:
+                    raise InputError(f"warm_up leaves nothing of the {duration:g} s; shorten it")
+                for method in case.methods:
+                    Trial(recording).rehearse(method)
 
 
 def builtin_studies() -> tuple[str, ...]:
@@ -84,23 +127,9 @@ def builtin_studies() -> tuple[str, ...]:
     return tuple(builtins("study"))
 
 
-def load_plan(
-    study: Given, runs: int | None = None, jobs: int = 1, plugins: Plugins = None
-) -> Plan:
-    """Read a study file, a dict or a built-in study; `runs` replaces its own number."""
-    found = recognise(study, "study")
-    asked = None if runs is None else validate(Frame, {"runs": runs}).runs
-    methods = load_plugins(plugins)
-    with naming(found.name):
-        table = _as_written(found.table)
-        own = {key: table.pop(key) for key in list(table) if key.casefold() in Frame.model_fields}
-        frame = validate(Frame, own)
-        frame = frame.model_copy(update={"runs": asked or frame.runs})
-        name = found.path.stem if found.path else "study"
-        cases = _cases(frame, table, name, found.folder, jobs, methods)
-        plan = Plan(name, found.files, frame.description, frame.runs, frame.seed, cases)
-        _rehearse(plan)
-        return plan
+def case_name(group: str, point: Mapping[str, str]) -> str:
+    """Return what a named case at a point of the sweep is called."""
+    return ", ".join(filter(None, [group, *(f"{key} = {value}" for key, value in point.items())]))
 
 
 def _as_written(value: Any) -> Any:
@@ -112,41 +141,6 @@ def _as_written(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [_as_written(each) for each in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _cases(
-    frame: Frame,
-    table: dict[str, Any],
-    title: str,
-    folder: Path,
-    jobs: int,
-    plugins: Mapping[str, Method],
-) -> tuple[Case, ...]:
-    cases, estimators_set = [], False
-    sources: dict[str, Source] = {}  # cases with one source share its detections
-    for group, point, own in _variants(frame):
-        name = ", ".join(filter(None, [group, *(f"{k} = {v}" for k, v in point.items())]))
-        with _naming_case(name):
-            changes = [*changes_in(table), *own]
-            setup = _setup(changes)
-            methods = contenders(setup, plugins)
-            if twice := _repeated(method.label for method in methods):
-                raise InputError(f"methods: {twice!r} comes twice; give each a label of its own")
-            stated = [change for change in changes if change[0][0] in _SOURCE_KEYS]
-            if (key := json.dumps(stated, default=str)) not in sources:
-                sources[key] = (
-                    open_recorded(setup, folder, jobs)
-                    if setup.scenario is None
-                    else open_simulated(setup, folder, stated)
-                )
-        estimators_set |= setup.estimator is not None
-        runs = min(setup.runs, frame.runs)
-        cases.append(Case(name or title, group, point, sources[key], methods, setup.warm_up, runs))
-    if estimators_set and not any(source.estimator for source in sources.values()):
-        raise InputError('estimator does nothing at level = "detections"; remove one of the two')
-    if twice := _repeated(case.name for case in cases):
-        raise InputError(f"sweep: the case {twice!r} comes twice; give each value once")
-    return tuple(cases)
 
 
 def _setup(changes: list[Change]) -> Setup:
@@ -184,21 +178,6 @@ def _as_text(key: Key, value: object) -> str:
         with suppress(InputError):
             return format_hertz(parse_hertz(value))
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
-
-
-def _rehearse(plan: Plan) -> None:
-    """Refuse what would fail only in a run. This also compiles once what all workers need."""
-    seeds = [Seeds.of(plan.seed, run) for run in range(plan.runs)]
-    rehearsals: dict[Source, tuple[Recording, float]] = {}
-    for case in plan.cases:
-        with _naming_case(case.name if len(plan.cases) > 1 else ""):
-            if case.source not in rehearsals:
-                rehearsals[case.source] = case.source.rehearse(seeds[: case.runs])
-            recording, duration = rehearsals[case.source]
-            if case.warm_up > duration:
-                raise InputError(f"warm_up leaves nothing of the {duration:g} s; shorten it")
-            for method in case.methods:
-                rehearse(recording, method)
 
 
 def _naming_case(name: str) -> AbstractContextManager[None]:

@@ -1,9 +1,9 @@
 """The runs of a study side by side, and their metrics."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,33 @@ from channel.arrays import Booleans, Floats, Integers
 from channel.body import wrap
 from channel.reprs import brief
 from radiopipe import metrics
-from radiopipe.study.plan import Case
-from radiopipe.study.trial import Arrays
+from radiopipe.phrases import UNKNOWN, aligned
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 ANGLES = ("heading", "offset_angle")
 _RESAMPLES = 1000
+
+# The columns of the tables that people read, as templates for a row of the summary.
+ACCURACY = {
+    "RMSE (m)": "{rmse:.3f}",
+    "95 % interval": "{rmse_low:.3f} to {rmse_high:.3f}",
+    "Lost runs": "{lost_runs} of {runs}",
+    "Median (m)": "{median_error:.3f}",
+    "In ellipse": "{coverage:.1%}",
+    "Flagged lost": "{flagged:.1%}",
+    "ms per step": "{milliseconds:.2f}",
+}
+EVERYONE = {
+    "GOSPA (m)": "{gospa:.3f}",
+    "Missed part (m)": "{gospa_missed:.3f}",
+    "False part (m)": "{gospa_false:.3f}",
+    "Matched RMSE (m)": "{matched_rmse:.3f}",
+    "Missed": "{missed:.1%}",
+    "False": "{false_tracks:.1%}",
+    "Switches": "{switches:.2f}",
+}
 
 
 class Summary(NamedTuple):
@@ -142,45 +164,45 @@ class CaseResult:
         """Return each method's metrics."""
         errors = {label: self.counted(method.error) for label, method in self.methods.items()}
         lowest = np.min([metrics.rmse(error, axis=1) for error in errors.values()], axis=0)
-        rows = []
-        for (label, method), error in zip(self.methods.items(), errors.values(), strict=True):
-            known = error[~np.isnan(error)] if not np.isnan(error).all() else [np.nan]
-            median, upper = np.percentile(known, [50, 95], method="inverted_cdf").tolist()
-            rows.append(
-                Summary(
-                    self.name,
-                    label,
-                    len(error),
-                    metrics.mean_rmse(error),
-                    int(metrics.lost_runs(error).sum()),
-                    float(method.seconds_per_step.mean()),
-                    *_bootstrap_interval(error),
-                    median,
-                    upper,
-                    metrics.mean_rmse(self.counted(method.center_error)),
-                    float(metrics.known_mean(self.counted(method.covered))),
-                    int(np.sum(metrics.rmse(error, axis=1) == lowest)),
-                    *self._flagged(method),
-                    *self._people(method),
-                )
-            )
-        return rows
+        return [self._row(label, error, lowest) for label, error in errors.items()]
+
+    def _row(self, label: str, error: Floats, lowest: Floats) -> Summary:
+        """Sum up a method's counted `error` (R, T). `lowest` (R,) is the best RMSE of each run."""
+        method = self.methods[label]
+        known = error[~np.isnan(error)] if not np.isnan(error).all() else [np.nan]
+        median, upper = np.percentile(known, [50, 95], method="inverted_cdf").tolist()
+        return Summary(
+            self.name,
+            label,
+            len(error),
+            metrics.mean_rmse(error),
+            int(metrics.lost_runs(error).sum()),
+            float(method.seconds_per_step.mean()),
+            *_bootstrap_interval(error),
+            median,
+            upper,
+            metrics.mean_rmse(self.counted(method.center_error)),
+            self._mean(method.covered),
+            int(np.sum(metrics.rmse(error, axis=1) == lowest)),
+            *self._flagged(method),
+            *self._people(method),
+        )
+
+    def _mean(self, values: Floats) -> float:
+        return float(metrics.known_mean(self.counted(values)))
 
     def _flagged(self, method: MethodResult) -> list[float]:
         """Return the share of steps flagged as lost, with somebody there and with nobody."""
         if method.lost is None or self.present is None:
             return [math.nan, math.nan]
-        flags = (np.where(self.present == there, method.lost, np.nan) for there in (1, 0))
-        return [float(metrics.known_mean(self.counted(each))) for each in flags]
+        return [self._mean(np.where(self.present == n, method.lost, np.nan)) for n in (1, 0)]
 
     def _people(self, method: MethodResult) -> list[float]:
         """Return the columns from `gospa` on."""
         if not method.people:
             return []
-        matched, squared, missed, false = (
-            metrics.known_mean(self.counted(method.people[name]))
-            for name in ("matched", "squared_error", "missed", "false")
-        )
+        names = "matched", "squared_error", "missed", "false"
+        matched, squared, missed, false = (self._mean(method.people[name]) for name in names)
         penalty, there = metrics.MATCH_CUTOFF**2 / 2, matched + missed or math.nan
         squares = squared + penalty * (missed + false), penalty * missed, penalty * false
         lengths = np.sqrt([*squares, squared / (matched or math.nan)])
@@ -219,70 +241,29 @@ class StudyResult:
 
     def table(self) -> str:
         """Return the main columns of the summary as text."""
-        columns: dict[str, Callable[[Summary], str]] = {
-            "case": lambda row: row.case,
-            "method": lambda row: row.method,
-            "rmse (m)": lambda row: f"{row.rmse:.3f}",
-            "lost runs": lambda row: f"{row.lost_runs} of {row.runs}",
-            "ms per step": lambda row: f"{1e3 * row.seconds_per_step:.2f}",
-        }
+        titles = ["RMSE (m)", "Lost runs", "ms per step"]
         if any(math.isfinite(row.gospa) for row in self.summary):
-            columns["gospa (m)"] = lambda row: f"{row.gospa:.3f}"
-            columns["switches"] = lambda row: f"{row.switches:.2f}"
-        padded = []
-        for title, cell in columns.items():
-            cells = [title, *map(cell, self.summary)]
-            pad = str.ljust if title in ("case", "method") else str.rjust
-            padded.append([pad(each, max(map(len, cells))) for each in cells])
-        lines = ["  ".join(row) for row in zip(*padded, strict=True)]
-        return "\n".join(["Simulated data."] * self.simulated + lines)
+            titles += ["GOSPA (m)", "Switches"]
+        header, *rows = cells(self.summary, {key: (ACCURACY | EVERYONE)[key] for key in titles})
+        table = aligned([[title.lower() for title in header], *rows], names=2)
+        return f"Simulated data.\n{table}" if self.simulated else table
+
+    def figures(
+        self, size: tuple[float, float] = (3.5, 3.0), *, legend: bool = True
+    ) -> "dict[str, Figure]":
+        """Draw each panel of the report as a figure of `size` inches, by names like its files'."""
+        from radiopipe.study.figures import single_panels
+
+        return single_panels(self, size, legend)
 
 
-def collect(case: Case, runs: Sequence[Arrays]) -> CaseResult:
-    """Return a case's stored runs as one result."""
-    stacked = {
-        key: _stack([run[key] for run in runs])
-        for key in runs[0]
-        if all(key in run for run in runs)
-    }
-
-    def under(folder: str) -> dict[str, Any]:
-        places = {key: key.rpartition("/") for key in stacked}
-        return {name: stacked[key] for key, (inside, _, name) in places.items() if inside == folder}
-
-    methods = {
-        method.label: MethodResult(
-            method.name,
-            **under(f"methods/{n}"),
-            parameters=under(f"methods/{n}/parameters"),
-            people=under(f"methods/{n}/people"),
-            links=method.method.links,
-            color=method.method.color,
-        )
-        for n, method in enumerate(case.methods, 1)
-    }
-    return CaseResult(
-        case.name,
-        case.group,
-        case.point,
-        case.warm_up,
-        bool(stacked["of_device"].all()),
-        stacked["seeds"].astype(np.int64),
-        stacked["time"],
-        stacked["blocked_links"],
-        under("bounds"),
-        under("truth"),
-        methods,
-        stacked.get("present"),
-    )
-
-
-def _stack(rows: Sequence[Floats]) -> Floats:
-    if rows[0].ndim == 0:
-        return np.array(rows, float)
-    table = np.full((len(rows), max(map(len, rows))), np.nan)
-    for target, row in zip(table, rows, strict=True):
-        target[: len(row)] = row
+def cells(rows: Sequence[Summary], columns: Mapping[str, str]) -> list[list[str]]:
+    """Return a header, and for each of `rows` its case, its method and its `columns` as text."""
+    table = [["Case", "Method", *columns]]
+    for row in rows:
+        values = {**row._asdict(), "milliseconds": 1e3 * row.seconds_per_step}
+        numbers = (template.format_map(values) for template in columns.values())
+        table.append([row.case, row.method, *(UNKNOWN if "nan" in n else n for n in numbers)])
     return table
 
 

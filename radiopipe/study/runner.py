@@ -1,24 +1,26 @@
 """A study from its file to its report."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 
 from measurements.formats.files import PathLike
+from radiopipe.exports import write_csv
 from radiopipe.inputs import Given
 from radiopipe.inputs.plugins import Plugins
 from radiopipe.stages import checked_jobs
-from radiopipe.study.parcels import Failure, opened, parcel
-from radiopipe.study.plan import Plan, load_plan
-from radiopipe.study.results import StudyResult, collect
-from radiopipe.study.sources import Seeds, Source
-from radiopipe.study.store import Store
-from radiopipe.study.tables import write_tables
+from radiopipe.study.plan import Plan
+from radiopipe.study.results import Bias, StudyResult, Summary
+from radiopipe.study.results_file import write_results
+from radiopipe.study.sources import Seeds
+from radiopipe.study.store import PARAMETERS, RESULTS, SUMMARY, Store
 from radiopipe.study.trial import Arrays, run_trial
+from radiopipe.study.user_code import parcel
 from radiopipe.study.workers import run_tasks
 
 Progress = Callable[[int, int], object]
-Task = tuple[int, tuple[int, ...]]  # a run, and the cases that share its realisation
 
 
 def run_study(
@@ -45,17 +47,15 @@ def run_study(
         plugins: Python files that define `METHODS`, or such dicts, for the study to name.
     """
     jobs = checked_jobs(jobs)
-    plan = load_plan(study, runs, jobs, plugins)
+    plan = Plan(study, runs, jobs, plugins)
     store = Store(Path(output), plan, overwrite=overwrite)
     done = _complete(plan, store, jobs, scheduler, progress or (lambda *_: None))
-    cases = tuple(
-        collect(case, [done[index, run] for run in range(case.runs)])
-        for index, case in enumerate(plan.cases)
-    )
-    summary = tuple(row for case in cases for row in case.summary())
-    simulated = any(case.source.simulated for case in plan.cases)
-    result = StudyResult(plan.name, plan.description, simulated, store.settings, cases, summary)
-    write_tables(result, store)
+    with store.writing(RESULTS) as path:
+        result = write_results(path, plan, store.settings, done)
+    with store.writing(SUMMARY) as path:
+        write_csv(path, Summary._fields, result.summary, ".6g")
+    with store.writing(PARAMETERS) as path:
+        write_csv(path, Bias._fields, (row for c in result.cases for row in c.biases()), ".6g")
     if report:
         from radiopipe.study.report import write_report  # which spares each worker matplotlib
 
@@ -65,38 +65,36 @@ def run_study(
 
 def _complete(
     plan: Plan, store: Store, jobs: int, scheduler: str | None, progress: Progress
-) -> dict[tuple[int, int], Arrays]:
+) -> list[list[Arrays]]:
     """Return every case's every run, making and storing those that are missing."""
-    done, tasks = {}, {}
-    total = sum(case.runs for case in plan.cases)
+    done, total = {}, sum(case.runs for case in plan.cases)
+    missing = defaultdict(list)  # by run and source, the cases that share that realisation
+    for run, (index, case) in product(range(plan.runs), enumerate(plan.cases)):
+        if run >= case.runs:
+            continue
+        if stored := store.load(index, run):
+            done[index, run] = stored
+        else:
+            store.check_extensible(run)
+            missing[run, case.source].append(index)
 
     @cache
-    def packed(indices: tuple[int, ...]) -> Callable[..., list[Arrays] | Failure]:
+    def packed(*indices: int) -> Callable[[Seeds], list[Arrays] | Exception]:
         methods = [plan.cases[index].methods for index in indices]
         files = {k: v for row in methods for each in row for k, v in each.code.files.items()}
         return parcel(partial(run_trial, plan.cases[indices[0]].source, methods), files)
 
-    for run in range(plan.runs):
-        missing: dict[Source, tuple[int, ...]] = {}
-        for index, case in enumerate(plan.cases):
-            if run >= case.runs:
-                continue
-            if stored := store.load(index, run):
-                done[index, run] = stored
-            else:
-                missing[case.source] = (*missing.get(case.source, ()), index)
-        if missing:
-            store.check_extensible(run)
-        for indices in missing.values():
-            tasks[run, indices] = partial(packed(indices), Seeds.of(plan.seed, run))
-
-    def keep(task: Task, outcomes: list[Arrays] | Failure) -> None:
-        run, indices = task
-        for index, arrays in zip(indices, opened(outcomes), strict=True):
+    def keep(task: tuple[int, ...], outcomes: list[Arrays]) -> None:
+        run, *indices = task
+        for index, arrays in zip(indices, outcomes, strict=True):
             store.save(index, run, arrays)
             done[index, run] = arrays
         progress(len(done), total)
 
+    tasks = {
+        (run, *indices): partial(packed(*indices), Seeds.of(plan.seed, run))
+        for (run, _), indices in missing.items()
+    }
     progress(len(done), total)
     run_tasks(tasks, keep, jobs, scheduler)
-    return done
+    return [[done[index, run] for run in range(case.runs)] for index, case in enumerate(plan.cases)]

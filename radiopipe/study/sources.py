@@ -1,8 +1,9 @@
 """Where a run's detections come from: a simulation, or a recording that every run repeats."""
 
 import hashlib
+import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,30 +39,46 @@ class Seeds(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Simulated:
-    """A scenario, or the name of random ones with `changes`. Without `estimator`, no signal."""
+class Source:
+    """What the runs of one or more cases track.
 
-    scenario: Scenario | str
-    changes: tuple[Change, ...]
+    Attributes:
+        origin: a recording with its detections, a scenario, or the name of random scenarios.
+        estimator: what finds the paths; None where they are stored, or drawn without a signal.
+        described: the origin, ready for JSON.
+        changes: those that each random scenario gets.
+        inputs: the files that a recording was read from.
+    """
+
+    origin: Recording | Scenario | str
     estimator: ceda.Settings | None
+    described: dict[str, Any]
+    changes: tuple[Change, ...] = ()
     inputs: tuple[Path, ...] = ()
-    simulated: bool = True
+
+    @property
+    def simulated(self) -> bool:
+        """Whether its data are."""
+        return not isinstance(self.origin, Recording) or self.origin.simulated
 
     @property
     def settings(self) -> dict[str, Any]:
         """All that the detections depend on beside the seeds, ready for JSON."""
-        if isinstance(self.scenario, str):
-            stated = {"base": self.scenario, **applied(self.changes).get("scenario", {})}
-        else:
-            stated = self.scenario.model_dump(mode="json", exclude={"description"})
-        return {"scenario": stated, **_estimator_settings(self.estimator)}
+        if self.estimator is None:
+            return self.described | {"level": "detections"}
+        estimator = self.estimator.model_dump(mode="json")
+        return self.described | {"level": "signals", "estimator": estimator}
 
     def realise(self, seeds: Seeds) -> Recording:
         """Return one run, with its detections."""
+        if isinstance(self.origin, Recording):
+            return self.origin
         return self._simulate(self._scenario(seeds), seeds)
 
     def rehearse(self, seeds: list[Seeds]) -> tuple[Recording, float]:
         """Refuse what the runs would; return a few steps like theirs, and their duration in s."""
+        if isinstance(self.origin, Recording):
+            return self.origin, float(np.ptp(self.origin.time))
         for run, each in enumerate(seeds if self.changes else (), 1):
             with naming(f"the room of run {run}"):
                 self._scenario(each)
@@ -71,9 +88,9 @@ class Simulated:
         return self._simulate(short, seeds[0]), duration
 
     def _scenario(self, seeds: Seeds) -> Scenario:
-        if not isinstance(self.scenario, str):
-            return self.scenario
-        return _changed(RANDOM_SCENARIOS[self.scenario](seeds.scenario), self.changes)
+        if isinstance(self.origin, Scenario):
+            return self.origin
+        return _changed(RANDOM_SCENARIOS[str(self.origin)](seeds.scenario), self.changes)
 
     def _simulate(self, scenario: Scenario, seeds: Seeds) -> Recording:
         level = "signals" if self.estimator else "detections"
@@ -81,64 +98,32 @@ class Simulated:
         return _detected(found, self.estimator, jobs=1)
 
 
-@dataclass(frozen=True, eq=False)
-class Recorded:
-    """A recording with its detections, from the files `inputs`."""
-
-    recording: Recording
-    estimator: ceda.Settings | None
-    settings: dict[str, Any]
-    inputs: tuple[Path, ...]
-    simulated: bool
-
-    def realise(self, seeds: Seeds) -> Recording:
-        """Return the recording, whatever the run."""
-        return self.recording
-
-    def rehearse(self, seeds: list[Seeds]) -> tuple[Recording, float]:
-        """Return the recording, and its duration in s."""
-        return self.recording, float(np.ptp(self.recording.time))
-
-
-Source = Simulated | Recorded
-
-
-def open_simulated(setup: Setup, folder: Path, changes: Iterable[Change]) -> Simulated:
+def open_simulated(setup: Setup, folder: Path, changes: Iterable[Change]) -> Source:
     """Return a case's scenario: its base, with those of the `changes` that concern it."""
-    base = (setup.scenario or {}).get("base")
-    if not isinstance(base, str | None):
-        raise InputError('scenario.base must be a name or a file in quotes, such as "paper"')
     spelled_out = ((_BANDWIDTH if key == ("bandwidth",) else key, value) for key, value in changes)
     own = tuple(c for c in spelled_out if c[0][0] == "scenario" and c[0][1:] != ("base",))
     estimator = None if setup.level == "detections" else setup.estimator or ceda.Settings()
-    if base is None:
-        return Simulated(_changed(None, own), (), estimator)
-    path = resolve(folder, base)
-    is_name = base.replace("-", "_").isidentifier() and not path.is_file()
-    if is_name and base.lower() in RANDOM_SCENARIOS:
-        return Simulated(base.lower(), own, estimator)
+    base = _base((setup.scenario or {}).get("base"), folder)
+    if isinstance(base, str):
+        stated = {"base": base, **applied(own).get("scenario", {})}
+        return Source(base, estimator, {"scenario": stated}, own)
+    scenario = _changed(base, own)
+    stated = scenario.model_dump(mode="json", exclude={"description"})
+    return Source(scenario, estimator, {"scenario": stated})
+
+
+def _base(given: object, folder: Path) -> Scenario | str | None:
+    """Return the scenario that is given, or the name of random ones."""
+    if given is None:
+        return None
+    if not isinstance(given, str):
+        raise InputError('scenario.base must be a name or a file in quotes, such as "paper"')
+    path = resolve(folder, given)
+    is_name = given.replace("-", "_").isidentifier() and not path.is_file()
+    if is_name and given.lower() in RANDOM_SCENARIOS:
+        return given.lower()
     with naming("scenario"):
-        scenario = load_scenario(base if is_name else path)
-    return Simulated(_changed(scenario, own), (), estimator)
-
-
-def open_recorded(setup: Setup, folder: Path, jobs: int) -> Recorded:
-    """Read a case's recording or campaign, whose path counts from `folder`, and detect once."""
-    if setup.campaign:
-        data = resolve(folder, setup.data) if setup.data else None
-        found = sources.from_campaign(resolve(folder, setup.campaign), setup.bandwidth, data)
-    else:
-        found = sources.from_file(resolve(folder, setup.recording or ""))
-    with naming(found.name):
-        truth = found.recording.truth
-        if truth is None or np.isnan([truth.center, truth.device]).all():
-            raise InputError("there is no truth to compare with; add one, or use 'radiopipe run'")
-        estimator = _estimator_for(found, setup)
-        recording = _detected(found, estimator, jobs).without_track()
-    stated = setup.model_dump(include={"bandwidth"}, exclude_none=True)
-    settings = {"file": Path(found.name).name, **stated, **_estimator_settings(estimator)}
-    settings["data"] = _digest(recording)
-    return Recorded(recording, estimator, settings, found.inputs, recording.simulated)
+        return load_scenario(given if is_name else path)
 
 
 class _Section(Settings):
@@ -152,16 +137,26 @@ def _changed(base: Scenario | None, changes: Iterable[Change]) -> Scenario:
     return validate(_Section, applied(changes, table)).scenario
 
 
-def _estimator_for(found: sources.Source, setup: Setup) -> ceda.Settings | None:
-    """Return None if the recording's own detections are to be used."""
-    stored = found.recording.detections is not None
-    if setup.level == "detections" or (stored and not setup.level and not setup.estimator):
-        if not stored:
+def open_recorded(setup: Setup, folder: Path, jobs: int) -> Source:
+    """Read a case's recording or campaign, whose path counts from `folder`, and detect once."""
+    if setup.campaign:
+        data = resolve(folder, setup.data) if setup.data else None
+        found = sources.from_campaign(resolve(folder, setup.campaign), setup.bandwidth, data)
+    else:
+        found = sources.from_file(resolve(folder, setup.recording or ""))
+    truth, stored = found.recording.truth, found.recording.detections is not None
+    level = setup.level or ("detections" if stored and not setup.estimator else "signals")
+    estimator = None if level == "detections" else setup.estimator or ceda.Settings()
+    with naming(found.name):
+        if truth is None or np.isnan([truth.center, truth.device]).all():
+            raise InputError("there is no truth to compare with; add one, or use 'radiopipe run'")
+        if not (estimator or stored):
             raise InputError('there are no detections; set level = "signals"')
-        return None
-    if found.blocks is None:
-        raise InputError("there are no signals to detect paths in; remove level and estimator")
-    return setup.estimator or ceda.Settings()
+        if estimator and found.blocks is None:
+            raise InputError("there are no signals to detect paths in; remove level and estimator")
+        recording = _detected(found, estimator, jobs).without_track()
+    described = {"file": Path(found.name).name, "bandwidth": setup.bandwidth}
+    return Source(recording, estimator, described | {"data": _digest(recording)}, (), found.inputs)
 
 
 def _detected(found: sources.Source, estimator: ceda.Settings | None, jobs: int) -> Recording:
@@ -170,19 +165,15 @@ def _detected(found: sources.Source, estimator: ceda.Settings | None, jobs: int)
     return Detecting(estimator, jobs).apply(found.recording, found.blocks(), None)
 
 
-def _estimator_settings(estimator: ceda.Settings | None) -> dict[str, Any]:
-    if estimator is None:
-        return {"level": "detections"}
-    return {"level": "signals", "estimator": estimator.model_dump(mode="json")}
-
-
 def _digest(recording: Recording) -> str:
     """Return a checksum of all that the trackers and the metrics read."""
-    values = [recording.time, recording.available]
-    for part in (recording.scene, recording.detections, recording.truth):
-        values += [getattr(part, name) for name in part.__dataclass_fields__] if part else []
-    digest = hashlib.sha256()
-    for value in values:
-        if isinstance(value, np.ndarray | float | int):
-            digest.update(np.asarray(value, float).tobytes())
-    return digest.hexdigest()[:16]
+
+    def plain(value: Any) -> object:
+        if is_dataclass(value):
+            return [getattr(value, field.name) for field in fields(value)]
+        if isinstance(value, np.ndarray | np.generic):
+            return hashlib.sha256(np.asarray(value, float).tobytes()).hexdigest()
+        return dict(value)
+
+    read = [getattr(recording, n) for n in ("time", "available", "scene", "detections", "truth")]
+    return hashlib.sha256(json.dumps(read, default=plain, sort_keys=True).encode()).hexdigest()[:16]

@@ -11,10 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from channel import InputError
+import ceda
+import tracker
+from channel import InputError, Scenario
+from channel.settings import Settings
 from radiopipe.output import writing
-from radiopipe.study.older import upgraded
 from radiopipe.study.plan import Plan
+from radiopipe.study.settings import Choices
 from radiopipe.study.trial import Arrays
 
 SETTINGS, SUMMARY, PARAMETERS = "settings.json", "summary.csv", "parameters.csv"
@@ -22,6 +25,8 @@ RESULTS, REPORT, FIGURES, _RUNS = "results.h5", "report.html", "figures", "runs"
 _PLATES = [f"{FIGURES}/{kind}-[0-9]*.p[nd][gf]" for kind in ("case", "sweep", "bias")]
 _DERIVED = (SUMMARY, PARAMETERS, RESULTS, REPORT, *_PLATES)
 _CURE = "name another folder, or add --overwrite to discard them"
+# The first release's defaults, where today's differ. There, they mean "as by default".
+_FIRST_DEFAULTS = {"samples": 100, "dense_multipath": False}
 
 
 class Store:
@@ -36,8 +41,7 @@ class Store:
         for path in self._files(SETTINGS, *_DERIVED):
             if path.is_dir() or path.resolve() in map(Path.resolve, self._inputs):
                 raise InputError(f"{path}: the study would replace this; name another folder")
-        if not overwrite:
-            self._check_owner()
+        self._check_owner()
         if self._older:
             warnings.warn(f"{folder}: these runs were made by another version", stacklevel=1)
 
@@ -45,10 +49,6 @@ class Store:
     def settings(self) -> dict[str, Any]:
         """What the runs were made with."""
         return dict(json.loads(self._text))
-
-    @property
-    def _mark(self) -> str:
-        return hashlib.sha256(self._text.encode()).hexdigest()
 
     def check_extensible(self, run: int) -> None:
         """Refuse to add this run to those of another version, whose methods may differ."""
@@ -65,7 +65,7 @@ class Store:
 
     def load(self, case: int, run: int) -> Arrays | None:
         """Return a stored run; None if it is missing or damaged, and so has to be run."""
-        if self._overwrite and not self._claimed:
+        if self._overwrite:
             return None
         path = self._folder / _run_name(case, run)
         try:
@@ -74,7 +74,7 @@ class Store:
             mark = str(arrays.pop("mark"))
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
             return None
-        if mark != f"{self._mark} {case} {run}":
+        if mark != self._mark(case, run):
             raise InputError(f"{path}: this run was made with other settings; delete it")
         return arrays
 
@@ -83,15 +83,16 @@ class Store:
         if not self._claimed:
             self._claim()
         with self.writing(_run_name(case, run)) as path, path.open("wb") as stream:
-            marked: dict[str, Any] = {"mark": f"{self._mark} {case} {run}", **arrays}
+            marked: dict[str, Any] = {"mark": self._mark(case, run), **arrays}
             np.savez(stream, **marked)
 
+    def _mark(self, case: int, run: int) -> str:
+        return f"{hashlib.sha256(self._text.encode()).hexdigest()} {case} {run}"
+
     def _claim(self) -> None:
-        if self._overwrite:
-            for path in self._files(f"{_RUNS}/case-*-run-*.npz", *_DERIVED):
-                path.unlink()
-        else:
-            self._check_owner()
+        self._check_owner()
+        for path in self._files(f"{_RUNS}/case-*-run-*.npz", *_DERIVED) if self._overwrite else ():
+            path.unlink()
         with self.writing(SETTINGS) as path:
             path.write_text(self._text, encoding="utf-8")
         self._claimed = True
@@ -100,30 +101,50 @@ class Store:
         return [path for pattern in patterns for path in self._folder.glob(pattern)]
 
     def _check_owner(self) -> None:
+        if self._overwrite or not (found := self._files(SETTINGS, *_DERIVED)):
+            return
         try:
             text = (self._folder / SETTINGS).read_text(encoding="utf-8")
-            if text == self._text:
-                return
             stored, today = json.loads(text), self.settings
-            older = any(stored.get(key) != today[key] for key in ("version", "revision"))
-            stored = upgraded(stored, today) if older else stored
+            if older := any(stored.get(key) != today[key] for key in ("version", "revision")):
+                _upgrade(stored, today)
             difference = next(_differences(stored, today), None)
-            if difference is None:  # The runs bear the mark of the stored text.
-                self._text, self._older = text, older
-                return
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
-            if found := self._files(SETTINGS, *_DERIVED):
-                raise InputError(
-                    f"{self._folder}: this holds other results, such as {found[0].name}; {_CURE}"
-                ) from None
-        else:
+            raise InputError(
+                f"{self._folder}: this holds other results, such as {found[0].name}; {_CURE}"
+            ) from None
+        if difference:
             raise InputError(
                 f"{self._folder}: this holds runs with other settings ({difference}); {_CURE}"
             )
+        self._text, self._older = text, older  # The runs bear this text's mark.
 
 
 def _run_name(case: int, run: int) -> str:
     return f"{_RUNS}/case-{case + 1}-run-{run + 1:05}.npz"
+
+
+def _upgrade(stored: dict[str, Any], today: dict[str, Any]) -> None:
+    """Change another version's settings so that they equal `today` if both come from one file."""
+    first = {} if "revision" in stored else _FIRST_DEFAULTS
+
+    def complete(old: dict[str, Any], new: dict[str, Any], defaults: Settings) -> None:
+        for key, default in defaults.model_dump(mode="json").items():
+            unstated = key not in old or (key in first and old[key] == first[key])
+            if unstated and key in new and new[key] == default:
+                old[key] = default
+
+    stored.update(version=today["version"], revision=today["revision"])
+    for case, now in zip(stored["cases"], today["cases"], strict=False):
+        if "scenario" in case and "base" not in case["scenario"]:
+            whole = Scenario.model_validate(case["scenario"])
+            case["scenario"] = whole.model_dump(mode="json", exclude={"description"})
+        complete(case.get("estimator", {}), now.get("estimator", {}), ceda.Settings())
+        case["data"] = now.get("data")  # another version's checksums cannot be compared
+        for method, same in zip(case["methods"], now["methods"], strict=False):
+            complete(method["tracker"], same["tracker"], tracker.Settings())
+            complete(method, same, Choices())
+            method.update(code=same["code"], links=method.get("links", same["links"]))
 
 
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:

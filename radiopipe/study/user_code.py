@@ -1,11 +1,16 @@
-"""The user's code behind a method: what it consists of, and a checksum that notices a change."""
+"""The user's code behind a method: a checksum that notices a change, and its way to a worker."""
 
 import hashlib
+import importlib.abc
+import importlib.util
 import io
 import pickle
-from collections.abc import Iterable, Mapping
+import sys
+import threading
+from collections.abc import Callable, Iterable, Mapping
 from enum import Enum
-from functools import cache
+from functools import cache, partial
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple, TypeVar
@@ -13,12 +18,14 @@ from typing import Any, NamedTuple, TypeVar
 import cloudpickle
 
 from channel import InputError
+from radiopipe.inputs.plugin_errors import portable
 from radiopipe.inputs.user_files import PACKAGES, SourceFile, add_files, is_installed, is_ours
 from tracker import Method
 from tracker.methods import BUILT_IN
 
 # What cloudpickle notes of a definition that may change while the definition does not.
 _INCIDENTAL = ("__module__", "__firstlineno__", "_cloudpickle_submodules")
+_unpacking = threading.Lock()
 
 
 class Code(NamedTuple):
@@ -88,7 +95,8 @@ class _Survey(cloudpickle.Pickler):  # type: ignore[misc]
             add_files(self.files, value.__name__, self._package)
             return list, ()
         if not isinstance(value, type | FunctionType):  # it may be a cached or compiled function
-            return (list, (), value.__wrapped__) if _wraps(value) else NotImplemented
+            wraps = "__wrapped__" in getattr(value, "__dict__", ())
+            return (list, (), value.__wrapped__) if wraps else NotImplemented
         reduced, module = super().reducer_override(value), str(value.__module__)
         if is_ours(module):
             return reduced
@@ -102,5 +110,55 @@ class _Survey(cloudpickle.Pickler):  # type: ignore[misc]
         return list, (), (value.__qualname__, parts, parts and value.__code__)
 
 
-def _wraps(value: object) -> bool:
-    return "__wrapped__" in getattr(value, "__dict__", ())
+def parcel(function: Callable[..., Any], files: Mapping[str, SourceFile]) -> Callable[..., Any]:
+    """Pack a function with the user's files that it needs, so a worker needs no shared folder.
+
+    What a script or a notebook defines goes by value. A file's definitions do not, because a cache
+    or a lock beside them cannot be pickled, and an import within a function would be missed.
+    The parcel returns an error that the function raises.
+    """
+    return partial(_call, cloudpickle.dumps(function), files)
+
+
+def _call(pickled: bytes, files: Mapping[str, SourceFile], *arguments: Any) -> Any:
+    try:
+        with _unpacking:
+            _Importer.serve(files)
+            function = pickle.loads(pickled)
+        return function(*arguments)
+    except Exception as error:
+        return portable(error, files)
+
+
+class _Importer(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  # type: ignore[misc]
+    """Imports modules from the texts that came with a parcel."""
+
+    def __init__(self, files: Mapping[str, SourceFile]) -> None:
+        self._files = dict(files)
+
+    @staticmethod
+    def serve(files: Mapping[str, SourceFile]) -> None:
+        """Make the files importable. A cluster's worker may still hold an earlier study's."""
+        for earlier in [each for each in sys.meta_path if isinstance(each, _Importer)]:
+            if all(earlier._files.get(name) == file for name, file in files.items()):
+                return
+            sys.meta_path.remove(earlier)
+            for name in earlier._files:
+                if getattr(sys.modules.get(name), "__loader__", None) is earlier:
+                    del sys.modules[name]
+        if files:
+            sys.meta_path.insert(0, _Importer(files))
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        if name in self._files:
+            return importlib.util.spec_from_loader(name, self)
+        if any(other.startswith(f"{name}.") for other in self._files):  # a folder without __init__
+            return ModuleSpec(name, None, is_package=True)
+        return None
+
+    def get_filename(self, name: str) -> str:
+        return self._files[name].path
+
+    def get_data(self, path: str) -> bytes:
+        texts = {file.path: file.text for file in self._files.values()}
+        return texts[path] if path in texts else Path(path).read_bytes()

@@ -139,9 +139,8 @@ def lone_path(steps):
 @pytest.mark.parametrize("steps", [30, 5000])
 def test_the_picture_is_bounded_and_peaks_at_the_path(steps):
     recording = lone_path(steps)
-    ((time, distance, magnitude),) = reduce_signals(
-        recording, [recording.signals], [View(0, 0, steps)]
-    )
+    (picture,) = reduce_signals(recording, [recording.signals], [View(0, 0, steps)])
+    time, distance, magnitude = picture.time, picture.distance, picture.magnitude
     assert magnitude.shape[0] <= 300 and magnitude.shape[1] == min(steps, 360)
     peak = ((distance[1:] + distance[:-1]) / 2)[magnitude.argmax(axis=0)]
     assert peak == pytest.approx(42 + (time[1:] + time[:-1]) / 2, abs=0.04)

@@ -1,17 +1,21 @@
 """What a study file means, and what one run of it does."""
 
+import tomllib
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
 
 import ceda
 import radiopipe as rp
-from radiopipe.study import builtin_studies, trial
-from radiopipe.study.plan import load_plan
-from radiopipe.study.results import collect
+from radiopipe.study import builtin_studies
+from radiopipe.study.plan import Plan
+from radiopipe.study.results_file import write_results
 from radiopipe.study.sources import Seeds
-from radiopipe.study.trial import run_trial
+from radiopipe.study.trial import Trial, run_trial
+from tracker import find_method
 
 QUICK = """
 level = "detections"
@@ -24,10 +28,12 @@ PDA = 'methods = ["ap-pda"]\n'
 
 def results(path, runs=1):
     """Run a study's first case in this process."""
-    plan = load_plan(path, runs)
-    case = plan.cases[0]
+    plan = Plan(path, runs)
+    (case,) = plan.cases = plan.cases[:1]
     seeds = [Seeds.of(plan.seed, run) for run in range(runs)]
-    return collect(case, [run_trial(case.source, [case.methods], each)[0] for each in seeds])
+    done = [run_trial(case.source, [case.methods], each)[0] for each in seeds]
+    with TemporaryDirectory() as folder:
+        return write_results(Path(folder) / "results.h5", plan, {}, [done]).cases[0]
 
 
 @pytest.mark.parametrize(
@@ -42,20 +48,20 @@ def results(path, runs=1):
     ],
 )
 def test_the_papers_studies_have_its_setting(name, monkeypatch):
-    monkeypatch.setattr("radiopipe.study.plan._rehearse", lambda plan: None)  # the next test does
-    plan = load_plan(name)
+    monkeypatch.setattr(Plan, "_rehearse", lambda plan: None)  # the next test does
+    plan = Plan(name)
     assert plan.runs == 100
     for case in (case for case in plan.cases if not case.name.startswith("room")):
-        assert "robust" in {method.name for method in case.methods}
-        for method in case.methods:
-            assert method.tracker.particles == 5000
-            assert method.given_start
-            assert method.given_blockage
+        assert "robust" in {each.method.name for each in case.methods}
+        for _, method, _, choices in case.methods:
+            assert method.settings.particles == 5000
+            assert choices.given_start
+            assert choices.given_blockage
 
 
 @pytest.mark.parametrize("name", builtin_studies())
 def test_every_built_in_study_loads_and_says_what_it_is(name):
-    assert load_plan(name, runs=1).description
+    assert Plan(name, runs=1).description
 
 
 def test_a_sweep_lies_on_a_named_case_and_a_method_on_both(write):
@@ -71,14 +77,14 @@ def test_a_sweep_lies_on_a_named_case_and_a_method_on_both(write):
     "tracker.particles" = [100, 200]
     scenario.anchors.A2 = [[-2.0, 0.0]]
     """
-    cases = load_plan(write(QUICK + text)).cases
+    cases = Plan(write(QUICK + text)).cases
     assert [case.name for case in cases[1:3]] == [
         "wide, particles = 200, A2 = [-2.0, 0.0]",
         "narrow, particles = 100, A2 = [-2.0, 0.0]",
     ]
-    assert [method.tracker.particles for method in cases[1].methods] == [200, 50]
-    assert [method.tracker.point_spread for method in cases[1].methods] == [0.1, 0.1]
-    wide, narrow = cases[0].source.scenario, cases[2].source.scenario
+    assert [each.method.settings.particles for each in cases[1].methods] == [200, 50]
+    assert [each.method.settings.point_spread for each in cases[1].methods] == [0.1, 0.1]
+    wide, narrow = cases[0].source.origin, cases[2].source.origin
     assert (wide.body.half_width, narrow.body.half_width) == (0.25, 0.2)
     assert (wide.radio.bandwidth, narrow.radio.bandwidth) == (3e9, 5e8)
     assert wide.anchors == {"A1": (0, 2.5), "A2": (-2, 0), "A3": (3, 0.5)}
@@ -87,20 +93,20 @@ def test_a_sweep_lies_on_a_named_case_and_a_method_on_both(write):
 
 def test_anchors_and_blockage_replace_those_of_the_base(write):
     text = 'scenario.anchors = { A1 = [0, 3], "b.2" = [1, 1] }\nscenario.blockage.steps = {}'
-    scenario = load_plan(write(QUICK + PDA + text)).cases[0].source.scenario
+    scenario = Plan(write(QUICK + PDA + text)).cases[0].source.origin
     assert list(scenario.anchors) == ["A1", "b.2"]
     assert scenario.blockage.steps == {}
 
 
 def test_a_scenario_file_counts_from_the_study_file(write, scenario_file, tmp_path):
     (tmp_path / "room.toml").write_text(scenario_file.read_text())
-    plan = load_plan(write(PDA + 'scenario = "room.toml"'))
-    assert plan.cases[0].source.scenario.walk.steps == 25
+    plan = Plan(write(PDA + 'scenario = "room.toml"'))
+    assert plan.cases[0].source.origin.walk.steps == 25
 
 
 def test_methods_and_tracker_settings_share_one_detection_pass(write, monkeypatch):
     text = 'methods = ["a-pda", "ap-pda"]\nsweep.tracker.point_spread = [0.1, 0.2]'
-    first, second = load_plan(write(QUICK.replace("detections", "signals") + text)).cases
+    first, second = Plan(write(QUICK.replace("detections", "signals") + text)).cases
     assert first.source is second.source
     passes, detect = [], ceda.detect_blocks
 
@@ -125,7 +131,7 @@ def test_a_run_is_what_the_stages_give_with_its_seeds(write):
     path = write(QUICK.replace("detections", "signals") + text)
     case = results(path)
     _, simulation, seed = case.seeds[0]
-    walk = rp.detect(rp.simulate(load_plan(path).cases[0].source.scenario, seed=simulation))
+    walk = rp.detect(rp.simulate(Plan(path).cases[0].source.origin, seed=simulation))
     truth, options = walk.truth, {"method": "ap-prop-smp", "seed": seed, "particles": 300}
     start = rp.Start(truth.center[0], truth.velocity[0], truth.device[0])
     told = rp.track(replace(walk, available=~truth.blocked), start=start, smooth=True, **options)
@@ -141,8 +147,8 @@ def test_a_run_is_what_the_stages_give_with_its_seeds(write):
 
 def test_a_smoothed_row_shares_its_track_and_has_an_ellipse_of_its_own(write, monkeypatch):
     text = 'methods = ["ap-pda2", { name = "ap-pda2", label = "smoothed", smooth = true }]'
-    tracks, timed = [], trial._timed
-    monkeypatch.setattr(trial, "_timed", lambda *given: tracks.append(timed(*given)) or tracks[-1])
+    tracks, timed = [], Trial.timed
+    monkeypatch.setattr(Trial, "timed", lambda *given: tracks.append(timed(*given)) or tracks[-1])
     filtered, smoothed = results(write(QUICK + text)).methods.values()
     assert len(tracks) == 1
     assert filtered.seconds_per_step < smoothed.seconds_per_step
@@ -156,12 +162,12 @@ def test_people_calibration_and_fewer_runs_reach_the_tracker(write, monkeypatch)
     methods = ["robust", { name = "robust", label = "two", people = 2, calibrate = true }]
     cases = { all = {}, few = { runs = 3 } }
     """
-    monkeypatch.setattr("radiopipe.study.plan.rehearse", lambda *_: None)
-    whole, few = load_plan(write(QUICK + text)).cases
+    monkeypatch.setattr(Trial, "rehearse", lambda *_: None)
+    whole, few = Plan(write(QUICK + text)).cases
     assert (whole.runs, few.runs) == (100, 3)
     monkeypatch.setattr("tracker.track", lambda *_, **options: options)
     recording = few.source.realise(Seeds.of(0, 0))
-    asked = [trial._track(recording, method, 0, 3) for method in few.methods]
+    asked = [Trial(recording).track(method, 0, 3) for method in few.methods]
     assert [(each["people"], each["calibrate"]) for each in asked] == [("auto", False), (2, True)]
 
 
@@ -223,17 +229,17 @@ def test_an_estimate_that_is_no_number_is_a_lost_run(write, monkeypatch):
 
 def test_a_recording_is_repeated_with_other_seeds(write, walk, tracked):
     path = write(PDA + 'recording = "walk.h5"\ntracker.particles = 300')
-    source = load_plan(path).cases[0].source
-    np.testing.assert_array_equal(source.recording.detections.distance, tracked.detections.distance)
+    source = Plan(path).cases[0].source
+    np.testing.assert_array_equal(source.origin.detections.distance, tracked.detections.distance)
     error = results(path, runs=2).methods["ap-pda"].error
     assert error.shape == (2, 25)
     assert (error[0] != error[1]).all()
 
-    before = load_plan(path).settings
+    before = Plan(path).settings
     rp.save(replace(tracked, time=2 * tracked.time), walk, overwrite=True)
-    assert load_plan(path).settings != before
-    stricter = load_plan(write(PDA + 'recording = "walk.h5"\nestimator.threshold = 3'))
-    assert stricter.cases[0].source.recording.detections.amplitude.min() >= 3
+    assert Plan(path).settings != before
+    stricter = Plan(write(PDA + 'recording = "walk.h5"\nestimator.threshold = 3'))
+    assert stricter.cases[0].source.origin.detections.amplitude.min() >= 3
 
 
 def test_a_campaign_is_swept_over_bandwidth(write, campaign):
@@ -243,11 +249,32 @@ def test_a_campaign_is_swept_over_bandwidth(write, campaign):
     campaign.with_name("walk.tsv").write_text("\n".join(header + rows))
     campaign.write_text(campaign.read_text() + '\n[truth]\npath = "walk.tsv"\ndevice = "Tag"')
     path = write(PDA + 'campaign = "campaign.toml"\nsweep.bandwidth = ["3GHz", 5e8]')
-    wide, narrow = load_plan(path).cases
+    wide, narrow = Plan(path).cases
     assert (wide.name, narrow.name) == ("bandwidth = 3 GHz", "bandwidth = 500 MHz")
-    bandwidths = [case.source.recording.detections.rms_bandwidth for case in (wide, narrow)]
+    bandwidths = [case.source.origin.detections.rms_bandwidth for case in (wide, narrow)]
     assert bandwidths[0] == pytest.approx(6 * bandwidths[1])
     case = results(path)
     assert case.summary()[0].rmse < 0.02
     assert np.isfinite(case.bounds["pcrlb"]).all()
     assert np.isnan(case.bounds["pcrlb_unblocked"]).all()
+
+
+def test_any_change_to_a_recording_is_noticed(write, walk, tracked):
+    path = write('methods = ["robust"]\nrecording = "walk.h5"\ntracker.particles = 300')
+    wider = {**tracked.truth.parameters, "half_width": np.ones(25)}
+    digests = set()
+    for changes in (
+        {},
+        {"scene": replace(tracked.scene, device_clock="free")},
+        {"truth": replace(tracked.truth, parameters=wider)},
+        {"notes": ("This changes no result.",)},
+    ):
+        rp.save(replace(tracked, **changes), walk, overwrite=True)
+        digests.add(Plan(path).settings["cases"][0]["data"])
+    assert len(digests) == 3
+
+
+def test_a_built_in_method_on_other_links_gets_a_track_of_its_own():
+    active = {"name": replace(find_method("ap-pda2"), links="active"), "label": "active"}
+    case = results(tomllib.loads(QUICK) | {"methods": ["ap-pda2", active]})
+    assert (case.methods["active"].error != case.methods["ap-pda2"].error).any()

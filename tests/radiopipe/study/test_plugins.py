@@ -10,8 +10,8 @@ import pytest
 
 import radiopipe as rp
 from radiopipe.inputs.plugins import load_plugins
-from radiopipe.study import cluster
-from radiopipe.study.plan import load_plan
+from radiopipe.study import workers
+from radiopipe.study.plan import Plan
 from radiopipe.study.user_code import Code
 from tracker import find_method
 
@@ -62,8 +62,8 @@ def dask(tmp_path):
     # Without a dashboard the scheduler still serves HTTP, so that is held to loopback too.
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": quiet}
-    return lambda workers: distributed.LocalCluster(
-        n_workers=workers, threads_per_worker=1, local_directory=tmp_path / "dask", **options
+    return lambda count: distributed.LocalCluster(
+        n_workers=count, threads_per_worker=1, local_directory=tmp_path / "dask", **options
     )
 
 
@@ -99,7 +99,7 @@ def test_plugins_and_values_give_one_result_on_any_worker(dask, plugin, tmp_path
             errors("remote", **remote)
         np.testing.assert_allclose(errors("remote", overwrite=True, **remote)["still"], 1.75)
 
-        monkeypatch.setattr(cluster, "own_checksum", lambda: "other")
+        monkeypatch.setattr(workers, "own_checksum", lambda: "other")
         with pytest.raises(rp.InputError, match="with code other"):
             errors("refused", **remote)
         client.run(exec, "import radiopipe; radiopipe.__version__ = '0.0.1'", {})
@@ -111,7 +111,7 @@ def test_plugins_and_values_give_one_result_on_any_worker(dask, plugin, tmp_path
 
 
 def test_a_scheduler_without_workers_is_waited_for_and_given_up(dask, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "PATIENCE", 0.5)
+    monkeypatch.setattr(workers, "PATIENCE", 0.5)
     with (
         dask(0) as started,
         pytest.warns(UserWarning, match="waiting 0.5 s"),
@@ -121,11 +121,11 @@ def test_a_scheduler_without_workers_is_waited_for_and_given_up(dask, tmp_path, 
 
 
 def test_a_plugin_may_move_but_not_change(plugin, tmp_path):
-    before = load_plan(STUDY, plugins=plugin).settings
+    before = Plan(STUDY, plugins=plugin).settings
     moved = shutil.copy(plugin, plugin.with_name("renamed.py"))
-    assert load_plan(STUDY, plugins=moved).settings == before
+    assert Plan(STUDY, plugins=moved).settings == before
     plugin.write_text(STILL.replace("self.x, Y", "Y, self.x"))
-    assert load_plan(STUDY, plugins=plugin).settings != before
+    assert Plan(STUDY, plugins=plugin).settings != before
 
 
 def test_a_method_from_a_script_counts_by_what_it_runs():
