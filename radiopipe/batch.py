@@ -1,6 +1,5 @@
 """Many walks of one campaign: a run for each folder of data, one table and one report."""
 
-import csv
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
@@ -13,14 +12,13 @@ import numpy as np
 from channel import InputError
 from channel.arrays import Floats
 from channel.errors import naming
-from measurements import validate
 from measurements.campaign.settings import Campaign
 from radiopipe import metrics, pipeline
-from radiopipe.exports import as_text
+from radiopipe.exports import write_csv
 from radiopipe.inputs import recognise
 from radiopipe.inspection import warnings_of
 from radiopipe.output import check_output, writing
-from radiopipe.phrases import UNKNOWN, counted
+from radiopipe.phrases import UNKNOWN, aligned, counted
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import subject_of
 from radiopipe.report.page import Page
@@ -63,8 +61,8 @@ class Walk(NamedTuple):
             "in_ellipse": metrics.known_mean(inside),
             "smoothed_rmse": metrics.rmse(smoothed),
         }
-        rounded = {name: float(f"{value:.6g}") for name, value in figures.items()}
-        return {"walk": self.name, "steps": len(lost), **rounded, "warnings": len(self.warnings)}
+        numbers = {name: float(value) for name, value in figures.items()}
+        return {"walk": self.name, "steps": len(lost), **numbers, "warnings": len(self.warnings)}
 
 
 class Batch:
@@ -81,7 +79,7 @@ class Batch:
         self._campaign = recognise(campaign, "campaign")
         self._output, self._options, self._overwrite = output, options, overwrite
         with naming(campaign):
-            settings = validate(Campaign, self._campaign.table)
+            settings = Campaign.of(self._campaign.table)
             paths = [path for source in settings.sources.values() for path in source.path]
             if all(Path(path).is_absolute() or path.startswith("~") for path in paths):
                 raise InputError(
@@ -106,30 +104,23 @@ class Batch:
             options = {**self._options, "data": folder, "overwrite": self._overwrite}
             try:
                 walk = Walk.of(name, pipeline.run(self._campaign, self._output / name, **options))
+            except InputError as error:
+                walk = Walk(name, failure=str(error))
             except Exception as error:  # Whatever one walk does, the others are still wanted.
-                walk = Walk(name, failure=_reason(error))
+                cure = "'radiopipe run' on this folder alone shows where"
+                walk = Walk(name, failure=f"{error!r}; {cure}")
             self.done.append(walk)
             yield walk
-        with (
-            writing(self._output / TABLE_NAME, overwrite=self._overwrite) as path,
-            path.open("w", newline="", encoding="utf-8", errors="replace") as stream,
-        ):
-            rows = [
-                walk.row()
-                | {"walk": as_text(walk.name), "failure": as_text(walk.failure)}
-                | {"simulated": int(self._simulated)}
-                for walk in self._with_pooled()
-            ]
-            csv.writer(stream).writerows([rows[0], *(row.values() for row in rows)])
+        label = {"simulated": int(self._simulated)}
+        rows = [walk.row() | {"failure": walk.failure} | label for walk in self._with_pooled()]
+        with writing(self._output / TABLE_NAME, overwrite=self._overwrite) as path:
+            write_csv(path, rows[0], (row.values() for row in rows), ".6g")
         with writing(self._output / pipeline.REPORT_NAME, overwrite=self._overwrite) as path:
             self._page().write(path)
 
     def table(self) -> str:
         """Return the table as text."""
-        rows = self._cells()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join(["Simulated data"] * self._simulated + lines)
+        return "Simulated data\n" * self._simulated + aligned(self._cells())
 
     def _with_pooled(self) -> list[Walk]:
         steps = np.hstack([walk.steps for walk in self.done])
@@ -170,9 +161,3 @@ def _spell(value: object) -> str:
     if isinstance(value, float):
         return UNKNOWN if np.isnan(value) else f"{value:.3f}"
     return str(value)
-
-
-def _reason(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    return f"{error!r}; 'radiopipe run' on this folder alone shows where"

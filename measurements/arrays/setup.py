@@ -71,7 +71,7 @@ class Setup(Sources):
         super().__init__(Campaign.of(_plain(table)), Path())
         for name, array in self._recordings.items():
             self.soundings[SOURCE, name, None] = self.as_sounding(name, array)
-        self._first_step: tuple[Samples, Sounding] | None = None
+        self._opened: tuple[Samples, Sounding] | None = None
 
     def _of_link(self, key: str, value: Any, index: int, scene: Scene) -> Any:
         """Return one link's share of a keyword, which may have an entry for each."""
@@ -137,17 +137,12 @@ class Setup(Sources):
             if key not in OF_PACKETS:
                 raise InputError(f"a step has no keyword {key!r}")
             stated[key] = checked(key, values, float, (self._links,), finite=False)[None]
-        if not self._first_step:
+        place, sounding = self._opened or (np.zeros(0), None)
+        if not sounding or (place.shape[1:], place.dtype) != (samples.shape, samples.dtype):
             sounding = self.as_sounding(SOURCE, place := samples[None].copy())
             self.check_first_paths(replace(sounding, **stated))
-            self._first_step = place, sounding
-        place, sounding = self._first_step
-        if (place.shape[1:], place.dtype) != (samples.shape, samples.dtype):
-            raise InputError(
-                f"{SOURCE} is {samples.dtype} of shape {samples.shape}, but the first step was "
-                f"{place.dtype} of shape {place.shape[1:]}"
-            )
-        place[0] = samples  # In the first step's place, it is read as that was.
+            self._opened = place, sounding
+        place[0] = samples  # In an earlier step's place, it is read as that was.
         return {SOURCE: (replace(sounding, **stated), 0)}
 
     def check_first_paths(self, sounding: Sounding) -> None:

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from channel import DEVICE, InputError, Scene
 from channel.arrays import Complexes, Integers
 from channel.errors import naming
+from channel.scene import ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE
 from measurements import mocap
 from measurements.campaign.settings import Campaign, LinkSettings, Recording
 from measurements.campaign.truth import Captured, load_truth
@@ -26,6 +28,10 @@ from measurements.sounders.sounding import spread
 
 _ITSELF = Recording()
 _PACKET_JITTER = 32  # Samples, by which a first path's index may vary.
+# How well a lab knows its setup unless it says so, in m. The antenna delays of ranging radios
+# are seldom calibrated, and those of a sounder usually are.
+_USUAL_ANCHOR_DEVIATION = 0.02
+_USUAL_OFFSET_DEVIATION, _RANGING_OFFSET_DEVIATION = 0.03, 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +175,21 @@ class Sources:
         with naming("scene"):
             room = self.campaign.scene.model_dump(exclude_none=True)
             return Scene(anchors, np.array(links), names=names, **room)
+
+    def uncertain_scene(self, ranging: bool) -> Scene:
+        """Return the scene with its deviations and allowances: as stated, or else as is usual."""
+        settings, fields = self.campaign.scene, dict[str, Any]()
+        offset = _RANGING_OFFSET_DEVIATION if ranging else _USUAL_OFFSET_DEVIATION
+        for name, stated, usual, allowed in (
+            ("anchor", settings.anchor_deviation, _USUAL_ANCHOR_DEVIATION, ANCHOR_ALLOWANCE),
+            ("offset", settings.offset_deviation, offset, OFFSET_ALLOWANCE),
+        ):
+            deviation = usual * (not self.campaign.simulated) if stated is None else stated
+            allowance = allowed if stated is None else stated
+            # The scene takes a deviation as its own allowance, and one of 0 as not given.
+            fields[f"{name}_deviation"] = deviation
+            fields[f"{name}_allowance"] = None if allowance == (deviation or allowed) else allowance
+        return replace(self.scene, **fields)
 
     def direct(self, link: int) -> float:
         """Return the distance between a link's anchors in metres, or NaN from the device."""

@@ -97,7 +97,7 @@ def read_campaign(sources: Sources, read: Callable[[Sources], tables.Table | Non
             truth = captured.at_steps(time[steps], offset + time[steps][0] - time[0])
         settings["truth"]["time_offset"] = offset
     return Imported(
-        scene=replace(scene, **campaign.deviations(ranging)),
+        scene=sources.uncertain_scene(ranging),
         time=time[steps],
         available=available[steps],
         truth=truth,

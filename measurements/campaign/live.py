@@ -56,8 +56,7 @@ class Conditioner:
     def __init__(self, sources: Sources) -> None:
         self.campaign = campaign = sources.campaign
         ranging = any(each.kind == "ranges" or each.range for each in campaign.used.values())
-        self.scene = replace(sources.scene, **campaign.deviations(ranging))
-        self.notes = Notes()
+        self.scene, self.notes = sources.uncertain_scene(ranging), Notes()
         self.notes.add(*sources.notes)
         self._sources, self._ranging, self._steps, self._walks = sources, ranging, 0, 0
         self._lanes = [
@@ -118,7 +117,7 @@ class Conditioner:
         """Count a step. One that has a radio's own ranges shows that the offsets are less sure."""
         self._steps += 1
         if ranging and not self._ranging:
-            self._ranging, self.scene = True, replace(self.scene, **self.campaign.deviations(True))
+            self._ranging, self.scene = True, self._sources.uncertain_scene(True)
 
     def _checked(self, name: str, snapshot: Sounding) -> Sounding:
         if name not in self._first:

@@ -19,7 +19,6 @@ from channel.arrays import Booleans, Integers
 from channel.errors import suggest
 from channel.floor_plan import FloorPlan
 from channel.scenario import Point, Position, RoomSettings
-from channel.scene import ANCHOR_ALLOWANCE, OFFSET_ALLOWANCE
 from channel.settings import Hertz, Settings
 from measurements.formats.columns import Column
 from measurements.formats.toml import validate
@@ -30,11 +29,6 @@ from measurements.sounders.settings import Channel, SourceSettings
 DEVICE_NAME = "device"
 _MAX_LINKS = 4096
 _ROUNDING = 1e-9  # s
-# How well a lab knows its setup unless it says so, in m. The antenna delays of ranging radios
-# are seldom calibrated, and those of a sounder usually are.
-_USUAL_ANCHOR_DEVIATION = 0.02
-_USUAL_OFFSET_DEVIATION, _RANGING_OFFSET_DEVIATION = 0.03, 0.15
-
 _OF_RANGES = {"anchor", "reference", "distance", "sign", "time_format", "pattern"}
 
 Background = Literal["median", "running", "none"]
@@ -268,21 +262,6 @@ class Campaign(Settings):
             for first, last in link.blocked:
                 unblocked[(first - 1 <= steps) & (steps < last), index] = False
         return unblocked
-
-    def deviations(self, ranging: bool) -> dict[str, Any]:
-        """Return the scene's deviations and allowances: as stated, or else as is usual."""
-        offset = _RANGING_OFFSET_DEVIATION if ranging else _USUAL_OFFSET_DEVIATION
-        fields: dict[str, float | None] = {}
-        for name, stated, usual, allowed in (
-            ("anchor", self.scene.anchor_deviation, _USUAL_ANCHOR_DEVIATION, ANCHOR_ALLOWANCE),
-            ("offset", self.scene.offset_deviation, offset, OFFSET_ALLOWANCE),
-        ):
-            deviation = usual * (not self.simulated) if stated is None else stated
-            allowance = allowed if stated is None else stated
-            # The scene takes a deviation as its own allowance, and one of 0 as not given.
-            fields[f"{name}_deviation"] = deviation
-            fields[f"{name}_allowance"] = None if allowance == (deviation or allowed) else allowance
-        return fields
 
     @model_validator(mode="before")
     @classmethod

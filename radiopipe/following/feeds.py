@@ -66,22 +66,26 @@ class Feed:
             if not (count >= _ENOUGH or ending or tail.binary or (quiet and count > 1)):
                 return
             self._reader.begin(tail.window(), steps.kind)
-        times = steps.time + self.shift
+        ready = self._enqueue(steps, settled=ending or (quiet and not tail.rest))
+        if grew and count > 1:
+            self.pace = float(np.median(np.diff(steps.time)))
+        if grew and ready > 3 * _ENOUGH and not (tail.binary or ending):
+            self._trim(steps, ready - _ENOUGH)
+
+    def _enqueue(self, steps: Steps, settled: bool) -> int:
+        """Queue the new steps that are complete, or all if `settled`. Return how many are done."""
+        times, name = steps.time + self.shift, self.tail.name
         taken = int(np.searchsorted(times, self.last + _SAME_TIME, "right"))
         if times[-1] < self.last - _SILENCE:
-            raise InputError(f"{tail.name}: its times now read as earlier; give `time_unit`")
+            raise InputError(f"{name}: its times now read as earlier; give `time_unit`")
         if steps.values[:taken].sum() > self._values:
-            self._say(f"{WARNING} {tail.name}: rows that came after their step are left out.")
-        settled = ending or (quiet and not tail.rest)
-        ready = max(count if settled else self._complete(steps), taken)
+            self._say(f"{WARNING} {name}: rows that came after their step are left out.")
+        ready = max(len(times) if settled else self._complete(steps), taken)
         self.queue.extend(zip(times[taken:ready].tolist(), steps.data[taken:ready], strict=True))
         if ready > taken:
             self.last = times[ready - 1]
-        if grew and count > 1:
-            self.pace = float(np.median(np.diff(times)))
         self._values = int(steps.values[:ready].sum())
-        if grew and ready > 3 * _ENOUGH and not (tail.binary or ending):
-            self._trim(steps, ready - _ENOUGH)
+        return ready
 
     @property
     def _is_table(self) -> bool:

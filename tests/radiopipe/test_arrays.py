@@ -216,13 +216,23 @@ def test_a_bad_step_is_refused_and_the_next_is_taken():
     live = rp.Live(**SPECTRA, drift=True)
     assert live.step(0, None).lost
     live.step(0.1, [None, *H[1, 1:]])
-    with pytest.raises(rp.InputError, match=r"h is complex128 of shape \(5, 100\)"):
+    with pytest.raises(rp.InputError, match="128 values, but h has 100 samples"):
         live.step(0.2, H[2, :, :100])
     live.step(0.2, H[2])
     assert live.latest.available[0]
     live.step(0.3, H[2])
     assert not live.latest.available.any()
     assert "froze" in live.notes[-1]
+
+
+def test_impulse_responses_must_keep_the_length_of_the_first():
+    live = rp.Live(**SETUP, sample_rate="1.6 GHz", center_frequency=CENTER)
+    responses = np.fft.ifft(np.fft.ifftshift(H[:2], axes=-1))
+    live.step(0, responses[0])
+    with pytest.raises(rp.InputError, match=r"h: a snapshot is complex128 of shape \(5, 100\)"):
+        live.step(0.1, responses[1, :, :100])
+    live.step(0.1, responses[1])
+    assert live.latest.available[0]
 
 
 def test_a_packet_radio_is_followed_with_its_ranges_and_its_random_phase():
