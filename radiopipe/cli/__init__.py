@@ -17,7 +17,7 @@ from radiopipe.cli import commands, comparing
 from radiopipe.cli.console import say
 from radiopipe.cli.guard import guarded
 from radiopipe.cli.live import live
-from radiopipe.cli.options import with_groups
+from radiopipe.cli.options import with_options
 
 __all__ = ["app", "main"]
 
@@ -61,7 +61,7 @@ for _command in (
     comparing.study,
     commands.inspect,
 ):
-    app.command(_command.__name__.rstrip("_"))(guarded(with_groups(_command)))
+    app.command(_command.__name__.rstrip("_"))(guarded(with_options(_command)))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

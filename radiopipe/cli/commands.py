@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from radiopipe.cli import options as o
-from radiopipe.cli.console import progress, say
-from radiopipe.cli.results import say_facts, say_result, warn
+from radiopipe.cli.console import progress, say, warn
 
 if TYPE_CHECKING:
     from radiopipe.inputs.sources import Source
@@ -19,9 +18,7 @@ _SCENARIOS = ", ".join(
 
 
 def demo(
-    output: o.OutputFolder = Path("demo"),
-    animate: o.Animate = False,
-    overwrite: o.Overwrite = False,
+    output: o.OutputFolder = Path("demo"), animate: bool = False, overwrite: bool = False
 ) -> None:
     """Simulate a walk, track it and write a report."""
     from radiopipe.inputs import builtin_scenario
@@ -34,9 +31,9 @@ def run(
     source: Annotated[str, o.argument("INPUT", "A scenario, a campaign or a recording.")],
     output: o.OutputFolder,
     options: o.Run,
-    level: o.Level = None,
-    data: o.Data = None,
-    overwrite: o.Overwrite = False,
+    level: str | None = None,
+    data: str | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Do every stage still missing, up to the report.
 
@@ -44,6 +41,7 @@ def run(
     earlier stage is done. For many walks of one campaign, see 'radiopipe batch'.
     """
     from radiopipe import pipeline
+    from radiopipe.cli.results import say_result
     from radiopipe.output import check_output
 
     written = (output / pipeline.RECORDING_NAME, output / pipeline.REPORT_NAME)
@@ -57,10 +55,10 @@ def run(
 def simulate(
     scenario: Annotated[str, o.argument("SCENARIO", f"A TOML file, or a built-in: {_SCENARIOS}.")],
     output: o.OutputFile,
-    bandwidth: o.Bandwidth = None,
-    seed: o.Seed = None,
-    level: o.Level = None,
-    overwrite: o.Overwrite = False,
+    bandwidth: str | None = None,
+    seed: int | None = None,
+    level: str | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Simulate a scenario into a recording file."""
     from radiopipe.inputs.sources import from_scenario
@@ -74,9 +72,9 @@ def simulate(
 def import_(
     campaign: o.CampaignFile,
     output: o.OutputFile,
-    bandwidth: o.Bandwidth = None,
-    data: o.Data = None,
-    overwrite: o.Overwrite = False,
+    bandwidth: str | None = None,
+    data: str | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Bring a campaign's files into a recording file."""
     from radiopipe.inputs.sources import from_campaign
@@ -88,8 +86,8 @@ def detect(
     file: o.RecordingFile,
     output: o.OutputFile,
     options: o.Detect,
-    jobs: o.Jobs = None,
-    overwrite: o.Overwrite = False,
+    jobs: int | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Find the paths in a recording's signals.
 
@@ -106,8 +104,8 @@ def track(
     file: o.RecordingFile,
     output: o.OutputFile,
     options: o.Track,
-    seed: o.Seed = None,
-    overwrite: o.Overwrite = False,
+    seed: int | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Follow the person through a recording's detections."""
     from radiopipe.inputs.sources import from_file
@@ -118,13 +116,11 @@ def track(
 
 
 def report(
-    file: o.RecordingFile,
-    output: o.OutputFile,
-    animate: o.Animate = False,
-    overwrite: o.Overwrite = False,
+    file: o.RecordingFile, output: o.OutputFile, animate: bool = False, overwrite: bool = False
 ) -> None:
     """Write a recording's report, as one HTML file."""
     from radiopipe import pipeline
+    from radiopipe.cli.results import say_result
     from radiopipe.inputs.sources import from_file
     from radiopipe.output import writing
     from radiopipe.report.page import check_page_name
@@ -140,16 +136,14 @@ def report(
 def export(
     file: o.RecordingFile,
     output: Annotated[Path, o.output_option("FILE", "The .csv or .mat file to write.")],
-    table: Annotated[
-        str | None,
-        o.option("--table", "NAME", "For CSV: track, detections or truth; the first there is."),
-    ] = None,
-    signals: Annotated[bool, o.flag("--signals", "For MAT: add the signals.")] = False,
-    overwrite: o.Overwrite = False,
+    table: str | None = None,
+    signals: bool = False,
+    overwrite: bool = False,
 ) -> None:
     """Write a recording as a CSV table or a MATLAB file."""
     from channel.errors import InputError, naming
     from radiopipe import exports
+    from radiopipe.cli.results import say_result
     from radiopipe.file import load
     from radiopipe.output import writing
 
@@ -163,14 +157,14 @@ def export(
 
 
 def inspect(
-    file: Annotated[str, o.argument("FILE", "Any file that radiopipe reads.")],
-    as_json: Annotated[bool, o.flag("--json", "Print JSON, in SI units.")] = False,
+    file: Annotated[str, o.argument("FILE", "Any file that radiopipe reads.")], json_: bool = False
 ) -> None:
     """Say what a file holds, and how a campaign reads it."""
     from radiopipe import inspection
+    from radiopipe.cli.results import say_facts
 
     facts = inspection.inspect(file)
-    if as_json:
+    if json_:
         say(json.dumps(facts, indent=2, default=str))
     else:
         say_facts(file, facts)
@@ -187,6 +181,7 @@ def _convert(
 ) -> None:
     """Write a source as a recording file, with the stages that are given."""
     from radiopipe import pipeline
+    from radiopipe.cli.results import say_result
     from radiopipe.output import check_output, writing
 
     check_output(output, overwrite=overwrite, inputs=inputs)

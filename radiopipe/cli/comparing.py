@@ -7,9 +7,8 @@ from typing import Annotated, Any
 from typer import Exit
 
 from radiopipe.cli import options as o
-from radiopipe.cli.console import note, progress, say
+from radiopipe.cli.console import note, progress, say, warn
 from radiopipe.cli.guard import BAD_INPUT
-from radiopipe.cli.results import warn
 
 
 def batch(
@@ -17,7 +16,7 @@ def batch(
     folders: Annotated[list[str], o.argument("FOLDER", "A folder of data for each walk.")],
     output: Annotated[Path, o.output_option("DIR", "The folder for the table and the reports.")],
     options: o.Run,
-    overwrite: o.Overwrite = False,
+    overwrite: bool = False,
 ) -> None:
     """Run one campaign on many walks, and compare them.
 
@@ -39,23 +38,17 @@ def batch(
 def plan(
     scenario: Annotated[str, o.argument("SCENARIO", "A TOML file, or a built-in such as office.")],
     output: Annotated[Path, o.output_option("DIR", "The folder for the report and its tables.")],
-    bandwidths: Annotated[
-        list[str] | None, o.option("--bandwidth", "HZ", "Such as 500MHz; may be repeated.")
+    bandwidth: Annotated[
+        list[str] | None, o.option("--bandwidth HZ", "Such as 500MHz; may be repeated.")
     ] = None,
-    place: Annotated[
-        int | None,
-        o.option("--place", "N", "Propose N anchors along the walls, for the narrowest band."),
-    ] = None,
-    keep: Annotated[
-        list[str] | None,
-        o.option("--keep", "NAME", "One of the N that stays fixed; may be repeated."),
-    ] = None,
-    overwrite: o.Overwrite = False,
+    place: int | None = None,
+    keep: list[str] | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Map the error to expect in a room, and place anchors."""
     from radiopipe.planning.report import write_plan
 
-    say(write_plan(scenario, output, bandwidths or (), place, keep or (), overwrite))
+    say(write_plan(scenario, output, bandwidth or (), place, keep or (), overwrite))
 
 
 def study(
@@ -63,17 +56,13 @@ def study(
         str, o.argument("STUDY", "A study file, or a built-in study such as signals-3ghz.")
     ],
     output: Annotated[Path, o.output_option("DIR", "The folder for the runs and the report.")],
-    runs: Annotated[int | None, o.option("--runs", "N", "Replaces the study's own number.")] = None,
-    jobs: Annotated[
-        int | None, o.option("--jobs", "N", "Processes; one per core by default.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, o.option("--scheduler", "ADDRESS", "Run on this dask cluster.")
-    ] = None,
+    runs: int | None = None,
+    jobs: Annotated[int | None, o.option("--jobs N", "Processes; one per core by default.")] = None,
+    scheduler: str | None = None,
     overwrite: Annotated[
-        bool, o.flag("--overwrite", "Discard the runs in DIR, instead of resuming them.")
+        bool, o.option("--overwrite", "Discard the runs in DIR, instead of resuming them.")
     ] = False,
-    plugin: o.Plugins = None,
+    plugin: list[str] | None = None,
 ) -> None:
     """Compare methods over many runs.
 

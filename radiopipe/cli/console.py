@@ -1,13 +1,15 @@
 """What the commands show while they work: progress and messages, all on standard error."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from radiopipe.phrases import WARNING
 
 
 def say(message: str) -> None:
@@ -18,6 +20,12 @@ def say(message: str) -> None:
 def note(message: str) -> None:
     """Print a remark on standard error, exactly as given."""
     _print(message, sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print each warning as one line on standard error."""
+    for warning in warnings:
+        note(f"{WARNING} {warning}")
 
 
 @contextmanager

@@ -19,17 +19,15 @@ def live(
     detect: o.Detect,
     track: o.Filter,
     output: Annotated[Path | None, o.output_option("FILE", "Keep a recording here.")] = None,
-    view: Annotated[bool, Option("--view", help="Show the track on a local web page.")] = False,
+    view: bool = False,
     port: Annotated[
         int, Option(metavar="N", min=0, max=2**16 - 1, help="Of that page; 0 takes a free one.")
     ] = 0,
-    replay: Annotated[
-        bool, Option("--replay", help="Play finished data at their own pace, and then end.")
-    ] = False,
-    bandwidth: o.Bandwidth = None,
-    data: o.Data = None,
-    seed: o.Seed = None,
-    overwrite: o.Overwrite = False,
+    replay: bool = False,
+    bandwidth: str | None = None,
+    data: str | None = None,
+    seed: int | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Track while a logger writes, and print each step as JSON.
 

@@ -1,4 +1,4 @@
-"""The options that several commands share, and the reading of their text."""
+"""The commands' options, the groups in which they come, and the reading of their text."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from dataclasses import dataclass, is_dataclass
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_origin
 
 from typer import Argument, Option
 
@@ -18,14 +18,49 @@ if TYPE_CHECKING:
     import tracker
 
 
-def option(name: str, metavar: str, text: str) -> Any:
-    """Declare an option that takes a value."""
-    return Option(name, metavar=metavar, help=text, show_default=False)
+# A parameter of a command that is named like one of these is that option, unless it is annotated.
+_HELP = {
+    "--overwrite": "Replace an earlier result.",
+    "--animate": "Add a playback of the walk to the report.",
+    "--seed N": "Seed of the random numbers; 0 by default.",
+    "--jobs N": "Threads that detect; one per core by default.",
+    "--bandwidth HZ": "Such as 500MHz or 3GHz; replaces the file's own.",
+    "--level LEVEL": "Simulate 'signals' (the default), or 'detections' directly.",
+    "--data DIR": "The folder of a campaign's files; the campaign's own by default.",
+    "--threshold X": "The square root of the SNR that a path needs; 2 by default.",
+    "--false-alarms X": "False alarms per snapshot, instead of --threshold.",
+    "--solver NAME": "auto (the default), semifast or superfast.",
+    "--dense-multipath/--no-dense-multipath": "Fit a room's diffuse tail along with the paths; "
+    "by default where there is one.",
+    "--pulse-error X": "The relative error that the pulse may have.",
+    "--max-paths N": "The most paths per snapshot.",
+    # "\b" keeps the lines from being wrapped at the hyphens.
+    "--method NAME": "\b\nrobust (the default), a plugin's, or one of the paper's:\n"
+    "a-pda, ap-pda, ap-pda2, a-trad, ap-trad,\na-prop, a-prop-smp, ap-prop, ap-prop-smp.",
+    "--plugin FILE.py": "A Python file that defines METHODS; may be repeated.",
+    "--particles N": "Replaces the method's own number.",
+    "--start X,Y": "Where the person starts, in metres; else it is sought.",
+    "--people N|auto": "How many people to follow; 1 by default.",
+    "--set KEY=VALUE": "A setting of the method, such as max_speed=1; may be repeated.",
+    "--settings FILE": "A TOML file of such settings.",
+    "--smooth": "Also estimate each step from all steps.",
+    "--calibrate": "Estimate offsets and anchors from the walk, and track with them.",
+    "--view": "Show the track on a local web page.",
+    "--replay": "Play finished data at their own pace, and then end.",
+    "--table NAME": "For CSV: track, detections or truth; the first there is.",
+    "--signals": "For MAT: add the signals.",
+    "--json": "Print JSON, in SI units.",
+    "--place N": "Propose N anchors along the walls, for the narrowest band.",
+    "--keep NAME": "One of the N that stays fixed; may be repeated.",
+    "--runs N": "Replaces the study's own number.",
+    "--scheduler ADDRESS": "Run on this dask cluster.",
+}
 
 
-def flag(name: str, text: str) -> Any:
-    """Declare an option that takes no value."""
-    return Option(name, help=text, show_default=False)
+def option(usage: str, text: str) -> Any:
+    """Declare an option, such as "--seed N"."""
+    name, _, metavar = usage.partition(" ")
+    return Option(name, metavar=metavar or None, help=text, show_default=False)
 
 
 def output_option(metavar: str, text: str) -> Any:
@@ -42,61 +77,18 @@ RecordingFile = Annotated[str, argument("FILE", "A recording file.")]
 CampaignFile = Annotated[str, argument("CAMPAIGN", "A campaign file (TOML).")]
 OutputFile = Annotated[Path, output_option("FILE", "The file to write.")]
 OutputFolder = Annotated[Path, output_option("DIR", "The folder for recording.h5 and report.html.")]
-Overwrite = Annotated[bool, flag("--overwrite", "Replace an earlier result.")]
-Animate = Annotated[bool, flag("--animate", "Add a playback of the walk to the report.")]
-Seed = Annotated[int | None, option("--seed", "N", "Seed of the random numbers; 0 by default.")]
-Jobs = Annotated[int | None, option("--jobs", "N", "Threads that detect; one per core by default.")]
-Bandwidth = Annotated[
-    str | None, option("--bandwidth", "HZ", "Such as 500MHz or 3GHz; replaces the file's own.")
-]
-Level = Annotated[
-    str | None,
-    option("--level", "LEVEL", "Simulate 'signals' (the default), or 'detections' directly."),
-]
-Data = Annotated[
-    str | None,
-    option("--data", "DIR", "The folder of a campaign's files; the campaign's own by default."),
-]
-Plugins = Annotated[
-    list[str] | None,
-    option("--plugin", "FILE.py", "A Python file that defines METHODS; may be repeated."),
-]
-
-# "\b" keeps the lines from being wrapped at the hyphens.
-_METHODS = (
-    "\b\nrobust (the default), a plugin's, or one of the paper's:\n"
-    "a-pda, ap-pda, ap-pda2, a-trad, ap-trad,\na-prop, a-prop-smp, ap-prop, ap-prop-smp."
-)
 
 
 @dataclass(frozen=True)
 class Detect:
     """The options of every command that detects."""
 
-    threshold: Annotated[
-        float | None,
-        option("--threshold", "X", "The square root of the SNR that a path needs; 2 by default."),
-    ] = None
-    false_alarms: Annotated[
-        float | None,
-        option("--false-alarms", "X", "False alarms per snapshot, instead of --threshold."),
-    ] = None
-    solver: Annotated[
-        str | None, option("--solver", "NAME", "auto (the default), semifast or superfast.")
-    ] = None
-    dense_multipath: Annotated[
-        bool | None,
-        flag(
-            "--dense-multipath/--no-dense-multipath",
-            "Fit a room's diffuse tail along with the paths; by default where there is one.",
-        ),
-    ] = None
-    pulse_error: Annotated[
-        float | None, option("--pulse-error", "X", "The relative error that the pulse may have.")
-    ] = None
-    max_paths: Annotated[int | None, option("--max-paths", "N", "The most paths per snapshot.")] = (
-        None
-    )
+    threshold: float | None = None
+    false_alarms: float | None = None
+    solver: str | None = None
+    dense_multipath: bool | None = None
+    pulse_error: float | None = None
+    max_paths: int | None = None
 
     def keywords(self) -> dict[str, Any]:
         """Return the keyword arguments of `detect` that were given."""
@@ -107,38 +99,24 @@ class Detect:
 class Filter:
     """The options of every command that tracks."""
 
-    method: Annotated[str | None, option("--method", "NAME", _METHODS)] = None
-    plugins: Plugins = None
-    particles: Annotated[
-        int | None, option("--particles", "N", "Replaces the method's own number.")
-    ] = None
-    start: Annotated[
-        str | None,
-        option("--start", "X,Y", "Where the person starts, in metres; else it is sought."),
-    ] = None
-    people: Annotated[
-        str | None, option("--people", "N|auto", "How many people to follow; 1 by default.")
-    ] = None
-    assignments: Annotated[
-        list[str] | None,
-        option(
-            "--set", "KEY=VALUE", "A setting of the method, such as max_speed=1; may be repeated."
-        ),
-    ] = None
-    settings: Annotated[
-        str | None, option("--settings", "FILE", "A TOML file of such settings.")
-    ] = None
+    method: str | None = None
+    plugin: list[str] | None = None
+    particles: int | None = None
+    start: str | None = None
+    people: str | None = None
+    set_: list[str] | None = None
+    settings: str | None = None
 
     @property
     def files(self) -> list[str]:
         """The files that these options name."""
-        return [*filter(None, [self.settings]), *(self.plugins or ())]
+        return [*filter(None, [self.settings]), *(self.plugin or ())]
 
     def keywords(self) -> dict[str, Any]:
         """Return the keyword arguments of `track` that were given."""
         method = self._method()
         keywords = {
-            "method": method if self.method or self.settings or self.assignments else None,
+            "method": method if self.method or self.settings or self.set_ else None,
             "particles": self.particles,
             "start": None if self.start is None else _point(self.start),
             "people": self.people,
@@ -153,14 +131,14 @@ class Filter:
         from radiopipe.stages import configured
         from tracker import DEFAULT_METHOD, find_method
 
-        offered = load_plugins(self.plugins)
+        offered = load_plugins(self.plugin)
         if offered and self.method is None:
             note(f"Warning: --plugin only offers its methods; add --method {' or '.join(offered)}")
         method = find_method(DEFAULT_METHOD if self.method is None else self.method, offered)
         if self.settings is not None:
             with naming(self.settings):
                 method = configured(method, read_toml(self.settings))
-        for assignment in self.assignments or ():
+        for assignment in self.set_ or ():
             key, equals, text = assignment.partition("=")
             if not equals:
                 raise InputError(f"--set {assignment}: write KEY=VALUE, such as max_speed=1")
@@ -174,11 +152,8 @@ class Filter:
 class Track(Filter):
     """The same, and those that need the whole walk."""
 
-    smooth: Annotated[bool, flag("--smooth", "Also estimate each step from all steps.")] = False
-    calibrate: Annotated[
-        bool,
-        flag("--calibrate", "Estimate offsets and anchors from the walk, and track with them."),
-    ] = False
+    smooth: bool = False
+    calibrate: bool = False
 
     def keywords(self) -> dict[str, Any]:
         flags = {name: True for name in ("smooth", "calibrate") if getattr(self, name)}
@@ -191,10 +166,10 @@ class Run:
 
     detect: Detect
     track: Track
-    bandwidth: Bandwidth = None
-    jobs: Jobs = None
-    seed: Seed = None
-    animate: Animate = False
+    bandwidth: str | None = None
+    jobs: int | None = None
+    seed: int | None = None
+    animate: bool = False
 
     def keywords(self) -> dict[str, Any]:
         """Return the keyword arguments of `run`."""
@@ -202,12 +177,20 @@ class Run:
         return vars(self) | stages | {"progress": progress}
 
 
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Return `command` with the fields of each dataclass that it takes as options of its own."""
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Return `command` as typer needs it: with its groups' fields, and with each option's help."""
+    usages = {re.split("[ /]", usage)[0]: usage for usage in _HELP}
 
     def flat(function: Any) -> Iterator[Parameter]:
-        for each in signature(function).parameters.values():
-            yield from flat(each.annotation) if is_dataclass(each.annotation) else [each]
+        for name, each in signature(function).parameters.items():
+            if is_dataclass(each.annotation):
+                yield from flat(each.annotation)
+            elif get_origin(each.annotation) is Annotated:
+                yield each
+            else:
+                usage = usages[f"--{name.rstrip('_').replace('_', '-')}"]
+                declaration = option(usage, _HELP[usage])
+                yield each.replace(annotation=Annotated[each.annotation, declaration])
 
     def call(function: Any, options: dict[str, Any]) -> Any:
         arguments = (

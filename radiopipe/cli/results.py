@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from radiopipe.cli.console import note, say
+from channel.settings import format_hertz
+from radiopipe.calibration import calibration_lines, calibration_notes
+from radiopipe.cli.console import say, warn
+from radiopipe.inspection import mean_errors
+from radiopipe.metrics import score_people
 from radiopipe.phrases import WARNING, counted, doubts
-
-if TYPE_CHECKING:
-    from radiopipe.recording import Recording
+from radiopipe.recording import Recording
+from radiopipe.report.diagnostics import remarks
 
 _HERTZ = ("bandwidth", "frequency", "frequency_range", "sample_rate", "rate")
 _UNITS = {"s": ("duration", "interval", "delay"), "m": ("distance", "error", "path_range")}
@@ -18,15 +21,12 @@ _SAID_APART = ("campaign", "provenance", "calibration", "notes", "warnings")
 
 
 def say_result(
-    recording: "Recording", *written: Path, notes: bool = False, calibration: bool = False
+    recording: Recording, *written: Path, notes: bool = False, calibration: bool = False
 ) -> None:
     """Print what the recording holds, the files that were written, and the report's findings.
 
     With `notes`, those of the import come first; with `calibration`, whatever that found.
     """
-    from radiopipe.calibration import calibration_lines, calibration_notes
-    from radiopipe.report.diagnostics import remarks
-
     of_calibration, found = calibration_notes(recording), remarks(recording)
     _say_notes([*recording.notes * notes, *of_calibration * calibration, *found])
     if calibration and (lines := calibration_lines(recording)):
@@ -35,21 +35,13 @@ def say_result(
     warn(doubts([*recording.notes, *of_calibration, *found]))
 
 
-def warn(warnings: Iterable[str]) -> None:
-    """Print each warning as one line on standard error."""
-    for warning in warnings:
-        note(f"{WARNING} {warning}")
-
-
 def _say_notes(notes: Iterable[str]) -> None:
     for text in notes:
         if not text.startswith(WARNING):
             say(f"Note: {text}")
 
 
-def _summary(recording: "Recording") -> str:
-    from radiopipe.inspection import mean_errors
-
+def _summary(recording: Recording) -> str:
     steps, links = recording.available.shape
     kind = "simulated step" if recording.simulated else "step"
     line = f"{counted(steps, kind)} of {counted(links, 'link')}"
@@ -69,9 +61,7 @@ def _summary(recording: "Recording") -> str:
     return line + _everyone(recording)
 
 
-def _everyone(recording: "Recording") -> str:
-    from radiopipe.metrics import score_people
-
+def _everyone(recording: Recording) -> str:
     track, truth = recording.track, recording.truth
     if not (track and track.people and truth and truth.people is not None):
         return ""
@@ -99,8 +89,6 @@ def say_facts(file: str, facts: Mapping[str, Any]) -> None:
 
 
 def _spell(key: str, value: Any) -> str:
-    from channel.settings import format_hertz
-
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, Mapping):

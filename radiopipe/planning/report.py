@@ -90,16 +90,17 @@ def _summary(layouts: Layouts) -> list[list[str]]:
 def _page(name: str, layouts: Layouts, lines: str) -> Page:
     page = Page("Deployment plan", name, badge="Predicted, not measured")
     page.paragraph(
-        "The maps show the root-mean-square error to expect of the default tracker at each place, "
-        "over all headings: of the device, or in the map of the body alone of its centre. They "
-        "were checked against simulations, where most are right within a factor of 2."
+        "The maps show the root-mean-square error to expect of the default tracker, averaged over "
+        "the directions that the person may face. It is the device's error, or the body's in the "
+        "map of the body alone. Against simulations, most are right within a factor of 2."
     )
     header, *rows = _summary(layouts)
     page.table(header, rows)
     page.paragraph(
-        "Percentages are shares of the floor. A place that nothing fixes, or where a mirror image "
-        "fits as well, is under no limit. In the worst tenth, the one counts as the floor's "
-        "diagonal, and the other adds 0.5 m."
+        "Percentages are shares of the floor. A place never counts as under a limit if it has a "
+        "mirror image, or if the links cannot locate a person there. In the worst tenth, a mirror "
+        "image adds 0.5 m to the error, and a place that cannot be located counts as the floor's "
+        "diagonal."
     )
     for layout, maps in layouts.items():
         page.heading(f"The {layout} layout")

@@ -32,7 +32,7 @@ from radiopipe.recording.readings import (
 
 NAME_MARGIN = 0.11  # of a floor's longer side, around it, for the anchors' names
 
-_LETTER = (0.025, 0.07)  # the shares of a small view's width and height that one takes
+_LETTER = (0.035, 0.07)  # the shares of a small view's width and height that one takes
 _MOST_POINTS = 6000
 _ELLIPSE_SCALE = np.sqrt(-2 * np.log(0.05))  # standard deviations that hold 95 %
 

@@ -107,7 +107,7 @@ def draw_view(
         xlabel="Time (s)", ylabel="Path length (m)", xlim=step_edges(recording.time)[[first, stop]]
     )
     if legend:
-        style.add_legend(ax, markerscale=2.5)
+        style.add_legend(ax, markerscale=2)
     return ax
 
 
@@ -139,7 +139,7 @@ def _draw_detections(
     if recording.track is not None and recording.track.association is not None:
         own = recording.track.association[index] > 0.5
         groups = [(own, "person's detection", ACCENT, 1.6, 3), (~own, "other", _OTHER, 1.3, 1)]
+    scale = np.clip(math.sqrt(_MOST_DOTS / max(len(index), 1)), 1, 2.2)  # the fewer, the larger
     for chosen, label, color, size, layer in groups:
         points = recording.time[step[chosen]], detections.distance[index[chosen]]
-        scale = 1 if len(index) > 200 else 2
         ax.plot(*points, "o", color=color, ms=scale * size, mew=0, label=label, zorder=layer)

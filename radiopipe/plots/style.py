@@ -35,7 +35,7 @@ NOT_MEASURED = "#faf4e1"
 
 _NARROW = 4.0  # inches for one plot, under which its legend is set smaller
 _AXIS_LABELS = 0.55  # inches beside the axes, which a legend above them cannot use
-_FINEST = 1e-3  # m; on a logarithmic axis, one lucky step should not stretch it further
+_FINEST = 1e-3  # m, where a logarithmic axis ends unless many errors are smaller
 
 
 class _Figure(Figure):
@@ -122,18 +122,21 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.0, 3.3)) -> Axes
 
 def make_logarithmic(ax: Axes, name: Literal["x", "y"], top: float = math.inf) -> None:
     """Make an axis of errors logarithmic, if it shows any. It ends at `top` at the latest."""
-    axis = ax.xaxis if name == "x" else ax.yaxis
-    if axis.get_data_interval()[1] > 0:
+    axis, column = (ax.xaxis, 0) if name == "x" else (ax.yaxis, 1)
+    drawn = (np.asarray(line.get_xydata())[:, column] for line in ax.lines)
+    if lines := [errors[errors > 0] for errors in drawn if any(errors > 0)]:
         ax.set(**{f"{name}scale": "log"})
         low, high = np.minimum(axis.get_view_interval(), top)
-        low = max(low, min(_FINEST, high / 10))
+        usual = min(np.percentile(errors, 3, method="lower") for errors in lines)
+        low = max(low, min(_FINEST, usual / 2))  # one lucky step should not stretch the axis
         ax.set(**{f"{name}lim": (low, high)})
         label_logarithmic(axis, high / low)
 
 
 def label_logarithmic(axis: Axis, ratio: float) -> None:
     """Put plain numbers on a logarithmic axis whose ends differ by the factor `ratio`."""
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)))
+    decades = LogLocator(subs=(1, 2, 5) if ratio < 100 else (1,))
+    axis.set_major_locator(decades if ratio > 6 else MaxNLocator(5))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

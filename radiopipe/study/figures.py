@@ -100,14 +100,12 @@ class Plates:
                 {"": partial(self._sweep, key or "case", curve)},
             )
         for number, label in enumerate(self._lines if len(self._cases) <= len(PALETTE) else (), 1):
-            cases = [case for case in self._cases if label in case.methods]
-            known = [case.methods[label].parameters.keys() & case.truth.keys() for case in cases]
-            names = [name for name in PARAMETERS if all(name in each for each in known)]
+            names = [n for n in PARAMETERS if any(_has_bias(c, label, n) for c in self._cases)]
             yield Plate(
                 f"bias-{number}",
                 f"Bias of {label}",
                 "The absolute value of the mean, over the runs, of estimate minus truth.",
-                {name: partial(_bias, cases, label, name) for name in names},
+                {name: partial(_bias, self._cases, label, name) for name in names},
             )
 
     def of_case(self, number: int) -> Iterator[Plate]:
@@ -188,10 +186,15 @@ class Plates:
         ax.set(xlabel=plain(key.replace("_", " ").capitalize()), ylabel="Average RMSE (m)")
 
 
+def _has_bias(case: CaseResult, label: str, name: str) -> bool:
+    return label in case.methods and name in case.methods[label].parameters and name in case.truth
+
+
 def _bias(cases: Sequence[CaseResult], label: str, name: str, ax: Axes) -> None:
-    for case in cases:
-        bias = _as_shown(name, np.abs(case.deviation(label, name).mean))
-        ax.plot(_time(case), bias, lw=1.2, label=_label(case.name))
+    for case, color in zip(cases, PALETTE, strict=False):
+        if _has_bias(case, label, name):
+            bias = _as_shown(name, np.abs(case.deviation(label, name).mean))
+            ax.plot(_time(case), bias, color=color, lw=1.2, label=_label(case.name))
     ax.set(xlabel="Time (s)", ylabel=PARAMETERS[name].replace(" (", ": bias ("), ylim=(0, None))
 
 

@@ -73,7 +73,7 @@ class Trial:
             "time": self._time - self._time[0],
             "of_device": np.array(self._judged == "device"),
             "blocked_links": np.sum(~self._unblocked & self._scene.active, axis=1),
-            **_under("truth", self._truth.parameters),
+            **_under("truth", self._meaningful(self._truth.parameters)),
             **_under("bounds", bounds._asdict()),
         }
 
@@ -143,7 +143,7 @@ class Trial:
             "covered": within_ellipse(estimate, covariance, true),
             "seconds_per_step": np.array(seconds / len(true)),
             "lost": lost,
-            **_under("parameters", track.parameters),
+            **_under("parameters", self._meaningful(track.parameters)),
         }
         if truth.people is None and method.choices.people == 1:
             return arrays
@@ -151,6 +151,11 @@ class Trial:
         if track.people is not None:
             tracks = getattr(track.people, f"{prefix}center")
         return arrays | _under("people", self._people(tracks))
+
+    def _meaningful(self, parameters: Mapping[str, Floats]) -> Arrays:
+        """Leave out the offset of a device that no link hears."""
+        unheard = () if self._scene.active.any() else ("offset_distance", "offset_angle")
+        return {name: values for name, values in parameters.items() if name not in unheard}
 
     def _people(self, tracks: Floats) -> Arrays:
         """Return what each step (T,) adds to the scores of `tracks` (T, P, 2); NaN in a gap."""

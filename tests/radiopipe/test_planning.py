@@ -5,6 +5,7 @@ import tomllib
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import radiopipe as rp
@@ -180,3 +181,15 @@ def test_the_command_writes_maps_tables_and_lines_to_paste(tmp_path, few_sites):
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert page.count("<img") == 2 and "a &lt;b&gt;" in page
     assert "--overwrite" in CliRunner().invoke(app, command).output
+
+
+@pytest.mark.parametrize("corner", [[6, 6], [20, 2.5]])
+def test_a_map_and_its_scale_fit_one_column_of_a_journal(corner):
+    row = {"A": [0.5, 2], "B": [3, 2], "C": [5.5, 2]}
+    found = rp.coverage(open_ground(row, radio={"snr_db": 45}, scene={"area": [[0, 0], corner]}))
+    figure = Figure(figsize=(3.5, 3), layout="constrained")
+    found.plot(figure.subplots())
+    figure.draw_without_rendering()
+    whole = figure.get_tightbbox().padded(-0.01)
+    assert (whole.min > 0).all() and (whole.max < [3.5, 3]).all()
+    assert figure.axes[1].bbox.height / figure.dpi > 2

@@ -14,7 +14,7 @@ import radiopipe as rp
 from channel import SPEED_OF_LIGHT, Pulse
 from made_up import ERROR, made_up
 from radiopipe import plots
-from radiopipe.plots.style import new_figure, save_figure, shade_blockage
+from radiopipe.plots.style import make_logarithmic, new_figure, save_figure, shade_blockage
 from radiopipe.plots.waterfall import View, reduce_signals
 from radiopipe.recording.readings import paths_on, thinned
 
@@ -257,3 +257,20 @@ def test_the_fit_is_drawn_per_link_with_the_lost_steps(recording):
     assert bar.get_segments()[0][:, 0] == pytest.approx([2.95, 3.95])
     marked = line(plots.plot_floor_plan(recording), "lost").get_xydata()
     assert marked[np.isfinite(marked[:, 0])] == pytest.approx(track.device[30:])
+
+
+@pytest.mark.parametrize("errors", [[0.6, 1.9], [2e-4, 3e-4, 0.5], [1e-9, *[0.01, 0.1] * 50]])
+def test_a_logarithmic_axis_has_numbers_and_hides_only_lucky_steps(errors):
+    _, ax = new_figure()
+    ax.plot(errors)
+    make_logarithmic(ax, "y")
+    low, high = ax.get_ylim()
+    assert [error for error in errors if not low < error < high] == [1e-9] * (len(errors) > 3)
+    assert sum(low <= tick <= high for tick in ax.get_yticks()) >= 2
+
+
+def test_the_names_of_neighbouring_anchors_do_not_cover_each_other(recording):
+    scene = replace(recording.scene, anchors=[[0, 2.5], [0.2, 2.5], [3, 0.5]])
+    ax = plots.plot_floor_plan(replace(recording, scene=scene), new_figure(size=(3.5, 3))[1])
+    ax.figure.draw_without_rendering()
+    assert not ax.texts[0].get_window_extent().overlaps(ax.texts[1].get_window_extent())

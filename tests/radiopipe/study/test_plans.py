@@ -200,6 +200,7 @@ def test_without_a_device_the_centre_is_judged(write):
     assert not case.of_device
     assert np.isfinite([method.error, method.covered]).all()
     np.testing.assert_array_equal(method.error, method.center_error)
+    assert "heading" in case.truth and not any("offset" in row.parameter for row in case.biases())
 
 
 def test_random_rooms_differ_and_weigh_the_same_whatever_their_rate(write):

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -118,6 +119,15 @@ def test_a_scheduler_without_workers_is_waited_for_and_given_up(dask, tmp_path, 
         pytest.raises(rp.InputError, match="no worker joined"),
     ):
         rp.run_study(STUDY | {"methods": ["a-pda"]}, tmp_path, scheduler=started.scheduler_address)
+
+
+def test_a_scheduler_that_goes_away_ends_the_study(dask):
+    impatient = pytest.importorskip("dask.config").set({"distributed.comm.timeouts.connect": "2s"})
+    with impatient, dask(0) as started, warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = lambda *_: started.close()  # once the study says that it waits
+        with pytest.raises(rp.InputError, match="is gone; start it again"):
+            workers.run_tasks({0: int}, print, 1, started.scheduler_address)
 
 
 def test_a_plugin_may_move_but_not_change(plugin, tmp_path):

@@ -1,6 +1,7 @@
 """However a study is run, it gives the same result."""
 
 import hashlib
+import io
 import json
 import multiprocessing
 import os
@@ -218,3 +219,20 @@ def test_overwriting_discards_the_study_and_nothing_else(study_file, reference, 
     assert len(stored(tmp_path)) == 3
     name = "cases/1/methods/1/error"
     assert numbers(tmp_path)[name][0, -1] != numbers(reference)[name][0, -1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_figure_fits_one_column_of_a_journal(reference):
+    figures = load_study(reference).figures((3.5, 3))
+    assert {"sweep-1", "bias-2-half_width", "case-2-rmse", "case-1-parameters-shell"} < set(figures)
+    for name, figure in figures.items():
+        if name.startswith(("sweep", "case-1-r", "case-1-d")) or name.endswith("offset_angle"):
+            figure.savefig(pdf := io.BytesIO(), format="pdf")
+            assert b"/FontFile2" in pdf.getvalue() and b"/Type3" not in pdf.getvalue()
+            figure.draw_without_rendering()
+            (ax,), (legend,) = figure.axes, figure.legends
+            for box in (ax.get_tightbbox().padded(-1), legend.get_window_extent()):
+                assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
+            assert legend.get_window_extent().y0 > ax.bbox.y1
+            assert (ax.bbox.size / figure.dpi > 1.8).all()
+    assert not load_study(reference).figures(legend=False)["sweep-1"].legends
