@@ -5,7 +5,6 @@ gives exp(-jkd) / sqrt(d).
 """
 
 import math
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -28,34 +27,11 @@ _CHUNK = 64
 _REAL, _IMAG, _LAST_REAL, _LAST_IMAG, _INVERSE, _ORDERS = range(0, 6 * _CHUNK, _CHUNK)
 _SINE_REAL, _SINE_IMAG = _LAST_REAL, _LAST_IMAG
 
+Sources = Floats
+"""(S, 4), the line sources that stand for an antenna: itself, its images, and what it lights.
 
-@dataclass(frozen=True, eq=False)
-class Sources:
-    """S line sources that stand for E ends of links: antennas, their images, and what they light.
-
-    Attributes:
-        position: (S, 2), m.
-        gain: (S,), the real factor of each one's field.
-        lead: (S,), m, the path that the wave has already run.
-        end: (S,), the index of the end that each belongs to.
-    """
-
-    position: Floats
-    gain: Floats
-    lead: Floats
-    end: Integers
-
-    def with_points(
-        self, points: Floats, gain: Floats | float = 1.0, lead: Floats | float = 0.0
-    ) -> "Sources":
-        """Return these, and one more end for each of `points` (n, 2)."""
-        count = len(points)
-        return Sources(
-            np.concatenate([self.position, points]),
-            np.concatenate([self.gain, np.broadcast_to(gain, count)]),
-            np.concatenate([self.lead, np.broadcast_to(lead, count)]),
-            np.concatenate([self.end, self.end.max() + 1 + np.arange(count)]),
-        )
+Each has x and y in m, the real factor of its field, and the metres that the wave has already run.
+"""
 
 
 class Cylinder:
@@ -86,19 +62,19 @@ class Cylinder:
         series = (series * scale).reshape(len(order), -1, _CHUNK).swapaxes(0, 1)
         self._series = np.concatenate([series.real, series.imag], -1).astype(np.float32, order="C")
 
-    def scattered(self, center: Floats, sources: Sources, pairs: Integers) -> Complexes:
-        """Return the scattered field (Q, K) between `pairs` (Q, 2) of ends, standing at `center`.
+    def scattered(self, center: Floats, ends: list[Sources], pairs: Integers) -> Complexes:
+        """Return the scattered field (Q, K) between `pairs` (Q, 2) of `ends`, standing at `center`.
 
         A source inside the cylinder counts as lying on its surface.
         """
-        x, y = (sources.position - center).T
-        ends, index = np.unique(np.append(pairs, sources.end), return_inverse=True)
+        sources, index = np.concatenate(ends), np.arange(len(ends))
+        x, y = (sources[:, :2] - center).T
         field = np.zeros((len(pairs), len(self._wavenumber), 2 * _CHUNK), np.float32)
         polar = np.maximum(np.hypot(x, y), self.radius), np.arctan2(y, x)
         _add_harmonics(
-            np.column_stack([*polar, sources.gain, sources.lead]),
-            index[pairs.size :],
-            index[: pairs.size].reshape(-1, 2),
+            np.column_stack([*polar, sources[:, 2:]]),
+            index.repeat([len(end) for end in ends]),
+            index[pairs],
             self._wavenumber,
             self._orders,
             self._series,

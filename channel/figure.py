@@ -4,11 +4,10 @@ Poses are built in the body's frame: x ahead of the torso's centre, y to its lef
 floor.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+from numpy.random import Generator
 
-from channel.arrays import Booleans, Floats
+from channel.arrays import Floats
 from channel.body import rotate
 from channel.optics import Ellipsoids, axes_along
 from channel.people import BodySettings, DeviceSettings
@@ -33,24 +32,8 @@ _SWAY, _SWAY_RATES = 0.008, (0.1, 0.4)  # rad, Hz; nobody stands quite still
 _CREASES, _CREASE_STRENGTH = 8, 0.012  # Folds and buttons, each of about -27 dBsm.
 _DEVICE_GAP = 0.025  # m from the skin
 
-
-@dataclass(frozen=True, eq=False)
-class Screen:
-    """The upright outline with which a body shades a ray, at T steps.
-
-    Attributes:
-        center: (T, 2), m.
-        heading: (T,), rad.
-        radii: (2,), m, along and across the heading.
-        heights: (T, 2), m, of its lower and its upper edge.
-        present: (T,).
-    """
-
-    center: Floats
-    heading: Floats
-    radii: Floats
-    heights: Floats
-    present: Booleans
+Part = tuple[Floats, Floats, Floats]
+"""An ellipsoid's centre (T, 3), the direction of its last axis (T, 3), and its radii (3,)."""
 
 
 class Figure:
@@ -60,25 +43,24 @@ class Figure:
         parts: what echoes: the twelve parts of the body, and its clothing.
         device: (T, 3), m in the body's frame.
         top: (T,), m, the height of the top of the head.
+        depth, width: m, the radii of the chest, and of the upright outline that shades a ray.
+        edges: (2, T), m, the heights of that outline's lower and upper edge.
     """
 
     def __init__(
-        self,
-        body: BodySettings,
-        walk: Walk,
-        device: DeviceSettings | None,
-        rng: np.random.Generator,
+        self, body: BodySettings, walk: Walk, device: DeviceSettings | None, rng: Generator
     ) -> None:
-        self._body, self._walk = body, walk
-        self._depth, self._width = body.extent["half_length"], body.extent["half_width"]
+        self._body, self.walk = body, walk
+        self.depth, self.width = body.extent["half_length"], body.extent["half_width"]
         cadence = np.sqrt(walk.speed) / body.step_length  # Both grow as the root of the speed.
-        self._phase = np.pi * (
-            2 * rng.random() + np.cumsum(cadence * np.diff(walk.time, prepend=0))
-        )
+        strides = 2 * rng.random() + np.cumsum(cadence * np.diff(walk.time, prepend=0))
+        self._phase = np.pi * strides
         self._pace = np.sqrt(np.minimum(walk.speed, 2)) * ease(walk.speed / 0.3)
+        self._swing = body.step_length / (2 * _HIP * body.stature) * self._pace  # rad, of a thigh
         self._torso, self._up = self._posture(rng)
         self.device = self._carried(device or DeviceSettings())
-        self.top = self._spine(1)[:, 2]
+        self.top, chin = self._spine(1)[:, 2], self._spine(_CHIN)[:, 2]
+        self.edges = np.array([np.full_like(chin, _SHIN * body.stature), chin])
 
         holding = device is not None and device.place == "hand"
         limbs = [limb for side in (1, -1) for limb in (*self._leg(side), *self._arm(side, holding))]
@@ -92,23 +74,18 @@ class Figure:
             Ellipsoids(self.in_room(local), axes, np.array(radii), skin, place, MOST_BOUNCES),
             Ellipsoids.points(self.in_room(self._clothing(rng)), creases, place, 1),
         )
-        heights = np.column_stack(
-            [np.full(len(skin), _SHIN * body.stature), self._spine(_CHIN)[:, 2]]
-        )
-        outline = np.array([self._depth, self._width])
-        self.screen = Screen(walk.center, walk.heading, outline, heights, walk.present)
 
     def in_room(self, points: Floats) -> Floats:
         """Return the room's coordinates of `points` (T, N, 3) in the body's frame."""
-        return self._turned(points) + np.pad(self._walk.center, ((0, 0), (0, 1)))[:, None]
+        return self._turned(points) + np.pad(self.walk.center, ((0, 0), (0, 1)))[:, None]
 
     def _turned(self, vectors: Floats) -> Floats:
-        heading = self._walk.heading.reshape(-1, *[1] * (vectors.ndim - 2))
+        heading = self.walk.heading.reshape(-1, *[1] * (vectors.ndim - 2))
         return np.concatenate([rotate(vectors, heading), vectors[..., 2:]], axis=-1)
 
-    def _posture(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def _posture(self, rng: Generator) -> tuple[Floats, Floats]:
         """Return the torso's centre (T, 3), and the direction of the spine (T, 3)."""
-        time, seated, pace = self._walk.time, self._walk.seated, self._pace
+        time, seated, pace = self.walk.time, self.walk.seated, self._pace
         height = self._body.stature * (TORSO_HEIGHT - _THIGH * (1 - np.cos(np.pi / 2 * seated)))
         height += _BOB * pace * np.cos(2 * self._phase)
         turns = np.outer(rng.uniform(*_SWAY_RATES, 2), time) + rng.random((2, 1))
@@ -123,10 +100,10 @@ class Figure:
         rise = (share - TORSO_HEIGHT) * self._body.stature
         return np.asarray(self._torso + rise * self._up + [ahead, left, 0])
 
-    def _trunk(self, rng: np.random.Generator) -> list[tuple[Floats, Floats, Floats]]:
-        """Return centre, direction and radii of the chest, pelvis, shoulders and head."""
-        depth, width, stature = self._depth, self._width, self._body.stature
-        breath = _BREATH * np.sin(2 * np.pi * (_BREATH_RATE * self._walk.time + rng.random()))
+    def _trunk(self, rng: Generator) -> list[Part]:
+        """Return the chest, pelvis, shoulders and head."""
+        depth, width, stature = self.depth, self.width, self._body.stature
+        breath = _BREATH * np.sin(2 * np.pi * (_BREATH_RATE * self.walk.time + rng.random()))
         head = (1 - _CHIN) / 2
         parts = [
             (self._torso + np.outer(breath, [1, 0, 0]), depth, width, _CHIN - TORSO_HEIGHT),
@@ -138,63 +115,54 @@ class Figure:
 
     def _hip_angle(self, side: int) -> Floats:
         """Return the thigh's angle (T,) ahead of the vertical; `side` is 1 for the left."""
-        swing = self._body.step_length / (2 * _HIP * self._body.stature) * self._pace
-        return np.asarray(side * swing * np.sin(self._phase) + np.pi / 2 * self._walk.seated)
+        return np.asarray(side * self._swing * np.sin(self._phase) + np.pi / 2 * self.walk.seated)
 
-    def _leg(self, side: int) -> list[tuple[Floats, Floats, Floats]]:
+    def _leg(self, side: int) -> list[Part]:
         thigh = self._hip_angle(side)
-        swing = self._body.step_length / (2 * _HIP * self._body.stature) * self._pace
-        bend = _KNEE_BEND * swing * np.maximum(side * np.cos(self._phase), 0) ** 2
-        shin = thigh - bend - np.pi / 2 * self._walk.seated
-        hip = self._spine(_HIP, left=side * self._width / 2)
+        bend = _KNEE_BEND * self._swing * np.maximum(side * np.cos(self._phase), 0) ** 2
+        shin = thigh - bend - np.pi / 2 * self.walk.seated
+        hip = self._spine(_HIP, left=side * self.width / 2)
         upper = self._limb(hip, _hanging(thigh), _THIGH, _THIGH_RADIUS)
         return [upper, self._limb(2 * upper[0] - hip, _hanging(shin), _SHIN, _SHIN_RADIUS)]
 
-    def _arm(self, side: int, holding: bool) -> list[tuple[Floats, Floats, Floats]]:
+    def _arm(self, side: int, holding: bool) -> list[Part]:
         """An arm swings against its leg, rests in the lap, or points at the device on its side."""
-        holds = holding * ease(0.5 + side * self.device[:, 1] / self._width)
+        holds = holding * ease(0.5 + side * self.device[:, 1] / self.width)
         swing = -side * self._body.arm_swing * self._pace * np.sin(self._phase) * (1 - holds)
-        shoulder = self._spine(_SHOULDER, left=side * (self._width + _ARM_RADIUS))
+        shoulder = self._spine(_SHOULDER, left=side * (self.width + _ARM_RADIUS))
         hanging = _hanging(swing - holds * _ELBOW_BEND, side * _SPLAY)
         upper = self._limb(shoulder, hanging, _UPPER_ARM, _ARM_RADIUS)
         elbow = 2 * upper[0] - shoulder
         reaching = self.device - elbow
         reach = np.linalg.norm(reaching, axis=1, keepdims=True)
-        free = _hanging(swing + _ELBOW_BEND + self._walk.seated)
+        free = _hanging(swing + _ELBOW_BEND + self.walk.seated)
         direction = free + holds[:, None] * (reaching / reach - free)
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
         # The hand ends short of the device, however near that is.
         short = np.maximum(_FOREARM * self._body.stature + _DEVICE_GAP - reach, 0) * holds[:, None]
-        return [
-            upper,
-            self._limb(elbow - short * direction, direction, _FOREARM, 0.85 * _ARM_RADIUS),
-        ]
+        lower = self._limb(elbow - short * direction, direction, _FOREARM, 0.85 * _ARM_RADIUS)
+        return [upper, lower]
 
-    def _limb(
-        self, joint: Floats, direction: Floats, share: float, radius: float
-    ) -> tuple[Floats, Floats, Floats]:
+    def _limb(self, joint: Floats, direction: Floats, share: float, radius: float) -> Part:
         half, radius = share * self._body.stature / 2, radius * self._body.girth
         return joint + half * direction, direction, np.array([radius, radius, half])
 
-    def _clothing(self, rng: np.random.Generator) -> Floats:
+    def _clothing(self, rng: Generator) -> Floats:
         """Return points (T, N, 3) on the trunk."""
         angles, shares = rng.uniform([0, _HIP], [2 * np.pi, _SHOULDER], (_CREASES, 2)).T
-        around = self._depth * np.cos(angles), self._width * np.sin(angles)
+        around = self.depth * np.cos(angles), self.width * np.sin(angles)
         return np.stack([self._spine(*at) for at in zip(shares, *around, strict=True)], axis=1)
 
     def _carried(self, device: DeviceSettings) -> Floats:
+        stature = self._body.stature
         if device.place == "chest":
-            return self._spine(STERNUM_HEIGHT, self._depth + _DEVICE_GAP)
+            return self._spine(STERNUM_HEIGHT, self.depth + _DEVICE_GAP)
         if device.place == "pocket":
             side = 1 if np.sin(device.offset_angle) > 0 else -1
-            hip = self._spine(_HIP, self._depth / 3, side * (self._width + _DEVICE_GAP))
-            return hip + (_HIP - POCKET_HEIGHT) * self._body.stature * _hanging(
-                self._hip_angle(side)
-            )
-        below = TORSO_HEIGHT * self._body.stature - (
-            device.height or HAND_HEIGHT * self._body.stature
-        )
-        offset = self._walk.device_offset(device, self._width + _DEVICE_GAP)
+            hip = self._spine(_HIP, self.depth / 3, side * (self.width + _DEVICE_GAP))
+            return hip + (_HIP - POCKET_HEIGHT) * stature * _hanging(self._hip_angle(side))
+        below = TORSO_HEIGHT * stature - (device.height or HAND_HEIGHT * stature)
+        offset = self.walk.device_offset(device, self.width + _DEVICE_GAP)
         return np.column_stack([offset, self._torso[:, 2] - below])
 
 

@@ -1,4 +1,4 @@
-"""A floor seen from above: what is inside, which walls are in the way, and what they mirror.
+"""A floor seen from above: what is inside, and which walls are in the way.
 
 Positions are (..., 2), in metres. Walls are upright and have no thickness.
 """
@@ -8,11 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from channel.arrays import Booleans, Floats, Integers, checked
+from channel.arrays import Booleans, Floats, checked
 from channel.errors import InputError
-
-NO_WALL = -1
-"""Stands in `Images.walls` for a bounce that a path does not make."""
 
 _HAIR = 1e-6  # m, within which a point is on a wall
 # A ray through a corner would meet two walls or none, and symmetric rooms are full of such rays.
@@ -85,7 +82,7 @@ class FloorPlan:
         # A point inside has an odd number of walls to its right.
         rising = (end[:, 1] > at[..., 1]).astype(int) - (start[:, 1] > at[..., 1])
         to_the_right = (rising * _cross(end - start, at - start) > 0).sum(axis=-1)
-        return np.asarray((to_the_right % 2 == 1) | self._touching(points).any(axis=-1))
+        return np.asarray((to_the_right % 2 == 1) | self._on_outline(points).any(axis=-1))
 
     def distances(self, points: Floats) -> Floats:
         """Return the distance (..., W) from each point to each wall."""
@@ -94,67 +91,34 @@ class FloorPlan:
         share = np.clip((apart * along).sum(axis=-1) / (along**2).sum(axis=-1), 0, 1)
         return np.asarray(np.linalg.norm(apart - share[..., None] * along, axis=-1))
 
+    def touching(self, points: Floats) -> Booleans:
+        """Tell (..., W) on which walls the points lie."""
+        return self.distances(points) <= _HAIR
+
     def crossings(self, start: Floats, end: Floats) -> Booleans:
         """Tell (..., W) which walls the line from `start` to `end` passes through.
 
         An end on an outer wall counts as inside.
         """
-        return self._crossings(self._nudged(start, _START_ASIDE), self._nudged(end, _END_ASIDE))
+        start, end = self.ray(start, end)
+        return meeting(start[..., None, :], end[..., None, :], self.walls)[0]
 
-    def check_inside(self, key: str, points: object) -> None:
-        """Refuse points that are outside, or on an inner wall and so on neither side of it."""
-        for point in np.reshape(np.asarray(points, float), (-1, 2)):
-            if not self.contains(point):
-                raise InputError(f"{key}: {_spelt(point)} lies outside the walls")
-            if (self.distances(point)[len(self.corners) :] <= _HAIR).any():
-                raise InputError(
-                    f"{key}: {_spelt(point)} lies on an inner wall; move it to one side"
-                )
+    def ray(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+        """Return the ends of a ray, moved off any corner and in from any outer wall."""
+        inwards = _INWARDS * self.normals[: len(self.corners)]
+        start = start + _START_ASIDE + self._on_outline(start) @ inwards
+        return start, end + _END_ASIDE + self._on_outline(end) @ inwards
 
-    def images(self, source: Floats, bounces: int = 2) -> "Images":
-        """Return a source (2,) and its images by up to `bounces` walls, the fewest first.
-
-        An outer wall reflects on its inner face, and an inner wall on both.
-        """
-        count = len(self.walls)
-        two_faced = np.arange(count) >= len(self.corners)
-        nudged = self._nudged(source, _START_ASIDE)
-        newest = np.full((1, bounces), NO_WALL)
-        orders = [newest]
-        for _ in range(bounces):
-            ahead = self._mirrored(nudged, newest)[:, -1, None] - self.walls[:, 0]
-            facing = two_faced | ((ahead * self.normals).sum(axis=-1) > 0)
-            parent, wall = np.nonzero(facing & (newest[:, -1:] != np.arange(count)))
-            orders.append(newest := np.column_stack([newest[parent, 1:], wall]))
-        return Images(self, np.asarray(source, float), np.concatenate(orders))
-
-    def _mirrored(self, source: Floats, walls: Integers) -> Floats:
-        """Return the source and its image after each bounce (S, B + 1, 2), off `walls` (S, B)."""
-        chain = [np.tile(source, (len(walls), 1))]
-        for wall in walls.T:
-            normal = self.normals[wall] * (wall != NO_WALL)[:, None]
-            height = ((chain[-1] - self.walls[wall, 0]) * normal).sum(axis=-1, keepdims=True)
-            chain.append(chain[-1] - 2 * height * normal)
-        return np.stack(chain, axis=1)
-
-    def _touching(self, points: Floats) -> Booleans:
-        """Tell (..., K) on which outer walls the points lie."""
-        return self.distances(points)[..., : len(self.corners)] <= _HAIR
-
-    def _nudged(self, points: Floats, aside: Floats) -> Floats:
-        inwards = self._touching(points) @ self.normals[: len(self.corners)]
-        return np.asarray(points + aside + _INWARDS * inwards)
-
-    def _crossings(self, start: Floats, end: Floats) -> Booleans:
-        return _meeting(start[..., None, :], end[..., None, :], self.walls)[0]
+    def _on_outline(self, points: Floats) -> Booleans:
+        return self.touching(points)[..., : len(self.corners)]
 
     def _check_simple(self) -> None:
         walls, index = self.walls, np.arange(len(self.corners))
         for corner in walls[np.linalg.norm(walls[:, 1] - walls[:, 0], axis=1) <= _HAIR, 0]:
             raise InputError(f"walls: the corner {_spelt(corner)} follows itself")
         gap = (index[:, None] - index) % len(index)
-        touching = self._touching(self.corners) & (gap > 1)
-        crossing = self._crossings(walls[:, 0], walls[:, 1]) & (gap > 1) & (gap.T > 1)
+        touching = self._on_outline(self.corners) & (gap > 1)
+        crossing = meeting(walls[:, :1], walls[:, 1:], walls)[0] & (gap > 1) & (gap.T > 1)
         for one, other in np.argwhere(touching | crossing):
             raise InputError(
                 f"walls: the wall {_spelt(*walls[one])} crosses or touches the wall "
@@ -166,60 +130,13 @@ class FloorPlan:
         if np.linalg.norm(end - start) <= _HAIR:
             raise InputError(f"{name} has no length")
         points = np.linspace(start, end, 3)
-        if self._touching(points).all(axis=0).any():
+        if self._on_outline(points).all(axis=0).any():
             raise InputError(f"{name} runs along an outer wall")
         if not self.contains(points).all() or self.crossings(start, end).any():
             raise InputError(f"{name} leaves the room")
 
 
-@dataclass(frozen=True, eq=False)
-class Images:
-    """A source and its mirror images, S in all. The first is the source itself.
-
-    Attributes:
-        walls: (S, B), those that each one's path bounces off, in their order from the source.
-            A path with fewer bounces starts with `NO_WALL`.
-    """
-
-    plan: FloorPlan
-    source: Floats
-    walls: Integers
-
-    @property
-    def position(self) -> Floats:
-        """(S, 2). A path is as long as the straight line from here."""
-        return self.plan._mirrored(self.source, self.walls)[:, -1]
-
-    def routes(self, points: Floats) -> tuple[Booleans, Floats]:
-        """Follow each image's path back from `points` (..., 2).
-
-        Returns:
-            (..., S), whether the path exists: each bounce falls on its wall, and not beside it.
-            (..., S, B + 2, 2), its source, bounces and end, to a tenth of a millimetre. A bounce
-            that it does not make repeats the source.
-        """
-        plan = self.plan
-        chain = plan._mirrored(plan._nudged(self.source, _START_ASIDE), self.walls)
-        at = plan._nudged(points, _END_ASIDE)[..., None, :].repeat(len(chain), axis=-2)
-        exists, route = np.ones(at.shape[:-1], bool), [at]
-        for wall, image in zip(self.walls.T[::-1], chain.swapaxes(0, 1)[:0:-1], strict=True):
-            meets, share = _meeting(at, image, plan.walls[wall])
-            exists &= meets | (wall == NO_WALL)
-            share = np.where(meets & (wall != NO_WALL), share, 1)
-            route.append(at := at + share[..., None] * (image - at))
-        return exists, np.stack([np.broadcast_to(chain[:, 0], at.shape), *route[::-1]], axis=-2)
-
-    def trace(self, points: Floats) -> tuple[Booleans, Integers]:
-        """Return which `routes` exist (..., S), and how often each passes each wall (..., S, W)."""
-        exists, route = self.routes(points)
-        stops = np.pad(self.walls, ((0, 0), (1, 1)), constant_values=NO_WALL)
-        on_wall = stops[..., None] == np.arange(len(self.plan.walls))
-        crossed = self.plan._crossings(route[..., :-1, :], route[..., 1:, :])
-        crossed &= ~on_wall[:, :-1] & ~on_wall[:, 1:] & exists[..., None, None]
-        return exists, crossed.sum(axis=-2)
-
-
-def _meeting(start: Floats, end: Floats, walls: Floats) -> tuple[Booleans, Floats]:
+def meeting(start: Floats, end: Floats, walls: Floats) -> tuple[Booleans, Floats]:
     """Tell (...) whether lines meet `walls` (..., 2, 2), and after what share of their length."""
     line, along, apart = end - start, walls[..., 1, :] - walls[..., 0, :], walls[..., 0, :] - start
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -34,10 +34,8 @@ class Ellipsoids:
     def points(center: Floats, strength: Floats, place: Floats, bounces: int) -> "Ellipsoids":
         """Return tiny spheres that echo with `strength` (T, N) over the product of both legs."""
         shape = center.shape[:2]
-        axes, radii = (
-            np.broadcast_to(np.eye(3), (*shape, 3, 3)),
-            np.full((shape[1], 3), _POINT_RADIUS),
-        )
+        axes = np.broadcast_to(np.eye(3), (*shape, 3, 3))
+        radii = np.full((shape[1], 3), _POINT_RADIUS)
         reflection = np.broadcast_to(2 * strength / _POINT_RADIUS, shape)
         return Ellipsoids(center, axes, radii, reflection, place, bounces)
 

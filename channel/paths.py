@@ -1,16 +1,19 @@
-"""The propagation paths of a walk: direct, scattered by the body, and echoed by the room."""
+"""The paper's model: random paths over an ellipse, and the detections of an ideal estimator."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from channel.arrays import Booleans, Complexes, Floats
 from channel.body import Body
-from channel.people import BodySettings
+from channel.detections import Detections
+from channel.pulse import range_deviation
 from channel.radio import RadioSettings
+from channel.scenario import Scenario
 from channel.scene import DEVICE, SPEED_OF_LIGHT, Scene
-
-_NEAR_FIELD = 0.05  # m; the 1/d law stops here
+from channel.synthesis import NEAR_FIELD, complex_normal, transfer_function
+from channel.walks import Walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,41 +27,79 @@ class Paths:
 
     distance: Floats
     amplitude: Complexes
+    radio: RadioSettings
+
+    def responses(self, steps: slice) -> Complexes:
+        """Return the responses (n, L, F)."""
+        return transfer_function(self.distance[steps], self.amplitude[steps], self.radio.frequency)
+
+    def empty(self, rng: np.random.Generator | None = None) -> Complexes:
+        """Return the response (L, F) without people, which is none."""
+        return np.zeros((self.distance.shape[1], len(self.radio.frequency)), complex)
+
+    def detections(self, available: Booleans, rng: np.random.Generator) -> Detections:
+        """Return the paths with Rician amplitudes and Fisher range noise, among Poisson clutter."""
+        radio, snapshots = self.radio, available.size
+        rms_bandwidth = radio.make_pulse().rms_bandwidth
+        step, link, _ = present = np.nonzero(self.amplitude)
+        noise = rng.normal(0, math.sqrt(0.5), (2, len(step)))
+        amplitude = np.hypot(np.abs(self.amplitude[present]) + noise[0], noise[1])
+        distance = rng.normal(self.distance[present], range_deviation(amplitude, rms_bandwidth))
+
+        false = np.repeat(np.arange(snapshots), rng.poisson(radio.clutter_mean, snapshots))
+        snapshot = np.concatenate([step * available.shape[1] + link, false])
+        distance = np.concatenate([distance, rng.uniform(0, radio.max_distance, len(false))])
+        false_amplitude = np.sqrt(radio.threshold**2 + rng.exponential(1.0, len(false)))
+        amplitude = np.concatenate([amplitude, false_amplitude])
+
+        in_window = (distance >= 0) & (distance < radio.max_distance)
+        kept = in_window & (amplitude >= radio.threshold) & available.ravel()[snapshot]
+        order = np.flatnonzero(kept)[np.lexsort((distance[kept], snapshot[kept]))]
+        count = np.bincount(snapshot[kept], minlength=snapshots).reshape(available.shape)
+        setup = radio.threshold, radio.max_distance, rms_bandwidth, radio.clutter_mean
+        return Detections(count, distance[order], amplitude[order], *setup)
 
 
 def free_space_amplitude(distance: Floats, snr_db: float) -> Floats:
     """Return the normalised amplitude of a direct path, given its SNR at 1 m."""
-    return np.asarray(10 ** (snr_db / 20) / np.maximum(distance, _NEAR_FIELD))
+    return np.asarray(10 ** (snr_db / 20) / np.maximum(distance, NEAR_FIELD))
 
 
 def draw_paths(
-    scene: Scene,
-    radio: RadioSettings,
-    settings: BodySettings,
-    body: Body,
+    scenario: Scenario,
+    walks: list[Walk],
     device: Floats,
     blocked: Booleans,
+    delays: Floats,
     rng: np.random.Generator,
 ) -> Paths:
-    """Draw the paths for a body at T poses, the `device` (T, 2), and `blocked` links (T, L)."""
-    main = scene.path_lengths(device, body.center)[..., None]
-    phase = rng.random() - radio.carrier * main / SPEED_OF_LIGHT
-    direct_gain = scene.active[:, None] * np.exp(2j * np.pi * phase)
+    """Draw everyone's paths, with the `device` (T, 2), on links (T, L) that are not `blocked`.
 
-    filled = _poisson_slots(settings.scatter_mean, blocked.shape, rng)
-    scattered, seen = _scattered_lengths(scene, body, device, filled.shape[-1], rng)
-    scatter_gain = settings.scatter_gain * np.exp(2j * np.pi * rng.random(filled.shape))
-    scatter_gain *= filled & seen[..., None]
+    Only the first person's show on the links from the device. All are `delays` (T, L) m too long.
+    """
+    scene, radio, distances, gains = scenario.make_scene(), scenario.radio, [], []
+    for walk, settings in zip(walks, scenario.bodies, strict=True):
+        body = walk.outline(settings)
+        seen = ~blocked & walk.present[:, None] & (~scene.active | (walk is walks[0]))
+        main = scene.path_lengths(device, body.center)[..., None]
+        phase = rng.random() - radio.carrier * main / SPEED_OF_LIGHT
+        direct_gain = scene.active[:, None] * np.exp(2j * np.pi * phase)
 
-    filled = _poisson_slots(settings.echo_mean, blocked.shape, rng)
-    lateness = rng.exponential(1.0, filled.shape)
-    fading = rng.normal(0, np.sqrt(0.5), (*filled.shape, 2)) @ np.array([1, 1j])
-    echo_gain = settings.echo_gain * np.exp(-lateness / 2) * fading * filled
+        filled = _poisson_slots(settings.scatter_mean, seen.shape, rng)
+        scattered, facing = _scattered_lengths(scene, body, device, filled.shape[-1], rng)
+        scatter_gain = settings.scatter_gain * np.exp(2j * np.pi * rng.random(filled.shape))
+        scatter_gain *= filled & facing[..., None]
 
-    distance = np.concatenate([main, scattered, main + settings.echo_decay * lateness], axis=-1)
-    gain = np.concatenate([direct_gain, scatter_gain, echo_gain], axis=-1)
-    gain *= ~blocked[..., None] & (distance < radio.max_distance)
-    return Paths(distance, gain * free_space_amplitude(distance, radio.level_db))
+        filled = _poisson_slots(settings.echo_mean, seen.shape, rng)
+        lateness, fading = rng.exponential(1.0, filled.shape), complex_normal(filled.shape, rng)
+        echo_gain = settings.echo_gain * np.exp(-lateness / 2) * fading * filled
+
+        distances += [main, scattered, main + settings.echo_decay * lateness]
+        gains += [gain * seen[..., None] for gain in (direct_gain, scatter_gain, echo_gain)]
+    distance, gain = np.concatenate(distances, axis=-1), np.concatenate(gains, axis=-1)
+    late = distance + delays[..., None]
+    gain *= (late >= 0) & (np.maximum(distance, late) < radio.max_distance)
+    return Paths(late, gain * free_space_amplitude(distance, radio.level_db), radio)
 
 
 def _poisson_slots(mean: float, shape: tuple[int, ...], rng: np.random.Generator) -> Booleans:

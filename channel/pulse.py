@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -28,10 +28,7 @@ class Pulse:
             raise InputError(f"the bandwidth must be positive, not {self.bandwidth:g}")
         if not 0 <= self.rolloff <= 1:
             raise InputError(f"the roll-off must lie between 0 and 1, not {self.rolloff:g}")
-        if not isinstance(self.shape, str) or self.shape not in (
-            "root-raised-cosine",
-            "raised-cosine",
-        ):
+        if not isinstance(self.shape, str) or self.shape not in get_args(PulseShape):
             raise InputError(f"unknown pulse shape {self.shape!r}")
 
     def spectrum(self, frequency: Floats) -> Floats:

@@ -8,21 +8,18 @@ import numpy as np
 
 from channel.arrays import Floats
 from channel.errors import InputError, suggest
+from channel.figure import HAND_HEIGHT, POCKET_HEIGHT, STERNUM_HEIGHT, TORSO_HEIGHT
 from channel.people import RouteSettings
-from channel.random_figures import (
-    DEVICES,
-    DURATION,
-    EVENTS,
-    FIGURE_LAYOUTS,
-    random_body,
-    with_figure,
-)
 from channel.scenario import Scenario
 from channel.walks import make_walk, make_walks
 
-LAYOUTS = ("one-wall", "corners", "office")
+LAYOUTS, FIGURE_LAYOUTS = ("one-wall", "corners", "office"), ("ceiling", "tripods")
+DEVICES = {"hand": HAND_HEIGHT, "pocket": POCKET_HEIGHT, "chest": STERNUM_HEIGHT}
+EVENTS = ("stand", "sit", "door", "chair", "leave")
 
-_DURATION, _INTERVAL = 24.0, 0.1  # s
+_DURATION, _INTERVAL = {"cylinder": 24.0, "figure": 20.0}, 0.1  # s
+_REST = 8.0  # s, of standing or sitting
+_TAPE = 0.02  # m, the standard deviation of a height that a user measures on a person
 _CLOSE_PASS = 0.7  # m
 _DOORWAY = 0.45  # m from the wall, where somebody who leaves is last seen
 
@@ -131,7 +128,7 @@ def random_room(
             "furniture": pieces[: rng.integers(8, 17)].tolist(),
         },
         "walk": {
-            "steps": round(_DURATION / _INTERVAL),
+            "steps": round(_DURATION["cylinder"] / _INTERVAL),
             "interval": _INTERVAL,
             "area": floor.tolist(),
             "speed": [0.6, 1.1],
@@ -151,7 +148,9 @@ def random_room(
         },
     }
     if layout in FIGURE_LAYOUTS:
-        table = with_figure(table, layout, device, event, stated, rng)
+        _add_figure(table, layout, device, stated, rng)
+        for name, keys in _events(size, rng).get(event or "", {}).items():
+            table[name] |= keys
     if event == "leave":
         route = _route(0.0, table["walk"]["leaves"], floor, rng)
         door = [route["waypoints"][-1][0], _DOORWAY]
@@ -170,18 +169,71 @@ def _layout(layout: str, size: Floats, rng: np.random.Generator) -> tuple[Floats
     return anchors, {"pairs": "all", "device": layout == "office"}
 
 
+def _adult(rng: np.random.Generator) -> dict[str, float]:
+    """Draw the table of a figure."""
+    ranges = {"stature": (1.5, 1.98), "girth": (0.78, 1.25), "arm_swing": (0.1, 0.5)}
+    body = {key: rng.uniform(*limits) for key, limits in ranges.items()}
+    return body | {"step_length": body["stature"] * rng.uniform(0.28, 0.4)}
+
+
+def _add_figure(
+    table: dict[str, Any], layout: str, device: str | None, stated: bool, rng: np.random.Generator
+) -> None:
+    """Give a cylinder's room heights and a figure. No choice changes what is drawn."""
+    body, ceiling, shares = _adult(rng), rng.uniform(2.4, 3.3), rng.random(5)
+    table["body"] = body | {"model": "figure"}
+    if layout == "ceiling":
+        heights = ceiling - 0.1 - 0.3 * shares[0] - 0.15 * shares[1:]
+    else:
+        heights = 0.8 + 0.7 * shares[0] + 0.4 * shares[1:]
+    for place, height in zip(table["anchors"].values(), heights, strict=True):
+        place.append(height)
+
+    held = HAND_HEIGHT * body["stature"] + rng.uniform(-0.12, 0.15)
+    carried = held if device == "hand" else DEVICES.get(device or "", 0) * body["stature"]
+    torso, carried = rng.normal([TORSO_HEIGHT * body["stature"], carried], _TAPE)
+    taped = {"body_height": round(torso, 2), "device_height": round(carried, 2) if device else None}
+    table["scene"] |= taped if stated else {}
+
+    floor, overhead, speed = rng.uniform([0.2, 0.1, 0.7], [0.5, 0.45, 1.4])
+    table["room"] |= {"height": ceiling, "floor_reflection": floor, "ceiling_reflection": overhead}
+    table["walk"] |= {"speed": [0.6 * speed, speed], "stop_probability": 0.25}
+    table["walk"]["steps"] = round(_DURATION["figure"] / _INTERVAL)
+    table["links"]["device"] = device is not None
+    table["device"] |= {
+        "place": device or "hand",
+        "height": held,
+        "offset_distance": rng.uniform(0.3, 0.45),
+        "offset_angle": rng.choice([-1, 1]) * rng.uniform(0.2, 0.9),
+    }
+    table["radio"]["snr_db"] = rng.uniform(58, 70)
+
+
+def _events(size: Floats, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
+    """Return what each event changes in the tables of a room of `size` (2,)."""
+    time = rng.uniform(5, 9)
+    door = {"hinge": [rng.uniform(1.2, size[0] - 2), 0.05], "angles": [0, rng.uniform(0.7, 1.7)]}
+    chair = rng.uniform(1.2, size - 1.2)
+    bearing, pushed = rng.uniform([0, 0.3], [2 * np.pi, 1])
+    moved = chair + pushed * np.array([np.cos(bearing), np.sin(bearing)])
+    return {
+        "stand": {"walk": {"pauses": [(time, time + _REST)]}},
+        "sit": {"walk": {"sits": [(time, time + _REST)]}},
+        "door": {"room": {"doors": [door | {"time": time}]}},
+        "chair": {"room": {"chairs": [{"places": [chair.tolist(), moved.tolist()], "time": time}]}},
+        "leave": {"walk": {"leaves": time + 4}},
+    }
+
+
 def _with_company(
     table: dict[str, Any], people: int, floor: Floats, rng: np.random.Generator
 ) -> Scenario:
     """Give everyone waypoints, so that the close pass does not depend on a simulation's seed."""
-    figures = table["body"]["model"] == "figure"
-    end = DURATION if figures else _DURATION
+    figures, end = table["body"]["model"] == "figure", _DURATION[table["body"]["model"]]
     while True:
         stays = [(rng.uniform(3, 7), rng.uniform(end - 7, end - 3)) for _ in range(people - 1)]
         first, *others = (_route(*stay, floor, rng) for stay in [(0.0, end), *stays])
-        bodies = [
-            random_body(rng) if figures else {"radius": rng.uniform(0.15, 0.19)} for _ in others
-        ]
+        bodies = [_adult(rng) if figures else {"radius": rng.uniform(0.15, 0.19)} for _ in others]
         company = [{"walk": walk, "body": body} for walk, body in zip(others, bodies, strict=True)]
         scenario = Scenario(**table | {"walk": table["walk"] | first, "people": company})
         one, two, *_ = make_walks(scenario, rng)

@@ -2,24 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from channel.arrays import Booleans, Complexes, Floats, Integers
-from channel.figure import Screen
+from channel.figure import TORSO_HEIGHT, Figure
+from channel.furnishings import furnishings
 from channel.optics import Ellipsoids, slit, specular_echo
-from channel.room import MOST_BOUNCES, Mirrored, Walls
+from channel.room import MOST_BOUNCES, NO_WALL, Walls
 from channel.scenario import Scenario
 from channel.scene import DEVICE, SPEED_OF_LIGHT
-from channel.synthesis import fading, gridded_transfer_function
+from channel.synthesis import NEAR_FIELD, complex_normal, fading, gridded_transfer_function
+from channel.walks import Walk
 
 _BLOCK = 20  # Steps at a time, so that their paths stay in the processor's cache.
 _OVERHEAD_POWER = 0.1  # An antenna's gain straight up or down, as a share of the level one.
-_NEAR_FIELD = 0.05  # m; the 1/d law stops here
-_SHADE_ONSET = 0.05  # m along a ray, over which a screen at its end takes effect
-_SHADE_REACH = 0.7  # m beside a screen's centre; further out, the body's echo is all that it adds
+_SHADE_ONSET = 0.05  # m along a ray, over which a figure at its end takes effect
+_SHADE_REACH = 0.7  # m beside a figure's centre; further out, the body's echo is all that it adds
 
 Found = tuple[Integers, Floats, Floats | Complexes]
 """Some of a link's paths: the step, the length in m and the amplitude (n,) of each."""
@@ -51,21 +52,47 @@ class Rays:
     Attributes:
         anchors: (J, 3), m, where they really are.
         links: (L, 2), as in a `Scene`.
-        device: (T, 3), m, which sends while the first of the `screens` is present.
-        people, things: what echoes; `screens` are the people's shadows.
+        device: (T, 3), m, which sends while the first of the `figures` is present.
+        people, things: what echoes. Only the `figures` cast shadows.
         silenced: (T, L), true where a link carries nothing of the people or the device.
         delays: (T, L), m, by how much each link's paths are too long.
     """
 
     scenario: Scenario
+    walls: Walls
     anchors: Floats
     links: Integers
     device: Floats
     people: list[Ellipsoids]
-    screens: list[Screen]
+    figures: list[Figure]
     things: list[Ellipsoids]
     silenced: Booleans
     delays: Floats
+
+    @staticmethod
+    def among(
+        scenario: Scenario, walks: list[Walk], silenced: Booleans, delays: Floats, rng: Generator
+    ) -> "Rays":
+        """Draw everyone's figure. Anchors without heights stand level with the first torso."""
+        scene, room = scenario.make_scene(), scenario.room
+        carried = scenario.device.model_copy(update={"height": scenario.hand_height})
+        figures = [
+            Figure(body, walk, carried if scenario.links.device and walk is walks[0] else None, rng)
+            for body, walk in zip(scenario.bodies, walks, strict=True)
+        ]
+        level = np.full(len(scene.anchors), TORSO_HEIGHT * scenario.body.stature)
+        return Rays(
+            scenario,
+            Walls.of(room),
+            np.column_stack([scene.anchors, level])[:, :3],
+            scene.links,
+            figures[0].in_room(figures[0].device[:, None])[:, 0],
+            [parts for figure in figures for parts in figure.parts],
+            figures,
+            furnishings(room, walks[0].time),
+            silenced,
+            delays,
+        )
 
     def responses(self, steps: slice) -> Complexes:
         """Return the responses (n, L, F), in which a path's squared magnitude is its SNR."""
@@ -76,7 +103,7 @@ class Rays:
             responses[silenced] = self._unpeopled.responses(steps)[silenced]
         return responses
 
-    def empty(self, rng: np.random.Generator | None = None) -> Complexes:
+    def empty(self, rng: Generator | None = None) -> Complexes:
         """Return the empty room (L, F) as it is at first.
 
         With `rng`, each path is multiplied by its own complex Gaussian of variance 1.
@@ -92,12 +119,12 @@ class Rays:
             hidden[ray[amplitude[:, :, 0].prod(axis=1).real > 0.5], link] = True
         return hidden
 
-    def _received(self, steps: Integers, rng: np.random.Generator | None = None) -> Complexes:
+    def _received(self, steps: Integers, rng: Generator | None = None) -> Complexes:
         radio, responses = self.scenario.radio, []
         for link, found in enumerate(self._paths(steps)):
             row, length, amplitude = (np.concatenate(column) for column in zip(*found, strict=True))
             if rng is not None:
-                amplitude = amplitude * (rng.normal(0, 0.5**0.5, (len(row), 2)) @ [1, 1j])
+                amplitude = amplitude * complex_normal(row.shape, rng)
             length = length + self.delays[steps, link][row]
             weight = fading(length - radio.max_distance) * 10 ** (radio.level_db / 20)
             paths = row, length, amplitude * weight
@@ -126,7 +153,7 @@ class Rays:
         beam = self._beam(receiver, start, None, MOST_BOUNCES, steps)
         span = np.linalg.norm(beam.image - start[:, :, None], axis=-1)
         # A monostatic radar does not hear itself.
-        gain = beam.gain * _pattern(beam.rise, span) * (span > 0) / np.maximum(span, _NEAR_FIELD)
+        gain = beam.gain * _pattern(beam.rise, span) * (span > 0) / np.maximum(span, NEAR_FIELD)
         gain = (gain * self._sending(sender, steps)).ravel() + 0j
         row, length = np.indices(span.shape)[0].ravel(), (span + beam.delay).ravel()
 
@@ -140,11 +167,7 @@ class Rays:
         ray, amplitude, excess = ray[deepest], amplitude[deepest], excess[deepest]
         taken = gain[ray, None, None] * amplitude[:, 0, :, None] * amplitude[:, 1, None]
         longer = length[ray, None, None] + excess[:, 0, :, None] + excess[:, 1, None]
-        yield (
-            np.broadcast_to(row[ray, None, None], taken.shape).ravel(),
-            longer.ravel(),
-            -taken.ravel(),
-        )
+        yield row[ray].repeat(taken.shape[1] * taken.shape[2]), longer.ravel(), -taken.ravel()
 
     def _beam(
         self, end: int, targets: Floats, place: Floats | None, bounces: int, steps: Integers
@@ -153,15 +176,12 @@ class Rays:
         source, room = self._position(end, steps), self.scenario.room
         place = targets[..., :2] if place is None else place
         if end == DEVICE:  # It is so near its carrier that the way by a wall hardly counts.
-            route = np.stack(np.broadcast_arrays(source[..., :2], place), axis=-2)[:, :, None]
-            gain, delay = self._walls.passage(source[..., None, :2], place[:, :, None])
-            level, bounces = (
-                Mirrored(source[..., None, :2], np.zeros(1, int), route, gain, delay),
-                0,
-            )
+            level, bounces = self.walls.mirrored(source[..., :2], place, 0), 0
+            level.route[..., 0, :] = source[..., None, :2]
         else:
-            level = self._walls.mirrored(self.anchors[end, :2], place, bounces)
-        floor, ceiling, twice = -room.floor_reflection, -room.ceiling_reflection, 2 * self._ceiling
+            level = self.walls.mirrored(self.anchors[end, :2], place, bounces)
+        floor, ceiling = -room.floor_reflection, -room.ceiling_reflection
+        twice = 2 * self.scenario.ceiling
         sign, shift, count, factor = np.array(
             [
                 (1, 0, 0, 1),
@@ -171,7 +191,7 @@ class Rays:
                 (1, -twice, 2, floor * ceiling),
             ]
         ).T
-        total = level.bounces[:, None] + count.astype(int)
+        total = (level.walls != NO_WALL).sum(axis=1)[:, None] + count.astype(int)
         wall, upright = np.nonzero((total <= bounces) & (factor != 0))
         image = np.empty((len(steps), 1, len(wall), 3))
         image[..., :2] = level.position[..., wall, :]
@@ -185,7 +205,7 @@ class Rays:
         return Beam(image, total[wall, upright], route.astype(np.float32), way[..., 2], gain, delay)
 
     def _shadows(self, beam: Beam, steps: Integers) -> tuple[Integers, Complexes, Floats]:
-        """Return the n meetings of a ray and a screen, which takes away what a window would pass.
+        """Return the n meetings of a ray and a figure, which takes away what a window would pass.
 
         Returns:
             The flat indices of the rays (n,), and the `slit` across and upwards (n, 2, 3).
@@ -194,23 +214,23 @@ class Rays:
         run_x, run_y = np.diff(x), np.diff(y)
         span = np.sqrt(run_x**2 + run_y**2) + 1e-9
         run_x, run_y, until = run_x / span, run_y / span, np.cumsum(span, axis=-1)
-        columns = [np.empty((0, 8))]
-        for screen in self.screens:
-            center = screen.center[steps].T[..., None, None, None].astype(np.float32)
+        columns, ceiling = [np.empty((0, 8))], self.scenario.ceiling
+        for figure in self.figures:
+            center = figure.walk.center[steps].T[..., None, None, None].astype(np.float32)
             to_x, to_y = center[0] - x[..., :-1], center[1] - y[..., :-1]
             along, aside = to_x * run_x + to_y * run_y, to_y * run_x - to_x * run_y
             weight = np.clip(np.minimum(along, span - along) / _SHADE_ONSET, 0, 1)
             weight *= np.clip(2 - 2 * np.abs(aside) / _SHADE_REACH, 0, 1)
-            weight *= (screen.present[steps, None, None] & (beam.gain != 0))[..., None]
+            weight *= (figure.walk.present[steps, None, None] & (beam.gain != 0))[..., None]
             met = np.nonzero(weight)
             ray, step = met[:-1], steps[met[0]]
-            bearing = np.arctan2(run_y[met], run_x[met]) - screen.heading[step]
-            half = np.hypot(screen.radii[0] * np.sin(bearing), screen.radii[1] * np.cos(bearing))
+            bearing = np.arctan2(run_y[met], run_x[met]) - figure.walk.heading[step]
+            half = np.hypot(figure.depth * np.sin(bearing), figure.width * np.cos(bearing))
             whole, rise = until[(*ray, -1)], beam.rise[ray]
             share, length = (until[met] - span[met] + along[met]) / whole, np.hypot(whole, rise)
             unfolded = beam.image[met[0], 0, met[2], 2] + share * rise
-            height = self._ceiling - np.abs(unfolded % (2 * self._ceiling) - self._ceiling)
-            upwards = (screen.heights[step].T - height) * whole / length
+            height = ceiling - np.abs(unfolded % (2 * ceiling) - ceiling)
+            upwards = (figure.edges[:, step] - height) * whole / length
             flat = np.ravel_multi_index(ray, beam.gain.shape)
             rows = flat, weight[met], share * length, length, aside[met] - half, aside[met] + half
             columns.append(np.column_stack([*rows, *upwards]))
@@ -239,19 +259,11 @@ class Rays:
     def _sending(self, end: int, steps: Integers) -> Booleans | bool:
         if end != DEVICE:
             return True
-        return self.screens[0].present[steps, None, None] if self.screens else False
-
-    @cached_property
-    def _unpeopled(self) -> "Rays":
-        return replace(self, people=[], screens=[], silenced=np.zeros_like(self.silenced))
-
-    @cached_property
-    def _walls(self) -> Walls:
-        return Walls.of(self.scenario.room)
+        return self.figures[0].walk.present[steps, None, None] if self.figures else False
 
     @property
-    def _ceiling(self) -> float:
-        return self.scenario.ceiling
+    def _unpeopled(self) -> "Rays":
+        return replace(self, people=[], figures=[], silenced=np.zeros_like(self.silenced))
 
     @property
     def _wavelength(self) -> float:
@@ -276,8 +288,5 @@ def _echoes(
     step, part = np.divmod(target, len(parts.radii))
     radii = parts.radii.T.astype(np.float32).take(part, axis=1)
     length, amplitude = specular_echo(radii, start.take(out, axis=1), end.take(back, axis=1))
-    return (
-        step,
-        length + one.delay.take(out) + other.delay.take(back),
-        amplitude * gain[target, pair],
-    )
+    length = length + one.delay.take(out) + other.delay.take(back)
+    return step, length, amplitude * gain[target, pair]

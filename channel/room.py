@@ -1,20 +1,21 @@
 """A scenario's room: its table, and what its walls do to a path."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import product
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise, product
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from channel.arrays import Floats, Integers
-from channel.cylinder import Sources
+from channel.arrays import Booleans, Floats, Integers
 from channel.errors import InputError
-from channel.floor_plan import NO_WALL, FloorPlan
+from channel.floor_plan import FloorPlan, meeting
 from channel.settings import Point, Probability, Settings
 
 MOST_BOUNCES = 2
+NO_WALL = -1
+"""Stands in `Mirrored.walls` for a bounce that a path does not make."""
 
 _WALL_INDEX = 2.2  # The refractive index of brick and concrete.
 _OPEN_GROUND = ((-1e6, -1e6), (1e6, 1e6))  # m, the plan of a room without walls
@@ -94,40 +95,44 @@ class InteriorSettings(Settings):
         """Whether no wall can stand between two places: it is an open rectangle, or no room."""
         return len(self.walls or ()) <= 2 and not self.inner_walls
 
-    def check(self, places: dict[str, Any]) -> None:
-        """Refuse an impossible room, and `places` outside it, which are listed under their keys."""
+    def check(self) -> None:
+        """Refuse an impossible room."""
         if (plan := self.plan) is None:
             if self.inner_walls:
                 raise InputError("room.inner_walls need room.walls around them")
             return
         if isinstance(self.reflection, tuple) and len(self.reflection) != len(plan.corners):
             raise InputError(f"room.reflection must be one number, or {len(plan.corners)} of them")
-        own = {
-            "room.furniture": self.furniture,
-            "room.chairs": [place for chair in self.chairs for place in chair.places],
-            "room.doors": [door.hinge for door in self.doors],
-        }
-        for key, listed in (places | own).items():
-            for x, y, *_ in listed:
-                if not plan.contains(np.array([x, y])):
-                    raise InputError(f"{key}: ({x:g}, {y:g}) lies outside room.walls")
-                if key != "room.doors":  # A hinge may well be on an inner wall.
-                    plan.check_inside(key, (x, y))
+        self.check_inside("room.furniture", self.furniture)
+        self.check_inside("room.chairs", [place for chair in self.chairs for place in chair.places])
+        self.check_inside("room.doors", [door.hinge for door in self.doors], on_walls=True)
+
+    def check_inside(self, key: str, places: Iterable[Any], *, on_walls: bool = False) -> None:
+        """Refuse `places` that are outside, or on an inner wall and so on neither side of it."""
+        if plan := self.plan:
+            for x, y, *_ in places:
+                at, name = np.array([x, y]), f"{key}: ({x:g}, {y:g})"
+                if not plan.contains(at):
+                    raise InputError(f"{name} lies outside room.walls")
+                if plan.touching(at)[len(plan.corners) :].any() and not on_walls:
+                    raise InputError(f"{name} lies on an inner wall; move it to one side")
 
 
 class Mirrored(NamedTuple):
     """The S paths from a source to some points (...), with up to B bounces.
 
     Attributes:
-        position: (S, 2), m, the source and its images.
-        bounces: (S,).
-        route: (..., S, B + 2, 2), m, from the source to the point.
+        position: (..., S, 2), m, of the source and its images, which are as far as a path is long.
+        walls: (S, B), those that each bounces off, in their order from the source. A path with
+            fewer bounces starts with `NO_WALL`, and those with the fewest come first.
+        route: (..., S, B + 2, 2), m, its source, bounces and end, to a tenth of a millimetre.
+            A bounce that it does not make repeats the source.
         gain: (..., S), what the walls leave of the amplitude; 0 where there is no such path.
         delay: (..., S), m, what they add to the length.
     """
 
     position: Floats
-    bounces: Integers
+    walls: Integers
     route: Floats
     gain: Floats
     delay: Floats
@@ -164,88 +169,48 @@ class Walls:
 
     def passage(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
         """Return gain and delay in m (...) of the straight way from `start` to `end` (..., 2)."""
-        return self._through(self.plan.crossings(start, end).astype(int))
+        straight = self.mirrored(start, end, 0)
+        return straight.gain[..., 0], straight.delay[..., 0]
 
     def mirrored(self, source: Floats, points: Floats, bounces: int = MOST_BOUNCES) -> Mirrored:
-        """Return the paths from a `source` (2,) that reach any of the `points` (..., 2)."""
-        images = self.plan.images(source, bounces)
-        exists, crossed = images.trace(points)
-        gain, delay = self._through(crossed)
+        """Return the straight path from a `source`, and all others to any of `points` (..., 2)."""
+        every = np.arange(len(self.ends))
+        courses = (each for n in range(bounces + 1) for each in product(every, repeat=n))
+        possible = (each for each in courses if all(a != b for a, b in pairwise(each)))
+        walls = np.array([(NO_WALL,) * (bounces - len(each)) + each for each in possible], int)
+        exists, route = self._routes(*self.plan.ray(source, points), walls)
+
+        # A leg does not pass through the walls at which it starts and ends.
+        stops = np.pad(walls, ((0, 0), (1, 1)), constant_values=NO_WALL)[..., None] == every
+        crossed, _ = meeting(route[..., :-1, None, :], route[..., 1:, None, :], self.ends)
+        passes = (crossed & ~stops[:, :-1] & ~stops[:, 1:]).sum(axis=-2) * exists[..., None]
         # A wall is denser than air, so it turns the field over.
-        gain *= exists * np.append(-self.reflection, 1)[images.walls].prod(axis=-1)
+        reflected = exists * np.append(-self.reflection, 1)[walls].prod(axis=-1)
+        gain, delay = reflected * np.prod(self.transmission**passes, axis=-1), passes @ self.delay
         kept = np.union1d([0], np.nonzero(gain)[-1])
-        images = replace(images, walls=images.walls[kept])
-        count, route = (images.walls != NO_WALL).sum(axis=-1), images.routes(points)[1]
-        return Mirrored(images.position, count, route, gain[..., kept], delay[..., kept])
+        position, route = self._images(source, walls[kept])[-1], route[..., kept, :, :]
+        return Mirrored(position, walls[kept], route, gain[..., kept], delay[..., kept])
 
-    def _through(self, crossed: Integers) -> tuple[Floats, Floats]:
-        return np.prod(self.transmission**crossed, axis=-1), np.asarray(crossed @ self.delay)
+    def _images(self, source: Floats, walls: Integers) -> list[Floats]:
+        """Return the source, and its image (..., S, 2) after each bounce off `walls` (S, B)."""
+        images = [source[..., None, :]]
+        for wall in walls.T:
+            normal = self.plan.normals[wall] * (wall != NO_WALL)[:, None]
+            height = ((images[-1] - self.ends[wall, 0]) * normal).sum(axis=-1, keepdims=True)
+            images.append(images[-1] - 2 * height * normal)
+        return images
 
+    def _routes(self, source: Floats, end: Floats, walls: Integers) -> tuple[Booleans, Floats]:
+        """Follow each path back from its `end`; return whether it exists (..., S), and its route.
 
-@dataclass(frozen=True, eq=False)
-class RoomSources:
-    """Each of the `anchors` (J, 2), its images in the walls, and the furniture that it lights."""
-
-    anchors: Floats
-    room: InteriorSettings
-
-    @cached_property
-    def walls(self) -> Walls:
-        """The room's."""
-        return Walls.of(self.room)
-
-    def seen_from(self, point: Floats) -> Sources:
-        """Return the sources that reach a `point` (2,), which walls weaken and delay."""
-        if self.room.is_plain:
-            return self._everywhere
-        rows = []
-        for end, anchor in enumerate(self.anchors):
-            paths = self.walls.mirrored(anchor, point)
-            ends = np.full(len(paths.gain), end)
-            rows += [*np.column_stack([paths.position, paths.gain, paths.delay, ends])]
-        furniture = self._furniture.copy()
-        gain, delay = self.walls.passage(furniture[:, :2], point)
-        furniture[:, 2] *= gain
-        furniture[:, 3] += delay
-        return _sources(np.array([*rows, *furniture]))
-
-    @cached_property
-    def _furniture(self) -> Floats:
-        """A row for each anchor and piece: x, y, gain, lead and the anchor's index."""
-        rows = []
-        for (end, anchor), (x, y, strength) in product(
-            enumerate(self.anchors), self.room.furniture
-        ):
-            lead = np.hypot(x - anchor[0], y - anchor[1])
-            gain, delay = self.walls.passage(anchor, np.array([x, y]))
-            rows.append((x, y, gain * strength / np.sqrt(lead), lead + delay, end))
-        return np.reshape(rows, (-1, 5))
-
-    @cached_property
-    def _everywhere(self) -> Sources:
-        """In a rectangle the same images reach every point, so no path needs tracing."""
-        rows: list[Any] = []
-        for end, anchor in enumerate(self.anchors):
-            for (x, x_gain, x_bounces), (y, y_gain, y_bounces) in product(
-                self._images(anchor[0], 0), self._images(anchor[1], 1)
-            ):
-                if x_bounces + y_bounces <= MOST_BOUNCES and x_gain * y_gain:
-                    rows.append((x, y, x_gain * y_gain, 0.0, end))
-            rows += [*self._furniture[self._furniture[:, 4] == end]]
-        return _sources(np.array(rows))
-
-    def _images(self, place: float, axis: int) -> list[tuple[float, float, int]]:
-        """Return coordinate, gain and bounces of a place and its images along one axis."""
-        low, high = self.walls.plan.box[:, axis]
-        at_low, at_high = -self.walls.reflection[[axis, axis + 2]]
-        return [
-            (place, 1.0, 0),
-            (2 * low - place, at_low, 1),
-            (2 * high - place, at_high, 1),
-            (place - 2 * (high - low), at_low * at_high, 2),
-            (place + 2 * (high - low), at_low * at_high, 2),
-        ]
-
-
-def _sources(table: Floats) -> Sources:
-    return Sources(table[:, :2], table[:, 2], table[:, 3], table[:, 4].astype(np.int64))
+        Each bounce must fall on its wall, and not beside it. An outer wall reflects only inwards.
+        """
+        first, *images = self._images(source, walls)
+        route, exists = [end[..., None, :]], np.ones(len(walls), bool)
+        for wall, image in zip(walls.T[::-1], images[::-1], strict=True):
+            meets, share = meeting(route[-1], image, self.ends[wall])
+            outside = ((image - self.ends[wall, 0]) * self.plan.normals[wall]).sum(axis=-1) < 0
+            meets &= (outside | (wall >= len(self.plan.corners))) & (wall != NO_WALL)
+            exists = exists & (meets | (wall == NO_WALL))
+            route.append(route[-1] + np.where(meets, share, 1)[..., None] * (image - route[-1]))
+        return exists, np.stack(np.broadcast_arrays(first, *route[::-1]), axis=-2)

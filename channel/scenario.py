@@ -1,6 +1,7 @@
 """Everything that defines a simulation, as it stands in a scenario file."""
 
 import math
+from collections.abc import Sized
 from itertools import combinations
 from typing import Annotated, Any, Literal, Self
 
@@ -151,16 +152,11 @@ class Scenario(Settings):
     @classmethod
     def _with_a_body_for_the_room(cls, table: Any) -> Any:
         """The default body knows no room, so a room that names none gets one that does."""
-        if (
-            not isinstance(table, dict)
-            or "body" in table
-            or not isinstance(table.get("room"), dict)
-        ):
-            return table
-        places = table["anchors"].values() if isinstance(table.get("anchors"), dict) else ()
-        has_heights = any(isinstance(at, list | tuple) and len(at) == 3 for at in places)
-        model = "figure" if has_heights else "cylinder"
-        return table | {"body": {"model": model}} if table["room"].get("walls") else table
+        match table:
+            case {"room": {"walls": [_, *_]}, "anchors": dict(anchors)} if "body" not in table:
+                upright = any(isinstance(at, Sized) and len(at) == 3 for at in anchors.values())
+                return {**table, "body": {"model": "figure" if upright else "cylinder"}}
+        return table
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -175,7 +171,7 @@ class Scenario(Settings):
                     raise InputError(f"{key}: no anchor {name!r}; {suggest(name, self.anchors)}")
         if len({len(position) for position in self.anchors.values()}) > 1:
             raise InputError("anchors: give a height for all of them or for none")
-        self.room.check({})
+        self.room.check()
         self.make_scene()
         if any(low > high for pairs in self.blockage.steps.values() for low, high in pairs):
             raise InputError("blockage.steps must run from low to high")
@@ -206,7 +202,7 @@ class Scenario(Settings):
         if body.model != self.body.model:
             raise InputError(f"{key}body.model must be the first person's, {self.body.model!r}")
         # In any other room a wander keeps to the part of its area that is floor.
-        self.room.check({f"{key}walk": route.waypoints or (self.room.is_plain and area) or ()})
+        self.room.check_inside(f"{key}walk", route.waypoints or (self.room.is_plain and area) or ())
         own = {f"{key}body": body, f"{key}walk": route, "device": self.device, "room": self.room}
         for name, table in own.items() if body.model != "figure" else ():
             stated = table.model_dump(exclude_defaults=True).keys()
@@ -215,7 +211,7 @@ class Scenario(Settings):
 
     def _check_waves(self) -> None:
         anchors, furniture = list(self.anchors.values()), self.room.furniture
-        self.room.check({"anchors": anchors})
+        self.room.check_inside("anchors", anchors)
         if any(math.dist(anchor[:2], piece[:2]) < 0.1 for anchor in anchors for piece in furniture):
             raise InputError("room.furniture must keep 0.1 m from the anchors")
         if self.radio.max_distance < 5:
@@ -238,7 +234,7 @@ class Scenario(Settings):
 
     def _check_cylinder(self) -> None:
         """Refuse a room or a radio that the cylinder's solution does not cover."""
-        radio = self.radio
+        radio, band = self.radio, (1 + self.radio.rolloff) * self.radio.bandwidth
         if any(len(at) == 3 for at in self.anchors.values()):
             raise InputError(
                 "anchors: the cylinder is a plane problem, so give no heights, "
@@ -248,15 +244,13 @@ class Scenario(Settings):
             raise InputError("device.offset_distance must exceed body.radius")
         radius = min(body.radius for body in self.bodies)
         least = SMALLEST_SIZE * SPEED_OF_LIGHT / (math.tau * radius) + WAVE_GUARD
-        if radio.carrier - (1 + radio.rolloff) * radio.bandwidth / 2 < least:
+        if radio.carrier - band / 2 < least:
             raise InputError(
                 f"radio: for a cylinder of radius {radius:g} m the band must lie above "
                 f"{format_hertz(least)}; raise the carrier or lower the bandwidth"
             )
         longest = max(6 * self._extent, 2 * radio.max_distance)
-        frequencies = (
-            ((1 + radio.rolloff) * radio.bandwidth + 2 * WAVE_GUARD) * longest / SPEED_OF_LIGHT
-        )
+        frequencies = (band + 2 * WAVE_GUARD) * longest / SPEED_OF_LIGHT
         widest = max(body.radius for body in self.bodies)
         harmonics = math.tau * widest * (radio.carrier + radio.bandwidth) / SPEED_OF_LIGHT
         if frequencies * harmonics > _MOST_TERMS:

@@ -6,18 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from channel.arrays import Booleans, Complexes, Floats, check_type
-from channel.body import Body, rotate
 from channel.detections import Detections
 from channel.errors import InputError
-from channel.figure import TORSO_HEIGHT, Figure
-from channel.furnishings import furnishings
 from channel.paths import Paths, draw_paths, free_space_amplitude
 from channel.rays import Rays
 from channel.reprs import brief
+from channel.room import Walls
 from channel.scenario import Scenario
 from channel.scene import Scene
 from channel.signals import Signals
-from channel.synthesis import draw_detections, pulse_shape, synthesise_signals, transfer_function
+from channel.synthesis import pulse_shape, synthesise_signals
 from channel.truth import Truth
 from channel.walks import Walk, make_walks
 from channel.waves import Waves
@@ -57,12 +55,7 @@ class Simulation:
         rng, radio = np.random.default_rng(self.noise_seed), self.scenario.radio
         for start in range(0, len(self.time), steps):
             block = slice(start, start + steps)
-            if isinstance(self.paths, Paths):
-                paths = Paths(self.paths.distance[block], self.paths.amplitude[block])
-                response = transfer_function(paths, radio.frequency)
-            else:
-                response = self.paths.responses(block)
-            yield synthesise_signals(response, self.available[block], radio, rng)
+            yield synthesise_signals(self.paths.responses(block), self.available[block], radio, rng)
 
     def signals(self) -> Signals:
         """Return the signals of all steps."""
@@ -70,15 +63,12 @@ class Simulation:
 
     def empty_room(self, steps: int = 50) -> Signals:
         """Return a recording of the room as it is at the start, without people."""
-        radio, available = self.scenario.radio, np.ones((steps, len(self.scene.links)), bool)
-        static = np.zeros(1, complex) if isinstance(self.paths, Paths) else self.paths.empty()
         rng = np.random.default_rng([self.noise_seed, 4])
-        return synthesise_signals(static, available, radio, rng)
+        available = np.ones((steps, len(self.scene.links)), bool)
+        return synthesise_signals(self.paths.empty(), available, self.scenario.radio, rng)
 
     def leftover(self) -> Complexes:
         """Return the static clutter (L, F) to add to each snapshot once its background is off."""
-        if isinstance(self.paths, Paths):
-            return np.zeros((len(self.scene.links), len(self.scenario.radio.frequency)), complex)
         clutter = self.paths.empty(np.random.default_rng([self.noise_seed, 1]))
         return clutter * self.scenario.errors.leftover * pulse_shape(self.scenario.radio)
 
@@ -89,8 +79,7 @@ class Simulation:
                 f"a {self.scenario.body.model} has no list of paths to draw detections from; "
                 'use the level "signals"'
             )
-        rng = np.random.default_rng(self.noise_seed)
-        return draw_detections(self.paths, self.available, self.scenario.radio, rng)
+        return self.paths.detections(self.available, np.random.default_rng(self.noise_seed))
 
 
 def simulate(scenario: Scenario, seed: int | np.random.Generator = 0) -> Simulation:
@@ -98,16 +87,7 @@ def simulate(scenario: Scenario, seed: int | np.random.Generator = 0) -> Simulat
     check_type("scenario", scenario, Scenario)
     rng = np.random.default_rng(seed)
     scene, walks = scenario.make_scene(), make_walks(scenario, rng)
-    bodies = [
-        Body(walk.center, walk.heading, **body.extent)
-        for walk, body in zip(walks, scenario.bodies, strict=True)
-    ]
-    first = walks[0]
-    noise_seed = int(rng.integers(2**63))
-    figures = _figures(scenario, walks, np.random.default_rng([noise_seed, 3]))
-    least = (scenario.body.radius + _DEVICE_GAP) * scenario.has_waves
-    offset = figures[0].device[:, :2] if figures else first.device_offset(scenario.device, least)
-    device = first.center + rotate(offset, first.heading)
+    first, noise_seed = walks[0], int(rng.integers(2**63))
 
     # The errors have a stream of their own, so that they change nothing else.
     wrong, errors = np.random.default_rng([noise_seed, 2]), scenario.errors
@@ -116,80 +96,47 @@ def simulate(scenario: Scenario, seed: int | np.random.Generator = 0) -> Simulat
     stated[:, :2] += wrong.normal(0, errors.anchors, (len(stated), 2))
     clock = np.outer(wrong.uniform(0, scenario.longest_delay, len(first.time)), scene.active)
 
-    silenced = _scheduled(scenario, scene)
-    rays = (
-        _rays(scenario, scene, figures, first.time, silenced, offsets + clock) if figures else None
-    )
-    hidden = rays.hidden() if rays else _hidden(scene, walks, bodies, device)
-    if not scenario.room.is_plain and (plan := scenario.room.plan):
-        receivers = scene.anchors[scene.links[:, 1], :2]
-        hidden |= plan.crossings(device[:, None], receivers).any(axis=-1) & scene.active
-    shadowed = hidden & (scenario.has_waves or scenario.blockage.geometric)
-    truth = _truth(scenario, scene, walks, offset, silenced | shadowed)
     paths: Paths | Waves | Rays
-    if rays:
-        top = {"stature": np.where(first.present, figures[0].top, np.nan)}
-        carried = scene.active.any() and scene.anchors.shape[1] == 3
-        height = float(np.median(rays.device[:, 2])) if carried else None
-        paths = rays
-        truth = replace(truth, parameters={**truth.parameters, **top}, device_height=height)
-    elif scenario.has_waves:
+    silenced = _scheduled(scenario, scene)
+    if scenario.body.model == "figure":
+        gait = np.random.default_rng([noise_seed, 3])
+        paths = Rays.among(scenario, walks, silenced, offsets + clock, gait)
+        carrier = paths.figures[0]
+        blocked = silenced | paths.hidden() | _behind_walls(scenario, scene, paths.device[:, :2])
+        truth = _truth(scenario, walks, carrier.device[:, :2], blocked, stature=carrier.top)
+        if scene.active.any() and scene.anchors.shape[1] == 3:
+            truth = replace(truth, device_height=float(np.median(paths.device[:, 2])))
+    elif scenario.body.model == "cylinder":
+        offset = first.device_offset(scenario.device, scenario.body.radius + _DEVICE_GAP)
+        device = first.in_room(offset)
+        hidden = _behind_people(scenario, scene, walks, device)
+        blocked = silenced | hidden | _behind_walls(scenario, scene, device)
+        truth = _truth(scenario, walks, offset, blocked, radius=scenario.body.radius)
         centers = truth.center[:, None] if truth.people is None else truth.people
         paths = Waves(scenario, scene, centers, truth.device, silenced, offsets, clock)
     else:
-        drawn = _draw_everyone(scenario, scene, walks, bodies, device, silenced | shadowed, rng)
-        distance = drawn.distance + (offsets + clock)[..., None]
-        within = (distance >= 0) & (distance < scenario.radio.max_distance)
-        moved = errors.offsets or scenario.longest_delay
-        paths = Paths(distance, np.where(within | (not moved), drawn.amplitude, 0))
-    available = ~((silenced | shadowed) & scenario.blockage.mark_unavailable)
+        offset = first.device_offset(scenario.device)
+        device = first.in_room(offset)
+        hidden = _behind_people(scenario, scene, walks, device)
+        blocked = silenced | (hidden & scenario.blockage.geometric)
+        truth = _truth(scenario, walks, offset, blocked)
+        paths = draw_paths(scenario, walks, device, blocked, offsets + clock, rng)
+    available = ~(blocked & scenario.blockage.mark_unavailable)
     told, untold = replace(scene, anchors=stated), offsets if errors.offsets else None
     return Simulation(scenario, told, first.time, available, truth, paths, noise_seed, untold)
 
 
-def _figures(scenario: Scenario, walks: list[Walk], rng: np.random.Generator) -> list[Figure]:
-    """Return everyone's figure, if that is their model. The first carries any device."""
-    if scenario.body.model != "figure":
-        return []
-    device = scenario.device.model_copy(update={"height": scenario.hand_height})
-    return [
-        Figure(body, walk, device if scenario.links.device and not index else None, rng)
-        for index, (body, walk) in enumerate(zip(scenario.bodies, walks, strict=True))
-    ]
-
-
-def _rays(
-    scenario: Scenario,
-    scene: Scene,
-    figures: list[Figure],
-    time: Floats,
-    silenced: Booleans,
-    delays: Floats,
-) -> Rays:
-    """Return the rays among `figures`. Anchors without heights stand level with the first torso."""
-    level = np.full(len(scene.anchors), TORSO_HEIGHT * scenario.body.stature)
-    return Rays(
-        scenario,
-        np.column_stack([scene.anchors, level])[:, :3],
-        scene.links,
-        figures[0].in_room(figures[0].device[:, None])[:, 0],
-        [parts for figure in figures for parts in figure.parts],
-        [figure.screen for figure in figures],
-        furnishings(scenario.room, time),
-        silenced,
-        delays,
-    )
-
-
 def _truth(
-    scenario: Scenario, scene: Scene, walks: list[Walk], offset: Floats, blocked: Booleans
+    scenario: Scenario,
+    walks: list[Walk],
+    offset: Floats,
+    blocked: Booleans,
+    **sizes: Floats | float,
 ) -> Truth:
     """Return the truth, given the device's `offset` (T, 2) in the frame of the first body."""
-    first = walks[0]
-    device = first.center + rotate(offset, first.heading)
+    first, scene = walks[0], scenario.make_scene()
+    device = first.in_room(offset)
     direct = free_space_amplitude(scene.path_lengths(device, first.center), scenario.radio.level_db)
-    body = scenario.body
-    sizes = body.extent | ({"radius": body.radius} if body.model == "cylinder" else {})
     present = np.column_stack([walk.present for walk in walks])
     people = np.where(present[..., None], np.stack([walk.center for walk in walks], 1), np.nan)
     here, anyone = present[:, :1], np.asarray(present.any(axis=1))
@@ -197,6 +144,7 @@ def _truth(
         "heading": first.heading,
         "offset_distance": np.hypot(offset[:, 0], offset[:, 1]),
         "offset_angle": np.arctan2(offset[:, 1], offset[:, 0]),
+        **scenario.body.extent,
         **sizes,
     }
     return Truth(
@@ -211,27 +159,6 @@ def _truth(
     )
 
 
-def _draw_everyone(
-    scenario: Scenario,
-    scene: Scene,
-    walks: list[Walk],
-    bodies: list[Body],
-    device: Floats,
-    blocked: Booleans,
-    rng: np.random.Generator,
-) -> Paths:
-    """Draw each ellipse's paths. Only the carrier's show on the links from the device."""
-    parts = []
-    for index, (walk, body) in enumerate(zip(walks, bodies, strict=True)):
-        unseen = blocked | ~walk.present[:, None] | (scene.active & (index > 0))
-        settings = scenario.bodies[index]
-        parts.append(draw_paths(scene, scenario.radio, settings, body, device, unseen, rng))
-    return Paths(
-        np.concatenate([part.distance for part in parts], axis=-1),
-        np.concatenate([part.amplitude for part in parts], axis=-1),
-    )
-
-
 def _scheduled(scenario: Scenario, scene: Scene) -> Booleans:
     """Return (T, L) where the scenario's schedule blocks a link."""
     blocked = np.zeros((scenario.walk.steps, len(scene.links)), bool)
@@ -241,11 +168,17 @@ def _scheduled(scenario: Scenario, scene: Scene) -> Booleans:
     return blocked
 
 
-def _hidden(scene: Scene, walks: list[Walk], bodies: list[Body], device: Floats) -> Booleans:
+def _behind_people(scenario: Scenario, scene: Scene, walks: list[Walk], device: Floats) -> Booleans:
     """Return (T, L) where somebody stands between the device and an active link's receiver."""
-    hidden = np.zeros((len(device), len(scene.links)), bool)
-    for link in np.flatnonzero(scene.active):
-        for walk, body in zip(walks, bodies, strict=True):
-            anchor = scene.anchors[scene.links[link, 1], :2]
-            hidden[:, link] |= walk.present & body.hides(device, anchor)
-    return hidden
+    receivers, hidden = scene.anchors[scene.links[:, 1], None, :2], []
+    for walk, body in zip(walks, scenario.bodies, strict=True):
+        hidden.append(walk.outline(body).hides(device, receivers) & walk.present)
+    return np.asarray(np.any(hidden, axis=0).T & scene.active)
+
+
+def _behind_walls(scenario: Scenario, scene: Scene, device: Floats) -> Booleans | bool:
+    """Return (T, L) where a wall weakens the way from the device to an active link's receiver."""
+    if scenario.room.is_plain:
+        return False
+    gain, _ = Walls.of(scenario.room).passage(device[:, None], scene.anchors[scene.links[:, 1], :2])
+    return np.asarray((gain < 1) & scene.active)

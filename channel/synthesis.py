@@ -1,16 +1,15 @@
-"""From paths to what a receiver, or an ideal estimator behind it, delivers."""
+"""From paths to what a receiver delivers."""
 
 import math
 
 import numpy as np
 
 from channel.arrays import Booleans, Complexes, Floats, Integers
-from channel.detections import Detections
-from channel.paths import Paths
-from channel.pulse import range_deviation
 from channel.radio import RadioSettings
 from channel.scene import SPEED_OF_LIGHT
 from channel.signals import Signals
+
+NEAR_FIELD = 0.05  # m; the 1/d law stops here
 
 _GATE = 1.0  # m before max_distance, at which a room's paths have faded to half
 _OVERSAMPLING = 6  # Leaves errors 80 dB below a path at the band's edges.
@@ -34,14 +33,16 @@ def pulse_shape(radio: RadioSettings) -> Floats:
     return np.asarray(shape / np.linalg.norm(shape))
 
 
-def transfer_function(paths: Paths, frequency: Floats) -> Complexes:
-    """Return the sum of the paths (T, L, F) at evenly spaced frequencies (F,) in Hz."""
+def transfer_function(
+    length: Floats, amplitude: Floats | Complexes, frequency: Floats
+) -> Complexes:
+    """Return the sum (..., F) of paths (..., K) at evenly spaced frequencies (F,) in Hz."""
     # Each frequency is a coarse plus a fine one, so 2 sqrt(F) exponentials serve all F.
     stride = math.isqrt(len(frequency))
-    phase = -2j * np.pi * paths.distance / SPEED_OF_LIGHT
-    coarse = paths.amplitude[..., None, :] * np.exp(phase[..., None, :] * frequency[::stride, None])
+    phase = -2j * np.pi * length / SPEED_OF_LIGHT
+    coarse = amplitude[..., None, :] * np.exp(phase[..., None, :] * frequency[::stride, None])
     fine = np.exp(phase[..., None] * (frequency[:stride] - frequency[0]))
-    return np.asarray((coarse @ fine).reshape(*phase.shape[:2], -1)[..., : len(frequency)])
+    return np.asarray((coarse @ fine).reshape(*length.shape[:-1], -1)[..., : len(frequency)])
 
 
 def gridded_transfer_function(
@@ -76,31 +77,6 @@ def fading(beyond: Floats) -> Floats:
     return np.asarray((1 - np.tanh((beyond + _GATE) / (_GATE / 2))) / 2)
 
 
-def draw_detections(
-    paths: Paths, available: Booleans, radio: RadioSettings, rng: np.random.Generator
-) -> Detections:
-    """Return the paths with Rician amplitudes and Fisher range noise, among Poisson clutter."""
-    rms_bandwidth = radio.make_pulse().rms_bandwidth
-    step, link, _ = present = np.nonzero(paths.amplitude)
-    noise = rng.normal(0, math.sqrt(0.5), (2, len(step)))
-    amplitude = np.hypot(np.abs(paths.amplitude[present]) + noise[0], noise[1])
-    distance = rng.normal(paths.distance[present], range_deviation(amplitude, rms_bandwidth))
-
-    false = np.repeat(np.arange(available.size), rng.poisson(radio.clutter_mean, available.size))
-    snapshot = np.concatenate([step * available.shape[1] + link, false])
-    distance = np.concatenate([distance, rng.uniform(0, radio.max_distance, len(false))])
-    false_amplitude = np.sqrt(radio.threshold**2 + rng.exponential(1.0, len(false)))
-    amplitude = np.concatenate([amplitude, false_amplitude])
-
-    in_window = (distance >= 0) & (distance < radio.max_distance)
-    kept = in_window & (amplitude >= radio.threshold) & available.ravel()[snapshot]
-    order = np.flatnonzero(kept)[np.lexsort((distance[kept], snapshot[kept]))]
-    return Detections(
-        np.bincount(snapshot[kept], minlength=available.size).reshape(available.shape),
-        distance[order],
-        amplitude[order],
-        radio.threshold,
-        radio.max_distance,
-        rms_bandwidth,
-        radio.clutter_mean,
-    )
+def complex_normal(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:
+    """Return circular Gaussians of variance 1."""
+    return np.asarray(rng.normal(0, math.sqrt(0.5), (*shape, 2)) @ [1, 1j])

@@ -8,10 +8,10 @@ from itertools import islice
 import numpy as np
 
 from channel.arrays import Booleans, Floats
-from channel.body import rotate, wrap
+from channel.body import Body, rotate, wrap
 from channel.errors import InputError
 from channel.floor_plan import FloorPlan
-from channel.people import DeviceSettings, RouteSettings
+from channel.people import BodySettings, DeviceSettings, RouteSettings
 from channel.scenario import Scenario
 from channel.ways import Ways
 
@@ -47,6 +47,14 @@ class Walk:
         """(T, 2), m/s."""
         return rotate(np.outer(self.speed, [1.0, 0.0]), self.heading)
 
+    def in_room(self, offset: Floats) -> Floats:
+        """Return where points (T, 2) ahead and to the left of the centre are."""
+        return self.center + rotate(offset, self.heading)
+
+    def outline(self, body: BodySettings) -> Body:
+        """Return the `body` at each step."""
+        return Body(self.center, self.heading, **body.extent)
+
     def device_offset(self, device: DeviceSettings, least: float = 0.0) -> Floats:
         """Return where the device sits (T, 2), in metres ahead and to the left of the centre.
 
@@ -70,24 +78,24 @@ def make_walks(scenario: Scenario, rng: np.random.Generator) -> list[Walk]:
     reach = [_FIGURE_REACH if figures else max(body.extent.values()) for body in scenario.bodies]
     plan = None if scenario.room.is_plain else scenario.room.plan
     walks: list[Walk] = []
-    for route, own in zip(scenario.routes, reach, strict=True):
+    for index, (route, own) in enumerate(zip(scenario.routes, reach, strict=True)):
         area = np.array(route.area or scenario.area or ())
         ways = Ways(plan, area) if plan else None
         if plan and len(route.waypoints) > 1:
-            _check_course(route, plan)
+            _check_course(f"people[{index}].walk" if index else "walk", route, plan)
         pauses = route.pauses if figures or route.waypoints else ()  # Other wanders have none.
         planned = make_walk(route.model_copy(update={"pauses": pauses}), time, area, rng, ways)
-        room = [own + other + _CLEARANCE for other in reach[: len(walks)]]
+        room = [own + other + _CLEARANCE for other in reach[:index]]
         walks.append(_giving_way(planned, walks, room, ways) if walks else planned)
     return walks
 
 
-def _check_course(route: RouteSettings, plan: FloorPlan) -> None:
+def _check_course(key: str, route: RouteSettings, plan: FloorPlan) -> None:
     time = np.linspace(0, 1, _COURSE_POINTS * len(route.waypoints))
     course, *_ = _along_spline(RouteSettings(waypoints=route.waypoints), time, time)
     for x, y in course[:-1][plan.crossings(course[:-1], course[1:]).any(axis=1)]:
         raise InputError(
-            f"walk.waypoints lead through a wall at ({x:.1f}, {y:.1f}); add some that lead round it"
+            f"{key}.waypoints lead through a wall at ({x:.1f}, {y:.1f}); add some that go round it"
         )
 
 

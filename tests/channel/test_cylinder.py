@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import h2vp, hankel2, jv, jvp
 
-from channel.cylinder import SMALLEST_SIZE, Cylinder, Sources
+from channel.cylinder import SMALLEST_SIZE, Cylinder
 
 SKIN = 34 - 12j
 WAVENUMBER = np.linspace(110, 180, 70)
@@ -13,10 +13,10 @@ POLARISATIONS = ["vertical", "horizontal"]
 
 def scattered(source, points, radius=0.17, polarisation="vertical", k=WAVENUMBER):
     """The field (n, K) at `points` around a cylinder at the origin."""
-    first = Sources(np.array([source], float), np.ones(1), np.zeros(1), np.zeros(1, int))
+    ends = [np.array([[*at, 1.0, 0.0]]) for at in (source, *points)]
     pairs = np.column_stack([np.zeros(len(points), int), 1 + np.arange(len(points))])
     cylinder = Cylinder(radius, SKIN, polarisation, k)
-    return cylinder.scattered(np.zeros(2), first.with_points(np.array(points, float)), pairs)
+    return cylinder.scattered(np.zeros(2), ends, pairs)
 
 
 def free(source, points, k=WAVENUMBER):

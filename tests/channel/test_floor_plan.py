@@ -5,7 +5,8 @@ import pytest
 from matplotlib.path import Path
 
 from channel import InputError
-from channel.floor_plan import NO_WALL, FloorPlan
+from channel.floor_plan import FloorPlan
+from channel.room import NO_WALL, InteriorSettings, Walls
 
 ELL = [[0, 0], [9, 0], [9, 3], [4, 3], [4, 6], [0, 6]]
 SLANTED = [[0, 0], [1, 5], [4, 3.5], [7, 6], [8, 1]]
@@ -54,17 +55,24 @@ def shoot(plan, source, target, rays=40_000, bounces=2):
     return found
 
 
+def mirrored(plan, source, points):
+    """Each wall's delay is another power of 4, so that a path's tells how often it passed each."""
+    ones = np.ones(len(plan.walls))
+    return Walls(plan, ones, ones, 4.0 ** np.arange(len(ones))).mirrored(source, np.array(points))
+
+
 @pytest.mark.parametrize("name", PLANS)
 def test_images_are_the_paths_that_a_search_over_rays_finds(name):
     plan = FloorPlan.of(*PLANS[name])
     points = np.random.default_rng(0).uniform(*plan.box, (40, 2))
     source, *targets = points[plan.contains(points)][:5]
-    images = plan.images(source)
-    exists, crossed = images.trace(np.array(targets))
-    run = np.linalg.norm(np.diff(images.routes(targets[0])[1], axis=-2), axis=-1).sum(axis=-1)
+    images = mirrored(plan, source, targets)
+    exists = images.gain != 0
+    crossed = images.delay.astype(int)[..., None] // 4 ** np.arange(len(plan.walls)) % 4
+    run = np.linalg.norm(np.diff(images.route[0], axis=-2), axis=-1).sum(axis=-1)
     straight = np.linalg.norm(images.position - targets[0], axis=-1)
     assert run[exists[0]] == pytest.approx(straight[exists[0]], abs=1e-4)
-    assert crossed.any() and 0.1 < exists.mean() < 0.6
+    assert crossed.any() and 0.1 < exists.sum(axis=1).mean() / (1 + len(plan.walls) ** 2) < 0.6
     for target, there, through in zip(targets, exists, crossed, strict=True):
         rays = shoot(plan, complex(*source), complex(*target))
         paths = {
@@ -83,12 +91,12 @@ def test_images_are_the_paths_that_a_search_over_rays_finds(name):
 @pytest.mark.parametrize("source", [(1, 1), (2, 2), (0, 0), (4, 4), (0, 2), (3, 4)])
 def test_a_square_has_its_thirteen_paths_even_through_corners_and_from_walls(source, origin):
     plan = FloorPlan.of(np.array([[0, 0], [4, 4]]) + origin)
-    images = plan.images(np.add(source, origin))
     x, y = ([(p, 0), (-p, 1), (8 - p, 1), (p - 8, 2), (p + 8, 2)] for p in source)
     lattice = sorted((u, v) for u, m in x for v, n in y if m + n <= 2)
-    exists, crossed = images.trace(np.array([source, (3, 3), (4, 0), (0, 1), (0, 0)]) + origin)
-    assert not crossed.any()
-    for there in exists:
+    points = np.array([source, (3, 3), (4, 0), (0, 1), (0, 0)]) + origin
+    images = mirrored(plan, np.add(source, origin), points)
+    assert not images.delay.any()
+    for there in images.gain != 0:
         assert sorted(map(tuple, images.position[there] - origin)) == lattice
 
 
@@ -137,9 +145,10 @@ def test_an_impossible_plan_is_refused(walls, inner, message):
 
 
 def test_a_place_outside_or_within_an_inner_wall_is_refused():
-    plan = FloorPlan.of(*PLANS["ell"])
-    plan.check_inside("anchors", [[0, 0], [9, 2], [6.01, 1]])
+    room = InteriorSettings(walls=ELL, inner_walls=PLANS["ell"][1])
+    room.check_inside("anchors", [[0, 0], [9, 2], [6.01, 1]])
+    room.check_inside("doors", [[6, 1]], on_walls=True)
     with pytest.raises(InputError, match=r"anchors: \(8, 5\) lies outside"):
-        plan.check_inside("anchors", [[1, 1], [8, 5]])
+        room.check_inside("anchors", [[1, 1], [8, 5]])
     with pytest.raises(InputError, match="on an inner wall"):
-        plan.check_inside("anchors", [[6, 1]])
+        room.check_inside("anchors", [[6, 1]])

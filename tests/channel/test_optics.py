@@ -5,7 +5,6 @@ import pytest
 from scipy import optimize, special
 
 from channel.optics import slit, specular_echo
-from channel.paths import Paths
 from channel.radio import RadioSettings
 from channel.scene import SPEED_OF_LIGHT
 from channel.synthesis import gridded_transfer_function, transfer_function
@@ -73,7 +72,7 @@ def test_a_knife_edge_follows_fresnel_s_integrals():
 def test_the_gridded_sum_of_paths_is_the_exact_one(bandwidth):
     rng, radio = np.random.default_rng(0), RadioSettings(bandwidth=bandwidth, rolloff=0)
     length, gain = rng.uniform(-0.2, 30.2, (3, 1, 200)), rng.normal(size=(3, 1, 200)) + 0j
-    exact = transfer_function(Paths(length, gain), radio.carrier + radio.frequency)[:, 0]
+    exact = transfer_function(length, gain, radio.carrier + radio.frequency)[:, 0]
     row = np.arange(3).repeat(200)
     gridded = gridded_transfer_function(row, length.ravel(), gain.ravel(), 3, radio)
     assert np.abs(gridded - exact).max() < 2e-4 * np.abs(exact).max()

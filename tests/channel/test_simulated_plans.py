@@ -98,6 +98,13 @@ def test_wanderers_reach_every_part_of_a_flat_and_touch_no_wall():
     assert behind.any() and simulation.truth.blocked[behind].all()
 
 
+@pytest.mark.parametrize(("reflection", "blocked"), [(0.45, True), (0, False)])
+def test_a_wall_that_is_taken_away_blocks_nothing(reflection, blocked):
+    walk, room = {"steps": 1, "waypoints": [(2, 5.5)]}, {"walls": ELL, "reflection": reflection}
+    flat = Scenario(anchors={"a": (8, 2)}, room=room, walk=walk)
+    assert simulate(flat).truth.blocked[0, 0] == blocked
+
+
 def test_the_scene_has_the_plan_unless_it_is_a_plain_rectangle():
     flat, office = (rp.load_scenario(name).make_scene() for name in ("flat", "office"))
     assert (flat.walls.shape, flat.inner_walls.shape) == ((6, 2), (1, 2, 2))
@@ -121,6 +128,7 @@ def test_anchors_and_walls_are_a_whole_scenario(walls, anchor, model):
         ({"room": {"reflection": (0.1, 0.2, 0.3, 0.4)}}, "one number, or 6"),
         ({"room": {"walls": None}}, "need room.walls"),
         ({"walk": {"waypoints": [(1, 1), (1, 5)], "steps": 1}}, r"through a wall at \(1.0, 3.5\)"),
+        ({"people": [{"walk": {"waypoints": [(1, 1), (1, 5)]}}]}, r"people\[1\].walk.waypoints"),
         ({"walk": {"area": [(5, 4), (9, 6)]}}, "no floor to wander on"),
     ],
 )
