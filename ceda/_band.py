@@ -24,7 +24,7 @@ class Band(NamedTuple):
     Attributes:
         weight: (N,), the pulse's energy per frequency; sums to 1.
         omega: (N,), 2 pi times the frequency's index, counted from the pulse's centre.
-        taylor: (M / 2 + 1, terms), the autocorrelation and its derivatives, up to half a window.
+        taylor: (M, terms), the autocorrelation and its derivatives.
         plan: for transforms of length M.
         cell: the delay resolution; 1 / N for a flat spectrum.
         bins: the number of equally weighted frequencies that average noise as well.
@@ -54,16 +54,12 @@ def _make_band(weight_bytes: bytes) -> Band:
     offset = index - round(center)  # whole numbers keep everything periodic in the delay
     omega = 2 * np.pi * offset
     size = 1 << math.ceil(math.log2(_OVERSAMPLING * len(weight)))
-    taylor = np.empty((size // 2 + 1, TAYLOR_TERMS), complex)
-    padded, term = np.zeros(size), weight
-    for order in range(TAYLOR_TERMS):
-        padded[offset] = term
-        taylor[:, order] = 1j**order * np.fft.rfft(padded).conj()
-        term = term * omega
+    terms = np.zeros((size, TAYLOR_TERMS), complex)
+    terms[offset] = weight[:, None] * np.vander(1j * omega, TAYLOR_TERMS, increasing=True)
     return Band(
         weight,
         omega,
-        taylor,
+        np.fft.ifft(terms, axis=0, norm="forward"),
         make_plan(size),
         cell=1 / math.sqrt(12 * weight @ (index - center) ** 2),
         bins=float(1 / (weight @ weight)),

@@ -1,14 +1,12 @@
 """Dense multipath: whether a snapshot has a diffuse tail, and its paths beside that tail."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy import fft
 
 from ceda._band import Band
-from ceda._model import Rules
-from ceda._paths import Paths
+from ceda._model import Paths, Rules
 from ceda._search import search
 from ceda._tail import Tail, background, fit_tail, residual_power
 from channel.arrays import Booleans, Complexes, Floats, Integers
@@ -31,14 +29,6 @@ _CROWD, _CROWD_SPAN = 4, 10.0  # paths, within cells
 _CROWD_SHARE = 0.06  # paths per cell of the whole window
 _STRICT = 0.5  # false alarms per snapshot
 _INFLATED = 1.5  # the noise without a tail over that with one
-
-
-class _Guess(NamedTuple):
-    """Which of K paths is the first, which may be specular, and where a tail may start."""
-
-    first: int
-    specular: Booleans
-    onsets: Integers
 
 
 def suspects(band: Band, false_alarms: float, tables: Floats, evenness: Floats) -> Booleans:
@@ -74,9 +64,8 @@ def reconsider(
         known = _peaks(band, spectrum, sure)
     if not len(known.delay):
         return None, plain
-    guess = _first_guess(band, known)
-    first = known.table[:, guess.first]
-    tail, specular = _better_tail(band, spectrum, known, guess, sure, to_beat)
+    first = known.table[:, _silences(known).argmax()]
+    tail, specular = _better_tail(band, spectrum, known, sure, to_beat)
     if tail and (asked or not len(plain.delay) or plain.noise > _INFLATED * tail.noise):
         return _beside(band, rules, spectrum, tail, specular, first)
     if not len(plain.delay) and power.mean() > _STRONG * known.noise:
@@ -85,10 +74,10 @@ def reconsider(
 
 
 def _better_tail(
-    band: Band, spectrum: Complexes, known: Paths, guess: _Guess, sure: float, to_beat: float
+    band: Band, spectrum: Complexes, known: Paths, sure: float, to_beat: float
 ) -> tuple[Tail | None, Paths]:
     """Return a tail if it costs less than `to_beat`, and those `known` paths that stand out."""
-    _, chosen, onsets = guess
+    chosen, onsets = _first_guess(band, known)
     for _ in range(2):
         specular = known.where(chosen)
         tail = fit_tail(band, residual_power(band, spectrum, specular), specular, onsets)
@@ -127,12 +116,19 @@ def _peaks(band: Band, spectrum: Complexes, sure: float) -> Paths:
     return Paths(noise, np.array([delay, amplitude.real, amplitude.imag, snr, deviation]))
 
 
-def _first_guess(band: Band, paths: Paths) -> _Guess:
-    """The first path follows the longest silence. It, the two strongest and lone ones are kept."""
-    delay = paths.delay
-    gap = delay - np.append(delay[-1] - 1, delay[:-1])
+def _silences(paths: Paths) -> Floats:
+    """Return the delay (K,) since each path's predecessor. The first path follows the longest."""
+    return np.diff(paths.delay, prepend=paths.delay[-1] - 1)
+
+
+def _first_guess(band: Band, paths: Paths) -> tuple[Booleans, Integers]:
+    """Return which paths (K,) may be specular, and the nodes at which a tail may start.
+
+    Those paths are the first, the two strongest and the lone ones.
+    """
+    delay, gap = paths.delay, _silences(paths)
     first = int(gap.argmax())
-    specular = np.minimum(gap, np.append(gap[1:], gap[0])) > _LONE * band.cell
+    specular = np.minimum(gap, np.roll(gap, -1)) > _LONE * band.cell
     specular[[first, *paths.snr.argsort()[-2:]]] = True
     lag = (delay - delay[first]) % 1 / band.cell
     starts = np.sort(lag[~specular])[:_ONSETS] - 1
@@ -141,7 +137,7 @@ def _first_guess(band: Band, paths: Paths) -> _Guess:
     strongest = lag[paths.snr.argmax()]
     starts[(starts > strongest - _GUARD) & (starts < strongest + _LEAD)] = strongest + _LEAD
     onsets = delay[first] + starts * band.cell
-    return _Guess(first, specular, np.rint(onsets * len(band.plan.order)).astype(np.int64))
+    return specular, np.rint(onsets * len(band.plan.order)).astype(np.int64)
 
 
 def _beside(

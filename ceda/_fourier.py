@@ -9,6 +9,8 @@ import numpy as np
 from channel.arrays import Complexes, Floats, Integers
 from channel.jit import inline, kernel
 
+_SERIES_ORDER = 16  # of the cosine's, which is then exact to rounding up to pi / 4
+
 
 class Plan(NamedTuple):
     """The split twiddles (stages, 2, M / 2) and input order (M,) of a transform of length M."""
@@ -54,8 +56,7 @@ def transform(plan: Plan, values: Floats) -> Floats:
 @kernel
 def fill_phasors(omega: Floats, delay: float, out: Floats) -> None:
     """Write `exp(1j omega delay)` into the split array `out` (2, N), doubling what is done."""
-    value = complex(math.cos(omega[0] * delay), math.sin(omega[0] * delay))
-    turn = complex(math.cos(2 * math.pi * delay), math.sin(2 * math.pi * delay))
+    value, turn = _phasor(omega[0] * delay / math.tau), _phasor(delay)
     done = min(8, len(omega))
     for n in range(done):
         out[0, n], out[1, n] = value.real, value.imag
@@ -70,6 +71,17 @@ def fill_phasors(omega: Floats, delay: float, out: Floats) -> None:
             next_re[n], next_im[n] = a * turn.real - b * turn.imag, a * turn.imag + b * turn.real
         turn *= turn
         done *= 2
+
+
+@inline
+def _phasor(turns: float) -> complex:
+    """Return `exp(2j pi turns)` by the series for a quarter of the angle; libm is much slower."""
+    angle, cos, sinc = math.pi / 2 * wrapped(turns), 1.0, 1.0
+    for order in range(_SERIES_ORDER, 0, -2):
+        cos = 1 - cos * angle * angle / (order * (order - 1))
+        sinc = 1 - sinc * angle * angle / (order * (order + 1))
+    half = complex(cos, sinc * angle) * complex(cos, sinc * angle)
+    return half * half
 
 
 @kernel
@@ -126,6 +138,12 @@ def subtract_paths(
 def squared(value: complex) -> float:
     """Return `abs(value) ** 2`."""
     return value.real * value.real + value.imag * value.imag
+
+
+@inline
+def dot(first: complex, second: complex) -> float:
+    """Return the real part of `first.conjugate() * second`."""
+    return first.real * second.real + first.imag * second.imag
 
 
 @inline

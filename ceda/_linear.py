@@ -1,7 +1,7 @@
 """Small Hermitian systems, where a call to LAPACK would cost more than it does; and a series.
 
-A system is a wide matrix `[H | X | 0]`, of which H needs only its upper triangle. The `PADDING`
-columns of zeros let its rows be worked on in whole vectors.
+A system is a wide matrix `[H | X | 0]`, of which H needs only its upper triangle. Its zeros,
+`PADDING` real columns or half as many complex ones, let its rows be worked on in whole vectors.
 """
 
 import math
@@ -19,6 +19,7 @@ from channel.jit import inline, kernel
 
 PADDING = 16  # and the real numbers in a vector
 TAYLOR_TERMS = 15  # exact to 1e-13 within half a step of the grid
+_VECTOR_BYTES = 8 * PADDING
 _ORDERS = 4  # of derivative, which fill half a vector
 
 
@@ -31,7 +32,7 @@ def span(start: int, stop: int) -> range:
 @kernel
 def factorise(system: NDArray[Any]) -> bool:
     """Overwrite `[H | X]` by `[U | U^-H X]`, with `H = U^H U`; return whether H is positive."""
-    width = system.shape[1] - PADDING
+    width = system.shape[1] - _VECTOR_BYTES // system.itemsize
     for i in range(len(system)):
         subtract_products(system, i, system, i, width, 0, i)
         if not system[i, i].real > 0:

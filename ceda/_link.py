@@ -8,14 +8,13 @@ import numpy as np
 
 from ceda._band import Band, make_band
 from ceda._dense import reconsider, suspects
-from ceda._fourier import squared
+from ceda._fourier import scaled, squared
 from ceda._grid import MAX_WINDOWS
-from ceda._model import Rules
-from ceda._paths import Paths
+from ceda._model import Paths, Rules
 from ceda._search import search
 from ceda.settings import Settings, Solver
 from channel import SPEED_OF_LIGHT, InputError, expected_false_alarms
-from channel.arrays import Booleans, Complexes, Floats
+from channel.arrays import Booleans, Complexes, Floats, Integers
 from channel.jit import kernel
 
 _NEGLIGIBLE = 1e-14  # of the whitened pulse's highest energy
@@ -25,7 +24,7 @@ _FLAT = 1e-5  # relative ripple, as from rounding to single precision
 
 
 class Found(NamedTuple):
-    """The paths of B snapshots, each (B, max_paths), sorted by delay and padded with NaN.
+    """The M paths of B snapshots, each of which has a number of `paths` (B,), sorted by delay.
 
     Delays and their deviations are fractions of the window, and the amplitudes' phases hold at
     the link's first frequency. `noise` is (B,). `tail` is (B, 3): onset, decay and energy.
@@ -35,6 +34,7 @@ class Found(NamedTuple):
     amplitude: Complexes
     snr: Floats
     deviation: Floats
+    paths: Integers
     noise: Floats
     tail: Floats
 
@@ -98,9 +98,9 @@ class Link:
         return 1 / (math.sqrt(12) * self.band.cell)
 
     def find(
-        self, spectra: Complexes, settings: Settings, threshold: float, unbiased: bool
+        self, settings: Settings, threshold: float, spectra: Complexes, unbiased: bool = False
     ) -> Found:
-        """Return the paths of `spectra` (B, F)."""
+        """Return the paths of `spectra` (B, F); `unbiased` is as in `Rules`."""
         band, rules = self.band, self._rules(settings, threshold, unbiased)
         batch, scale = np.zeros((len(spectra), 2, len(self.matched))), np.empty(len(spectra))
         _prepare(np.array(spectra[:, self.used], complex, order="C"), self.matched, batch, scale)
@@ -109,26 +109,24 @@ class Link:
         crossover = self._crossover(settings.solver, rules.max_paths)
         white = np.empty((2, 0)), np.ones(len(band.plan.order))
         search(band, rules, crossover, batch, *white, levels, paths)
-        noise, evenness = levels.T
+        (noise, evenness), asked = levels.T, settings.dense_multipath is True
         for index in np.flatnonzero(self._dense(settings, rules, paths, evenness) & (scale > 0)):
-            spectrum, asked = (
-                batch[index, 0] + 1j * batch[index, 1],
-                settings.dense_multipath is True,
-            )
+            spectrum = batch[index, 0] + 1j * batch[index, 1]
             plain = Paths.of(noise[index], paths[index])
             diffuse, (noise[index], table) = reconsider(band, rules, spectrum, plain, asked)
             paths[index] = np.nan
             paths[index, :, : table.shape[1]] = table
             if diffuse:
-                tail[index] = diffuse.onset / len(band.plan.order), diffuse.decay, diffuse.energy
-        delay, real, imaginary, snr, deviation = paths.transpose(1, 0, 2)
+                onset = diffuse.onset / len(band.plan.order) + self.start
+                tail[index] = onset, diffuse.decay, diffuse.energy * scale[index] ** 2 / self.energy
+        snapshot, slot = np.nonzero(~np.isnan(paths[:, 0]))
+        delay, real, imaginary, snr, deviation = paths[snapshot, :, slot].T
         delay = delay + self.start
         first_omega = band.omega[0] - 2 * math.pi * self.used.start
-        size = scale[:, None] / math.sqrt(self.energy)
+        size = scale[snapshot] / math.sqrt(self.energy)
         amplitude = (real + 1j * imaginary) * size * np.exp(-1j * first_omega * delay)
-        tail[:, 0] += self.start
-        tail[:, 2:] *= size**2
-        return Found(delay, amplitude, snr, deviation, noise * scale**2, tail)
+        count = np.bincount(snapshot, minlength=len(batch))
+        return Found(delay, amplitude, snr, deviation, count, noise * scale**2, tail)
 
     def _dense(
         self, settings: Settings, rules: Rules, paths: Floats, evenness: Floats
@@ -184,9 +182,6 @@ def _prepare(spectra: Complexes, matched: Complexes, batch: Floats, scale: Float
             energy += squared(row[n])
         scale[index] = math.sqrt(energy * size) if math.isfinite(energy) else math.nan
         if scale[index] > 0:
-            inverse = 1 / scale[index]
             for n in range(size):
-                batch[index, 0, n], batch[index, 1, n] = (
-                    row[n].real * inverse,
-                    row[n].imag * inverse,
-                )
+                value = scaled(row[n], 1 / scale[index])
+                batch[index, 0, n], batch[index, 1, n] = value.real, value.imag

@@ -50,7 +50,8 @@ def make_moves(
             path, partner = _next_merge(band, fit, moved_at, tried[1])
         if path < 0:
             break
-        local, near, near_variance = _isolate(band, snapshot, fit, path, partner)
+        spectrum, near, near_variance = _isolate(band, fit, residual, path, partner)
+        local = Snapshot(spectrum, snapshot.scatterers, new_memo(_MEMO_SLOTS))
         before = evaluate(band, crossover, local, near, near_variance, fit.noise).products.cost
         start, start_variance = _start(band, near, near_variance, path == partner)
         after = evaluate(band, crossover, local, start, start_variance, fit.noise)
@@ -121,25 +122,25 @@ def _next_merge(band: Band, fit: Fit, moved_at: Floats, tried: Floats) -> tuple[
 
 @kernel
 def _isolate(
-    band: Band, snapshot: Snapshot, fit: Fit, path: int, partner: int
-) -> tuple[Snapshot, Floats, Floats]:
-    """Return the snapshot without the far paths, and the near ones, ending with the two given."""
+    band: Band, fit: Fit, residual: Residual, path: int, partner: int
+) -> tuple[Floats, Floats, Floats]:
+    """Return the residual with the near paths put back, and those, ending with the two given."""
     count = len(fit.delay)
-    delay, variance, mean = np.empty(count), np.empty(count), np.empty(count, np.complex128)
-    far, near = 0, count - (1 if path == partner else 2)
+    delay, variance, back = np.empty(count), np.empty(count), np.empty(count, np.complex128)
+    near = count - (1 if path == partner else 2)
     for k in range(count):
         if k == path:
             place = count - 1
         elif k == partner:
             place = count - 2
         elif _cells(band, fit, k, path) > _NEIGHBOURHOOD:
-            place, far = far, far + 1
+            continue
         else:
             place = near = near - 1
         delay[place], variance[place] = fit.delay[k], fit.variance[k]
-        mean[place] = fit.products.mean[k]
-    rest = subtract_paths(snapshot.spectrum, band.weight, band.omega, delay[:far], mean[:far])
-    return Snapshot(rest, snapshot.scatterers, new_memo(_MEMO_SLOTS)), delay[far:], variance[far:]
+        back[place] = -fit.products.mean[k]
+    spectrum = subtract_paths(residual.spectrum, band.weight, band.omega, delay[near:], back[near:])
+    return spectrum, delay[near:], variance[near:]
 
 
 @kernel

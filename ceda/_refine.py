@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ceda._band import Band
-from ceda._fourier import squared, wrapped
+from ceda._fourier import dot, squared, wrapped
 from ceda._linear import PADDING, back_substitute, factorise, span
 from ceda._model import Fit, Rules, Snapshot
 from ceda._semifast import semifast
@@ -40,9 +40,9 @@ def refine(
         failures = _test(rules, band.cell, fit.delay, fit.snr, settled, failing)
         if not failures and not settled:
             system = derivatives(fit.variance, fit.products.data, fit.products.atoms)
-            step, damping, gain = _newton_step(system, damping, band.moment2)
+            factors, damping, gain = _damped(system, damping, band.moment2)
             if gain > tolerance:
-                delay, variance = _stepped(fit.delay, fit.variance, step, _MAX_SHIFT * band.cell)
+                delay, variance = _stepped(fit.delay, fit.variance, factors, _MAX_SHIFT * band.cell)
                 trial = evaluate(band, crossover, snapshot, delay, variance, noise)
                 if trial.products.cost < fit.products.cost:
                     fit, damping = trial, damping / 3
@@ -118,30 +118,30 @@ def _without(values: Floats, failing: Booleans) -> Floats:
 
 
 @kernel
-def _newton_step(system: Floats, damping: float, moment2: float) -> tuple[Floats, float, float]:
-    """Return the step to subtract, the damping that it took, and the expected gain."""
-    size = len(system)
-    step, gain = np.empty(size), 0.0
+def _damped(system: Floats, damping: float, moment2: float) -> tuple[Floats, float, float]:
+    """Return Newton's system factorised, the damping that this took, and the expected gain."""
+    size, gain = len(system), 0.0
     while True:
-        damped = system.copy()
+        factors = system.copy()
         for i in range(size):
-            damped[i, i] += damping * (abs(system[i, i]) + (moment2 if 2 * i < size else 0.2))
-        if factorise(damped):
+            factors[i, i] += damping * (abs(system[i, i]) + (moment2 if 2 * i < size else 0.2))
+        if factorise(factors):
             break
         if damping > 1e6:
-            return step, damping, gain
+            return factors, damping, gain
         damping = max(4 * damping, 0.1)
-    back_substitute(damped, step)
     for i in range(size):
-        gain += step[i] * system[i, size] / 2
-    return step, damping, gain
+        gain += factors[i, size] ** 2 / 2
+    return factors, damping, gain
 
 
 @kernel
-def _stepped(delay: Floats, variance: Floats, step: Floats, reach: float) -> tuple[Floats, Floats]:
-    count = len(delay)
+def _stepped(delay: Floats, variance: Floats, system: Floats, most: float) -> tuple[Floats, Floats]:
+    """Return both after the step of a factorised `system`, which shifts no delay beyond `most`."""
+    count, step = len(delay), np.empty(len(system))
+    back_substitute(system, step)
     for k in range(count):
-        step[k] = delay[k] - min(max(step[k], -reach), reach)
+        step[k] = delay[k] - min(max(step[k], -most), most)
         growth = min(max(-step[count + k], -_MAX_GROWTH), _MAX_GROWTH)
         step[count + k] = variance[k] * math.exp(growth)
     return step[:count], step[count:]
@@ -163,12 +163,12 @@ def derivatives(variance: Floats, data: Complexes, atoms: Complexes) -> Floats:
             s, u = atoms[k, j].conjugate(), both_slopes[k, j].conjugate()
             t, back = one_slope[j, k], one_slope[k, j].conjugate()
             plain, first, second = q * data[0, j] - s, dq * data[0, j], q * data[1, j]
-            shift = _dot(u, plain) + _dot(back, first - t) + _dot(t, second)
+            shift = dot(u, plain) + dot(back, first - t) + dot(t, second)
             scale = 2 * variance[k] * variance[j]
-            system[k, j] = scale * (shift + _dot(s, dq * data[1, j]))
-            mixed[j, k] = scale * (_dot(back, plain) + _dot(s, second))
-            mixed[k, j] = scale * (_dot(t, plain) + _dot(s, first))
-            by_variances[k, j] = scale * (_dot(s, plain) + squared(s) / 2)
+            system[k, j] = scale * (shift + dot(s, dq * data[1, j]))
+            mixed[j, k] = scale * (dot(back, plain) + dot(s, second))
+            mixed[k, j] = scale * (dot(t, plain) + dot(s, first))
+            by_variances[k, j] = scale * (dot(s, plain) + squared(s) / 2)
         by_delay = 2 * variance[k] * (one_slope[k, k] - data[1, k] * q).real
         by_variance = variance[k] * (atoms[k, k].real - squared(q))
         bend = (data[3, k] + both_slopes[k, k] - data[2, k] * q).real - squared(dq)
@@ -177,8 +177,3 @@ def derivatives(variance: Floats, data: Complexes, atoms: Complexes) -> Floats:
         mixed[k, k] += by_delay
         by_variances[k, k] += by_variance
     return system
-
-
-@inline
-def _dot(first: complex, second: complex) -> float:
-    return first.real * second.real + first.imag * second.imag

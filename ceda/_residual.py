@@ -9,7 +9,7 @@ from ceda._band import Band
 from ceda._fourier import subtract_paths, transform, wrapped
 from ceda._model import Fit, Rules, Snapshot
 from ceda._refine import ghost_share
-from ceda._semifast import MIN_NOISE, with_scatterers
+from ceda._semifast import MIN_NOISE
 from channel.arrays import Floats
 from channel.jit import inline, kernel
 
@@ -27,6 +27,7 @@ class Residual(NamedTuple):
     """What a fit leaves.
 
     Attributes:
+        spectrum: (2, N), split; the snapshot's without the paths.
         noise: the level to go on with.
         evenness: the level by the geometric mean over that by the arithmetic mean; 1 for noise.
         delay, snr: (P,), of the untried peaks, the highest first.
@@ -34,6 +35,7 @@ class Residual(NamedTuple):
         ghosts: (M,), the power up to which a peak may be the trace of a wrong pulse.
     """
 
+    spectrum: Floats
     noise: float
     evenness: float
     delay: Floats
@@ -47,28 +49,29 @@ def examine(
     band: Band, rules: Rules, snapshot: Snapshot, gain: Floats, fit: Fit, tried: Floats, early: bool
 ) -> Residual:
     """Run the matched filter over what `fit` leaves. A peak's SNR must exceed `tried` (M,)."""
-    every, mean = with_scatterers(fit.delay, snapshot), fit.products.mean
-    rest = subtract_paths(snapshot.spectrum, band.weight, band.omega, every, mean)
-    output = transform(band.plan, rest)
+    mean, count = fit.products.mean, len(fit.delay)
+    rest = subtract_paths(snapshot.spectrum, band.weight, band.omega, fit.delay, mean[:count])
+    bare = subtract_paths(rest, band.weight, band.omega, snapshot.scatterers[0], mean[count:])
+    output = transform(band.plan, bare)
     power = np.empty(len(gain))
     for m in range(len(power)):
         power[m] = (output[0, m] ** 2 + output[1, m] ** 2) / gain[m]
     ghosts = _ghost_power(band, rules, fit, gain)
     false, false_count = _false_shares(band, rules, fit.snr)
     noise = max(_noise_level(band, fit, false, power, ghosts), MIN_NOISE)
-    free = 1 - _PATH_FREEDOM * len(fit.delay) / band.bins
+    free = 1 - _PATH_FREEDOM * count / band.bins
     floor = _noise_floor(power) / (free * free)
-    if len(fit.delay) == rules.max_paths:
-        return Residual(noise, floor / noise, power[:0], power[:0], gain, ghosts)
+    if count == rules.max_paths:
+        return Residual(rest, noise, floor / noise, power[:0], power[:0], gain, ghosts)
     # Early on, before the search is down to the noise, many unfitted paths could pass for it and
     # hide each other. So a residual that is more uneven than noise is searched boldly.
     if early and floor < _UNEVEN * noise and false_count < 0.5:
         bold = max(floor * min(1, _BOLD_SNR / rules.min_snr), MIN_NOISE)
         delay, snr = _peaks(rules, power, ghosts, tried, bold)
         if len(snr) and noise_peaks(band, snr[0]) < _SURE:
-            return Residual(bold, floor / noise, delay, snr, gain, ghosts)
+            return Residual(rest, bold, floor / noise, delay, snr, gain, ghosts)
     delay, snr = _peaks(rules, power, ghosts, tried, noise)
-    return Residual(noise, floor / noise, delay, snr, gain, ghosts)
+    return Residual(rest, noise, floor / noise, delay, snr, gain, ghosts)
 
 
 @kernel

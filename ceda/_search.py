@@ -65,7 +65,7 @@ def _describe(band: Band, snapshot: Snapshot, fit: Fit, unbiased: bool, out: Flo
     """Write each path's delay, amplitude (two parts), SNR and delay deviation to `out` (5, K).
 
     If `unbiased`, the priors are made vague. Then the amplitudes are the least-squares ones
-    and the deviations the Cramér-Rao bound at these estimates.
+    and the deviations the Cramér-Rao bound at these estimates. Otherwise they are infinite.
     """
     count = len(fit.delay)
     delay, vague = np.empty(count), np.empty(count)
@@ -81,7 +81,7 @@ def _describe(band: Band, snapshot: Snapshot, fit: Fit, unbiased: bool, out: Flo
         for j in range(k, count):
             slopes = products.atoms[count + k, count + j]
             fisher[k, j] = 2 * (amplitude[k].conjugate() * slopes * amplitude[j]).real
-    regular = factorise(fisher)
+    regular = unbiased and factorise(fisher)
     for k in range(count):
         rank, variance = 0, 0.0
         for j in range(count):

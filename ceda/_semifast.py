@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ceda._band import Band
-from ceda._fourier import project, scaled, wrapped
+from ceda._fourier import dot, project, scaled
 from ceda._linear import PADDING, back_substitute, extrapolate, factorise, span, subtract_products
 from ceda._model import Products, Snapshot
 from channel.arrays import Complexes, Floats
@@ -24,13 +24,17 @@ MIN_NOISE = 1e-10
 def semifast(
     band: Band, snapshot: Snapshot, delay: Floats, variance: Floats, noise: float
 ) -> Products:
-    """Solve. The columns beside H are for y, a unit vector per path, and each path's a' and a''."""
-    count, every = len(delay), with_scatterers(delay, snapshot)
-    size = len(every)
-    unit, bend = size + 1, size + 1 + 2 * count
+    """Solve. The columns beside H are for y, a unit vector per path, and each path's a'.
+
+    Those for a'' are needed only for the scatterers' rows; `_add_bends` does the paths' for less.
+    """
+    count, size = len(delay), len(delay) + snapshot.scatterers.shape[1]
+    every = np.concatenate((delay, snapshot.scatterers[0])) if size > count else delay
+    unit, slope, bend = size + 1, size + 1 + count, size + 1 + 2 * count
+    end = bend + count if size > count else bend
     data = project(band.omega, snapshot.spectrum, every, snapshot.memo)
-    system = np.zeros((size + 1, bend + count + PADDING), np.complex128)
-    atoms = np.zeros((2 * count, 2 * count + PADDING), np.complex128)
+    system = np.zeros((size + 1, end + PADDING // 2), np.complex128)
+    atoms = np.zeros((2 * count, 2 * count + PADDING // 2), np.complex128)
     mean = np.empty(size, np.complex128)
     _correlate(band.taylor, every, 1 / noise, system, atoms)
     for k in range(size):
@@ -38,58 +42,72 @@ def semifast(
         system[k, k] += 1 / prior
         system[k, size], mean[k] = scaled(data[0, k], 1 / noise), prior
     for k in range(count):
-        system[k, unit + k], atoms[k, k] = -1 / variance[k], 1 / variance[k]
+        system[k, unit + k] = -1 / variance[k]
     if not factorise(system[:size]):
         return Products(math.inf, mean, data, atoms)
 
-    subtract_products(system, size, system, size, bend + count, 0, size)
-    for k in range(2 * count):
-        subtract_products(atoms, k, system, unit + k, bend, k if k < count else 0, size)
+    subtract_products(system, size, system, size, end, 0, size)
     cost = system[size, size].real
     for k in range(size):
         cost += math.log(system[k, k].real ** 2 * mean[k].real)
     back_substitute(system[:size], mean)
     for k in range(count):
+        subtract_products(atoms, k, system, unit + k, bend, k, size)
         data[0, k] = scaled(mean[k], 1 / variance[k])
-        for order in range(1, 3):
-            rest = system[size, unit + order * count + k].conjugate()
-            data[order, k] = scaled(data[order, k], 1 / noise) + rest
-        curvature = 0.0
-        for m in span(k, size):
-            curvature -= (system[m, bend + k].conjugate() * system[m, unit + k]).real
-        data[3, k] = curvature
+        data[1, k] = scaled(data[1, k], 1 / noise) + system[size, slope + k].conjugate()
+        data[2, k], data[3, k] = scaled(data[2, k], 1 / noise), 0
+    for k in range(end - bend):
+        data[2, k] += system[size, bend + k].conjugate()
+        for m in span(count, size):
+            data[3, k] -= dot(system[m, bend + k], system[m, unit + k])
+    _add_bends(variance, mean, atoms, data)
+    for k in range(count):
+        atoms[k, k] += 1 / variance[k]
+        subtract_products(atoms, count + k, system, slope + k, bend, 0, size)
     return Products(cost, mean, data, atoms)
 
 
 @kernel
-def with_scatterers(delay: Floats, snapshot: Snapshot) -> Floats:
-    """Return the delays of the paths, and then of the scatterers."""
-    every = np.empty(len(delay) + snapshot.scatterers.shape[1])
-    for k in range(len(every)):
-        every[k] = delay[k] if k < len(delay) else snapshot.scatterers[0, k - len(delay)]
-    return every
+def _add_bends(variance: Floats, mean: Complexes, atoms: Complexes, data: Complexes) -> None:
+    """Add the paths' share to the last two rows of `data`, using `a''^H a = -a'^H a'`.
+
+    So far `atoms` holds `-H^-1` over both variances for the a, and `a'^H a' / noise` for the a'.
+    """
+    count = len(variance)
+    both_slopes = atoms[count:, count:]
+    for k in span(0, count):
+        bend = both_slopes[k, k] * mean[k]
+        curvature = variance[k] * dot(both_slopes[k, k], atoms[k, k])
+        for j in span(k + 1, count):
+            gram = both_slopes[k, j]
+            overlap = dot(gram, atoms[k, j])
+            bend, curvature = bend + gram * mean[j], curvature + variance[j] * overlap
+            data[2, j] += gram.conjugate() * mean[k]
+            data[3, j] += variance[k] * overlap
+        data[2, k] += bend
+        data[3, k] += curvature
 
 
 @kernel
 def _correlate(
     taylor: Complexes, delay: Floats, gain: float, system: Complexes, atoms: Complexes
 ) -> None:
-    """Write `A^H A`, `A^H a'` and `A^H a''` to `system`, and `a'^H a'` to `atoms`, times `gain`."""
-    size, count, nodes = len(delay), len(atoms) // 2, 2 * (len(taylor) - 1)
+    """Write the columns of `system` and the `a'^H a'` of `atoms`, both times `gain`."""
+    size, count, nodes = len(delay), len(atoms) // 2, len(taylor)
     slopes, bends = system[:, size + 1 + count :], system[:, size + 1 + 2 * count :]
     both_slopes = atoms[count:, count:]
     for k in span(0, min(count + 1, size)):
         for j in span(k, size):
-            lag = wrapped(delay[k] - delay[j])
-            node, sign = np.rint(abs(lag) * nodes), math.copysign(gain, lag)
-            value, slope, bend = extrapolate(taylor, int(node), abs(lag) - node / nodes)
-            slope = complex(sign * slope.real, gain * slope.imag)
-            bend = complex(gain * bend.real, sign * bend.imag)
-            system[k, j] = complex(gain * value.real, sign * value.imag)
+            lag = delay[k] - delay[j]
+            node = np.rint(lag * nodes)
+            value, slope, bend = extrapolate(taylor, int(node) & (nodes - 1), lag - node / nodes)
+            system[k, j], slope, bend = scaled(value, gain), scaled(slope, gain), scaled(bend, gain)
             if k < count:
-                slopes[j, k], bends[j, k] = slope.conjugate(), bend.conjugate()
+                slopes[j, k] = slope.conjugate()
             if j < count:
-                slopes[k, j], bends[k, j], both_slopes[k, j] = -slope, bend, -bend
+                slopes[k, j], both_slopes[k, j] = -slope, -bend
+            elif k < count:
+                bends[j, k] = bend.conjugate()
     for k in range(count + 1, size):  # the scatterers are evenly spaced
         for j in range(k, size):
             system[k, j] = system[k - 1, j - 1]

@@ -13,9 +13,11 @@ from numpy import fft
 from scipy.linalg import blas, lapack
 
 from ceda._band import Band
-from ceda._paths import Paths
+from ceda._model import Paths
+from channel import SPEED_OF_LIGHT
 from channel.arrays import Complexes, Floats, Integers
 from channel.jit import kernel
+from channel.synthesis import transfer_function
 
 _DECAY_STEP = 1.3
 _LONGEST_DECAY = 0.4  # of the window
@@ -44,21 +46,9 @@ class Tail(NamedTuple):
     cost: float
 
 
-class Background(NamedTuple):
-    """A snapshot as the search takes it. Its paths are weaker by the factors `fade` (M,)."""
-
-    spectrum: Complexes
-    scatterers: Floats
-    gain: Floats
-    fade: Floats
-
-
 def superpose(band: Band, paths: Paths, amplitude: Complexes) -> Complexes:
     """Return the sum (N,) of the paths' phasors, without the pulse."""
-    side = math.isqrt(len(band.omega)) + 1  # two short tables of exponentials make the long one
-    turns = -2j * np.pi * paths.delay[:, None] * np.arange(side)
-    coarse = (amplitude * np.exp(-1j * band.omega[0] * paths.delay))[:, None] * np.exp(side * turns)
-    return np.asarray((coarse.T @ np.exp(turns)).ravel()[: len(band.omega)])
+    return transfer_function(paths.delay * SPEED_OF_LIGHT, amplitude, band.omega / (2 * np.pi))
 
 
 def residual_power(band: Band, spectrum: Complexes, paths: Paths) -> Floats:
@@ -93,9 +83,8 @@ def fit_tail(band: Band, power: Floats, specular: Paths, onsets: Integers) -> Ta
 @lru_cache(maxsize=16)
 def _shapes(weight: bytes, size: int, cell: float) -> tuple[Floats, Floats, Integers]:
     """Return decays (D,), the running sums (D, M + 1) of their power, and the bins' edges."""
-    decays = cell * _DECAY_STEP ** np.arange(
-        1, max(math.log(_LONGEST_DECAY / cell, _DECAY_STEP), 2)
-    )
+    powers = np.arange(1, max(math.log(_LONGEST_DECAY / cell, _DECAY_STEP), 2))
+    decays = cell * _DECAY_STEP**powers
     overlap = fft.ihfft(np.abs(fft.fft(np.frombuffer(weight), size)) ** 2)
     omega, sums = 2 * np.pi * np.arange(len(overlap)), np.zeros((len(decays), size + 1))
     for decay, row in zip(decays, sums, strict=True):
@@ -145,12 +134,17 @@ def _whittle(
     return result
 
 
-def background(band: Band, spectrum: Complexes, tail: Tail, specular: Paths) -> Background:
+def background(
+    band: Band, spectrum: Complexes, tail: Tail, specular: Paths
+) -> tuple[Complexes, Floats, Floats, Floats]:
     """Put `tail` into the covariance.
 
     Its start stands as closely spaced scatterers, which is exact and keeps the first path sharp.
     Their cost grows with the cube of their number, so the rest, which changes slowly, is faded down
     to the noise in the snapshot itself. The `specular` paths stay out of that, to keep their shape.
+
+    Returns:
+        The spectrum, scatterers and gain for `search`, and the factors (M,) that weaken its paths.
     """
     size = len(band.plan.order)
     step = int(size / (_SCATTERERS_PER_BIN * len(band.weight)))
@@ -171,16 +165,13 @@ def background(band: Band, spectrum: Complexes, tail: Tail, specular: Paths) -> 
     nodes = tail.onset + lag
     if faded.any():
         spectrum = _faded(band, spectrum, fade, specular)
-    return Background(
-        spectrum, np.array([nodes / size, variance]), _gain(band, nodes, variance), fade
-    )
+    return spectrum, np.array([nodes / size, variance]), _gain(band, nodes, variance), fade
 
 
 def _faded(band: Band, spectrum: Complexes, fade: Floats, specular: Paths) -> Complexes:
     root = np.sqrt(band.weight)
-    rest = spectrum / np.where(root > 0, root, 1) - root * superpose(
-        band, specular, specular.amplitude
-    )
+    paths = root * superpose(band, specular, specular.amplitude)
+    rest = spectrum / np.where(root > 0, root, 1) - paths
     rest = fft.fft(fade * fft.ifft(rest, len(fade)))[: len(root)]
     weaker = specular.amplitude * fade[specular.nodes(len(fade))]
     return np.asarray(root * rest + band.weight * superpose(band, specular, weaker))
@@ -188,9 +179,7 @@ def _faded(band: Band, spectrum: Complexes, fade: Floats, specular: Paths) -> Co
 
 def _gain(band: Band, nodes: Integers, variance: Floats) -> Floats:
     """Return `a^H B^-1 a` (M,) under scatterers at `nodes`."""
-    size = len(band.plan.order)
-    half = band.taylor[:, 0]
-    correlation = np.concatenate([half, half[-2:0:-1].conj()])
+    size, correlation = len(band.plan.order), band.taylor[:, 0].copy()
     margin = _MARGIN * size // len(band.weight)
     near = np.arange(nodes[0] - margin, nodes[-1] + margin)[:size]
     gram = correlation.take(nodes[:, None] - nodes, mode="wrap") + np.diag(1 / variance)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from copy import deepcopy
-from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from channel.detections import Profile
 from channel.errors import naming
 
 DEFAULT_THRESHOLD = 2.0
+_SETUP = ("frequency", "pulse", "noise_shape", "start_distance")  # what links are made from
 
 
 def detect(
@@ -72,42 +73,28 @@ def detect_blocks(
         raise InputError(f"blocks must be a sequence of Signals, not {type(blocks).__name__}")
     if available is not None:
         available = checked("available", available, bool, ("T", "L"))
-    results = find_all(_batches(blocks, available, chosen), chosen, jobs)
-    return (block.detections(found) for block, found in results)
+    batches = _batches(_with_wanted(blocks, available), chosen)
+    return (block.detections(found) for block, found in find_all(batches, jobs))
 
 
-@dataclass(frozen=True, eq=False)
-class _Block(Batch):
+class _Block(NamedTuple):
     """The `wanted` (T, L) snapshots of some signals; `window` is in m and `bandwidth` in Hz."""
 
     wanted: Booleans
+    threshold: float
     window: float
     bandwidth: float
     profile: Profile | None
 
-    @staticmethod
-    def of(signals: Signals, wanted: Booleans, settings: Settings, radio: "_Radio") -> "_Block":
-        links, window = radio.links, signals.window
-        bandwidth = float(np.mean([link.rms_bins for link in links])) * SPEED_OF_LIGHT / window
-        if settings.false_alarms is None:
-            threshold = settings.threshold or DEFAULT_THRESHOLD
-        else:
-            threshold = threshold_for(settings.false_alarms, bandwidth, window)
-        spectra = [signals.spectrum[steps, index] for index, steps in enumerate(wanted.T)]
-        profile = radio.profiler.follow(signals, wanted)
-        return _Block(links, spectra, threshold, False, wanted, window, bandwidth, profile)
-
-    def detections(self, found: list[Found]) -> Detections:
-        most = max(part.delay.shape[1] for part in found)
-        delay, snr = np.full((2, *self.wanted.shape, most), np.nan)
-        for index, part in enumerate(found):
-            place = self.wanted[:, index], index, slice(part.delay.shape[1])
-            delay[place], snr[place] = part.delay, part.snr
-        present = ~np.isnan(delay)
+    def detections(self, found: Found) -> Detections:
+        link, step = np.nonzero(self.wanted.T)
+        count = np.zeros(self.wanted.shape, np.int64)
+        count[step, link] = found.paths
+        order = np.argsort(step.repeat(found.paths), kind="stable")
         return Detections(
-            count=present.sum(axis=-1),
-            distance=delay[present] * self.window,
-            amplitude=np.sqrt(snr[present]),
+            count=count,
+            distance=found.delay[order] * self.window,
+            amplitude=np.sqrt(found.snr[order]),
             threshold=self.threshold,
             max_distance=self.window,
             rms_bandwidth=self.bandwidth,
@@ -116,27 +103,33 @@ class _Block(Batch):
         )
 
 
-class _Radio:
-    """What one block hands on to the next. Live, its links would cost more than the paths."""
-
-    def __init__(self) -> None:
-        self.links: list[Link] = []
-        self.profiler = Profiler()
-        self._setup: list[Any] = []
-
-    def tune(self, signals: Signals) -> None:
-        """Make the links and the profiler suit `signals`."""
-        shape = 1.0 if signals.noise_shape is None else signals.noise_shape
-        setup: list[Any] = [signals.frequency, signals.pulse, shape, signals.start_distance]
-        if not (self.links and all(map(np.array_equal, setup, self._setup))):
-            self.links, self._setup = _links(signals), deepcopy(setup)
-            self.profiler.tune(signals)
-
-
 def _batches(
-    blocks: Iterable[Signals], available: Booleans | None, settings: Settings
-) -> Iterator[_Block]:
-    done, radio = 0, _Radio()
+    blocks: Iterable[tuple[Signals, Booleans]], settings: Settings
+) -> Iterator[tuple[_Block, Batch]]:
+    """A block reuses the last one's links: live, building them would cost more than the paths."""
+    profiler = Profiler()
+    last: list[Any] = []
+    for signals, wanted in blocks:
+        setup = [getattr(signals, name) for name in _SETUP]
+        if not (last and all(map(np.array_equal, setup, last))):
+            links, last = _links(signals), deepcopy(setup)
+            profiler.tune(signals)
+        window, threshold = signals.window, settings.threshold or DEFAULT_THRESHOLD
+        bandwidth = float(np.mean([link.rms_bins for link in links])) * SPEED_OF_LIGHT / window
+        if settings.false_alarms:
+            threshold = threshold_for(settings.false_alarms, bandwidth, window)
+        batch: Batch = [
+            (partial(link.find, settings, threshold), signals.spectrum[wanted[:, index], index])
+            for index, link in enumerate(links)
+        ]
+        yield _Block(wanted, threshold, window, bandwidth, profiler.follow(signals, wanted)), batch
+
+
+def _with_wanted(
+    blocks: Iterable[Signals], available: Booleans | None
+) -> Iterator[tuple[Signals, Booleans]]:
+    """Yield each block with its part of `available`."""
+    done = 0
     for signals in blocks:
         if not isinstance(signals, Signals):
             raise InputError(
@@ -151,8 +144,7 @@ def _batches(
                 f"available has shape {available.shape}, "
                 f"but the signals have {links} links and at least {done} steps"
             )
-        radio.tune(signals)
-        yield _Block.of(signals, wanted, settings, radio)
+        yield signals, wanted
     if available is not None and len(available) != done:
         raise InputError(f"available has shape {available.shape}, but there are {done} steps")
 
@@ -162,11 +154,9 @@ def _links(signals: Signals) -> list[Link]:
     if not shape[0]:
         raise InputError("the signals have no links")
     pulses = np.broadcast_to(signals.pulse, shape)
-    noise_shapes = np.broadcast_to(
-        1.0 if signals.noise_shape is None else signals.noise_shape, shape
-    )
+    noises = np.broadcast_to(1.0 if signals.noise_shape is None else signals.noise_shape, shape)
     links = []
     for index, start in enumerate(signals.start_distance / signals.window):
         with naming(f"link {index + 1}"):
-            links.append(Link.build(pulses[index], noise_shapes[index], start))
+            links.append(Link.build(pulses[index], noises[index], start))
     return links

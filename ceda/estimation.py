@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, fields, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from ceda._grid import Grid
 from ceda._link import Link
-from ceda._stream import Batch, find_all
+from ceda._stream import find_all
 from ceda.settings import DEFAULT_PULSE_ERROR, Choice, Solver, checked_settings, threshold_for
 from channel import SPEED_OF_LIGHT, InputError, expected_false_alarms
-from channel.arrays import Complexes, Floats, Integers, checked
+from channel.arrays import Booleans, Complexes, Floats, Integers, checked
 from channel.reprs import brief
 
 DEFAULT_FALSE_ALARMS = 0.01
@@ -119,11 +119,11 @@ def estimate(
     threshold = settings.threshold or _threshold_for(
         settings.false_alarms or DEFAULT_FALSE_ALARMS, bandwidth, window
     )
-    ((_, (found,)),) = find_all([Batch([link], [spectra], threshold, True)], settings, jobs)
+    find = partial(link.find, settings, threshold, unbiased=True)
+    ((_, found),) = find_all([(None, [(find, spectra)])], jobs)
 
-    longest = np.count_nonzero(~np.isnan(found.delay).all(axis=0))
-    tables: list[Any] = [values[:, :longest].reshape(*shape, longest) for values in found[:4]]
-    delay, amplitude, snr, deviation = tables
+    filled = np.arange(found.paths.max(initial=0)) < found.paths.reshape(*shape, 1)
+    delay, amplitude, snr, deviation = (_padded(values, filled) for values in found[:4])
     onset, decay, power = found.tail.T.reshape(3, *shape)
     return Estimate(
         delay=delay / grid.spacing,
@@ -137,6 +137,12 @@ def estimate(
         threshold=threshold,
         false_alarms=expected_false_alarms(threshold, bandwidth, window),
     )
+
+
+def _padded(values: Any, filled: Booleans) -> Any:
+    table = np.full(filled.shape, np.nan, values.dtype)
+    table[filled] = values
+    return table
 
 
 def _looks_like_response(spectra: Complexes, grid: Grid) -> bool:

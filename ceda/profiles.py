@@ -1,12 +1,13 @@
 """The power along the path length, which shows people whose echoes no list of paths separates."""
 
 import math
+from functools import reduce
 
 import numpy as np
 from scipy import fft
 
 from channel import SPEED_OF_LIGHT, Signals
-from channel.arrays import Booleans, Complexes, Floats, Integers
+from channel.arrays import Booleans, Complexes, Integers
 from channel.detections import LEVELS_PER_DECIBEL, NOISE_LEVEL, Profile
 
 SPACING = 0.1  # m of path between bins, at most; bodies differ by as much
@@ -52,21 +53,21 @@ class Profiler:
                 used = np.flatnonzero(wanted[step] & (size > 0) & (size < np.inf))
                 # Single precision needs a unit near the signal's, whatever the sounder's is.
                 unit = self._unit[used] = np.where(self._unit > 0, self._unit, size)[used]
-                scaled = (filtered[used] / unit[:, None]).astype(np.complex64)
+                scaled = (filtered[used] * (1 / unit[:, None])).astype(np.complex64)
                 response = fft.ifft(scaled, bins * fine, norm="forward")[:, : kept * fine]
                 level[step, used] = self._levels(response, used)
         spacing = window / bins
         return Profile(level, signals.start_distance + spacing * (1 - 1 / fine) / 2, spacing)
 
-    def _levels(self, response: Complexes, used: Integers) -> Floats:
+    def _levels(self, response: Complexes, used: Integers) -> Integers:
         """Return the levels (U, D, 3) of the `used` links (U,), given their `response` (U, S)."""
         _, kept, fine = self._layout
         seen = self._seen[used] = self._seen[used] + 1
         mean = self._mean[used]
-        parts = np.stack([response, response - self._last[used], response - mean])
+        parts = np.array([response, response - self._last[used], response - mean])
         samples = parts.real**2 + parts.imag**2
-        power = sum(samples[..., at::fine] for at in range(fine)) * np.ones((3, 1, 1), np.float32)
-        power[1] /= 1 + (seen > 1)  # a difference has the noise of both snapshots
+        power = reduce(np.add, (samples[..., at::fine] for at in range(fine)))
+        power[1] /= np.minimum(seen, 2)  # a difference has the noise of both snapshots
         pace = 1 / np.minimum(seen, _MEMORY)
         self._last[used], self._mean[used] = response, mean + pace * parts[2]
         # What stands still is no noise, and neither are the few bins that always change.
@@ -76,8 +77,8 @@ class Profiler:
         self._unrest[used], quiet = unrest, int(_QUIET * unrest.shape[1])
         noise = np.partition(unrest, quiet)[:, quiet, None]
         decibels = 10 * np.log10(power / (noise + _TINY) + _TINY)
-        level = np.nan_to_num(np.rint(LEVELS_PER_DECIBEL * decibels + NOISE_LEVEL), copy=False)
-        return np.asarray(level.clip(1, 255).transpose(1, 2, 0))
+        level = np.rint(LEVELS_PER_DECIBEL * decibels + NOISE_LEVEL)
+        return np.where(level > 1, level, 1).clip(max=255).astype(np.uint8).transpose(1, 2, 0)
 
 
 def _matched(signals: Signals) -> Complexes:

@@ -7,8 +7,7 @@ from ceda._band import make_band
 from ceda._fourier import make_plan, new_memo, project, subtract_paths, transform
 from ceda._linear import PADDING, back_substitute, factorise
 from ceda._link import Link
-from ceda._model import Snapshot
-from ceda._paths import Paths
+from ceda._model import Paths, Snapshot
 from ceda._refine import derivatives, evaluate
 from ceda._superfast import _gohberg_semencul, _levinson
 from ceda._tail import _gain, _whittle, superpose
@@ -142,11 +141,12 @@ def test_cholesky_matches_numpy_and_refuses_an_indefinite_matrix(kind, size):
     rng = np.random.default_rng(2)
     root, columns = kind(gaussian(rng, size, size + 2)), kind(gaussian(rng, size, 3))
     matrix = root @ root.conj().T
-    system = np.hstack([np.triu(matrix), columns, np.zeros((size, PADDING))])
+    padding = PADDING // 2 if np.iscomplexobj(matrix) else PADDING
+    system = np.hstack([np.triu(matrix), columns, np.zeros((size, padding))])
     assert not factorise(system - 500 * np.eye(*system.shape))
     assert factorise(system)
     whitened = np.linalg.solve(np.linalg.cholesky(matrix), columns)
-    np.testing.assert_allclose(system[:, size:], np.pad(whitened, [(0, 0), (0, PADDING)]))
+    np.testing.assert_allclose(system[:, size:], np.pad(whitened, [(0, 0), (0, padding)]))
     solution = np.empty(size, system.dtype)
     back_substitute(system, solution)
     np.testing.assert_allclose(solution, np.linalg.solve(matrix, columns[:, 0]))
