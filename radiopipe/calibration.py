@@ -31,7 +31,11 @@ def calibration_notes(recording: Recording) -> list[str]:
         return [f"{WARNING} calibration changes nothing, since {reason}"]
 
     def links(which: np.ndarray) -> str:
-        return "all links" if which.all() else listed(np.array(scene.link_names)[which].tolist(), 6)
+        return (
+            "all links"
+            if which.all()
+            else listed(np.array(scene.link_names)[which].tolist(), most=6)
+        )
 
     if changed.any():
         sizes = (

@@ -9,7 +9,7 @@ import numpy as np
 from channel import Detections, InputError, Scene
 from channel.arrays import Booleans, Floats, checked, checked_time
 from tracker.calibration import Correction, correct
-from tracker.calibration.correction import in_company
+from tracker.calibration.correction import in_company, left_alone
 from tracker.filter import Tracker
 from tracker.initiation import Start
 from tracker.method import PeopleCount
@@ -53,11 +53,9 @@ def track(
             f"the detections' count has shape {detections.count.shape}, "
             f"but there are {shape[0]} steps and {shape[1]} links"
         )
-    if calibrate:
-        found = _calibrated(scene, time, detections, usable)
-        options |= {"method": method, "settings": settings, "seed": seed, "start": start}
-        options |= {"smooth": smooth, "people": people, "progress": progress}
-        return found.finish(track(found.scene, time, found.detections, usable, **options))
+    found = _calibrated(scene, time, detections, usable) if calibrate else None
+    if found:
+        scene, detections = found.scene, found.detections
 
     def run(tracker: Tracker, steps: Iterable[int], clock: Floats) -> list[Estimate]:
         estimates = []
@@ -68,18 +66,17 @@ def track(
                 progress(1)
         return estimates
 
-    begin = partial(Tracker, scene, method, settings=settings, people=people, **options)
-    steps = range(len(time))
-    forward = run(begin(seed=seed, start=start), steps, time)
-    result = Track.from_estimates(forward)
-    if not smooth:
-        return result
-
     def backwards(end: Start | None) -> list[Estimate]:
         later_seed = int(np.random.default_rng(seed).integers(2**32))
         return run(begin(seed=later_seed, start=end), steps[::-1], -time)
 
-    return smoothed(result, time, forward, backwards)
+    begin = partial(Tracker, scene, method, settings=settings, people=people, **options)
+    steps = range(len(time))
+    forward = run(begin(seed=seed, start=start), steps, time)
+    result = Track.from_estimates(forward)
+    if smooth:
+        result = smoothed(result, time, forward, backwards)
+    return found.finish(result) if found else result
 
 
 def _calibrated(scene: Scene, time: Floats, detections: Detections, usable: Booleans) -> Correction:
@@ -90,5 +87,5 @@ def _calibrated(scene: Scene, time: Floats, detections: Detections, usable: Bool
     # Wrong offsets can make one person look like two, and a calibration two people like one.
     for setup, paths in ((scene, detections), (found.scene, found.detections)):
         if in_company(track(setup, time, paths, usable, particles=_LOOKOUTS)):
-            return correct(scene, time, detections, np.zeros_like(usable))
+            return left_alone(scene, detections)
     return found

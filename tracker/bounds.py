@@ -10,6 +10,8 @@ from channel.scene import directions
 from tracker.settings import Settings
 
 _DIRECT_GATE = 0.1  # m of calibration error within which a detection may be the direct path
+_DEVIATIONS = 3  # of its noise, by which it may be off besides
+_TINY = 1e-12
 
 
 class Bounds(NamedTuple):
@@ -76,7 +78,8 @@ def _detected_amplitude(scene: Scene, truth: Truth, detections: Detections) -> F
     """Return the amplitude (T, L) detected at each direct path's true length, or 0."""
     step, link = detections.indices
     miss = np.abs(detections.distance - scene.path_lengths(truth.device, truth.device)[step, link])
-    near = miss < _DIRECT_GATE + 3 * range_deviation(detections.amplitude, detections.rms_bandwidth)
+    noise = range_deviation(detections.amplitude, detections.rms_bandwidth)
+    near = miss < _DIRECT_GATE + _DEVIATIONS * noise
     amplitude = np.zeros(detections.count.shape)
     np.maximum.at(amplitude, (step[near], link[near]), detections.amplitude[near])
     return amplitude
@@ -85,7 +88,7 @@ def _detected_amplitude(scene: Scene, truth: Truth, detections: Detections) -> F
 def _information(scene: Scene, device: Floats, amplitude: Floats, rms_bandwidth: float) -> Floats:
     """Return each step's Fisher information (T, 2, 2) on the position; 0 in the truth's gaps."""
     from_anchor = device[:, None] - scene.anchors[scene.links[:, 1], :2]
-    length = np.maximum(scene.path_lengths(device, device), 1e-9)
+    length = np.maximum(scene.path_lengths(device, device), _TINY)
     sharpness = scene.active * amplitude / range_deviation(np.ones(()), rms_bandwidth)
     gradient = np.nan_to_num(from_anchor * (sharpness / length)[..., None])
     if scene.device_clock == "free":  # what a common delay would explain as well says nothing
@@ -96,7 +99,7 @@ def _information(scene: Scene, device: Floats, amplitude: Floats, rms_bandwidth:
 
 def _single_step(information: Floats) -> Floats:
     weak, strong = np.linalg.eigvalsh(information).T
-    fixed = weak > 1e-12 * strong
+    fixed = weak > _TINY * strong
     bound = np.full(len(information), np.inf)
     bound[fixed] = np.sqrt(1 / weak[fixed] + 1 / strong[fixed])
     return bound

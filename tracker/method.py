@@ -132,13 +132,7 @@ class Method:
             return np.ones(len(scene.links), bool)
         return scene.active if self.links == "active" else ~scene.active
 
-    def begin(
-        self,
-        scene: Scene,
-        seed: int,
-        start: Start | None,
-        people: PeopleCount,
-    ) -> Follower:
+    def begin(self, scene: Scene, seed: int, start: Start | None, people: PeopleCount) -> Follower:
         """Return a new follower, or refuse a scene or a count of people that does not suit."""
         if not self.listens_to(scene).any():
             needed, other = ("an", "passive") if self.links == "active" else ("a", "active")

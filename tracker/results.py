@@ -13,6 +13,7 @@ from channel.arrays import Booleans, Floats, check_field, check_series, check_ty
 from channel.reprs import brief
 
 CENTER, VELOCITY, DEVICE = slice(0, 2), slice(2, 4), slice(4, 6)
+_OF_ONE_PERSON = ("mean", "covariance", "parameters", "lasting")  # of an estimate's fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,14 +221,13 @@ class Track:
         mean = np.array([estimate.mean for estimate in estimates])
         covariance = np.array([estimate.covariance for estimate in estimates])
 
-        def series(name: str) -> list[Any] | None:
+        optional: dict[str, Any] = {}
+        for name in ("blockage", "association", "present", "company", "fit", "residual"):
             values = [getattr(estimate, name) for estimate in estimates]
-            return None if any(value is None for value in values) else values
-
-        optional: dict[str, Any] = {
-            name: series(name) for name in ("blockage", "present", "company", "fit", "residual")
-        }
-        association = series("association")
+            if all(value is not None for value in values):
+                optional[name] = np.concatenate(values) if name == "association" else values
+        if any(estimate.people is not None for estimate in estimates):
+            optional["people"] = _people(estimates)
         names = dict.fromkeys(name for estimate in estimates for name in estimate.parameters)
         return Track(
             center=mean[:, CENTER],
@@ -236,14 +236,10 @@ class Track:
             device_covariance=covariance[:, DEVICE, DEVICE],
             center_covariance=covariance[:, CENTER, CENTER],
             lost=np.array([estimate.lost for estimate in estimates]),
-            association=np.concatenate(association) if association else None,
             parameters={
                 name: np.array([estimate.parameters.get(name, np.nan) for estimate in estimates])
                 for name in names
             },
-            people=_people(estimates)
-            if any(each.people is not None for each in estimates)
-            else None,
             **optional,
         )
 
@@ -267,12 +263,9 @@ def of_main_person(estimates: Sequence[Estimate]) -> Sequence[Estimate]:
     last, chosen = next(crowd[main] for crowd in crowds if main in crowd), []
     for estimate, crowd in zip(estimates, crowds, strict=True):
         last = crowd.get(main, last)
-        own = {
-            name: getattr(last, name) for name in ("mean", "covariance", "parameters", "lasting")
-        }
-        chosen.append(
-            replace(estimate, lost=main not in crowd, **own) if met & set(crowd) else estimate
-        )
+        own = {name: getattr(last, name) for name in _OF_ONE_PERSON}
+        mixed = not met.isdisjoint(crowd)
+        chosen.append(replace(estimate, lost=main not in crowd, **own) if mixed else estimate)
     return chosen
 
 

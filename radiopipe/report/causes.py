@@ -1,8 +1,8 @@
 """The cause of a bad fit in words, with what it costs and the line to change."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from radiopipe.metrics import coverage, position_error, rmse
 from radiopipe.phrases import listed, metres
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import SETTLING_TIME, known, subject_of
-from radiopipe.report.findings import Finding
+from radiopipe.report.findings import Finding, Kind
+from radiopipe.report.links import offset_tolerances
 from tracker import Settings
-from tracker.calibration.explanation import Explanation, explain, offset_tolerances
+from tracker.calibration.explanation import Explanation, explain
 
 _CENTIMETRES = 0.1  # m of error, up to which a result is not in doubt
 _NOTABLE = 0.15  # m, of offsets that are within their stated deviation
@@ -30,8 +31,9 @@ def with_cost(finding: Finding, recording: Recording, walk: Floats) -> Finding:
     """Say how far the track is from a better known `walk` (T, 2); a note if that is not far."""
     subject, track = subject_of(recording), recording.track
     walk = np.where(recording.time[:, None] >= recording.time[0] + SETTLING_TIME, walk, np.nan)
-    lost = 0.0 if track is None or track.lost is None else track.lost[np.isfinite(walk[:, 0])]
-    lost = float(np.mean(lost)) if np.size(lost) else 0.0
+    compared, lost = np.isfinite(walk[:, 0]), 0.0
+    if track and track.lost is not None and compared.any():
+        lost = float(track.lost[compared].mean())
     error = float(rmse(position_error(subject.estimate, walk)))
     covered = coverage(subject.estimate, subject.covariance, walk) >= _COVERED
     parts = [f"lost in {100 * lost:.0f} % of the steps"] * (lost > _OFTEN)
@@ -58,25 +60,29 @@ def find_cause(recording: Recording, usable: Booleans, suspect: bool) -> Finding
 
     best, walk = found[0], np.full((len(recording.time), 2), np.nan)
     walk[best.steps] = best.positions
-    truth = subject_of(recording).truth
-    if best.trial.cause == "none":
-        finding = _too_fast(recording, best)
-        if not finding and rmse(best.offsets) > _NOTABLE:
-            text = _offset(scene, best).text
-            return Finding("offset", "The offsets are rough, as the scene allows", text, (), False)
-    else:
-        finding, *others = (_WORDS[each.trial.cause](scene, each) for each in found)
-        rivals = {other.title for other in others if other.kind != finding.kind or other.links}
-        if named := sorted(title[0].lower() + title[1:] for title in rivals - {finding.title}):
-            doubt = f"This walk cannot rule out that instead {', or that '.join(named[:2])}."
-            finding = replace(finding, text=f"{finding.text} {doubt}")
-        elif usable.any(axis=0).sum() <= 2 * len(set(scene.active)):  # as many as coordinates
-            finding = replace(finding, text=f"{finding.text} With so few links, that is a guess.")
-    if finding is None:
-        return None
+    finding: Finding | None
+    if best.trial.cause != "none":
+        finding = _among(scene, found, int(usable.any(axis=0).sum()))
+    elif not (finding := _too_fast(recording, best)):
+        title, text = "The offsets are rough, as the scene allows", _offset(scene, best)[1]
+        rough = rmse(best.offsets) > _NOTABLE
+        return Finding("offset", title, text, warning=False) if rough else None
     # The truth can acquit the track, but not convict it: its own axes may be at fault.
-    judged = with_cost(finding, recording, walk)
+    judged, truth = with_cost(finding, recording, walk), subject_of(recording).truth
     return with_cost(finding, recording, truth) if judged.warning and known(truth) else judged
+
+
+def _among(scene: Scene, found: list[Explanation], links: int) -> Finding:
+    """Return the first of the causes that were `found` on so many links, and how sure it is."""
+    finding, *others = (_in_words(scene, each) for each in found)
+    rivals = {other.title for other in others if other.kind != finding.kind or other.links}
+    if named := sorted(title[0].lower() + title[1:] for title in rivals - {finding.title}):
+        doubt = f"This walk cannot rule out that instead {', or that '.join(named[:2])}."
+    elif links <= 2 * len(set(scene.active)):  # as many as coordinates
+        doubt = "With so few links, that is a guess."
+    else:
+        return finding
+    return replace(finding, text=f"{finding.text} {doubt}")
 
 
 def _too_fast(recording: Recording, found: Explanation) -> Finding | None:
@@ -96,18 +102,47 @@ def _too_fast(recording: Recording, found: Explanation) -> Finding | None:
     return Finding("speed", "The person moves faster than max_speed allows", text)
 
 
-def _links_of(scene: Scene, anchors: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(np.flatnonzero(np.isin(scene.links, anchors).any(axis=1)).tolist())
+def _in_words(scene: Scene, found: Explanation) -> Finding:
+    cause, blamed = cast(Kind, found.trial.cause), found.trial.anchors
+    names, links = [scene.names[each] for each in blamed], np.isin(scene.links, blamed).any(axis=1)
+    shifts = position_error(found.anchors[:, :2], scene.anchors[:, :2])
+    match cause:
+        case "swapped":
+            title = f"The anchors {' and '.join(names)} are swapped"
+            text = "The paths fit once you exchange their positions under [anchors]."
+        case "scale":
+            title, text = "A scale or a unit is wrong", _scale(scene, found)
+        case "heights":
+            title = f"The heights are {'wrong' if scene.anchors[:, 2:].any() else 'missing'}"
+            text = _heights(scene, found)
+        case "anchor":
+            place = ", ".join(f"{value:z.2f}" for value in found.anchors[blamed])
+            title = f"The anchor {names[0]} is misplaced"
+            text = (
+                f"The paths put it {metres(shifts[blamed])} away, near {names[0]} = [{place}]. "
+                "Measure it again."
+            )
+        case "sketch":
+            title = "Several anchors are misplaced"
+            text = (
+                f"The paths move them by up to {metres(shifts.max())}, so their stated deviation "
+                "does not hold. Measure them again, or set scene.anchor_deviation = "
+                f"{max(shifts.max(), _CENTIMETRES):.1f} and track with --calibrate."
+            )
+        case "offset":
+            title, text, links = _offset(scene, found)
+        case "delay":
+            title, text = "The links share a delay", _delay(scene, found)
+        case _:
+            title = "The device is not synchronised with the anchors"
+            text = (
+                "Its links share a delay that changes from step to step. "
+                'Set scene.device_clock = "free".'
+            )
+    return Finding(cause, title, text, tuple(np.flatnonzero(links).tolist()))
 
 
-def _swapped(scene: Scene, found: Explanation) -> Finding:
-    one, other = (scene.names[anchor] for anchor in found.trial.anchors)
-    title = f"The anchors {one} and {other} are swapped"
-    text = "The paths fit once you exchange their positions under [anchors]."
-    return Finding("swapped", title, text, _links_of(scene, found.trial.anchors))
-
-
-def _scale(scene: Scene, found: Explanation) -> Finding:
+def _scale(scene: Scene, found: Explanation) -> str:
     trial = found.trial
     ratio = trial.factor * (1 + found.fit.values[trial.unknowns.scale[0]])
     ratio *= np.linalg.norm(trial.unknowns.scene.anchors) / np.linalg.norm(scene.anchors)
@@ -117,75 +152,31 @@ def _scale(scene: Scene, found: Explanation) -> Finding:
             cure = f"The coordinates under [anchors] seem to be in {unit}; write them in metres."
         elif math.isclose(ratio, 1 / size, rel_tol=_SAME_UNIT):
             cure = f'They seem to be in {unit}; give their source distance_unit = "{unit}".'
-    text = f"The paths are {ratio:.3g} times as long as the anchors allow. {cure}"
-    return Finding("scale", "A scale or a unit is wrong", text)
+    return f"The paths are {ratio:.3g} times as long as the anchors allow. {cure}"
 
 
-def _heights(scene: Scene, found: Explanation) -> Finding:
+def _heights(scene: Scene, found: Explanation) -> str:
     unknowns, device = found.trial.unknowns, bool(scene.active.any())
     point, key, place = ("device", "device_height", 1) if device else ("torso", "body_height", 2)
     height = unknowns.scene.heights[place] + found.fit.values[unknowns.body[place]]
-    text = (
+    return (
         f"The paths fit anchors about {abs(found.anchors[:, 2].mean() - height):.1f} m above the "
         f"{point}. Give each as [x, y, z] under [anchors], and state scene.{key}."
     )
-    state = "wrong" if scene.anchors[:, 2:].any() else "missing"
-    return Finding("heights", f"The heights are {state}", text)
 
 
-def _anchor(scene: Scene, found: Explanation) -> Finding:
-    (anchor,) = found.trial.anchors
-    name, place = scene.names[anchor], found.anchors[anchor]
-    text = (
-        f"The paths put it {metres(math.dist(place, scene.anchors[anchor]))} away, "
-        f"near {name} = [{', '.join(f'{value:z.2f}' for value in place)}]. Measure it again."
-    )
-    return Finding("anchor", f"The anchor {name} is misplaced", text, _links_of(scene, (anchor,)))
-
-
-def _sketch(scene: Scene, found: Explanation) -> Finding:
-    shift = position_error(found.anchors[:, :2], scene.anchors[:, :2]).max()
-    text = (
-        f"The paths move them by up to {metres(shift)}, so their stated deviation does not hold. "
-        f"Measure them again, or set scene.anchor_deviation = {max(shift, _CENTIMETRES):.1f} and "
-        "track with --calibrate."
-    )
-    return Finding("sketch", "Several anchors are misplaced", text)
-
-
-def _offset(scene: Scene, found: Explanation) -> Finding:
-    links = np.flatnonzero(np.abs(found.offsets) > offset_tolerances(scene)).tolist()
-    shown = links or [int(np.abs(found.offsets).argmax())]
-    sizes = listed([f"{found.offsets[n]:+.2f} m on {scene.link_names[n]}" for n in shown], 6)
-    title = (
-        "the offsets are" if len(links) != 1 else f"the offset of {scene.link_names[links[0]]} is"
-    )
+def _offset(scene: Scene, found: Explanation) -> tuple[str, str, Booleans]:
+    """Return a title, a text, and the links (L,) that are further off than the scene allows."""
+    wrong, names = np.abs(found.offsets) > offset_tolerances(scene), scene.link_names
+    shown = np.flatnonzero(wrong).tolist() or [int(np.abs(found.offsets).argmax())]
+    sizes = listed([f"{found.offsets[link]:+.2f} m on {names[link]}" for link in shown], most=6)
+    subject = f"offset of {names[shown[0]]} is" if wrong.sum() == 1 else "offsets are"
     text = f"The paths are too long by {sizes}. Add that to `offset`, or track with --calibrate."
-    return Finding("offset", f"T{title[1:]} wrong", text, tuple(links))
+    return f"The {subject} wrong", text, wrong
 
 
-def _delay(scene: Scene, found: Explanation) -> Finding:
+def _delay(scene: Scene, found: Explanation) -> str:
     kinds = {"the device's links": scene.active, "the passive links": ~scene.active}
     delays = {name: found.offsets[links].mean() for name, links in kinds.items() if links.any()}
-    sizes = listed([f"{delay:+.2f} m on {name}" for name, delay in delays.items()], 2)
-    text = f"The paths are too long by {sizes}. Add that to each link's `offset`."
-    return Finding("delay", "The links share a delay", text)
-
-
-def _clock(scene: Scene, found: Explanation) -> Finding:
-    text = (
-        'Its links share a delay that changes from step to step. Set scene.device_clock = "free".'
-    )
-    return Finding("clock", "The device is not synchronised with the anchors", text)
-
-
-_WORDS: dict[str, Callable[[Scene, Explanation], Finding]] = {
-    "swapped": _swapped,
-    "scale": _scale,
-    "heights": _heights,
-    "anchor": _anchor,
-    "sketch": _sketch,
-    "offset": _offset,
-    "delay": _delay,
-    "clock": _clock,
-}
+    sizes = " and ".join(f"{delay:+.2f} m on {name}" for name, delay in delays.items())
+    return f"The paths are too long by {sizes}. Add that to each link's `offset`."

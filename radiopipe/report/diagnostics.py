@@ -1,6 +1,6 @@
 """What looks wrong in a recording, in plain words. One cause gives one line."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,22 +22,22 @@ from radiopipe.recording.readings import (
     used_links,
 )
 from radiopipe.report.causes import find_cause, with_cost
-from radiopipe.report.findings import Finding
+from radiopipe.report.findings import Finding, lasting, when
 from radiopipe.report.geometry import area_findings, geometry_findings
-from radiopipe.report.links import LinkCheck, check_link, link_findings
-from radiopipe.report.spans import lasting, when
+from radiopipe.report.links import LinkCheck, check_link, link_findings, rests
 from radiopipe.report.truth import axes_finding, truth_findings
 from tracker import Settings
-from tracker.calibration.explanation import offset_tolerances
 from tracker.evidence.witness import limitation
 
 _PARTING_BANDWIDTH = 4e8  # Hz RMS, which a flat band has from 1.4 GHz on
 _VAGUE = 1.0  # m of expected error, beyond which a position says little
 _NEAR = 0.8  # m from the predicted first path, within which one supports the track
+_SEVERAL, _FEW = 1.5, 0.45  # links that hear something, and the share of them that agree
 _SOMETIMES, _OFTEN = 0.15, 0.25  # of the steps
 _VISIT = 2.0  # s; a door that swings looks like company for less
 _GOOD_FIT = 0.75
-_STRAINED, _LEAST_LIMIT = 0.7, 0.1  # of a limit; and m or m/s, which is no strain whatever it is
+_WALKING = 0.2  # m/s
+_STRAINED, _LEAST_REACH = 0.7, 0.1  # of max_offset; and m, which is no strain whatever that is
 
 
 def diagnose(recording: Recording) -> list[Finding]:
@@ -67,35 +67,50 @@ def examine(recording: Recording) -> tuple[list[Finding], list[LinkCheck]]:
     alone = single & ~_company(recording)
     checks = [check_link(recording, n, trusted, alone) for n in range(len(recording.scene.links))]
 
-    of_links = list(link_findings(recording, checks))
-    settled = [*geometry_findings(recording), *_of_kind(of_links, "no-snapshots")]
+    faults, failed = link_findings(recording, checks), np.any(lost | astray | lasting(time, nobody))
     heard = used_links(recording) & [check.verdict != "silent" for check in checks]
-    usable = recording.available & heard & single[:, None]
-    cause = find_cause(recording, usable, _fits_badly(recording, checks, trusted))
-    if not (cause and cause.warning and cause.kind not in ("misfit", "speed")):
-        cause = axes_finding(recording) or cause
-    if cause and cause.warning and cause.kind != "misfit":
-        return [*settled, cause, *_notes(recording)], checks
+    cause = _cause(recording, recording.available & heard & single[:, None], bool(failed))
+    unexplained = f" {cause.text}" if cause and cause.kind == "misfit" else ""
+    named = [cause] if cause and not unexplained else []
+    settled = [*geometry_findings(recording), *faults["no-snapshots"]]
+    if named and named[0].warning:  # It stands for all of its effects.
+        return [*settled, *named, *_notes(recording)], checks
 
-    settled += _of_kind(of_links, "background")
-    if silent := _of_kind(of_links, "no-echo"):  # which is then why the track is lost
+    held = bool(failed) or _often_stands(recording)  # Otherwise static paths have done no harm.
+    stale = [replace(each, warning=held) for each in faults["background"]]
+    if silent := faults["no-echo"]:  # which is then why the track is lost
         silent[0] = replace(silent[0], text=f"{silent[0].text} {_lost_in(time, lost)}".strip())
-    offsets = _of_kind(of_links, "offset")
+    offsets = faults["offset"]
     if recording.track:
         offsets = [with_cost(each, recording, subject_of(recording).truth) for each in offsets]
-    named = [cause] if cause and cause.kind != "misfit" else offsets or _overreach(recording)
     effects = [
         *area_findings(recording),
-        *_lost_track(recording, lost & (not silent), astray, cause),
+        *_lost_track(recording, lost & (not silent), astray, unexplained),
         *truth_findings(recording),
         *_counting(recording),
         *_presence(recording, nobody & ~lost),
     ]
-    return [*settled, *effects, *silent, *named, *_notes(recording)], checks
+    named = named or offsets or _overreach(recording)
+    return [*settled, *stale, *effects, *silent, *named, *_notes(recording)], checks
 
 
-def _of_kind(findings: Sequence[Finding], *kinds: str) -> list[Finding]:
-    return [finding for finding in findings if finding.kind in kinds]
+def _cause(recording: Recording, usable: Booleans, failed: bool) -> Finding | None:
+    """Return the mistake in the setup or in the truth's axes that the `usable` snapshots show."""
+    track, cause = recording.track, None
+    # Who stands still shadows the same links throughout, which would pass for a wrong setup.
+    if track and (failed or not rests(track.center)):
+        ignores_a_link = track.fit is not None and np.any(known_mean(track.fit, 0) < _GOOD_FIT)
+        cause = find_cause(
+            recording, usable, bool(failed or ignores_a_link or _overreach(recording))
+        )
+    if cause and cause.warning and cause.kind not in ("misfit", "speed"):
+        return cause
+    return axes_finding(recording) or cause
+
+
+def _often_stands(recording: Recording) -> bool:
+    track = recording.track
+    return not (track and np.mean(np.linalg.norm(track.velocity, axis=1) > _WALKING) > 1 - _OFTEN)
 
 
 def _lost(recording: Recording) -> Booleans:
@@ -109,39 +124,20 @@ def _lost(recording: Recording) -> Booleans:
     return np.asarray(lost & (there | ~sees_nobody(recording) & (placed | (track.people is None))))
 
 
-def _fits_badly(recording: Recording, checks: Sequence[LinkCheck], trusted: Booleans) -> bool:
-    """Tell whether anything suggests that the setup is not as stated. It costs next to nothing."""
-    if (track := recording.track) is None:
-        return False
-    biases = np.abs([check.bias for check in checks]) / offset_tolerances(recording.scene)
-    direct = biases[recording.scene.active]
-    return bool(
-        not trusted.all()
-        or any(check.verdict == "elsewhere" for check in checks)
-        or (track.fit is not None and np.any(known_mean(track.fit, axis=0) < _GOOD_FIT))
-        or (direct.size and np.median(direct) > _STRAINED)
-        or _strained(recording, "max_speed", np.linalg.norm(track.velocity, axis=1))
-        or _overreach(recording)
-    )
-
-
-def _strained(recording: Recording, setting: str, values: Floats) -> bool:
-    """Tell whether the track's `values` (T,) are often near the limit that a `setting` gives."""
-    limit = recording.provenance.get("track", {}).get(setting, getattr(Settings(), setting))
-    return bool(np.mean(values > max(_STRAINED * limit, _LEAST_LIMIT)) > _SOMETIMES)
-
-
 def _overreach(recording: Recording) -> list[Finding]:
     """With few links, a tracker absorbs a wrong offset by pulling device and body apart."""
     track = recording.track
     if track is None or recording.scene.active.all():  # Then only the device is seen.
         return []
-    if not _strained(recording, "max_offset", apart := position_error(track.device, track.center)):
+    limit = recording.provenance.get("track", {}).get("max_offset", Settings().max_offset)
+    apart = position_error(track.device, track.center)
+    if np.mean(apart > max(_STRAINED * limit, _LEAST_REACH)) <= _SOMETIMES:
         return []
+    reach = metres(np.nanquantile(apart, 1 - _SOMETIMES))
     text = (
-        f"The links agree only with the device up to {metres(np.nanquantile(apart, 0.9))} from the "
-        "body's centre, and the track may be about as far off. Check the anchors' positions and "
-        "the offsets. If the device is really carried so far out, raise max_offset."
+        f"The links agree only with the device up to {reach} from the body's centre, and the track "
+        "may be about as far off. Check the anchors' positions and the offsets. If the device is "
+        "really carried so far out, raise max_offset."
     )
     return [Finding("offset", "A link's offset may be wrong", text)]
 
@@ -168,7 +164,7 @@ def _strays_from_strong_paths(recording: Recording) -> Booleans:
             agreeing[np.intersect1d(step[strong], step[np.abs(residual) < _NEAR])] += 1
     second = int(np.clip(1 / np.median(np.diff(time)), 1, len(time)))
     hearing, agreeing = uniform_filter1d([hearing, agreeing], second, axis=1)
-    return np.asarray((hearing > 1.5) & (agreeing < 0.45 * hearing))
+    return np.asarray((hearing > _SEVERAL) & (agreeing < _FEW * hearing))
 
 
 def _lost_in(time: Floats, lost: Booleans) -> str:
@@ -177,9 +173,9 @@ def _lost_in(time: Floats, lost: Booleans) -> str:
 
 
 def _lost_track(
-    recording: Recording, lost: Booleans, astray: Booleans, cause: Finding | None
+    recording: Recording, lost: Booleans, astray: Booleans, unexplained: str
 ) -> Iterator[Finding]:
-    time, unexplained = recording.time, f" {cause.text}" if cause and cause.kind == "misfit" else ""
+    time = recording.time
     if lost.any():
         yield Finding("lost-track", "The track is lost", _lost_in(time, lost) + unexplained)
     elif astray.any() and not known(subject_of(recording).error[astray]):
@@ -192,9 +188,8 @@ def _counting(recording: Recording) -> Iterator[Finding]:
     track, detections, passive = recording.track, recording.detections, ~recording.scene.active
     if track is None or track.people is None or detections is None or not passive.any():
         return
-    interval = np.ptp(recording.time) / max(
-        recording.available[:, passive].sum(axis=0).max() - 1, 1
-    )
+    snapshots = recording.available[:, passive].sum(axis=0).max()
+    interval = np.ptp(recording.time) / max(snapshots - 1, 1)
     if (reason := limitation(recording.scene, detections, float(interval))) is None:
         return
     text = f"People were counted from the detected paths alone, since {reason}."
@@ -233,7 +228,7 @@ def _presence(recording: Recording, nobody: Booleans) -> Iterator[Finding]:
 def _notes(recording: Recording) -> Iterator[Finding]:
     time, subject = recording.time, subject_of(recording)
     if spans := [f"from {time[step - 1]:.1f} s to {time[step]:.1f} s" for step in gaps(time)]:
-        text = f"There are no steps {listed(spans, 4)}, so nothing is known of the walk there."
+        text = f"There are no steps {listed(spans, most=4)}, so nothing is known of the walk there."
         yield Finding("gap", "The recording has a gap", text, warning=False)
     if (vague := lasting(time, (subject.uncertainty > _VAGUE) & ~_lost(recording))).any():
         size = metres(np.median(subject.uncertainty[vague]))

@@ -17,7 +17,7 @@ from radiopipe import __version__, plots
 from radiopipe.calibration import calibration_lines, calibration_notes
 from radiopipe.file.layout import STAGES
 from radiopipe.output import writing
-from radiopipe.phrases import WARNING, listed
+from radiopipe.phrases import WARNING, doubts, listed
 from radiopipe.plots.responses import blocks_of, draw_view, view_of
 from radiopipe.plots.timeline import EXTENTS
 from radiopipe.plots.waterfall import View, reduce_signals
@@ -40,6 +40,7 @@ from radiopipe.report.summary import calibration_table, describe_size, link_tabl
 from tracker import Track
 
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "matplotlib")
+_CLOSE_UP = 60.0  # s
 _VISIBLE = 0.1  # the probability under which a plot of it looks empty
 _ERROR_CAPTIONS = {
     "blocked links": "The darker the shading, the more links are blocked.",
@@ -97,7 +98,7 @@ def _height_notes(recording: Recording) -> Iterator[str]:
         source = "by default" if all(scene.height_deviations) else "from the truth or the track"
         yield (
             f"The anchors have heights, but the person has none. This report puts "
-            f"{listed(found, 2)}, {source}. State scene.device_height and body_height."
+            f"{listed(found, most=2)}, {source}. State scene.device_height and body_height."
         )
 
 
@@ -111,33 +112,25 @@ def _result(
     summary = summarise(recording)
     page.paragraph(summary.text, lead=True)
     page.numbers(summary.numbers)
-    sources = {
-        "From the import": recording.notes,
-        "From the calibration": calibration_notes(recording),
-    }
-    doubts = {
-        note: by for by, notes in sources.items() for note in notes if note.startswith(WARNING)
-    }
-    warnings = [finding for finding in findings if finding.warning]
+    warnings = [(doubt, "From the import") for doubt in doubts(recording.notes)]
+    warnings += [(doubt, "From the calibration") for doubt in doubts(calibration_notes(recording))]
+    warnings += [(finding.text, finding.title) for finding in findings if finding.warning]
     remarks = [str(finding) for finding in findings if not finding.warning]
     whole = not any(finding.kind == "gap" for finding in findings)
-    if warnings or doubts:
+    if warnings:
         page.heading("Warnings")
     elif recording.track and whole and any(check.reference for check in checks):
         but = " that puts the result in doubt" if remarks else ""
         page.paragraph(
             f"The checks of the geometry, the links and the track found nothing amiss{but}."
         )
-    for doubt, source in doubts.items():
-        page.warning(doubt.removeprefix(WARNING).strip(), source)
-    for finding in warnings:
-        page.warning(finding.text, finding.title)
-    if notes := [
-        n for n in (*remarks, *recording.notes, *_height_notes(recording)) if n not in doubts
-    ]:
+    for text, title in warnings:
+        page.warning(text, title)
+    remarks += [note for note in recording.notes if not note.startswith(WARNING)]
+    if notes := [*remarks, *_height_notes(recording)]:
         page.heading("Notes on the data")
-        for note in notes:
-            page.paragraph(note)
+    for note in notes:
+        page.paragraph(note)
 
 
 def _walk(page: Page, recording: Recording, animate: bool) -> None:
@@ -165,10 +158,10 @@ def _presence_changes(recording: Recording, track: Track) -> bool:
     if track.present is None:
         return False
     settled = recording.time > recording.time[0] + SETTLING_TIME
-    doubts = [1 - track.present, *([] if track.company is None else [track.company])]
+    shown = [1 - track.present, *([] if track.company is None else [track.company])]
     if recording.truth is not None and recording.truth.present is not None:
-        doubts.append(1.0 - recording.truth.present)
-    return bool(other_tracks(recording)) or bool((np.array(doubts)[:, settled] > _VISIBLE).any())
+        shown.append(1.0 - recording.truth.present)
+    return bool(other_tracks(recording)) or bool((np.array(shown)[:, settled] > _VISIBLE).any())
 
 
 def _links(page: Page, recording: Recording, blocks: Iterable[Signals]) -> None:
@@ -190,7 +183,8 @@ def _views(recording: Recording) -> list[View]:
     time = recording.time
     spans = [(time[0], time[-1])]
     if np.ptp(time) > LONG_WALK:
-        spans.append((time[len(time) // 2] - 30, time[len(time) // 2] + 30))
+        middle = time[len(time) // 2]
+        spans.append((middle - _CLOSE_UP / 2, middle + _CLOSE_UP / 2))
     return [
         view_of(recording, link, span)
         for link in np.flatnonzero(recording.available.any(axis=0)).tolist()
@@ -254,12 +248,12 @@ def _accuracy(page: Page, recording: Recording, track: Track) -> None:
         _show(page, plots.plot_uncertainty(recording), "Expected error", caption)
     if known(track.fit):
         caption = (
-            "1 where a link's first paths lately came where the track predicts them, as often and "
-            "as closely as the model says. One low row points to that link, and many to the track."
+            "How well each link's recent paths agree with the track, from 0 to 1. If one row is "
+            "low, suspect that link. If many are, suspect the track or the setup."
         )
         _show(page, plots.plot_fit(recording), "Fit", caption)
     if blockage:
-        caption = "The tracker's belief that a link carried no path from the person."
+        caption = "The tracker's belief that a link was shadowed, or showed nothing of the person."
         _show(page, plots.plot_blockage(recording), "Blockage", caption)
 
 

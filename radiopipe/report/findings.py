@@ -1,7 +1,15 @@
-"""A warning or a note about a recording."""
+"""A warning or a note about a recording, and the stretches of time that it concerns."""
 
 from dataclasses import dataclass
 from typing import Literal
+
+import numpy as np
+
+from channel.arrays import Booleans, Floats, runs_of
+from radiopipe.phrases import listed
+from radiopipe.recording.readings import SETTLING_TIME, gaps, step_edges
+
+_SHORTEST = 1.5  # s that a state must last to be worth a warning
 
 Kind = Literal[
     "few-links",
@@ -48,3 +56,21 @@ class Finding:
 
     def __str__(self) -> str:
         return f"{self.title}. {self.text}"
+
+
+def lasting(time: Floats, flags: Booleans, shortest: float = _SHORTEST) -> Booleans:
+    """Return (T,) those runs of `flags` that last, not counting gaps and the time to settle."""
+    intervals, kept = np.diff(time, prepend=time[0]), np.zeros(len(time), bool)
+    intervals[gaps(time)] = 0
+    edges = step_edges(np.cumsum(intervals))
+    for first, stop in runs_of(flags):
+        kept[first:stop] = edges[stop] - max(edges[first], SETTLING_TIME) >= shortest
+    return kept
+
+
+def when(time: Floats, flags: Booleans) -> str:
+    """Return how a sentence about the steps with `flags` (T,) begins."""
+    spans = [
+        f"from {time[first]:.1f} s to {time[stop - 1]:.1f} s" for first, stop in runs_of(flags)
+    ]
+    return f"In {max(100 * flags.mean(), 1):.0f} % of the steps, {listed(spans, most=4)}"

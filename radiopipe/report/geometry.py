@@ -12,6 +12,8 @@ from radiopipe.report.findings import Finding
 
 _THIN = 0.5  # m; anchors within so narrow a strip hardly tell its two sides apart
 _MIRRORED = 0.15  # of the area; less is only the gap between the anchors and the wall behind them
+_SLENDER = 0.25  # of its length, the most that such a strip is wide
+_SAME, _PLACES = 2, 60  # decimals of a metre that tell anchors apart; places along a side
 _OUTSIDE, _OUTSIDE_SHARE = 0.1, 0.02  # m beyond the area, and of the steps, for the truth
 _AT_EDGE, _AT_EDGE_SHARE = 0.05, 0.15  # The same within it, for a track that it may hold back
 
@@ -20,7 +22,7 @@ def geometry_findings(recording: Recording) -> Iterator[Finding]:
     """Yield a warning if the links in use leave the position open."""
     scene = recording.scene
     links = scene.links[used_links(recording)]
-    ends = scene.anchors[np.where(links == DEVICE, links[:, ::-1], links), :2].round(2)
+    ends = scene.anchors[np.where(links == DEVICE, links[:, ::-1], links), :2].round(_SAME)
     # A link and its reverse draw one curve; so do the device's link to an anchor and its radar.
     curves = {frozenset(map(tuple, pair)) for pair in ends.tolist()}
     places = np.unique(ends.reshape(-1, 2), axis=0)
@@ -53,12 +55,13 @@ def _common_line(places: Floats) -> Floats | None:
     """Return the normal (2,) of the line on which anchors (J, 2) nearly lie, if there is one."""
     directions = np.linalg.svd(places - places.mean(axis=0))[2]
     length, thickness = np.ptp(places @ directions.T, axis=0)
-    return directions[1] if thickness <= min(_THIN, length / 4) else None
+    return directions[1] if thickness <= min(_THIN, _SLENDER * length) else None
 
 
 def _holds_mirror_pairs(area: Floats, on_line: Floats, normal: Floats) -> bool:
     """Tell whether much of the area has its image in the area too, and well apart from itself."""
-    grid = np.stack(np.meshgrid(*np.linspace(area[0], area[1], 60).T), axis=-1).reshape(-1, 2)
+    axes = np.linspace(area[0], area[1], _PLACES).T
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     height = (grid - on_line) @ normal
     image = grid - 2 * height[:, None] * normal
     inside = ((area[0] <= image) & (image <= area[1])).all(axis=1)

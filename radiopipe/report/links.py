@@ -1,24 +1,28 @@
 """Whether each link shows the person where the truth or the track has them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from channel import Detections
+from channel import Detections, Scene
 from channel.arrays import Booleans, Floats, Integers
 from radiopipe.phrases import listed
 from radiopipe.recording import Recording
-from radiopipe.recording.readings import clear_of_noise, first_path, paths_on
+from radiopipe.recording.readings import clear_of_noise, first_path, known, paths_on
 from radiopipe.report.findings import Finding, Kind
-from tracker.calibration.explanation import offset_tolerances
+from tracker.calibration.explanation import tolerances
 
-_FEWEST_STEPS = 20
-_LEAST_AGREEMENT = 0.08  # of the steps, beyond chance; at 500 MHz a far echo is seldom detected
+_FEWEST_STEPS, _LEAST_SHARE = 20, 0.3  # in which a link is compared, and their share of its own
+_DEVIATIONS = 2.5  # of those that the scene states, by which a sound path may be off
+_BEYOND_CHANCE = 4  # deviations of a count
+_AGREEMENT = (0.08, 0.9)  # of the steps: the least beyond chance, and what is always enough
+_CLUTTER_ERROR = 1.25  # times as many false alarms as stated are still noise
+_STRAY, _STRAY_CLEAR = 0.05, 0.03  # further paths per snapshot that mean nothing, and clear ones
 _REACH = 2.0  # m from the expected path, within which another may be the same one, offset
 _STATIC_WIDTH, _STATIC_SHARE = 0.1, 0.85  # m, and of the steps; a person who rests stays below it
-_STANDING = 1.0  # m, within which a walk or its echo stays if it may be a static path's cause
+_STANDING, _MOSTLY = 1.0, (0.1, 0.9)  # m within which what rests stays, between these quantiles
 
 Verdict = Literal["unknown", "sound", "silent", "elsewhere"]
 Reference = Literal["truth", "track", None]
@@ -31,14 +35,25 @@ class LinkCheck(NamedTuple):
         agreement: the share of steps with a detection at the expected first path; NaN if unknown.
         reference: what that path comes from.
         static: whether a strong path stays at one length throughout.
-        bias: m, the median by which the first clear path is later than expected.
     """
 
     verdict: Verdict
     agreement: float = math.nan
     reference: Reference = None
     static: bool = False
-    bias: float = 0.0
+
+
+def offset_tolerances(scene: Scene) -> Floats:
+    """Return by how many metres (L,) a link's paths may be off without anything being at fault."""
+    stated = _DEVIATIONS * math.hypot(scene.offset_deviation, scene.anchor_deviation)
+    return np.maximum(tolerances(scene), stated)
+
+
+def rests(values: Floats) -> bool:
+    """Tell whether positions (T, 2) or lengths (T,) stay about the same, where they are known."""
+    return (
+        known(values) and np.ptp(np.nanquantile(values, _MOSTLY, axis=0), axis=0).max() < _STANDING
+    )
 
 
 def check_link(recording: Recording, link: int, trusted: Booleans, alone: Booleans) -> LinkCheck:
@@ -66,41 +81,42 @@ def check_link(recording: Recording, link: int, trusted: Booleans, alone: Boolea
         if (expected := first_path(recording, walk, link)) is None:
             continue
         usable = available & np.isfinite(expected.length) & steps
-        if (count := int(usable.sum())) < max(_FEWEST_STEPS, 0.3 * snapshots):
+        if (count := int(usable.sum())) < max(_FEWEST_STEPS, _LEAST_SHARE * snapshots):
             continue
         tolerance = offset_tolerances(scene)[link] + expected.leeway
         leeway = tolerance[usable].mean()
         residual = detections.distance[index] - np.where(usable, expected.length, np.nan)[step]
         agreement = len(np.unique(step[np.abs(residual) < tolerance[step]])) / count
         chance = -math.expm1(-2 * leeway * clutter / detections.max_distance)
-        margin = max(4 * math.sqrt(chance * (1 - chance) / count), _LEAST_AGREEMENT)
-        first = np.full(len(usable), np.nan)
-        np.fmin.at(first, step[clear], residual[clear])
-        first = first[np.isfinite(first) & (direct | alone)]
-        bias = float(np.median(first)) if len(first) >= _FEWEST_STEPS else 0.0
+        margin = max(_BEYOND_CHANCE * math.sqrt(chance * (1 - chance) / count), _AGREEMENT[0])
         verdict: Verdict = "sound"
-        # An offset is steady, whereas a shadow's delay changes on the way.
-        if abs(bias) > leeway and np.median(np.abs(first - bias)) < leeway:
+        if _is_offset(step[clear], np.where(direct | alone[step], residual, np.nan)[clear], leeway):
             verdict = "elsewhere"
-        elif agreement < min(chance + margin, 0.9):
+        elif agreement < min(chance + margin, _AGREEMENT[1]):
             near = clear[np.abs(residual) < _REACH]
             heard |= _more_than_noise(near, clutter * 2 * _REACH / detections.max_distance, count)
             verdict = "elsewhere" if heard else "silent"
         if stays and verdict == "elsewhere":  # Such an echo goes with the background.
             verdict = "unknown"
         reference: Reference = "truth" if walk is recording.truth else "track"
-        return LinkCheck(verdict, agreement, reference, stale, bias)
+        return LinkCheck(verdict, agreement, reference, stale)
     return LinkCheck("unknown" if heard else "silent", static=stale)
+
+
+def _is_offset(step: Integers, residual: Floats, leeway: float) -> bool:
+    """Tell whether each step's first path is steadily off. A shadow's delay changes on the way."""
+    first = np.fmin.reduceat(residual, np.unique(step, return_index=True)[1])
+    if len(first := first[np.isfinite(first)]) < _FEWEST_STEPS:
+        return False
+    return bool(abs(bias := np.median(first)) > leeway > np.median(np.abs(first - bias)))
 
 
 def _may_stay(recording: Recording, link: int) -> bool:
     """Tell whether the person's own echo keeps one length: at rest, or along the link."""
     for walk in (recording.truth, recording.track):
         if walk is not None and (path := first_path(recording, walk, link)):
-            known = np.isfinite(path.length)
             # A track that rests may be held by the static path itself.
-            free = walk is recording.truth or np.ptp(walk.center[known], axis=0).max() > _STANDING
-            return bool(free and np.ptp(np.quantile(path.length[known], [0.1, 0.9])) < _STANDING)
+            return rests(path.length) and (walk is recording.truth or not rests(walk.center))
     return False
 
 
@@ -118,14 +134,13 @@ def _static(detections: Detections, step: Integers, index: Integers, snapshots: 
 def _more_than_noise(clear: Booleans, clutter: float, snapshots: int) -> bool:
     """Tell whether there are more detections (K,), or more clear ones, than noise explains."""
     by_noise = clutter * snapshots
-    return bool(
-        len(clear) > 1.25 * by_noise + 4 * math.sqrt(by_noise) + 0.05 * snapshots
-        or clear.sum() > 0.03 * snapshots + 0.5 * math.sqrt(snapshots)
-    )
+    most = _CLUTTER_ERROR * by_noise + _BEYOND_CHANCE * math.sqrt(by_noise) + _STRAY * snapshots
+    most_clear = _STRAY_CLEAR * snapshots + math.sqrt(snapshots) / 2
+    return bool(len(clear) > most or clear.sum() > most_clear)
 
 
-def link_findings(recording: Recording, checks: Sequence[LinkCheck]) -> Iterator[Finding]:
-    """Yield a warning for each kind of fault, with the links that have it."""
+def link_findings(recording: Recording, checks: Sequence[LinkCheck]) -> dict[Kind, list[Finding]]:
+    """Return the warnings of each kind of fault, with the links that have it."""
     active = recording.scene.active
     verdict = np.array([check.verdict for check in checks])
     by_truth = np.array([check.reference == "truth" for check in checks])
@@ -169,7 +184,9 @@ def link_findings(recording: Recording, checks: Sequence[LinkCheck]) -> Iterator
             f"The first paths are seldom where the truth puts them. {cure}",
         ),
     ]
+    found: dict[Kind, list[Finding]] = {kind: [] for kind, *_ in groups}
     for kind, chosen, title, text in groups:
         if links := tuple(np.flatnonzero(chosen).tolist()):
             names = [recording.scene.link_names[link] for link in links]
-            yield Finding(kind, title.format(listed(names, 6)), text, links)
+            found[kind].append(Finding(kind, title.format(listed(names, most=6)), text, links))
+    return found

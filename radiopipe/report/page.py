@@ -18,6 +18,7 @@ from radiopipe.plots.style import save_figure
 
 _DPI = 170
 _HALF_ROW = 6.0  # inches; a wider figure gets a row of its own
+_SHORT = 28  # characters, up to which a cell is not wrapped
 _NUMBER = re.compile(r"[-+\u2212]?\.?\d[^→]{0,24}|nan|inf|\u2013|")
 
 
@@ -120,7 +121,7 @@ def check_page_name(path: str | PathLike[str]) -> None:
 def _column_kind(cells: Sequence[str]) -> str:
     if all(_NUMBER.fullmatch(cell) for cell in cells):
         return ' class="number"'
-    return ' class="short"' if all(len(cell) <= 28 for cell in cells) else ""
+    return ' class="short"' if all(len(cell) <= _SHORT for cell in cells) else ""
 
 
 def asset(name: str) -> str:

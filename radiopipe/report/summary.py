@@ -22,6 +22,11 @@ from radiopipe.recording.readings import (
 from radiopipe.report.links import LinkCheck
 from tracker import Calibration
 
+_NOTABLE = 0.05  # of the steps
+_SETTLED = 0.8  # of the error; where less is left after the settling time, that is worth saying
+_HONEST, _FEWEST_STEPS = 0.8, 20  # of the steps lie in an honest ellipse, if there are so many
+_STRIDE = 0.5  # s between the samples of a walk's length, which keeps the jitter out of it
+
 
 class Summary(NamedTuple):
     """A few sentences, and headline figures as a value and what it measures."""
@@ -47,7 +52,7 @@ def summarise(recording: Recording) -> Summary:
         return Summary(f"{tracker} gave no position in {_duration(recording)}.", [])
     describe = _against_truth if known(subject.error) else _without_truth
     text, numbers = describe(recording, subject, opening)
-    if nobody.mean() >= 0.05:
+    if nobody.mean() >= _NOTABLE:
         text += f" It sees nobody in {_percent(nobody.mean())} of the steps."
     crowd = _everyone(recording)
     return Summary(text + crowd.text, numbers + crowd.numbers)
@@ -129,7 +134,7 @@ def _percent(share: SupportsFloat) -> str:
 
 def _length(value: SupportsFloat) -> str:
     metres = float(value)
-    return f"{100 * metres:.1f}\u00a0cm" if metres < 0.9995 else f"{metres:.2f}\u00a0m"
+    return f"{100 * metres:.1f}\u00a0cm" if round(metres, 3) < 1 else f"{metres:.2f}\u00a0m"
 
 
 def _duration(recording: Recording) -> str:
@@ -144,7 +149,7 @@ def _against_truth(recording: Recording, subject: Subject, opening: str) -> Summ
     numbers = [(mean, "mean error"), (_length(rmse(error)), "root-mean-square error")]
     numbers.append((tail, "95th percentile of the error"))
     settled = error[recording.time >= recording.time[0] + SETTLING_TIME]
-    if known(settled) and rmse(settled) < 0.8 * rmse(error):
+    if known(settled) and rmse(settled) < _SETTLED * rmse(error):
         text += (
             f" After the first {SETTLING_TIME:g}\u00a0s, in which it settles, the "
             f"root-mean-square error is {_length(rmse(settled))}."
@@ -155,7 +160,7 @@ def _against_truth(recording: Recording, subject: Subject, opening: str) -> Summ
         numbers.append((smoothed, "mean error, smoothed"))
     if np.isfinite(share := coverage(subject.estimate, subject.covariance, subject.truth)):
         numbers.append((_percent(share), "of steps have the truth in the 95\u00a0% ellipse"))
-        if share < 0.8 and len(error) >= 20:
+        if share < _HONEST and len(error) >= _FEWEST_STEPS:
             text += " The tracker understates its uncertainty."
     if np.isfinite(share := coverage(subject.smoothed, subject.smoothed_covariance, subject.truth)):
         numbers.append((_percent(share), "have it in the smoothed ellipse"))
@@ -173,8 +178,7 @@ def _without_truth(recording: Recording, subject: Subject, opening: str) -> Summ
         numbers.append((_percent(seen.mean()), "of steps show the person"))
         found &= seen
     if found.sum() > 1:
-        # Sampling twice a second keeps the estimate's jitter out of the distance.
-        _, first = np.unique(recording.time[found] // 0.5, return_index=True)
+        _, first = np.unique(recording.time[found] // _STRIDE, return_index=True)
         way = position[found][[*first, -1]]
         walked = f"{np.linalg.norm(np.diff(way, axis=0), axis=1).sum():.1f}\u00a0m"
         start, end = (f"({x:z.1f},\u00a0{y:z.1f})\u00a0m" for x, y in way[[0, -1]])

@@ -9,8 +9,7 @@ from radiopipe.metrics import LOST_RMSE, position_error, rmse, score_people, wit
 from radiopipe.phrases import metres
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import SETTLING_TIME, sees_nobody, subject_of
-from radiopipe.report.findings import Finding
-from radiopipe.report.spans import lasting, when
+from radiopipe.report.findings import Finding, lasting, when
 
 _FEWEST_STEPS = 20
 _MENDED = 0.35  # of the error and of the walk's size, the most that the right axes leave

@@ -41,11 +41,30 @@ def numbers(text):
     return [float(number) for number in re.findall(r"(?<![\w.])-?\d+(?:\.\d+)?", text)]
 
 
-def test_a_sound_log_has_no_finding_and_costs_two_fits(monkeypatch):
+@pytest.fixture
+def fits(monkeypatch):
     calls, fit = [], explanation.fit
     monkeypatch.setattr(explanation, "fit", lambda *a, **k: calls.append(1) or fit(*a, **k))
-    assert examine(sound())[0] == []
-    assert len(calls) == 2
+    return calls
+
+
+def test_a_sound_log_has_no_finding_and_costs_three_fits(fits):
+    recording = sound()
+    slow_start = replace(recording.track, present=np.minimum(TIME, 1), lost=TIME < 0.5)
+    assert examine(replace(recording, track=slow_start))[0] == []
+    assert len(fits) == 3
+
+
+def test_the_late_ranges_behind_a_person_who_stands_still_blame_no_anchor(fits):
+    shadowed = np.linalg.norm(WALK[0] - ANCHORS, axis=-1) + NOISE + 0.9 * np.eye(5)[2]
+    recording = tracked(log(shadowed, offset_deviation=0.15))
+    assert examine(replace(recording, track=replace(recording.track, lost=None)))[0] == []
+    assert not fits
+
+
+def test_heights_are_named_although_offsets_that_the_scene_allows_would_hide_them():
+    (finding,) = examine(tracked(log(np.hypot(RANGES, 1.2), offset_deviation=0.15)))[0]
+    assert finding.kind == "heights"
 
 
 DELAYS = np.random.default_rng(1).uniform(0, 5, (len(TIME), 1))

@@ -107,6 +107,11 @@ def test_a_wrong_offset_shows_without_truth(name, bandwidth, link, metres):
     assert finding.links in [(link,), ()]
 
 
+def test_the_link_is_named_although_the_body_shadows_it_for_long():
+    (finding,) = diagnose(blind(tracked(lengthened(healthy("paper", 3e9), 0, 0.3))))
+    assert (finding.kind, finding.links) == ("offset", (0,))
+
+
 @pytest.mark.parametrize(("link", "metres"), [(3, 1.5), (0, 1.0)])
 def test_with_two_receivers_a_wrong_offset_shows_too(link, metres):
     recording = blind(tracked(lengthened(healthy("lab", 5e8), link, metres)))
@@ -189,3 +194,18 @@ def test_a_clear_path_on_a_short_walk_is_heard(steps):
     paths = rp.Detections(count, distance.ravel(), 10.0 * count.ravel(), 2.0, 30.0, 3e8)
     truth = rp.Truth(device, device)
     assert diagnose(rp.Recording(np.arange(steps), scene, detections=paths, truth=truth)) == []
+
+
+def test_a_static_path_beside_a_track_that_walks_on_and_fits_is_only_a_note():
+    recording = healthy("paper", 5e8)
+    paths, on_link = recording.detections, recording.detections.indices[1] == 4
+    starts = np.cumsum(paths.count).reshape(paths.count.shape)[:, 4] - paths.count[:, 4]
+    stale = replace(
+        paths,
+        count=paths.count + (np.arange(6) == 4),
+        distance=np.insert(paths.distance, starts, paths.distance[on_link].min() / 2),
+        amplitude=np.insert(paths.amplitude, starts, 20.0),
+    )
+    untracked = replace(recording.without_track(), detections=stale)
+    for stage, warning in ((untracked, True), (tracked(untracked), False)):
+        assert [(each.kind, each.warning) for each in diagnose(stage)] == [("background", warning)]

@@ -14,7 +14,10 @@ from tracker.grid import Grid
 _INTERVAL = 0.25  # s
 _CELL, _MOST_CELLS = 0.3, 1500  # m, and how many
 _STRAY = 0.1  # what a link scores without a candidate, beside 1 for a sure one in its place
-_JUMP = 15.0  # what it costs to go further than two cells in an interval
+_STRIDE, _JUMP = 2, 15.0  # cells that a walk may go in an interval, and what it costs to go further
+_TAILS = 4  # tolerances beyond the grid's paths, from which a candidate still counts
+_BLEND = 0.5  # intervals; neighbours help out where the anchors answer in turn
+_REACH = 0.95  # of the first paths have to fit into an area that is not stated
 
 
 class CoarseWalk:
@@ -26,14 +29,16 @@ class CoarseWalk:
         score = np.zeros((slot[-1] + 1, len(grid.cells)), np.float32)
         for link, step, length, chance, expected in _series(scene, edges, grid):
             width = max(tolerance[link], grid.size) / grid.bin_size
-            low, bins = expected.min() - int(4 * width), np.ptp(expected) + int(8 * width)
+            low, bins = (
+                expected.min() - int(_TAILS * width),
+                np.ptp(expected) + int(2 * _TAILS * width),
+            )
             at = np.floor(length / grid.bin_size) - low
             inside = (at >= 0) & (at < bins)
             at = at[inside].astype(int) + bins * slot[step[inside]]
             piles = np.bincount(at, chance[inside], len(score) * bins).reshape(-1, bins) * 1.0
-            # Neighbouring intervals help out where the anchors answer in turn.
-            piles = scipy.ndimage.gaussian_filter(piles, (0.5, width), mode="constant")
-            piles /= max(piles.max(axis=1).mean(), 1e-9)
+            piles = scipy.ndimage.gaussian_filter(piles, (_BLEND, width), mode="constant")
+            piles /= piles.max(axis=1).mean() or 1
             score += np.log(_STRAY + piles, dtype=np.float32)[:, expected - low]
         self._grid, self._clock, self._score = grid, clock, score
 
@@ -81,7 +86,7 @@ def _area(scene: Scene, edges: Edges, tolerance: float) -> Floats:
     if scene.device_clock == "free":
         return np.array([low - span / 2, high + span / 2])
     legs = np.where(scene.active, 1, 2)[edges.link]
-    reach = max(np.quantile(edges.likeliest / legs, 0.95), 0) + tolerance
+    reach = max(np.quantile(edges.likeliest / legs, _REACH), 0) + tolerance
     # Anchors all around leave less room than any one of them does.
     margin = np.maximum(reach - (high - low) / 2, min(reach, span / 4))
     return np.array([low - margin, high + margin])
@@ -91,10 +96,10 @@ def _best_path(score: Floats) -> list[int]:
     """Return a flat cell per interval, by the Viterbi algorithm. `score` (S, X, Y) is used up."""
     for slot in range(1, len(score)):
         before = score[slot - 1] - score[slot - 1].max()
-        score[slot] += np.maximum(scipy.ndimage.maximum_filter(before, 5), -_JUMP)
+        score[slot] += np.maximum(scipy.ndimage.maximum_filter(before, 2 * _STRIDE + 1), -_JUMP)
     path = [int(score[-1].argmax())]
     for totals in score[-2::-1]:
-        x, y = divmod(path[-1], score.shape[2])
-        totals[max(x - 2, 0) : x + 3, max(y - 2, 0) : y + 3] += _JUMP
+        cell = divmod(path[-1], score.shape[2])
+        totals[tuple(slice(max(at - _STRIDE, 0), at + _STRIDE + 1) for at in cell)] += _JUMP
         path.append(int(totals.argmax()))
     return path[::-1]

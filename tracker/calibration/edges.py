@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # loads ndimage on first use
 
 from channel import Detections, Scene
 from channel.arrays import Booleans, Floats, Integers
@@ -15,6 +16,7 @@ from channel.scene import SPEED_OF_LIGHT
 
 _SHORTEST_INTERVAL = 0.04  # s between a link's snapshots; closer ones repeat each other's errors
 _ODDS_AT_THRESHOLD = 0.1  # that a detection is a path and not noise
+_GAIN, _MOST_EXCESS = 0.8, 50  # of their log per unit of power above the threshold, and up to where
 _UNKNOWN_AMPLITUDE = 0.5  # the probability of the same, where amplitudes are not given
 _PASSED = 0.1  # the probability that the person's path lies behind a path that is surely real
 _STANDING = 0.15  # the probability that paths which stay are the person's
@@ -65,15 +67,16 @@ class Edges(NamedTuple):
 def leading_edges(scene: Scene, time: Floats, detections: Detections, available: Booleans) -> Edges:
     """Return the candidates among the `available` snapshots (T, L) at `time` (T,)."""
     step, link = detections.indices
-    used = _thinned(time, available)
+    used, (steps, links) = np.zeros_like(available), np.nonzero(available)
+    used[steps, links] = firsts((time[steps] - time[0]) // _SHORTEST_INTERVAL, links)
     order = np.lexsort((detections.distance, link, step))
     order = order[used[step, link][order]]
     step, link = step[order], link[order]
     distance, amplitude = detections.distance[order], detections.amplitude[order]
 
     # Above the threshold, the power of a false alarm falls off faster than that of a path.
-    excess = np.clip(amplitude**2 - detections.threshold**2, 0, 50)
-    real = 1 - 1 / (1 + _ODDS_AT_THRESHOLD * np.exp(0.8 * excess))
+    excess = np.clip(amplitude**2 - detections.threshold**2, 0, _MOST_EXCESS)
+    real = 1 - 1 / (1 + _ODDS_AT_THRESHOLD * np.exp(_GAIN * excess))
     real[np.isnan(amplitude)] = _UNKNOWN_AMPLITUDE
     if detections.ranging is not None:
         real[detections.ranging[link]] = 1.0
@@ -96,13 +99,17 @@ def leading_edges(scene: Scene, time: Floats, detections: Detections, available:
     return Edges(steps, links, snapshot, distance[kept], chance[kept], deviation)
 
 
-def _thinned(time: Floats, available: Booleans) -> Booleans:
-    slot = (time - time[0]) // _SHORTEST_INTERVAL
-    used = np.zeros_like(available)
-    for link in range(available.shape[1]):
-        steps = np.flatnonzero(available[:, link])
-        used[steps[np.unique(slot[steps], return_index=True)[1]], link] = True
-    return used
+def firsts(slot: Floats, link: Integers) -> Booleans:
+    """Tell (N,) which snapshots are their `link`'s first in their `slot` of time."""
+    return np.isin(np.arange(len(slot)), np.unique(slot + 1j * link, return_index=True)[1])
+
+
+def medians(values: Floats, group: Integers, count: int) -> Floats:
+    """Return the median of the `values` (N,) in each of `count` groups; NaN for an empty one."""
+    found, present = np.full(count, np.nan), np.unique(group)
+    if len(present):
+        found[present] = scipy.ndimage.median(values, group, present)
+    return found
 
 
 def _first(place: Integers, real: Floats) -> Floats:
@@ -118,7 +125,7 @@ def _moving(series: Integers, cell: Floats, rate: Floats) -> Floats:
     `series` numbers each link's seconds, `cell` is the length in units of what counts as the
     same, and `rate` is what each detection adds to the share of its second's snapshots.
     """
-    cell = np.clip(cell, 0, _MOST_CELLS - 3)
+    cell = np.clip(cell, 0, _MOST_CELLS / 2)
     key = series * _MOST_CELLS + cell
     order = np.argsort(key)
     key, total = key[order], np.append(0, np.cumsum(rate[order]))
@@ -128,4 +135,5 @@ def _moving(series: Integers, cell: Floats, rate: Floats) -> Floats:
             there = key + way * second * _MOST_CELLS
             low, high = np.searchsorted(key, there - 1), np.searchsorted(key, there + 1)
             shares[side, order] += np.maximum(total[high] - total[low], 0) / _STAYS
-    return np.asarray(np.clip(1.5 - np.sqrt(shares.prod(axis=0)) / _STATIC_SHARE, 0, 1))
+    excess = np.sqrt(shares.prod(axis=0)) / _STATIC_SHARE - 1
+    return np.asarray(np.clip(1 / 2 - excess, 0, 1))

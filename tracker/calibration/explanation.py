@@ -5,15 +5,14 @@ evidence, which charges each for the freedom that it takes.
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from channel import Detections, Scene
 from channel.arrays import Booleans, Floats, Integers
-from tracker.calibration.causes import PROPOSERS, Clues, Trial, first_trials
-from tracker.calibration.edges import Edges, leading_edges
+from tracker.calibration.causes import Trial, first_trials, further_trials
+from tracker.calibration.edges import Edges, firsts, leading_edges, medians
 from tracker.calibration.fit import Fit, coarse_walk, fit
 from tracker.calibration.walk import CENTER, DEVICE, walking_clock
 
@@ -22,10 +21,10 @@ _MOST_SNAPSHOTS, _FEWEST_SNAPSHOTS = 120, 20  # of a link
 _MOST_FITS, _CLOSE = 5, 0.3  # of one cause, and how far their promise may trail the best
 _WORTH = 150  # independent snapshots, which is all that a walk's errors amount to
 _DIRECT_TOLERANCE, _ECHO_TOLERANCE = 0.1, 0.25  # m by which a sound first path may be off
-_DEVIATIONS = 2.5  # of those that the scene states, by which it may be off otherwise
-_SUITED = 0.5  # of a direct link's first paths lie on a walk that suits it
+_SUITED = (0.5, 0.25)  # of a direct link's first paths lie on a real walk: alone, and among echoes
+_UNSUITED = 0.25  # of the direct links may have fewer
 _OFTEN = 0.1  # of a link's snapshots
-_ALIKE, _DECISIVE, _OVERWHELMING = 4.0, 8.0, 20.0  # differences in the log evidence
+_ALIKE, _DECISIVE, _OVERWHELMING = 4.0, 12.0, 20.0  # differences in the log evidence
 
 
 class Explanation(NamedTuple):
@@ -39,10 +38,12 @@ class Explanation(NamedTuple):
         """Return the log evidence by Laplace's method, if `repeats` snapshots count as one."""
         found, prior = self.fit, self.trial.unknowns.deviations
         free = np.flatnonzero(prior)
-        narrowed = np.linalg.slogdet(found.covariance[np.ix_(free, free)])[1] / 2
+        left = found.covariance[np.ix_(free, free)] / np.outer(prior[free], prior[free])
         # Paths that were shrunk to fit have had their errors shrunk too.
         evidence = found.evidence - found.matched * math.log(self.trial.factor)
-        return float(evidence / repeats + narrowed - np.log(prior[free]).sum() - found.strain)
+        return float(
+            evidence / repeats + np.linalg.slogdet(left)[1] / 2 - found.strain + self.trial.odds
+        )
 
     @property
     def positions(self) -> Floats:
@@ -63,13 +64,13 @@ class Explanation(NamedTuple):
 
 
 def explain(
-    scene: Scene, time: Floats, detections: Detections, available: Booleans, suspect: bool = True
+    scene: Scene, time: Floats, detections: Detections, available: Booleans, suspect: bool
 ) -> list[Explanation] | None:
     """Return the setups that fit the `available` snapshots (T, L) alike, the best first.
 
     That is the stated one alone, with the cause "none", unless another is clearly better. The list
     is empty if no setup fits, and None if there are too few paths to tell. Unless the setup is
-    `suspect`, the causes are tried only if freeing the anchors helps, and need more evidence.
+    `suspect`, the search ends where the first trials gain nothing, and a cause needs more evidence.
     """
     steps, edges = _sample(time, leading_edges(scene, time, detections, available))
     if len(edges.step) < _FEWEST_SNAPSHOTS * max(len(np.unique(edges.link)), 2):
@@ -79,43 +80,50 @@ def explain(
     def tried(trial: Trial) -> Explanation:
         return Explanation(trial, fit(*trial.inputs(time, edges), rough=True), steps)
 
-    def medians(values: Floats) -> Floats:
-        own = (values[edges.link == link] for link in range(len(scene.links)))
-        return np.array([np.median(each) if each.size else np.nan for each in own])
+    def evidence(each: Explanation) -> float:
+        return each.evidence(repeats)
 
-    found = stated, sketched = [tried(trial) for trial in first_trials(scene)]
-    clues = Clues(medians(edges.likeliest), medians(stated.fit.residuals), sketched.anchors[:, :2])
-    repeats = max(len(edges.step) / _WORTH, 1)
-    odd = sketched.evidence(repeats) > stated.evidence(repeats) or not stated.fit.is_a_walk
-    for propose in PROPOSERS if suspect or odd else ():
-        found += map(tried, _promising(list(propose(scene, clues)), time, edges))
+    found = stated, sketched, _ = [tried(trial) for trial in first_trials(scene)]
+    repeats, links = max(len(edges.step) / _WORTH, 1), len(scene.links)
+    suspect = suspect or not stated.fit.is_a_walk
+    if suspect or max(map(evidence, found)) > evidence(stated) + _ALIKE:
+        paths = medians(edges.likeliest, edges.link, links)
+        residuals = medians(stated.fit.residuals, edges.link, links)
+        for trials in further_trials(scene, paths, residuals, sketched.anchors[:, :2]):
+            found += map(tried, _promising(trials, time, edges))
 
-    repeats = max(repeats, max(found, key=lambda each: each.evidence(repeats)).fit.caution)
-    evidence = partial(Explanation.evidence, repeats=repeats)
+    repeats = max(repeats, max(found, key=evidence).fit.caution)
     found.sort(key=evidence, reverse=True)
     best, stated = found[0], next(each for each in found if each.trial.cause == "none")
     margin = _DECISIVE if suspect else _OVERWHELMING
     if evidence(best) < evidence(stated) + margin or not _matters(best, stated, edges):
         found = [best := stated]
-    # A walk can be bent to suit two or three of the device's links, whatever they hold.
-    direct = best.fit.explained[np.intersect1d(edges.link, np.flatnonzero(scene.active))]
-    if not best.fit.is_a_walk or np.sum(direct < _SUITED) > len(direct) // 4:
+    if not (best.fit.is_a_walk and _suits_the_device(best.fit, scene, edges)):
         return []
     return [each for each in found if evidence(each) > evidence(best) - _ALIKE]
 
 
-def offset_tolerances(scene: Scene) -> Floats:
-    """Return by how many metres (L,) a link's paths may be off without anything being at fault."""
-    stated = _DEVIATIONS * math.hypot(scene.offset_deviation, scene.anchor_deviation)
-    return np.maximum(np.where(scene.active, _DIRECT_TOLERANCE, _ECHO_TOLERANCE), stated)
+def tolerances(scene: Scene) -> Floats:
+    """Return by how many metres (L,) a link's first paths may be off in an exact setup."""
+    return np.where(scene.active, _DIRECT_TOLERANCE, _ECHO_TOLERANCE)
+
+
+def _suits_the_device(found: Fit, scene: Scene, edges: Edges) -> bool:
+    """Tell whether most direct links fit. A walk can be bent to two or three, whatever they hold.
+
+    Echoes hold it in place, so among them a link may well be shadowed for most of the time.
+    """
+    heard = np.unique(edges.link)
+    direct = found.explained[heard[scene.active[heard]]]
+    return bool(np.sum(direct < _SUITED[len(direct) < len(heard)]) <= _UNSUITED * len(direct))
 
 
 def _matters(found: Explanation, stated: Explanation, edges: Edges) -> bool:
-    """Tell whether a setup gives some link other paths than the stated deviations allow."""
+    """Tell whether a setup gives some link other paths than the stated one."""
     unknowns = stated.trial.unknowns
     before = unknowns.paths(0 * unknowns.deviations, found.fit.positions, edges.step, edges.link)[0]
     change = np.abs(edges.likeliest - found.trial.factor * found.fit.residuals - before)
-    beyond = change > offset_tolerances(unknowns.scene)[edges.link]
+    beyond = change > tolerances(unknowns.scene)[edges.link]
     return bool(np.any(np.bincount(edges.link, beyond) > _OFTEN * np.bincount(edges.link)))
 
 
@@ -124,9 +132,8 @@ def _sample(time: Floats, edges: Edges) -> tuple[Integers, Edges]:
     clock = walking_clock(time)[edges.step]
     duration = clock.max(initial=1.0)
     interval = min(duration, _STRETCHES * _STRETCH) / _MOST_SNAPSHOTS
-    slot = clock // interval + 1j * edges.link
-    first = np.isin(np.arange(len(slot)), np.unique(slot, return_index=True)[1])
-    edges = edges.only(first & (clock % max(duration / _STRETCHES, _STRETCH) < _STRETCH))
+    within = clock % max(duration / _STRETCHES, _STRETCH) < _STRETCH
+    edges = edges.only(within & firsts(clock // interval, edges.link))
     steps, step = np.unique(edges.step, return_inverse=True)
     return steps, edges._replace(step=step)
 

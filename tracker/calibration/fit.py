@@ -9,10 +9,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # loads sparse on first use
 
 from channel.arrays import Booleans, Floats, Integers
 from tracker.calibration.coarse import CoarseWalk
-from tracker.calibration.edges import Edges
+from tracker.calibration.edges import Edges, medians
 from tracker.calibration.unknowns import Unknowns
 from tracker.calibration.walk import CENTER, DEVICE, Walk, walking_clock
 
@@ -23,19 +24,21 @@ _SETTLED, _STILL = 0.2, 0.005  # of its deviation, the most that an unknown move
 _COARSE_ERROR = 0.3  # m, of a path in the coarse walk
 _NARROWING = 0.5  # the most by which the noise shrinks in a round
 _FORCED_ROUNDS, _FORCED_NARROWING = 8, 0.8
-_LEAST_NOISE = 0.002  # m
+_STILL_NARROWING = 0.85  # the noise is taken as found once a round leaves more of it
+_LEAST_NOISE, _MOST_NOISE = 0.002, 1.0  # m
 _ROUGH = (0.3, 0.02)  # what stands for `_STILL` and `_LEAST_NOISE` in a rough fit
 _FREEDOM = 4  # of the residuals' Student distribution
 _MEDIAN_MISS = 0.55  # in deviations; under that distribution's 0.74, since the walk takes up some
 _NONE_OF_THEM = 0.03  # 1/m, the density against which a candidate has to stand out
 _ON_WALK = 3.0  # deviations
-_FOUND = 0.4  # of their likely first paths lie on a real walk, for the better half of the links
+_FOUND, _BETTER = 0.4, 0.75  # of its likely first paths lie on a real walk, at this rank of link
 # Where more misfit remains, something else is wrong than what was fitted.
 _LASTING, _WORST_MISFIT = 0.4, (0.1, 0.15)  # of the noise, but within these m
 _FEWEST_PATHS = 40  # a link with fewer counts as if it had missed the rest
 _MEMORY = 2.0  # s, for which a link's errors are taken to be alike
 # Lasting errors that the residuals show suggest more, which the unknowns take up unseen.
 _LEAST_CAUTION, _MOST_CAUTION = 1.3, 4.0  # on variances, beyond what shows
+_TINY = 1e-12  # 1/m^2, the weight of a snapshot that has no candidate near the walk
 
 
 class Fit(NamedTuple):
@@ -48,8 +51,8 @@ class Fit(NamedTuple):
         sensitivity: (T, 2, 2, P), of those to the unknowns.
         explained: (L,), the share of a link's likely first paths that lie on the walk.
         residuals: (N,), m, by which each snapshot's likeliest candidate is too long.
-        noise: (2,), m, of the paths of the centre and of the device.
         misfit: m, what stays of a link's residuals when they are averaged for a while.
+        is_a_walk: whether it has found a walk, and not made one up from clutter or a wrong scene.
         evidence: the log-likelihood of the edges at these values, over that of mere clutter.
         strain: how improbable the values and the device's offsets were beforehand, as a log.
         matched: how many snapshots have a candidate that the walk accounts for.
@@ -63,19 +66,13 @@ class Fit(NamedTuple):
     sensitivity: Floats
     explained: Floats
     residuals: Floats
-    noise: Floats
     misfit: float
+    is_a_walk: bool
     evidence: float
     strain: float
     matched: float
     caution: float
     settled: bool
-
-    @property
-    def is_a_walk(self) -> bool:
-        """Whether it has found a walk, and not made one up from clutter or a wrong scene."""
-        worst = np.clip(_LASTING * self.noise.max(), *_WORST_MISFIT)
-        return bool(self.misfit <= worst and np.quantile(self.explained, 0.75) >= _FOUND)
 
 
 class _Match(NamedTuple):
@@ -134,33 +131,35 @@ def fit(unknowns: Unknowns, time: Floats, edges: Edges, *, rough: bool = False) 
         values[free] += change
         walk.move(move + response @ change)
 
-        before, noise = noise, _narrowed(noise, match, point[edges.snapshot]).clip(least_noise, 1)
+        before = noise
+        noise = _narrowed(noise, match, point[edges.snapshot]).clip(least_noise, _MOST_NOISE)
         if round_ < _FORCED_ROUNDS:  # Or a wide noise could come to rest on clutter.
             noise = np.minimum(noise, _FORCED_NARROWING * before)
         elif narrowing:
-            narrowing = round_ < 2 * _FORCED_ROUNDS and any(noise < 0.85 * before)
+            narrowing = round_ < 2 * _FORCED_ROUNDS and any(noise < _STILL_NARROWING * before)
         else:
             moved = np.max(np.abs(step) / np.sqrt(np.diag(scaled)))
             settled = settled or bool(moved <= _SETTLED)
             if moved <= still or (round_ + 1 >= _PATIENCE and not settled):
                 break
-    link, on_walk = edges.link[edges.snapshot], match.share * (match.size < _ON_WALK)
-    totals = [np.bincount(link, edges.chance * part, len(scene.links)) for part in (on_walk, 1)]
-    spread = np.diag(prior)[free]
+
+    explained, misfit = _explained(edges, match, len(scene.links)), _misfit(stretch, match, left)
+    worst = np.clip(_LASTING * noise.max(), *_WORST_MISFIT)
+    spread, of_paths = np.diag(prior)[free], np.log(match.odds).sum()
     return Fit(
-        values,
-        spread.T @ scaled @ spread,
-        walk.positions(),
-        walk.at_steps(response @ np.eye(len(prior))[free]),
-        totals[0] / np.maximum(totals[1], _FEWEST_PATHS),
-        edges.likeliest - paths,
-        noise,
-        _misfit(stretch, match.weight, left),
-        np.log(match.odds).sum() + walk.evidence(slopes, match.weight) + delays.evidence(match),
-        (np.sum((values[free] / prior[free]) ** 2) + np.sum(walk.slack() ** 2)) / 2,
-        match.share.sum(),
-        caution,
-        settled,
+        values=values,
+        covariance=spread.T @ scaled @ spread,
+        positions=walk.positions(),
+        sensitivity=walk.at_steps(response @ np.eye(len(prior))[free]),
+        explained=explained,
+        residuals=edges.likeliest - paths,
+        misfit=misfit,
+        is_a_walk=bool(misfit <= worst and np.quantile(explained, _BETTER) >= _FOUND),
+        evidence=of_paths + walk.evidence(slopes, match.weight) + delays.evidence(match),
+        strain=(np.sum((values[free] / prior[free]) ** 2) + np.sum(walk.slack() ** 2)) / 2,
+        matched=match.share.sum(),
+        caution=caution,
+        settled=settled,
     )
 
 
@@ -168,33 +167,28 @@ class _Delays:
     """The delay that the snapshots which are `delayed` (N,) share within each step."""
 
     def __init__(self, edges: Edges, delayed: Booleans) -> None:
-        self._rows = np.flatnonzero(delayed)
-        self._group = np.unique(edges.step[delayed], return_inverse=True)[1]
-        self._likeliest = edges.likeliest[delayed]
+        self._delayed, self._likeliest = delayed, edges.likeliest
+        steps, self._group = np.unique(edges.step[delayed], return_inverse=True)
+        entries = (np.ones(len(self._group)), (np.flatnonzero(delayed), self._group))
+        self._members = scipy.sparse.csc_array(entries, (len(delayed), len(steps)))  # (N, steps)
 
     def of(self, paths: Floats) -> Floats:
         """Return (N,) the median by which each step's snapshots are longer than `paths` (N,)."""
-        late, delays = self._likeliest - paths[self._rows], np.zeros(len(paths))
-        count = np.bincount(self._group)
-        first, ordered = np.cumsum(count) - count, late[np.lexsort((late, self._group))]
-        median = (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2
-        delays[self._rows] = median[self._group]
-        return delays
+        late = medians(
+            (self._likeliest - paths)[self._delayed], self._group, self._members.shape[1]
+        )
+        return np.asarray(self._members @ late)
 
     def eliminate(self, match: _Match, *slopes: Floats) -> list[Floats]:
         """Return the misses (N,) and their `slopes` (N, ...), less each step's weighted mean."""
-        parts, weight = [match.miss.copy(), *slopes], match.weight[self._rows]
-        if len(weight):
-            first = np.flatnonzero(np.diff(self._group, prepend=-1))
-            share = weight / np.bincount(self._group, weight)[self._group]
-            for part in parts:
-                means = np.add.reduceat((part[self._rows].T * share).T, first)
-                part[self._rows] -= means[self._group]
-        return parts
+        if not self._delayed.any():
+            return [match.miss, *slopes]
+        shares = (self._members * match.weight[:, None] / (match.weight @ self._members)).T
+        return [part - self._members @ (shares @ part) for part in (match.miss, *slopes)]
 
     def evidence(self, match: _Match) -> float:
         """Return the log probability, beforehand, of delays as close to these as `match` needs."""
-        widths = np.sqrt(2 * math.pi / np.bincount(self._group, match.weight[self._rows]))
+        widths = np.sqrt(2 * math.pi / (match.weight @ self._members))
         return float(np.log(np.minimum(widths * _NONE_OF_THEM, 1)).sum())
 
 
@@ -214,7 +208,7 @@ def _match(edges: Edges, paths: Floats, noise: Floats) -> _Match:
     odds = 1 + np.bincount(snapshot, density) / _NONE_OF_THEM
     share = density / (_NONE_OF_THEM * odds[snapshot])
     weight = share / (variance * spread)
-    total = np.bincount(snapshot, weight) + 1e-12
+    total = np.bincount(snapshot, weight) + _TINY
     size = np.abs(miss) / np.sqrt(variance)
     return _Match(np.bincount(snapshot, weight * miss) / total, total, odds, share, size)
 
@@ -224,18 +218,23 @@ def _narrowed(noise: Floats, match: _Match, point: Integers) -> Floats:
     factors = np.ones(2)
     for which in np.unique(point):
         size, share = match.size[point == which], match.share[point == which]
-        order = np.argsort(size)
-        median = size[order[np.searchsorted(np.cumsum(share[order]), share.sum() / 2)]]
+        median = np.quantile(size, 0.5, weights=share + _TINY, method="inverted_cdf")
         factors[which] = np.clip(median / _MEDIAN_MISS, _NARROWING, 1 / _NARROWING)
     return noise * factors
 
 
 def _caution(stretch: Integers, pulls: Floats) -> float:
     """Return how many snapshots say as much as one independent one; `stretch` (N,) groups them."""
-    shown = max(float(np.sum(np.bincount(stretch, pulls) ** 2) / (pulls @ pulls + 1e-300)), 1.0)
+    shown = max(float(np.sum(np.bincount(stretch, pulls) ** 2) / (pulls @ pulls or 1)), 1.0)
     return shown * min(_LEAST_CAUTION * shown, _MOST_CAUTION)
 
 
-def _misfit(stretch: Integers, weight: Floats, left: Floats) -> float:
-    totals = np.bincount(stretch, weight)
-    return math.sqrt(np.sum(np.bincount(stretch, weight * left) ** 2 / totals) / totals.sum())
+def _misfit(stretch: Integers, match: _Match, left: Floats) -> float:
+    totals = np.bincount(stretch, match.weight)
+    return math.sqrt(np.sum(np.bincount(stretch, match.weight * left) ** 2 / totals) / totals.sum())
+
+
+def _explained(edges: Edges, match: _Match, links: int) -> Floats:
+    link, on_walk = edges.link[edges.snapshot], match.share * (match.size < _ON_WALK)
+    found, likely = (np.bincount(link, edges.chance * part, links) for part in (on_walk, 1))
+    return np.asarray(found / np.maximum(likely, _FEWEST_PATHS))

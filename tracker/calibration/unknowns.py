@@ -7,6 +7,7 @@ import numpy as np
 from channel import DEVICE, Scene
 from channel.arrays import Floats, Integers
 from channel.scene import BODY_RADIUS, directions
+from tracker.results import Calibration
 
 _RADIUS_DEVIATION = 0.04  # m
 _TORSO_DEVIATION = 0.1  # m, of the height of a torso's centre that is stated
@@ -52,6 +53,14 @@ class Unknowns:
         anchors[:, :2] += values[self.anchors]
         anchors[:, 2:] += values[self.heights, None]
         return anchors
+
+    def calibration(self, values: Floats, covariance: Floats) -> Calibration:
+        """Return what `values` (P,) with a `covariance` (P, P) say of anchors and offsets."""
+        deviations, anchors = np.sqrt(np.abs(np.diag(covariance))), self.corrected_anchors(values)
+        of_anchors = deviations[np.column_stack([self.anchors, self.heights])][
+            :, : anchors.shape[1]
+        ]
+        return Calibration(anchors, values[self.offsets], of_anchors, deviations[self.offsets])
 
     def paths(
         self, values: Floats, positions: Floats, step: Integers, link: Integers

@@ -9,15 +9,18 @@ from channel.arrays import Booleans, Floats, Integers
 from channel.scene import OFFSET_ALLOWANCE
 from tracker.calibration.fit import Fit
 from tracker.calibration.unknowns import Unknowns
+from tracker.calibration.walk import CENTER
 
 _HEARD = 0.15  # of a link's likely first paths must lie on the walk
 _FARTHEST = 3.5  # prior deviations
+_STRAIGHT = 0.2  # m, the deviation of a walk from a line, up to which it determines nothing
 _LEARNT = 0.7  # of its prior deviation, the most that is left of an offset that is determined
 _PRECISE, _ROUGH = 0.07, 0.15  # m, the deviations of such corrections
 _WORTHWHILE = 1.25  # deviations, the least that rough corrections amount to
 _ANCHOR_LEVEL, _OFFSET_LEVEL = 0.1, 0.01  # of the tests for whether anything needs correcting
 _MODEL_ERROR = 2.5  # on their variances, since small faults of the model show where the fit is sure
 _UNTOUCHED = 0.9  # of its prior variance is left where the walk says nothing
+_SINGULAR = 1e-12  # of the largest variance
 
 
 class Verdict(NamedTuple):
@@ -34,17 +37,15 @@ class Verdict(NamedTuple):
     determined: Booleans
 
 
-def left_alone(unknowns: Unknowns) -> Verdict:
-    """Return the verdict that changes nothing and knows no more than before."""
-    prior = unknowns.deviations
-    return Verdict(0 * prior, np.diag(prior**2), np.zeros(len(unknowns.offsets), bool))
-
-
 def is_credible(fit: Fit, unknowns: Unknowns) -> bool:
-    """Tell whether a fit has come to rest on a walk, with no unknown far beyond its prior."""
+    """Tell whether a fit has come to rest on a wide walk, with no unknown far beyond its prior."""
     reach = np.maximum(unknowns.deviations, OFFSET_ALLOWANCE)
     reach[unknowns.anchors] = unknowns.deviations[unknowns.anchors]
-    return fit.settled and fit.is_a_walk and bool(np.all(np.abs(fit.values) <= _FARTHEST * reach))
+    plausible = np.all(np.abs(fit.values) <= _FARTHEST * reach)
+    # Offsets can move a straight walk sideways. Only a slight bend of its paths tells how far, and
+    # lasting errors bend them as much.
+    width = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(fit.positions[:, CENTER].T))[0]))
+    return bool(fit.settled and fit.is_a_walk and plausible and width > _STRAIGHT)
 
 
 def decide(fit: Fit, unknowns: Unknowns) -> Verdict:
@@ -61,17 +62,18 @@ def decide(fit: Fit, unknowns: Unknowns) -> Verdict:
         held = anchors[:0]
     else:
         held = anchors if offsets_are_wrong else np.concatenate([offsets, anchors])
-    values = _with_zeros(fit, held)
-    values[offsets[~determined]] = 0
+    # These are the values that the fit would have had with the `held` ones at 0.
+    values = fit.values - _gain(fit.covariance, np.eye(len(fit.values))[:, held]) @ fit.values[held]
+    values[held] = values[offsets[~determined]] = 0
     shift = values - fit.values
-    covariance = conditioned(fit.covariance, unknowns.free_delay) + np.outer(shift, shift)
+    covariance = _conditioned(fit.covariance, unknowns.free_delay) + np.outer(shift, shift)
     return Verdict(values, covariance, determined)
 
 
 def _determined(fit: Fit, unknowns: Unknowns, heard: Booleans, wrong: bool) -> Booleans:
     """Tell (L,) which offsets are known well enough to use. `wrong` is what the given ones are."""
     offsets, active = unknowns.offsets, unknowns.scene.active
-    deviations = np.sqrt(np.abs(np.diag(conditioned(fit.covariance, unknowns.unseen))))[offsets]
+    deviations = np.sqrt(np.abs(np.diag(_conditioned(fit.covariance, unknowns.unseen))))[offsets]
     learnt = heard & (deviations <= _LEARNT * unknowns.deviations[offsets])
     # The errors of one kind of link go together, so correcting only some of them would do harm.
     kinds = [kind for kind in (learnt & active, learnt & ~active) if kind.any()]
@@ -102,24 +104,14 @@ def _differs(fit: Fit, unknowns: Unknowns, which: Integers, level: float) -> boo
     return bool(learnt.any() and scipy.special.chdtrc(len(left), statistic) < level)
 
 
-def _with_zeros(fit: Fit, held: Integers) -> Floats:
-    """Return the values (P,) that the fit would have had with the unknowns `held` at 0."""
-    sums = np.eye(len(fit.values))[:, held]
-    values = fit.values - _gain(fit.covariance, sums) @ fit.values[held]
-    values[held] = 0
-    return values
-
-
-def conditioned(covariance: Floats, sums: Floats) -> Floats:
+def _conditioned(covariance: Floats, sums: Floats) -> Floats:
     """Return the `covariance` (P, P) that is left once n weighted `sums` (P, n) are known."""
     return np.asarray(covariance - _gain(covariance, sums) @ sums.T @ covariance)
 
 
 def _gain(covariance: Floats, sums: Floats) -> Floats:
     """Return how P unknowns change (P, n) when n weighted `sums` (P, n) of them become known."""
-    if not sums.size:
-        return sums
-    return np.asarray(covariance @ sums @ np.linalg.pinv(sums.T @ covariance @ sums, 1e-12))
+    return np.asarray(covariance @ sums @ np.linalg.pinv(sums.T @ covariance @ sums, _SINGULAR))
 
 
 def _rms(values: Floats) -> float:

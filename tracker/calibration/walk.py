@@ -10,10 +10,15 @@ CENTER, DEVICE = 0, 1
 _LONGEST_GAP = 2.0  # s; a longer one says no more about where the walk goes on
 _SHORTEST_SPACING = 0.1  # s between knots
 _ACCELERATION = 0.5  # m/s per root second, the scale of a heavy-tailed change of velocity
+_TAIL = 6  # squared scales, beyond which such a change costs little more
 _TETHER = (0.3, 5.0)  # m between device and centre, and s for which that stays alike
 _DAMPING = 1e-4  # 1/m^2; holds a walk in place where no link sees it
 _KNOT = 4  # numbers: x and y of the centre, then of the device
-_BANDS = 3 * _KNOT
+_SPAN = 3  # knots bear on a step
+_BANDS, _PER_PATH = (
+    _SPAN * _KNOT,
+    _SPAN * 2,
+)  # numbers, within reach of each other and behind a path
 
 
 def walking_clock(time: Floats) -> Floats:
@@ -28,9 +33,9 @@ class Walk:
         self._spacing = max(interval, _SHORTEST_SPACING)
         place = clock / self._spacing + 0.5
         first, part = place.astype(int), place % 1
-        self._knots = first[:, None] + np.arange(3)
+        self._knots = first[:, None] + np.arange(_SPAN)
         self._shares = np.column_stack([(1 - part) ** 2, 1 + 2 * part * (1 - part), part**2]) / 2
-        times = (np.arange(first[-1] + 3) - 1) * self._spacing
+        times = (np.arange(first[-1] + _SPAN) - 1) * self._spacing
         self._points = np.column_stack([np.interp(times, clock, axis) for axis in start.T] * 2)
 
     def positions(self) -> Floats:
@@ -46,7 +51,7 @@ class Walk:
         """Return the slopes (N, 4 K) of paths that have slopes (N, 2) by a `point` at a `step`."""
         columns = (_KNOT * self._knots[step] + 2 * point[:, None])[..., None] + np.arange(2)
         values = self._shares[step][..., None] * by_point[:, None]
-        entries = (values.ravel(), columns.ravel(), 6 * np.arange(len(step) + 1))
+        entries = (values.ravel(), columns.ravel(), _PER_PATH * np.arange(len(step) + 1))
         return scipy.sparse.csr_array(entries, (len(step), self._points.size))
 
     def respond(
@@ -94,24 +99,24 @@ class Walk:
         bands[0] = _DAMPING
         bends, stencil = np.diff(self._points, 2, axis=0), (1, -2, 1)
         squares = np.repeat(bends[:, ::2] ** 2 + bends[:, 1::2] ** 2, 2, axis=1)
-        weights = 1 / (_ACCELERATION**2 * self._spacing**3 + squares / 6)
-        for one in range(3):
+        weights = 1 / (_ACCELERATION**2 * self._spacing**3 + squares / _TAIL)
+        for one in range(_SPAN):
             knots = slice(one, one + len(bends))
             pull[knots] -= stencil[one] * weights * bends
-            for other in range(one, 3):
+            for other in range(one, _SPAN):
                 bands[_KNOT * (other - one), knots] += stencil[one] * stencil[other] * weights
         length, duration = _TETHER
         weight = self._spacing / (duration * length**2)
         bands[0] += weight
         bands[2, :, :2] -= weight
-        pull += weight * (self._points[:, [2, 3, 0, 1]] - self._points)
+        pull += weight * (np.roll(self._points, 2, axis=1) - self._points)
         return bands.reshape(_BANDS, -1), pull.ravel()
 
 
 def _information(slopes: "scipy.sparse.csr_array", weights: Floats) -> Floats:
-    """Return the lower bands of what N paths say about the knots. Each bears on six numbers."""
-    values, columns = slopes.data.reshape(-1, 6), slopes.indices.reshape(-1, 6)
-    one, other = np.triu_indices(6)
+    """Return the lower bands of what N paths say about the knots."""
+    values, columns = slopes.data.reshape(-1, _PER_PATH), slopes.indices.reshape(-1, _PER_PATH)
+    one, other = np.triu_indices(_PER_PATH)
     at = (columns[:, other] - columns[:, one]) * slopes.shape[1] + columns[:, one]
     products = weights[:, None] * values[:, one] * values[:, other]
     bands = np.bincount(at.ravel(), products.ravel(), _BANDS * slopes.shape[1])

@@ -7,11 +7,10 @@ import pytest
 
 from channel import Detections, Scene
 from tracker import Estimate, track
-from tracker.calibration import correct
-from tracker.calibration.checks import Halves
+from tracker.calibration import causes, correct, correction, verdict
 from tracker.calibration.correction import in_company
 from tracker.calibration.edges import leading_edges
-from tracker.calibration.fit import fit
+from tracker.calibration.explanation import explain
 from tracker.calibration.unknowns import Unknowns
 
 ANCHORS = np.array([[0.0, 0.0], [6.0, 0.3], [6.2, 5.0], [0.2, 5.1], [3.0, -0.5]])
@@ -31,26 +30,21 @@ def heard(*paths, noise=0.01):
     return found, count > 0
 
 
-def halves(offsets):
+def halves_agree(offsets):
     edges = leading_edges(RANGING, TIME, *heard(RANGING.first_paths(WALK, WALK) + offsets))
     unknowns = Unknowns(RANGING, *RANGING.allowances)
-    whole = fit(unknowns, TIME, edges)
-    return Halves(unknowns, TIME, edges, whole), whole
+    return correction._halves_improve_each_other(unknowns, TIME, edges)
 
 
 def test_offsets_that_hold_for_only_half_of_the_walk_fail_on_the_other_half():
-    assert halves(OFFSETS)[0].improve_each_other()
-    fickle, whole = halves(np.outer(TIME // 3 % 2, OFFSETS))
-    assert not fickle.improve_each_other()
-
-    # Even a fit that is sure of itself has to admit that the halves lie 0.3 m apart.
-    assert np.sqrt(fickle.widened(1e-4 * whole.covariance)[0, 0]) == pytest.approx(0.15, abs=0.06)
+    assert halves_agree(OFFSETS)
+    assert not halves_agree(np.outer(TIME // 3 % 2, OFFSETS))
 
 
 def test_nothing_is_changed_that_fails_on_held_out_steps(monkeypatch):
     inputs = heard(RANGING.first_paths(WALK, WALK) + OFFSETS)
     assert correct(RANGING, TIME, *inputs).calibration.offsets == pytest.approx(OFFSETS, abs=0.03)
-    monkeypatch.setattr(Halves, "improve_each_other", lambda self: False)
+    monkeypatch.setattr(correction, "_halves_improve_each_other", lambda *inputs: False)
     assert correct(RANGING, TIME, *inputs).scene is RANGING
 
 
@@ -62,6 +56,26 @@ def test_the_deviations_of_a_straight_walk_cover_the_truth_from_either_start(sig
     paths = RADARS.first_paths(line, line) + offsets + lasting
     found = correct(RADARS, TIME, *heard(paths, noise=0.04)).calibration
     assert (np.abs(found.offsets - offsets) < 2.5 * found.offset_deviations).all()
+
+
+def test_a_walk_up_and_down_between_two_of_four_radars_claims_no_offsets(monkeypatch):
+    scene = Scene([[-2, 2], [2, 2], [-2, -2], [2, -2]], RADARS.links, area=[[-2, -2], [2, 2]])
+    time = np.linspace(0, 20, 200)
+    line = np.outer(np.sin(time / 2 - 1.5), [1.06, 1.06])
+
+    def worst_error(seed):
+        """Return it in deviations, from two starts that are 0.8 m apart."""
+        rng, errors = np.random.default_rng(seed), []
+        lasting = 0.08 * np.sin(line @ rng.normal(0, 1, (2, 4)) + rng.uniform(0, 6, 4))
+        for offsets in np.outer([1, -1], [0.4, 0.4, -0.4, -0.4]):
+            paths = scene.first_paths(line, line) + offsets + lasting
+            found = correct(scene, time, *heard(paths, noise=0.03)).calibration
+            errors.append(np.abs(found.offsets - offsets) / found.offset_deviations)
+        return np.max(errors)
+
+    assert max(map(worst_error, range(6))) < 2
+    monkeypatch.setattr(verdict, "_STRAIGHT", 0.0)
+    assert any(worst_error(seed) > 3 for seed in range(6))
 
 
 def test_a_free_clock_leaves_the_differences_of_the_offsets_to_be_found():
@@ -78,6 +92,24 @@ def test_two_people_side_by_side_are_not_taken_for_shorter_cables():
     assert in_company(result)
     assert not result.calibration.offsets.any()
     assert (result.calibration.anchors == RADARS.anchors).all()
+
+    # Somebody so close is told apart only now and then.
+    assert in_company(replace(result, company=result.company * (TIME % 5 < 1.2)))
+    assert not in_company(replace(result, company=result.company * (TIME < 2)))
+
+
+def test_heights_that_were_left_out_come_first_among_causes_that_fit_alike(monkeypatch):
+    flat = replace(RADARS, links=[[one, other] for other in range(4) for one in range(other)])
+    legs = np.linalg.norm(flat.legs(WALK, WALK), axis=-1)
+    inputs = heard(np.hypot(legs, 1.0).sum(axis=-1), noise=0.1)
+
+    def named():
+        return [each.trial.cause for each in explain(flat, TIME, *inputs, suspect=True)]
+
+    assert named()[0] == "heights"
+    monkeypatch.setattr(causes, "_COMMON", 0.0)
+    first, *alike = named()
+    assert first != "heights" and "heights" in alike
 
 
 def test_the_method_is_given_the_calibrated_anchors():
