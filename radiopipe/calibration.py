@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from channel import Scene
+from channel.arrays import Booleans
 from measurements.campaign.settings import LinkSettings
 from measurements.formats.toml import quoted, toml_key
 from radiopipe.phrases import WARNING, listed, metres
@@ -30,12 +31,9 @@ def calibration_notes(recording: Recording) -> list[str]:
     if not (changed.any() or moved) and (reason := _refusal(scene, track, found)):
         return [f"{WARNING} calibration changes nothing, since {reason}"]
 
-    def links(which: np.ndarray) -> str:
-        return (
-            "all links"
-            if which.all()
-            else listed(np.array(scene.link_names)[which].tolist(), most=6)
-        )
+    def links(which: Booleans) -> str:
+        names = np.array(scene.link_names)[which].tolist()
+        return "all links" if which.all() else listed(names, most=6)
 
     if changed.any():
         sizes = (

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -11,10 +10,11 @@ from channel.arrays import Booleans, Floats
 from radiopipe.metrics import coverage, position_error, rmse
 from radiopipe.phrases import listed, metres
 from radiopipe.recording import Recording
-from radiopipe.recording.readings import SETTLING_TIME, known, subject_of
-from radiopipe.report.findings import Finding, Kind
+from radiopipe.recording.readings import known, subject_of
+from radiopipe.report.findings import Finding, flagged, settled
 from radiopipe.report.links import offset_tolerances
 from tracker import Settings
+from tracker.calibration.causes import Cause
 from tracker.calibration.explanation import Explanation, explain
 
 _CENTIMETRES = 0.1  # m of error, up to which a result is not in doubt
@@ -29,11 +29,9 @@ _SAME_UNIT = 0.03  # the share by which a factor may differ from a unit's
 
 def with_cost(finding: Finding, recording: Recording, walk: Floats) -> Finding:
     """Say how far the track is from a better known `walk` (T, 2); a note if that is not far."""
-    subject, track = subject_of(recording), recording.track
-    walk = np.where(recording.time[:, None] >= recording.time[0] + SETTLING_TIME, walk, np.nan)
-    compared, lost = np.isfinite(walk[:, 0]), 0.0
-    if track and track.lost is not None and compared.any():
-        lost = float(track.lost[compared].mean())
+    subject, walk = subject_of(recording), np.where(settled(recording)[:, None], walk, np.nan)
+    compared = np.isfinite(walk[:, 0])
+    lost = float(flagged(recording)[compared].mean()) if compared.any() else 0.0
     error = float(rmse(position_error(subject.estimate, walk)))
     covered = coverage(subject.estimate, subject.covariance, walk) >= _COVERED
     parts = [f"lost in {100 * lost:.0f} % of the steps"] * (lost > _OFTEN)
@@ -61,7 +59,7 @@ def find_cause(recording: Recording, usable: Booleans, suspect: bool) -> Finding
     best, walk = found[0], np.full((len(recording.time), 2), np.nan)
     walk[best.steps] = best.positions
     finding: Finding | None
-    if best.trial.cause != "none":
+    if best.trial.cause:
         finding = _among(scene, found, int(usable.any(axis=0).sum()))
     elif not (finding := _too_fast(recording, best)):
         title, text = "The offsets are rough, as the scene allows", _offset(scene, best)[1]
@@ -74,7 +72,9 @@ def find_cause(recording: Recording, usable: Booleans, suspect: bool) -> Finding
 
 def _among(scene: Scene, found: list[Explanation], links: int) -> Finding:
     """Return the first of the causes that were `found` on so many links, and how sure it is."""
-    finding, *others = (_in_words(scene, each) for each in found)
+    finding, *others = (
+        _in_words(scene, each, cause) for each in found if (cause := each.trial.cause)
+    )
     rivals = {other.title for other in others if other.kind != finding.kind or other.links}
     if named := sorted(title[0].lower() + title[1:] for title in rivals - {finding.title}):
         doubt = f"This walk cannot rule out that instead {', or that '.join(named[:2])}."
@@ -102,8 +102,8 @@ def _too_fast(recording: Recording, found: Explanation) -> Finding | None:
     return Finding("speed", "The person moves faster than max_speed allows", text)
 
 
-def _in_words(scene: Scene, found: Explanation) -> Finding:
-    cause, blamed = cast(Kind, found.trial.cause), found.trial.anchors
+def _in_words(scene: Scene, found: Explanation, cause: Cause) -> Finding:
+    blamed = found.trial.anchors
     names, links = [scene.names[each] for each in blamed], np.isin(scene.links, blamed).any(axis=1)
     shifts = position_error(found.anchors[:, :2], scene.anchors[:, :2])
     match cause:
@@ -133,7 +133,7 @@ def _in_words(scene: Scene, found: Explanation) -> Finding:
             title, text, links = _offset(scene, found)
         case "delay":
             title, text = "The links share a delay", _delay(scene, found)
-        case _:
+        case "clock":
             title = "The device is not synchronised with the anchors"
             text = (
                 "Its links share a delay that changes from step to step. "

@@ -22,7 +22,7 @@ from radiopipe.recording.readings import (
     used_links,
 )
 from radiopipe.report.causes import find_cause, with_cost
-from radiopipe.report.findings import Finding, lasting, when
+from radiopipe.report.findings import Finding, flagged, lasting, when
 from radiopipe.report.geometry import area_findings, geometry_findings
 from radiopipe.report.links import LinkCheck, check_link, link_findings, rests
 from radiopipe.report.truth import axes_finding, truth_findings
@@ -72,9 +72,9 @@ def examine(recording: Recording) -> tuple[list[Finding], list[LinkCheck]]:
     cause = _cause(recording, recording.available & heard & single[:, None], bool(failed))
     unexplained = f" {cause.text}" if cause and cause.kind == "misfit" else ""
     named = [cause] if cause and not unexplained else []
-    settled = [*geometry_findings(recording), *faults["no-snapshots"]]
+    basic = [*geometry_findings(recording), *faults["no-snapshots"]]
     if named and named[0].warning:  # It stands for all of its effects.
-        return [*settled, *named, *_notes(recording)], checks
+        return [*basic, *named, *_notes(recording)], checks
 
     held = bool(failed) or _often_stands(recording)  # Otherwise static paths have done no harm.
     stale = [replace(each, warning=held) for each in faults["background"]]
@@ -91,7 +91,7 @@ def examine(recording: Recording) -> tuple[list[Finding], list[LinkCheck]]:
         *_presence(recording, nobody & ~lost),
     ]
     named = named or offsets or _overreach(recording)
-    return [*settled, *stale, *effects, *silent, *named, *_notes(recording)], checks
+    return [*basic, *stale, *effects, *silent, *named, *_notes(recording)], checks
 
 
 def _cause(recording: Recording, usable: Booleans, failed: bool) -> Finding | None:
@@ -119,7 +119,7 @@ def _lost(recording: Recording) -> Booleans:
         return np.zeros(len(recording.time), bool)
     subject = subject_of(recording)
     placed, there = np.isfinite(subject.estimate[:, 0]), np.isfinite(subject.truth[:, 0])
-    lost = ~placed if track.lost is None else track.lost | ~placed
+    lost = flagged(recording) | ~placed
     # Among several people, the subject may have left while the others stay.
     return np.asarray(lost & (there | ~sees_nobody(recording) & (placed | (track.people is None))))
 

@@ -24,7 +24,6 @@ from radiopipe.plots.waterfall import View, reduce_signals
 from radiopipe.recording import Recording
 from radiopipe.recording.readings import (
     LONG_WALK,
-    SETTLING_TIME,
     known,
     other_tracks,
     scene_of,
@@ -32,7 +31,7 @@ from radiopipe.recording.readings import (
     subject_of,
 )
 from radiopipe.report.diagnostics import examine
-from radiopipe.report.findings import Finding
+from radiopipe.report.findings import Finding, settled
 from radiopipe.report.links import LinkCheck
 from radiopipe.report.page import Page, check_page_name
 from radiopipe.report.playback import playback
@@ -157,11 +156,12 @@ def _presence_changes(recording: Recording, track: Track) -> bool:
     """Tell whether there is more to show than that one person is there, once they are found."""
     if track.present is None:
         return False
-    settled = recording.time > recording.time[0] + SETTLING_TIME
     shown = [1 - track.present, *([] if track.company is None else [track.company])]
     if recording.truth is not None and recording.truth.present is not None:
         shown.append(1.0 - recording.truth.present)
-    return bool(other_tracks(recording)) or bool((np.array(shown)[:, settled] > _VISIBLE).any())
+    return bool(
+        other_tracks(recording) or np.any(np.array(shown)[:, settled(recording)] > _VISIBLE)
+    )
 
 
 def _links(page: Page, recording: Recording, blocks: Iterable[Signals]) -> None:

@@ -7,7 +7,9 @@ import numpy as np
 
 from channel.arrays import Booleans, Floats, runs_of
 from radiopipe.phrases import listed
+from radiopipe.recording import Recording
 from radiopipe.recording.readings import SETTLING_TIME, gaps, step_edges
+from tracker.calibration.causes import Cause
 
 _SHORTEST = 1.5  # s that a state must last to be worth a warning
 
@@ -21,14 +23,7 @@ Kind = Literal[
     "background",
     "no-snapshots",
     "no-echo",
-    "offset",
-    "swapped",
-    "scale",
-    "heights",
-    "anchor",
-    "sketch",
-    "delay",
-    "clock",
+    Cause,
     "speed",
     "truth-axes",
     "misfit",
@@ -56,6 +51,17 @@ class Finding:
 
     def __str__(self) -> str:
         return f"{self.title}. {self.text}"
+
+
+def settled(recording: Recording) -> Booleans:
+    """Tell (T,) which steps come after the time that a tracker may take to find the person."""
+    return np.asarray(recording.time >= recording.time[0] + SETTLING_TIME)
+
+
+def flagged(recording: Recording) -> Booleans:
+    """Return `track.lost` (T,), or all false where there is none."""
+    lost = recording.track.lost if recording.track else None
+    return np.zeros(len(recording.time), bool) if lost is None else lost
 
 
 def lasting(time: Floats, flags: Booleans, shortest: float = _SHORTEST) -> Booleans:

@@ -22,6 +22,7 @@ _CLUTTER_ERROR = 1.25  # times as many false alarms as stated are still noise
 _STRAY, _STRAY_CLEAR = 0.05, 0.03  # further paths per snapshot that mean nothing, and clear ones
 _REACH = 2.0  # m from the expected path, within which another may be the same one, offset
 _STATIC_WIDTH, _STATIC_SHARE = 0.1, 0.85  # m, and of the steps; a person who rests stays below it
+_STEADY, _LAG = 0.25, 0.1  # of its amplitude is all that it changes in this share of the steps
 _STANDING, _MOSTLY = 1.0, (0.1, 0.9)  # m within which what rests stays, between these quantiles
 
 Verdict = Literal["unknown", "sound", "silent", "elsewhere"]
@@ -121,14 +122,21 @@ def _may_stay(recording: Recording, link: int) -> bool:
 
 
 def _static(detections: Detections, step: Integers, index: Integers, snapshots: int) -> Booleans:
-    """Tell (K,) which of a link's detections lie at a length that is nearly always occupied."""
+    """Tell (K,) which of a link's detections are a path that is always there, and as strong.
+
+    A person's shadow on the room's paths also stays at their lengths, but it swells and fades.
+    """
     cell: Floats = np.floor(detections.distance[index] / _STATIC_WIDTH)
-    clear = clear_of_noise(detections, index)
-    # Each path also counts for the next cell, so that none is split by a border.
-    visits = np.unique((cell[clear] + np.array([[0], [1]])) * 1j + step[clear])
-    cells, count = np.unique(visits.imag, return_counts=True)
-    busy = cells[count > _STATIC_SHARE * snapshots]
-    return np.isin(cell, [busy, busy - 1])
+    clear, static = clear_of_noise(detections, index), np.zeros(len(index), bool)
+    for each in np.unique(cell[clear]):
+        near = (cell == each) | (cell == each + 1)  # so that no path is split by a border
+        starts = np.unique(step[near & clear], return_index=True)[1]
+        if len(starts) > _STATIC_SHARE * snapshots:
+            strongest = np.maximum.reduceat(detections.amplitude[index[near & clear]], starts)
+            lag = int(_LAG * len(starts))
+            change = np.median(np.abs(strongest[lag:] - strongest[:-lag]))
+            static |= near & (change < _STEADY * np.median(strongest))
+    return static
 
 
 def _more_than_noise(clear: Booleans, clutter: float, snapshots: int) -> bool:

@@ -19,6 +19,7 @@ from radiopipe.recording.readings import (
     sees_nobody,
     subject_of,
 )
+from radiopipe.report.findings import settled
 from radiopipe.report.links import LinkCheck
 from tracker import Calibration
 
@@ -148,11 +149,10 @@ def _against_truth(recording: Recording, subject: Subject, opening: str) -> Summ
     text = f"{opening}, with a mean error of {mean}. In 95\u00a0% of the steps it is within {tail}."
     numbers = [(mean, "mean error"), (_length(rmse(error)), "root-mean-square error")]
     numbers.append((tail, "95th percentile of the error"))
-    settled = error[recording.time >= recording.time[0] + SETTLING_TIME]
-    if known(settled) and rmse(settled) < _SETTLED * rmse(error):
+    if known(later := error[settled(recording)]) and rmse(later) < _SETTLED * rmse(error):
         text += (
             f" After the first {SETTLING_TIME:g}\u00a0s, in which it settles, the "
-            f"root-mean-square error is {_length(rmse(settled))}."
+            f"root-mean-square error is {_length(rmse(later))}."
         )
     if known(subject.smoothed_error):
         smoothed = _length(np.nanmean(subject.smoothed_error))

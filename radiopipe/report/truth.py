@@ -8,8 +8,8 @@ from channel.arrays import Floats
 from radiopipe.metrics import LOST_RMSE, position_error, rmse, score_people, within_ellipse
 from radiopipe.phrases import metres
 from radiopipe.recording import Recording
-from radiopipe.recording.readings import SETTLING_TIME, sees_nobody, subject_of
-from radiopipe.report.findings import Finding, lasting, when
+from radiopipe.recording.readings import sees_nobody, subject_of
+from radiopipe.report.findings import Finding, flagged, lasting, settled, when
 
 _FEWEST_STEPS = 20
 _MENDED = 0.35  # of the error and of the walk's size, the most that the right axes leave
@@ -19,10 +19,8 @@ _MISCOUNTED = 0.15  # of the person-steps, missed and false together
 
 def axes_finding(recording: Recording) -> Finding | None:
     """Return a warning if the truth has the track's shape, but in other axes."""
-    subject, track = subject_of(recording), recording.track
-    steps = np.isfinite(subject.error) & (recording.time >= recording.time[0] + SETTLING_TIME)
-    if track and track.lost is not None:
-        steps &= ~track.lost
+    subject = subject_of(recording)
+    steps = np.isfinite(subject.error) & settled(recording) & ~flagged(recording)
     if steps.sum() < _FEWEST_STEPS or (error := float(np.median(subject.error[steps]))) < LOST_RMSE:
         return None
     estimate, truth = subject.estimate[steps], subject.truth[steps]
@@ -66,22 +64,20 @@ def truth_findings(recording: Recording) -> Iterator[Finding]:
     track, truth, time = recording.track, recording.truth, recording.time
     if track is None or truth is None:
         return
-    subject, used = subject_of(recording), ~sees_nobody(recording)
-    if track.lost is not None:
-        used &= ~track.lost
+    subject, late = subject_of(recording), settled(recording)
+    used = ~sees_nobody(recording) & ~flagged(recording)
     inside = within_ellipse(subject.estimate, subject.covariance, subject.truth) == 1
     far = lasting(time, used & (subject.error > LOST_RMSE) & ~inside)
     if far.any():
         text = f"{when(time, far)}, it is off by about {metres(rmse(subject.error[far]))}."
-        doubt = bool(rmse(subject.error[time >= time[0] + SETTLING_TIME]) > LOST_RMSE)
+        doubt = bool(rmse(subject.error[late]) > LOST_RMSE)
         yield Finding("lost-track", "The track is far from the truth", text, warning=doubt)
     placed = used & np.isfinite(subject.estimate[:, 0])
     if truth.present is not None and (ghost := lasting(time, placed & ~truth.present)).any():
         text = f"{when(time, ghost)}, it goes on although nobody is there."
         yield Finding("lost-track", "The track follows nobody", text)
     if track.people is not None and truth.people is not None:
-        settled = time >= time[0] + SETTLING_TIME
-        score = score_people(track.people.center[settled], truth.people[settled])
+        score = score_people(track.people.center[late], truth.people[late])
         if score.missed + score.false > _MISCOUNTED:
             yield Finding(
                 "lost-track",

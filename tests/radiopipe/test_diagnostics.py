@@ -196,7 +196,7 @@ def test_a_clear_path_on_a_short_walk_is_heard(steps):
     assert diagnose(rp.Recording(np.arange(steps), scene, detections=paths, truth=truth)) == []
 
 
-def test_a_static_path_beside_a_track_that_walks_on_and_fits_is_only_a_note():
+def with_static_path(amplitude):
     recording = healthy("paper", 5e8)
     paths, on_link = recording.detections, recording.detections.indices[1] == 4
     starts = np.cumsum(paths.count).reshape(paths.count.shape)[:, 4] - paths.count[:, 4]
@@ -204,8 +204,18 @@ def test_a_static_path_beside_a_track_that_walks_on_and_fits_is_only_a_note():
         paths,
         count=paths.count + (np.arange(6) == 4),
         distance=np.insert(paths.distance, starts, paths.distance[on_link].min() / 2),
-        amplitude=np.insert(paths.amplitude, starts, 20.0),
+        amplitude=np.insert(paths.amplitude, starts, amplitude),
     )
-    untracked = replace(recording.without_track(), detections=stale)
+    return replace(recording.without_track(), detections=stale)
+
+
+def test_a_path_that_swells_and_fades_is_a_shadow_and_one_that_drifts_is_background():
+    time = healthy("paper", 5e8).time
+    assert "background" not in dict(found(with_static_path(20 + 12 * np.sin(time))))
+    assert found(with_static_path(8 + time)) == [("background", (4,))]
+
+
+def test_a_static_path_beside_a_track_that_walks_on_and_fits_is_only_a_note():
+    untracked = with_static_path(20.0)
     for stage, warning in ((untracked, True), (tracked(untracked), False)):
         assert [(each.kind, each.warning) for each in diagnose(stage)] == [("background", warning)]

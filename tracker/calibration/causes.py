@@ -12,9 +12,7 @@ from channel.arrays import Floats
 from tracker.calibration.edges import Edges
 from tracker.calibration.unknowns import Unknowns
 
-Cause = Literal[
-    "none", "swapped", "scale", "heights", "anchor", "sketch", "offset", "delay", "clock"
-]
+Cause = Literal["swapped", "scale", "heights", "anchor", "sketch", "offset", "delay", "clock"]
 
 _EXACT = 0.02  # m, the deviation of an offset or an anchor that is said to have none
 _SMALL, _LARGE = 0.5, 1.0  # m, deviations: of a fault that many share, and of a single one
@@ -34,6 +32,7 @@ class Trial:
     """A setup that might be the real one.
 
     Attributes:
+        cause: None for the setup as stated.
         unknowns: its scene, and what a fit may still change.
         factor, offsets: the measured paths are `factor` times the real ones plus `offsets` (L,) m.
         anchors: those that it blames.
@@ -41,7 +40,7 @@ class Trial:
         odds: the log of how common it is.
     """
 
-    cause: Cause
+    cause: Cause | None
     unknowns: Unknowns
     factor: float = 1.0
     offsets: Floats | float = 0.0
@@ -62,7 +61,7 @@ def first_trials(scene: Scene) -> list[Trial]:
     Most mistakes make one of the others fit better than the first.
     """
     sketch = Trial("sketch", _freed(scene, anchors=_SMALL))
-    return [Trial("none", _freed(scene)), sketch, _raised(scene, _RISES[0])]
+    return [Trial(None, _freed(scene)), sketch, _raised(scene, _RISES[0])]
 
 
 def further_trials(
@@ -76,7 +75,7 @@ def further_trials(
         anchors: (J, 2), m, where a fit puts the anchors if all may move.
     """
     count, (heights, device, _) = len(scene.anchors), scene.heights
-    yield [Trial("none", _freed(replace(scene, area=None)), hurry=_RUNNING)]
+    yield [Trial(None, _freed(replace(scene, area=None)), hurry=_RUNNING)]
     yield [_swapped(scene, pair) for pair in combinations(range(count), 2)]
 
     ratios, leeway = _ratios(scene, paths), _RUNG**2 - 1

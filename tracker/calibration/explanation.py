@@ -39,11 +39,10 @@ class Explanation(NamedTuple):
         found, prior = self.fit, self.trial.unknowns.deviations
         free = np.flatnonzero(prior)
         left = found.covariance[np.ix_(free, free)] / np.outer(prior[free], prior[free])
+        beforehand = self.trial.odds + np.linalg.slogdet(left)[1] / 2 - found.strain
         # Paths that were shrunk to fit have had their errors shrunk too.
         evidence = found.evidence - found.matched * math.log(self.trial.factor)
-        return float(
-            evidence / repeats + np.linalg.slogdet(left)[1] / 2 - found.strain + self.trial.odds
-        )
+        return float(evidence / repeats + beforehand)
 
     @property
     def positions(self) -> Floats:
@@ -68,7 +67,7 @@ def explain(
 ) -> list[Explanation] | None:
     """Return the setups that fit the `available` snapshots (T, L) alike, the best first.
 
-    That is the stated one alone, with the cause "none", unless another is clearly better. The list
+    That is the stated one alone, which has no cause, unless another is clearly better. The list
     is empty if no setup fits, and None if there are too few paths to tell. Unless the setup is
     `suspect`, the search ends where the first trials gain nothing, and a cause needs more evidence.
     """
@@ -94,7 +93,7 @@ def explain(
 
     repeats = max(repeats, max(found, key=evidence).fit.caution)
     found.sort(key=evidence, reverse=True)
-    best, stated = found[0], next(each for each in found if each.trial.cause == "none")
+    best, stated = found[0], next(each for each in found if not each.trial.cause)
     margin = _DECISIVE if suspect else _OVERWHELMING
     if evidence(best) < evidence(stated) + margin or not _matters(best, stated, edges):
         found = [best := stated]

@@ -1,7 +1,5 @@
 """Which of a fit's corrections to make: only those that the walk both needs and determines."""
 
-from typing import NamedTuple
-
 import numpy as np
 import scipy  # loads special on first use
 
@@ -23,20 +21,6 @@ _UNTOUCHED = 0.9  # of its prior variance is left where the walk says nothing
 _SINGULAR = 1e-12  # of the largest variance
 
 
-class Verdict(NamedTuple):
-    """The corrections to make.
-
-    Attributes:
-        values: (P,), m; exactly 0 for what is left alone.
-        covariance: (P, P), m^2, of their errors.
-        determined: (L,), true for the offsets that the walk has given or confirmed.
-    """
-
-    values: Floats
-    covariance: Floats
-    determined: Booleans
-
-
 def is_credible(fit: Fit, unknowns: Unknowns) -> bool:
     """Tell whether a fit has come to rest on a wide walk, with no unknown far beyond its prior."""
     reach = np.maximum(unknowns.deviations, OFFSET_ALLOWANCE)
@@ -48,8 +32,11 @@ def is_credible(fit: Fit, unknowns: Unknowns) -> bool:
     return bool(fit.settled and fit.is_a_walk and plausible and width > _STRAIGHT)
 
 
-def decide(fit: Fit, unknowns: Unknowns) -> Verdict:
-    """Return a credible fit's corrections, with 0 for those that are left alone."""
+def decide(fit: Fit, unknowns: Unknowns) -> tuple[Floats, Floats, Booleans]:
+    """Return a credible fit's corrections (P,), in m, and the covariance (P, P) of their errors.
+
+    What is left alone is exactly 0. Last come the links (L,) whose offsets are given or confirmed.
+    """
     offsets, anchors = unknowns.offsets, unknowns.anchors.ravel()
     offsets_are_wrong = _differs(fit, unknowns, offsets, _OFFSET_LEVEL)
     anchors_are_wrong = _differs(fit, unknowns, anchors, _ANCHOR_LEVEL)
@@ -67,7 +54,7 @@ def decide(fit: Fit, unknowns: Unknowns) -> Verdict:
     values[held] = values[offsets[~determined]] = 0
     shift = values - fit.values
     covariance = _conditioned(fit.covariance, unknowns.free_delay) + np.outer(shift, shift)
-    return Verdict(values, covariance, determined)
+    return values, covariance, determined
 
 
 def _determined(fit: Fit, unknowns: Unknowns, heard: Booleans, wrong: bool) -> Booleans:
