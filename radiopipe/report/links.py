@@ -85,6 +85,8 @@ def check_link(recording: Recording, link: int, trusted: Booleans, alone: Boolea
         if (count := int(usable.sum())) < max(_FEWEST_STEPS, _LEAST_SHARE * snapshots):
             continue
         tolerance = offset_tolerances(scene)[link] + expected.leeway
+        if not direct and scene.anchors[:, 2:].any():
+            tolerance += scene.body_reach  # The head's echo may be too weak, and a lower one first.
         leeway = tolerance[usable].mean()
         residual = detections.distance[index] - np.where(usable, expected.length, np.nan)[step]
         agreement = len(np.unique(step[np.abs(residual) < tolerance[step]])) / count

@@ -219,3 +219,15 @@ def test_a_static_path_beside_a_track_that_walks_on_and_fits_is_only_a_note():
     untracked = with_static_path(20.0)
     for stage, warning in ((untracked, True), (tracked(untracked), False)):
         assert [(each.kind, each.warning) for each in diagnose(stage)] == [("background", warning)]
+
+
+@pytest.mark.parametrize(("reach", "kinds"), [(0.45, []), (0.0, ["offset"])])
+def test_a_late_echo_under_the_ceiling_may_come_from_lower_on_the_body(reach, kinds):
+    anchors = [[0, 0, 2.8], [6, 0, 2.8], [3, 5, 2.8]]
+    scene = rp.Scene(anchors, RADARS, body_height=1.2, body_reach=reach)
+    center = np.linspace([1, 1], [5, 3], 50)
+    distance = scene.first_paths(center, center, reach=reach).ravel() + 0.5
+    paths = rp.Detections(np.ones((50, 3), int), distance, np.full(150, 10.0), 2.0, 30.0, 3e8)
+    truth = rp.Truth(center, center * np.nan)
+    recording = rp.Recording(np.arange(50) / 10, scene, detections=paths, truth=truth)
+    assert [finding.kind for finding in diagnose(recording)] == kinds
