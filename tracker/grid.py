@@ -4,7 +4,6 @@ import numpy as np
 
 from channel import Scene
 from channel.arrays import Floats
-from channel.scene import BODY_REACH
 
 
 class Grid:
@@ -14,7 +13,8 @@ class Grid:
         shape: (2,), how many there are along x and y.
         cell_size: (2,), m.
         cells: (C, 2), m, their middles.
-        bins: (L, C), the length of each link's first path, in units of `bin_size` m.
+        lengths: (C, L), m, of each link's first path.
+        bins: (L, C), the same in whole units of `bin_size` m.
     """
 
     def __init__(self, scene: Scene, area: Floats, size: float, most: int) -> None:
@@ -24,5 +24,5 @@ class Grid:
         self.cell_size = sides / self.shape
         self.cells = self.low + (np.indices(self.shape).reshape(2, -1).T + 0.5) * self.cell_size
         self.bin_size = self.size / 2
-        lengths = scene.first_paths(self.cells, self.cells, reach=BODY_REACH).T
-        self.bins = np.ascontiguousarray(lengths / self.bin_size, np.uint32)
+        self.lengths = scene.first_paths(self.cells, self.cells, reach=scene.body_reach)
+        self.bins = np.ascontiguousarray(self.lengths.T / self.bin_size, np.uint32)

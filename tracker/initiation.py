@@ -53,6 +53,11 @@ def search_area(scene: Scene, reach: float = 0.0) -> Floats:
     return np.array([low - margin, high + margin])
 
 
+def search_grid(scene: Scene, reach: float = 0.0) -> Grid:
+    """Return the grid over that area."""
+    return Grid(scene, search_area(scene, reach), _CELL, _MAX_CELLS)
+
+
 class Snapshots(NamedTuple):
     """Per link (L,): where its detections begin and end, and the s since its last snapshot."""
 
@@ -73,7 +78,7 @@ class Search:
 
     def _lay_out(self, reach: float) -> None:
         scene = self._scene
-        self._grid = grid = Grid(scene, search_area(scene, reach), _CELL, _MAX_CELLS)
+        self._grid = grid = search_grid(scene, reach)
         self._scores = np.zeros((len(grid.bins), int(grid.bins.max()) + 1), np.float32)
         self._spread = math.hypot(_BLUR * grid.size, scene.offset_deviation, scene.anchor_deviation)
         self._reach = (

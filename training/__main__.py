@@ -68,8 +68,8 @@ def train(rng, examples, steps):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--worlds", type=int, default=24_000)
-    parser.add_argument("--steps", type=int, default=14_000)
+    parser.add_argument("--worlds", type=int, default=60_000)
+    parser.add_argument("--steps", type=int, default=36_000)
     parser.add_argument("-o", "--output", default=network.WEIGHTS)
     options = parser.parse_args()
     for_worlds, for_training = np.random.default_rng(options.seed).spawn(2)

@@ -7,11 +7,15 @@ import pytest
 
 import radiopipe as rp
 from channel import SPEED_OF_LIGHT, Signals
+from channel.detections import NOISE_LEVEL
 from made_up_paths import RADARS, circling, error, first_paths
 from nominal_path import CAMPAIGN
 from radiopipe.metrics import score_people
 from tracker.evidence import network
-from tracker.evidence.witness import Witness, limitation
+from tracker.evidence.sight import LEAD, Sight
+from tracker.evidence.witness import UPRIGHT, Witness, limitation
+from tracker.evidence.witness import first_paths as charted
+from tracker.robust import parameters
 
 TIME = np.arange(100) / 10
 WALK = circling()
@@ -69,6 +73,45 @@ def test_two_people_at_500_mhz_in_rooms_of_a_simulator_that_was_kept_out():
         score = score_people(people.center[20:], room.truth.people[20:])
         shares.append(score.missed + score.false)
     assert np.mean(shares) < 0.35  # the detections alone give 0.54 in the study `people`
+
+
+def test_where_the_paths_pin_somebody_they_lead_the_guide(monkeypatch):
+    found = radars(WALK, band=3e9).detections
+
+    def guide_error():
+        live, places = rp.Tracker(RADARS), []
+        for step, time in enumerate(TIME):
+            live.step(time, found.steps(step, step + 1))
+            guide = live.follower._crowd.people[0].guide
+            places.append(guide.mean[:2] + RADARS.anchors.mean(axis=0) if guide else NOBODY[0])
+        return error(np.array(places), WALK)
+
+    led, defaults = guide_error(), parameters.DEFAULTS
+    unpinned = defaults._replace(census=defaults.census._replace(pinned=0.0))
+    monkeypatch.setattr(parameters, "DEFAULTS", unpinned)
+    assert led < 0.8 * guide_error()
+
+
+def test_first_paths_between_the_cells_are_the_scene_s_own():
+    found = radars(WALK).detections
+    witness = Witness(RADARS, found.profile, found.rms_bandwidth)
+    at = charted(np.vstack([WALK.T, np.full(100, UPRIGHT)]).astype(np.float32), witness.chart)
+    beyond = at * found.profile.spacing - first_paths(RADARS, WALK)
+    assert np.ptp(beyond, axis=0).max() < 0.03
+
+
+def test_the_running_means_are_those_of_a_plain_loop():
+    profile, measured = radars(WALK).detections.profile, np.array([True, False, True, True])
+    sight = Sight(profile, profile.start + LEAD * profile.spacing, 40, 1e8)
+    loudness = np.log10(1 + 10 ** ((profile.level[:, 0, :40] - float(NOISE_LEVEL)) / 20)) / 2
+    means = np.zeros((3, 40, 3))
+    for step in range(30):
+        sight.add(profile.level[step], measured, 0.1)
+        pace = np.maximum([1, 1 - np.exp(-0.1 / 0.15), 1 - np.exp(-0.1 / 1.5)], 1 / (step + 1))
+        means += pace[:, None, None] * (loudness[step] - means)
+    seen = sight.inputs()[..., :36]
+    np.testing.assert_allclose(seen[:, 0], np.hstack(means.reshape(3, 10, 12)), atol=1e-5)
+    assert not seen[:, 1].any()
 
 
 def test_company_is_told_while_it_lasts():

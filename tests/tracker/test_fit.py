@@ -75,3 +75,9 @@ def test_a_link_s_own_error_widens_the_ellipse():
         return np.sqrt(steps[-1].lasting[0, 0])
 
     assert widening(0.06) > 1.3 * widening(0.002) > 0.02
+
+
+def test_residuals_that_lean_lose_the_track_while_each_is_still_within_its_tolerance():
+    paths = first_paths(RECEIVERS, WALK) + 0.004 * np.array([1, -1, 1, -1])
+    result = follow(RECEIVERS, detections((paths, 20), noise=0.003))
+    assert result.fit[-1].min() > 0.85 and result.lost[40:].all()

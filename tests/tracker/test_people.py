@@ -94,3 +94,12 @@ def test_rooms_of_an_independent_simulator(real_data, name, point, filtered):
     assert error(getattr(result, point), truth) < filtered
     assert error(getattr(result, f"smoothed_{point}"), truth) < 0.03
     assert np.mean(result.company > 0.5) < 0.03
+
+
+def test_without_a_device_the_one_who_stays_takes_the_place_of_a_lead_who_left():
+    first = np.where(np.arange(100)[:, None] < 60, FIRST, np.nan)
+    second = np.where(np.arange(100)[:, None] < 30, np.nan, circling(middle=(3.2, 3.2), phase=2.5))
+    found = detections(*echoes(RADARS, first), *echoes(RADARS, second))
+    result = follow(RADARS, found, scout_share=0)
+    assert error(result.center, FIRST, slice(20, 60)) < 0.05
+    assert error(result.center, second, slice(75, None)) < 0.05 and not result.lost[75:].any()

@@ -20,7 +20,7 @@ SCENE = Scene([[0, 2.5, 1.5], [-3, 0.5, 0.2]], [[-1, 0], [0, 0], [0, 1]])
 SPACE = StateSpace(SCENE, Settings())
 GAIT = Gait(SCENE, Settings(), SPACE, DEFAULTS)
 PAIR, SIZE, PATHS = SPACE.pair, len(SPACE.pair), DEFAULTS.paths
-MEAN = np.array([0.5, -0.4, 0.8, 0.6, 0.3, 0.15, -0.25, 0.02, 0.3, 0.2, 1.0, 1.3])
+MEAN = np.array([0.5, -0.4, 0.8, 0.6, 0.3, 0.1, 0.15, -0.25, 0.02, 0.3, 0.2, 1.0, 1.3])
 RESOLUTION = 0.3
 
 
@@ -47,7 +47,7 @@ def first_path(mean, link):
     """Return the direct path, or by brute force the shortest one over the body's outline."""
     if link == 0:
         return np.linalg.norm([*device(mean), mean[state.DEVICE_HEIGHT]] - SCENE.anchors[0])
-    outline = Body(mean[:2], mean[HEADING], *mean[8:10], 0).point(np.linspace(0, 7, 10_000))
+    outline = Body(mean[:2], mean[HEADING], *mean[9:11], 0).point(np.linspace(0, 7, 10_000))
     heights = mean[state.BODY_HEIGHT] + np.linspace(-BODY_REACH, BODY_REACH, 15)
     points = np.c_[np.tile(outline, (len(heights), 1)), np.repeat(heights, len(outline))]
     legs = points[:, None] - SCENE.anchors[SCENE.links[link]]
@@ -86,18 +86,18 @@ def test_projection_and_correction_are_a_kalman_update():
 @pytest.mark.parametrize("still", [0, 1])
 def test_a_step_without_noise_is_an_extended_kalman_prediction(still):
     def moved(mean):
-        x, y, speed, heading, turn, ahead, left, swing, *rest = mean
+        x, y, speed, heading, turn, slip, ahead, left, swing, *rest = mean
         speed *= np.exp(-0.1 / 0.3 * still)
-        x, y = [x, y] + 0.1 * speed * np.array([f(heading + 0.05 * turn) for f in (np.cos, np.sin)])
-        after = heading + 0.1 * turn, turn * np.exp(-0.1), ahead, left, swing * np.exp(-0.4)
-        return np.array([x, y, speed, *after, *rest])
+        to = complex(x, y) + 0.1 * complex(speed, slip) * np.exp(1j * (heading + 0.05 * turn))
+        after = heading + 0.1 * turn, turn * np.exp(-0.1), slip, ahead, left, swing * np.exp(-0.4)
+        return np.array([to.real, to.imag, speed, *after, *rest])
 
     particles, covariance = gaussians()
     particles[STILL] = still
     _dynamics.advance(
         particles, SPACE.layout, np.float32(0.1), np.zeros(0, np.float32), DEFAULTS.inertia
     )
-    always = 0.1 * np.diag([(0.015 * still) ** 2] * 2 + [0] * 6 + [0.005**2] * 4)
+    always = 0.1 * np.diag([(0.015 * still) ** 2] * 2 + [0] * 7 + [0.005**2] * 4)
     jacobian = slopes_of(moved)
     np.testing.assert_allclose(particles[:SIZE, 0], moved(MEAN), atol=1e-5)
     np.testing.assert_allclose(

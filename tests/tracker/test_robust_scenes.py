@@ -11,6 +11,7 @@ from channel.floor_plan import FloorPlan
 from made_up_paths import RECEIVERS, TIME, circling, detections, error, first_paths, follow
 from radiopipe.metrics import coverage
 from tracker import Settings
+from tracker.robust.parameters import Parameters
 from tracker.robust.state import StateSpace
 
 WALK = circling()
@@ -84,3 +85,25 @@ def test_it_follows_a_figure_from_the_ceiling():
     assert coverage(track.center[20:], track.center_covariance[20:], truth[20:]) > 0.85
     ahead = np.sum((track.center - truth)[20:] * room.truth.velocity[20:], axis=1).mean()
     assert abs(ahead) < 0.025  # the head's 4 cm are allowed for
+
+
+def test_a_ranged_tag_that_sets_off_round_distant_anchors_is_not_taken_to_stand():
+    time, cluster = np.arange(400) / 10, RECEIVERS.anchors / 4
+    scene = replace(RECEIVERS, anchors=cluster, area=None, offset_deviation=0.15)
+    bearing = np.abs(np.cumsum(time % 10 > 5) % 100 - 50) / 400  # rests and moves in turn, at 1 m/s
+    walk = 40 * np.column_stack([np.cos(bearing), np.sin(bearing)])
+    options = {"noise": 0.03, "false_alarms": 0, "ranging": np.ones(4, bool)}
+    found = detections((first_paths(scene, walk), np.nan), **options)
+    gliding = follow(scene, found, time, start=walk[0])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Parameters, "gliding", lambda walking: walking)
+        walking = follow(scene, found, time, start=walk[0])
+    assert error(gliding.device, walk) < 0.85 * error(walking.device, walk)
+
+
+def test_a_ranged_tag_heads_where_it_goes_and_its_carrier_may_be_on_any_side():
+    options = {"noise": 0.03, "false_alarms": 0, "ranging": np.ones(4, bool)}
+    result = follow(RECEIVERS, detections((first_paths(RECEIVERS, WALK), np.nan), **options))
+    turn = np.exp(1j * result.parameters["heading"]) / (np.gradient(WALK, axis=0) @ [1, 1j])
+    assert np.abs(np.angle(turn[20:])).mean() < 0.4
+    assert coverage(result.center[20:], result.center_covariance[20:], WALK[20:] + 0.35) == 1

@@ -6,8 +6,8 @@ would: moved by (G' W G)^-1 G' W times the errors of the paths, whose slopes are
 
 import numpy as np
 
-from channel import DEVICE, Scene
-from channel.arrays import Booleans, Floats, Integers, checked
+from channel import DEVICE, InputError, Scene
+from channel.arrays import Booleans, Floats, Integers
 from channel.jit import kernel
 
 RIDGE = 1e-4
@@ -22,21 +22,23 @@ class SetupUncertainty:
         self._anchors = np.column_stack([scene.anchors[:, :2], anchor_heights])
         self._heights = np.where(scene.active, device_height, body_height)
         self._links = np.array(scene.links)
-        self._variances = (scene.anchor_deviation**2, scene.offset_deviation**2)
+        self._anchor_variance = scene.anchor_deviation**2
+        self._offsets = np.full(len(scene.links), scene.offset_deviation**2)
         self._delayed = scene.active & (scene.device_clock == "free")
 
-    def covariance(self, position: Floats, weights: Floats) -> Floats:
+    def covariance(self, position: Floats, weights: Floats, errors: Floats | float = 0.0) -> Floats:
         """Return the covariance (2, 2), in m^2, to add to that of a `position` (2,).
 
         `weights` (L,) say how much each link has lately counted, such as its rate of paths over
-        their variance; 0 for one that is not in use. Only their ratios matter.
+        their variance; 0 for one that is not in use. Only their ratios matter. `errors` (L,) are
+        further variances of the links that last, in m^2.
         """
-        if not any(self._variances):
-            return np.zeros((2, 2))
-        weights = checked("weights", weights, float, self._heights.shape, finite=False)
+        if np.shape(weights) != self._heights.shape:
+            raise InputError(f"give a weight for each of the {len(self._heights)} links")
         x, y = map(float, position)
         geometry = (self._anchors, self._links, self._heights, self._delayed)
-        return _spread(x, y, weights, *geometry, *self._variances)
+        variances = self._anchor_variance, self._offsets + errors
+        return _spread(x, y, np.asarray(weights, float), *geometry, *variances)
 
 
 @kernel
@@ -49,7 +51,7 @@ def _spread(
     heights: Floats,
     delayed: Booleans,
     anchor_variance: float,
-    offset_variance: float,
+    offset_variance: Floats,
 ) -> Floats:
     """Vectors are complex numbers here. Each unknown has a pull on the position, per deviation."""
     ways = np.zeros((len(links), 2), np.complex128)
@@ -72,7 +74,7 @@ def _spread(
             at, pull = len(links) + 2 * links[link, end], weights[link] * slope
             pulls[at] += pull * np.sqrt(anchor_variance) * ways[link, end].real
             pulls[at + 1] += pull * np.sqrt(anchor_variance) * ways[link, end].imag
-        pulls[link] = weights[link] * slope * np.sqrt(offset_variance)
+        pulls[link] = weights[link] * slope * np.sqrt(offset_variance[link])
         xx += weights[link] * slope.real**2
         xy += weights[link] * slope.real * slope.imag
         yy += weights[link] * slope.imag**2

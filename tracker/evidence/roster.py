@@ -8,12 +8,11 @@ from numpy import float32 as f32
 from channel.arrays import Booleans, Floats
 from channel.detections import Profile
 from tracker.evidence.network import RESTING
-from tracker.evidence.walker import HEIGHT, X_SPEED, Rules, Walker
+from tracker.evidence.walker import X_SPEED, Look, Rules, Walker
 from tracker.evidence.witness import UPRIGHT, Witness
 
 MOST_PEOPLE = 10
 _LONGEST_GAP = 2.0  # s; longer ones are predicted as if they had this length
-_IDLE = -5.0  # the log-odds under which nothing hints at a newcomer
 
 
 class Roster:
@@ -39,7 +38,7 @@ class Roster:
         self._fresh |= self.witness.watch(profile, available, interval)
         self._waited += interval
         self._admit()
-        idle = not self.walkers and self.newcomer.log_odds < _IDLE
+        idle = carrier is not None and not self.walkers and self.newcomer.log_odds < rules.hint
         if self._fresh.any() and self._waited > (rules.idle_look if idle else rules.look):
             self._look(min(self._waited, _LONGEST_GAP), carrier)
             self._waited, self._fresh[:] = 0.0, False
@@ -64,16 +63,14 @@ class Roster:
         # What stays at one length although nobody claims it is a ghost, and counts for nobody.
         unclaimed = scores[-1].clip(0)
         scores -= np.minimum(self._ghosts, scores.clip(0))
-        change = (unclaimed - self._ghosts) * (interval / rules.ghost_memory)
+        change = (unclaimed - self._ghosts) * (interval / rules.memory)
         change[:, RESTING] = np.maximum(change[:, RESTING], change[:, RESTING] * rules.ghost_fading)
         self._ghosts = self._ghosts + change
 
         counted = self._fresh[:, None, None] & self.witness.covered[:, None]
-        toll = rules.toll * float(self._fresh.mean())
-        further = rules.hurdle * (1 + math.exp(-interval / rules.persistence))
-        for index, (walker, own) in enumerate(zip(everyone, scores, strict=True), len(given)):
-            others = places[:HEIGHT, told[index - len(given)]]
-            apart = np.hypot(*(others - places[:HEIGHT, index, None]))
-            excused = not len(apart) or (walker.known and apart.min() < rules.hidden)
-            elders = places[:, :index].compress(there[:index], axis=1)
-            walker.update((own - further * (not excused)) * counted, elders, toll, interval)
+        hurdle = rules.hurdle * (1 + math.exp(-interval / rules.persistence))
+        merits = np.array([rules.full_merit] * len(given) + [each.merit for each in everyone])
+        for index, (walker, own, others) in enumerate(zip(everyone, scores, told, strict=True)):
+            merit = min(float(merits[others].sum() / max(others.sum(), 1)), rules.full_merit)
+            elders = places.compress(there & (np.arange(len(there)) < len(given) + index), axis=1)
+            walker.update(Look(own, self._fresh, counted, interval), hurdle * merit**2, elders)

@@ -7,14 +7,15 @@ from numpy import float32 as f32
 
 from channel.arrays import Booleans, Floats, Integers
 from channel.detections import LEVELS_PER_DECIBEL, NOISE_LEVEL, Profile
+from channel.jit import kernel
 from tracker.evidence.network import FOLD
 
 LEAD = 8  # bins that are shown ahead of the straight path between the anchors
 
 _POWER = 10 ** ((np.arange(256) - NOISE_LEVEL) / LEVELS_PER_DECIBEL / 10)
 _LOUDNESS = (np.log10(1 + _POWER) / 2).astype(f32)  # linear under the noise, 1 at 20 dB above
-_MEMORIES = np.array([0.15, 1.5])  # s, of the running means
-_FASTEST = np.array([0.5, 0.15])  # their pace, so that they span several snapshots at any rate
+_MEMORIES = np.array([0, 0.15, 1.5])  # s, of the snapshot alone and two running means
+_FASTEST = np.array([1, 0.5, 0.15])  # their pace, so that means span several snapshots at any rate
 _NEARNESS = np.array([0.5, 4.0])  # m beyond the straight path, over which two inputs fade
 _USUAL_BANDWIDTH, _USUAL_INTERVAL, _USUAL_BASELINE = 4e8, 0.1, 8.0  # Hz RMS, s, m; for scaling
 _CLAIM_WIDTH, _CLAIM_TAIL = 1.5, 12.0  # bins
@@ -35,9 +36,8 @@ class Sight:
         source = first[:, None] + np.arange(bins)
         self.start, self.spacing = profile.start + first * profile.spacing, profile.spacing
         self.covered = (source >= 0) & (source < stored)
-        self._source = np.arange(links)[:, None] * stored + source.clip(0, stored - 1)
-        self._shown = np.repeat(self.covered[..., None], 3, axis=2).astype(f32)
-        self._means = np.zeros((3, links, bins, 3), f32)  # the first is the snapshot alone
+        self._source = np.where(self.covered, source, -1)
+        self._means = np.zeros((3, links, bins, 3), f32)
         self._count, self._waited = np.zeros((2, links))
         self.interval = np.full(links, _USUAL_INTERVAL)
         beyond = (np.arange(0, bins, FOLD) - LEAD).clip(0) * profile.spacing
@@ -50,14 +50,10 @@ class Sight:
     def add(self, level: Integers, measured: Booleans, interval: float) -> None:
         """Take in the `level` (L, D, 3) of the `measured` links (L,), `interval` s later."""
         self._waited += interval
-        self.interval = np.where(measured & (self._count > 0), self._waited, self.interval)
+        np.copyto(self.interval, self._waited, where=measured & (self._count > 0))
         self._waited[measured] = 0
         self._count += measured
-        pace = np.ones((3, len(measured)), f32)
-        pace[1:] = np.minimum(-np.expm1(-self.interval / _MEMORIES[:, None]), _FASTEST[:, None])
-        pace = np.maximum(pace, 1 / self._count.clip(1), dtype=f32) * measured
-        now = _LOUDNESS.take(level.reshape(-1, 3).take(self._source, axis=0)) * self._shown
-        self._means += pace[..., None, None] * (now - self._means)
+        _average(self._means, level, self._source, measured, self.interval, self._count)
 
     def inputs(self) -> Floats:
         """Return the network's inputs (cells, L, channels)."""
@@ -66,6 +62,26 @@ class Sight:
         self._fixed[..., 6] = 1 / np.sqrt(self._count.clip(1))
         folded = self._means.reshape(3, links, cells, -1).transpose(0, 2, 1, 3)
         return np.concatenate([*folded, self._fixed], axis=2)
+
+
+@kernel
+def _average(
+    means: Floats,
+    level: Integers,
+    source: Integers,
+    measured: Booleans,
+    interval: Floats,
+    count: Floats,
+) -> None:
+    """Move the `means` towards each bin's `source` in the `level`; -1 is a bin without one."""
+    for link in range(len(measured)):
+        for mean in range(len(means) * measured[link]):
+            pace = min(-np.expm1(-interval[link] / _MEMORIES[mean]), _FASTEST[mean])
+            own, step = means[mean, link], f32(max(pace, 1 / count[link]))
+            for at in range(len(own)):
+                for part in range(own.shape[1] * (source[link, at] >= 0)):
+                    now = _LOUDNESS[level[link, source[link, at], part]]
+                    own[at, part] += step * (now - own[at, part])
 
 
 def claims(at: Floats, bins: int) -> Floats:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
-from channel.arrays import Floats
+from channel.arrays import Booleans, Floats
 from channel.jit import kernel
 from tracker._draws import normal
 from tracker.evidence.witness import UPRIGHT, Chart, first_paths
-from tracker.resampling import systematic
+from tracker.resampling import normalised, systematic
 
 X, Y, HEIGHT, X_SPEED, Y_SPEED, GAIT, X_WAY, Y_WAY, ROWS = range(9)
 """A particle's rows. The gait is the network's, and the way is that walked since it was drawn."""
@@ -21,13 +21,15 @@ class Rules(NamedTuple):
 
     particles: int = 1600
     look: float = 0.09  # s between looks at the network, as echoes persist about this long
-    idle_look: float = 0.49  # s, while nothing hints at anybody without a device
+    idle_look: float = 1.49  # s, while nothing hints at anybody but the device's carrier
+    hint: float = -4.5  # the log-odds of a newcomer from which something does
     floor: float = 0.05  # under a link's ratio, so that no single link rules a place out
-    hurdle: float = 0.18  # evidence per link that a further person owes, for wall echoes
-    persistence: float = 0.3  # s that those last; it is up to twice as high for closer looks
-    hidden: float = 0.8  # m from somebody else, within which one who is known owes none
-    toll: float = 0.4  # and that anybody owes per look, since any two links fit some place
-    ghost_memory: float = 4.0  # s over which evidence that nobody claims becomes a ghost's
+    # Whoever stands out has strong limbs and wall echoes too, which pass for a further person.
+    hurdle: float = 0.065  # evidence per link that one owes, times the others' squared merit
+    full_merit: float = 1.8  # the most that counts; a device's carrier is taken to have it
+    persistence: float = 0.3  # s that such echoes last; closer looks owe up to twice as much
+    toll: float = 0.4  # evidence that anybody owes per look, since any two links fit some place
+    memory: float = 4.0  # s, of a merit, and over which unclaimed evidence becomes a ghost's
     ghost_fading: float = 0.2  # of that pace for one that rests, so that it outlasts a false track
     margin: float = 0.35  # m from the area's edge, where an echo off the wall passes for company
     arrivals: float = 0.01  # 1/s, and as many departures
@@ -46,12 +48,28 @@ class Rules(NamedTuple):
     lowest: float = 0.6  # of that range, for one who walks
 
 
+class Look(NamedTuple):
+    """What the network says of one person, `interval` s after it was last asked.
+
+    Attributes:
+        scores: (L, GAITS, bins), the evidence for their first path.
+        fresh: (L,), the links that have measured since.
+        counted: (L, 1, bins), where those reach.
+    """
+
+    scores: Floats
+    fresh: Booleans
+    counted: Booleans
+    interval: float
+
+
 class Walker:
     """Somebody who may be there.
 
     Attributes:
         placed: whether they have one place. Until then they may turn up anywhere.
         known: whether they have also walked, as no ghost does. Only then can they rest.
+        merit: the evidence per link that their best place has lately had.
         mean: (ROWS,), of the `particles` (ROWS, N).
     """
 
@@ -59,13 +77,15 @@ class Walker:
         self._chart, self._rules, self._rng = chart, rules, rng
         self.particles, self.log_odds = self._anywhere(), -rules.surest
         self.mean, self.placed, self.known = self.particles.mean(axis=1), False, False
+        self.merit, self._age = rules.full_merit, 0.0
 
     @staticmethod
     def rehearse(rng: np.random.Generator) -> None:
         """Call the kernels, so that they are compiled."""
         walker = Walker(Chart(np.eye(2, dtype=f32), np.zeros((1, 1, 2, 1), f32)), Rules(), rng)
         walker.predict(1.0)
-        walker.update(np.zeros((1, 2, 1), f32), np.zeros((3, 1), f32), 0.0, 1.0)
+        look = Look(np.zeros((1, 2, 1), f32), np.ones(1, bool), np.ones((1, 1, 1), bool), 1.0)
+        walker.update(look, 0.0, np.zeros((3, 1), f32))
 
     def begin(self, center: Floats) -> None:
         """Know them to be about `center` (2, N)."""
@@ -80,8 +100,15 @@ class Walker:
         _move(self.particles, noise, dice, interval, self.known, self._chart.area, self._rules)
         self.mean = self.particles.mean(axis=1)
 
-    def update(self, scores: Floats, elders: Floats, toll: float, interval: float) -> None:
-        """Take in `scores` (L, GAITS, bins), less a `toll`, and keep clear of `elders` (3, K)."""
+    def follow(self, center: Floats, precision: float) -> None:
+        """Take in that they are at `center` (2,), with a `precision` in 1/m^2."""
+        squared = ((self.particles[:HEIGHT] - center[:, None]) ** 2).sum(axis=0)
+        self._resample(self.particles, normalised(-precision * squared / 2))
+
+    def update(self, look: Look, hurdle: float, elders: Floats) -> None:
+        """Take in a `look`, less a `hurdle` per link, and keep clear of `elders` (3, K)."""
+        scores, links, interval = look.scores - hurdle, look.fresh.sum(), look.interval
+        scores, toll = scores * look.counted, self._rules.toll * links / len(scores)
         rules, particles = self._rules, self.particles
         there, changed = 1 / (1 + math.exp(-self.log_odds)), -math.expm1(-rules.arrivals * interval)
         shares = [there * (1 - changed)]
@@ -95,6 +122,10 @@ class Walker:
         log_odds = best - toll + math.log(weights.sum() / rules.particles / (1 - sum(shares)))
         self.log_odds = min(max(log_odds, -rules.surest), rules.surest)
         self._resample(particles, weights)
+        if self.placed:
+            self._age += interval
+            pace = interval / min(self._age, max(rules.memory, interval))
+            self.merit += pace * (max(best / links + hurdle, 0.0) - self.merit)
         if self.log_odds > rules.sure:
             if not self.placed:  # keep the likeliest place alone; the mean of several is nobody's
                 away = np.hypot(*(particles[:HEIGHT] - particles[:HEIGHT, weights.argmax(), None]))

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 from channel import Detections, Scene
 from channel.arrays import Booleans, Floats
 from channel.detections import Profile
-from channel.jit import kernel
+from channel.jit import inline, kernel
 from tracker.evidence import network
 from tracker.evidence.sight import LEAD, Sight, claims
 from tracker.grid import Grid
@@ -23,7 +23,7 @@ INTERVALS = (0.009, 0.6)
 """s, likewise between a link's snapshots: 2 to 100 a second."""
 
 _SPACINGS = (0.085, 0.101)  # m between the bins of the profiles that it was trained on
-_CELL, _MOST_CELLS = 0.06, 20_000  # m; on that grid, first paths are looked up
+_CELL, _MOST_CELLS = 0.2, 4000  # m; first paths are interpolated on that grid
 _SEATED, _TALL = -0.55, 0.15  # m by which a body may be lower and higher than the scene says
 _PATIENCE = 8  # steps at another rate, after which the network is given up
 _SUREST = 20.0  # the largest log-ratio, so that none overflows
@@ -68,18 +68,16 @@ class Witness:
         scene, spacing = replace(scene, links=scene.links[passive]), profile.spacing
         profile = Profile(profile.level[:, passive], profile.start[passive], spacing)
         baselines = np.linalg.norm(np.diff(scene.anchors[scene.links], axis=1)[:, 0], axis=1)
-        area = search_area(scene)
-        grid = Grid(scene, area, _CELL, _MOST_CELLS)
         bodies = (replace(scene, body_height=scene.heights[2] + by) for by in (_SEATED, _TALL))
-        paths = np.stack(
-            [b.first_paths(grid.cells, grid.cells, reach=scene.body_reach) for b in bodies], 1
-        )
+        area = search_area(scene)
+        seated, tall = (Grid(body, area, _CELL, _MOST_CELLS) for body in bodies)
+        paths = np.stack([seated.lengths, tall.lengths], axis=1)
         ends = np.minimum(paths.max(axis=(0, 1)), profile.start + spacing * profile.level.shape[2])
         bins = max(int((ends - baselines).max() / spacing), 0) + 2 * LEAD
         bins += -bins % network.FOLD
         self._sight = Sight(profile, baselines, bins, bandwidth)
         at = (paths - self._sight.start) / spacing
-        self.chart = Chart(area.astype(f32), at.astype(f32).reshape(*grid.shape, 2, -1))
+        self.chart = Chart(area.astype(f32), at.astype(f32).reshape(*tall.shape, 2, -1))
         self.covered = self._sight.covered
         slack = math.hypot(scene.offset_deviation, 2 * scene.anchor_deviation) / spacing
         self._blur = gaussian_filter(np.eye(bins, dtype=f32), (0, slack))
@@ -119,11 +117,23 @@ def first_paths(places: Floats, chart: Chart) -> Floats:
     """Return the first paths (N, L), in bins, of people at `places` (3 or more, N)."""
     across, up, _, links = chart.paths.shape
     low, high = chart.area[0], chart.area[1]
-    at = np.empty((places.shape[1], links), f32)
+    at = np.zeros((places.shape[1], links), f32)
     for n in range(len(at)):
-        x = min(max(int((places[0, n] - low[0]) / (high[0] - low[0]) * across), 0), across - 1)
-        y = min(max(int((places[1, n] - low[1]) / (high[1] - low[1]) * up), 0), up - 1)
-        for link in range(links):
-            seated, tall = chart.paths[x, y, 0, link], chart.paths[x, y, 1, link]
-            at[n, link] = seated + places[2, n] * (tall - seated)
+        # Between the middles of four cells, or beyond them at the area's edge.
+        right = (places[0, n] - low[0]) / (high[0] - low[0]) * f32(across) - f32(0.5)
+        above = (places[1, n] - low[1]) / (high[1] - low[1]) * f32(up) - f32(0.5)
+        x, y = max(min(int(right), across - 2), 0), max(min(int(above), up - 2), 0)
+        for corner in range(8):
+            east, north, tall = corner & 1, corner >> 1 & 1, corner >> 2
+            share = _share(right - f32(x), east) * _share(above - f32(y), north)
+            share *= _share(places[2, n], tall)
+            own = chart.paths[min(x + east, across - 1), min(y + north, up - 1), tall]
+            for link in range(links):
+                at[n, link] += share * own[link]
     return at
+
+
+@inline
+def _share(way: f32, far: int) -> f32:
+    """Return the weight of the near or the `far` end, so much of the `way` between them."""
+    return way if far else f32(1) - way

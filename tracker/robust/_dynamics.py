@@ -10,7 +10,7 @@ from tracker.models import Particles
 from tracker.robust import state
 from tracker.robust._kalman import add_product, couple, scale
 from tracker.robust.parameters import Inertia
-from tracker.robust.state import HEADING, SPEED, STILL, SWING, TURN, Layout, X, Y
+from tracker.robust.state import HEADING, SLIP, SPEED, STILL, SWING, TURN, Layout, X, Y
 
 
 @kernel
@@ -20,7 +20,7 @@ def advance(
     """Move on by `interval` s. `splits` has a standard normal number for each particle to split."""
     pair, half = layout.pair, np.full(particles.shape[1], interval / 2, f32)
     _split_headings(particles, pair, splits, f32(inertia.heading_spread))
-    _accelerate(particles, pair, interval / f32(2))
+    _accelerate(particles, pair, interval / f32(2), f32(inertia.slip))
     _brake(particles, pair, f32(np.expm1(-interval / inertia.braking_time)))
     add_product(particles[HEADING], half, particles[TURN])
     couple(particles, pair, HEADING, TURN, half)
@@ -28,7 +28,7 @@ def advance(
     add_product(particles[HEADING], half, particles[TURN])
     couple(particles, pair, HEADING, TURN, half)
     scale(particles, pair, TURN, np.full(len(half), np.exp(-interval / inertia.turn_time), f32))
-    _accelerate(particles, pair, interval / f32(2))
+    _accelerate(particles, pair, interval / f32(2), f32(inertia.slip))
     _drift(particles, layout, interval, inertia)
 
 
@@ -55,7 +55,7 @@ def _split_headings(particles: Particles, pair: Integers, normal: Particles, spr
 
 
 @kernel
-def _accelerate(particles: Particles, pair: Integers, interval: f32) -> None:
+def _accelerate(particles: Particles, pair: Integers, interval: f32, slip: f32) -> None:
     speed, noise, still = (
         particles[pair[SPEED, SPEED]],
         particles[state.SPEED_NOISE],
@@ -63,6 +63,7 @@ def _accelerate(particles: Particles, pair: Integers, interval: f32) -> None:
     )
     for n in range(len(speed)):
         speed[n] += interval * (f32(1) - still[n]) * noise[n] ** 2
+    _diffuse(particles[pair[SLIP, SLIP]], noise, slip * interval)
     _diffuse(particles[pair[TURN, TURN]], particles[state.TURN_NOISE], interval)
 
 
@@ -76,16 +77,22 @@ def _brake(particles: Particles, pair: Integers, loss: f32) -> None:
 
 @kernel
 def _step_forwards(particles: Particles, pair: Integers, interval: f32) -> None:
-    slopes = np.empty((4, particles.shape[1]), f32)
+    slopes = np.empty((6, particles.shape[1]), f32)
     for n in range(particles.shape[1]):
         cos, sin = cos_sin(particles[HEADING, n])
-        stride = interval * particles[SPEED, n]
-        slopes[0, n], slopes[1, n] = interval * cos, interval * sin
-        slopes[2, n], slopes[3, n] = -stride * sin, stride * cos
+        speed, slip, cos, sin = (
+            particles[SPEED, n],
+            particles[SLIP, n],
+            interval * cos,
+            interval * sin,
+        )
+        slopes[0, n], slopes[1, n], slopes[2, n], slopes[3, n] = cos, sin, -sin, cos
+        slopes[4, n], slopes[5, n] = -speed * sin - slip * cos, speed * cos - slip * sin
     for variable in (X, Y):
-        add_product(particles[variable], slopes[variable], particles[SPEED])
-        couple(particles, pair, variable, SPEED, slopes[variable])
-        couple(particles, pair, variable, HEADING, slopes[variable + 2])
+        for source, slope in (SPEED, slopes[variable]), (SLIP, slopes[variable + 2]):
+            add_product(particles[variable], slope, particles[source])
+            couple(particles, pair, variable, source, slope)
+        couple(particles, pair, variable, HEADING, slopes[variable + 4])
 
 
 @kernel

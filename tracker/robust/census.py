@@ -24,8 +24,9 @@ class Census(NamedTuple):
     settling: float = 0.5  # s in which a new filter moves about, which is no walk
     heard: float = 4.0  # evidence of a device in one scan, which shows the same
     standing: float = 0.08  # m/s, under which their echoes would pass for ghosts
-    leash: float = 0.15  # m, the deviation of a person from where the learnt evidence has them
-    strayed: float = 0.4  # m from there, at which their particles are drawn anew
+    leash: float = 0.25  # m, the deviation of a person from where the learnt evidence has them
+    pinned: float = 0.05  # m of deviation, under which the paths know better, and lead the guide
+    strayed: float = 0.5  # m from there, at which their particles are drawn anew
     returned: float = 1.0  # m within which somebody whom it finds is the one whom it has lost
     settled_share: float = 0.1  # of the particles, which are enough once a person is found
     usual_particles: int = 5000  # the shares are of as many, or of more if a user asks for more

@@ -7,20 +7,15 @@ import numpy as np
 
 from channel import Scene
 from channel.arrays import Floats
-from tracker.initiation import search_area
+from tracker.initiation import search_grid
 from tracker.models import Scan
-
-_PLACES = 2048  # that are tried while nobody is followed
 
 
 class Clock:
     """Guesses the delay of each scan of a `scene`, from its first paths of a `clear` power."""
 
     def __init__(self, scene: Scene, clear: float) -> None:
-        self._clear = clear
-        self._scene, (low, high) = scene, search_area(scene)
-        places = low + np.random.default_rng(0).random((_PLACES, 2)) * (high - low)
-        self._lengths = scene.path_lengths(places, places)
+        self._scene, self._clear, self._lengths = scene, clear, search_grid(scene).lengths
 
     def delay(self, scan: Scan, device: Floats | None) -> float:
         """Return the delay in m, for a `device` (2,) that is about there, or else anywhere."""

@@ -1,7 +1,9 @@
 """Whether the data fit the track: do first paths come where it has them, as often and as closely?
 
-The filter adapts to what it sees, so it bears with much. This check does not adapt. It holds each
-link to the precision that its kind and the scene's stated deviations promise.
+The filter adapts to what it sees, so it bears with much. This check holds each link to the
+precision that its kind and the scene's stated deviations promise, and forgives only noise that
+changes from scan to scan. Noise averages out, so a residual that leans to one side counts even
+while it is small.
 """
 
 from typing import NamedTuple
@@ -30,11 +32,11 @@ class Fit:
     def __init__(self, links: int, checks: Checks) -> None:
         self._scores, self._checks, self._fits = np.zeros(links, SCORE), checks, True
 
-    def check(self, links: Table, found: Table, crowd: Outcome) -> Verdict:
-        """Take in what the `crowd` made of a scan."""
+    def check(self, links: Table, found: Table, crowd: Outcome, settled: bool) -> Verdict:
+        """Take in what the `crowd` made of a scan, unless the first has not `settled` yet."""
         fit, residual = np.full((2, len(links)), np.nan)
-        mean = _score(self._scores, links, found, crowd, self._checks, fit, residual)
-        self._fits = mean > (self._checks.least_fit if self._fits else self._checks.good_fit)
+        misfit = _score(self._scores, links, found, crowd, self._checks, settled, fit, residual)
+        self._fits = misfit < (self._checks.most_misfit if self._fits else self._checks.mended)
         return Verdict(fit, residual, self._fits)
 
 
@@ -45,25 +47,42 @@ def _score(
     found: Table,
     crowd: Outcome,
     checks: Checks,
+    settled: bool,
     fit: Floats,
     residual: Floats,
 ) -> float:
-    """Update the `scores` (L,), fill in `fit` and `residual`, and return the links' mean fit."""
+    """Update the `scores` (L,), fill in `fit` and `residual`, and return the RMS misfit."""
     total, used, there = 0.0, 0, crowd.existence[0]
     for number in range(len(links)):
         link, score, view = links[number], scores[number], crowd.views[0, number]
         if link.available and view.detection:
             hit, miss, residual[number] = _judge(link, score, view, found, crowd, checks)
             kept = np.exp(-link.waited / checks.memory)
-            weight = there * min(link.waited, checks.benefit)
+            weight = settled * there * min(link.waited, checks.benefit)
             score.hits = score.hits * kept + weight * hit
             score.misses = score.misses * kept + weight * miss
+            _lean(link, score, view, found, crowd.origins[0], kept, weight)
         share = 1 - score.misses / (score.hits + score.misses + checks.benefit)
         if link.available:
             fit[number] = there * share
         if link.cell and link.waited < checks.memory:
-            total, used = total + share, used + 1
-    return total / used if used else 1.0
+            misfit = 1 - share + checks.leaning * abs(score.lean) / (score.seen + checks.benefit)
+            total, used = total + min(misfit, checks.worst) ** 2, used + 1
+    return float(np.sqrt(total / max(used, 1)))
+
+
+@kernel
+def _lean(
+    link: Table, score: Table, view: Table, found: Table, origin: Floats, kept: float, weight: float
+) -> None:
+    """Add the first path's residual to the link's sum, in deviations of what may last."""
+    score.lean, score.seen = score.lean * kept, score.seen * kept
+    lasting = link.promised + SURE * link.slack**2
+    for at in range(link.begin, link.end):
+        chance, late = origin[at, FIRST] + origin[at, SHADOWED], found[at].distance - view.held
+        late /= np.sqrt(max(lasting + found[at].bound, SURE * score.jitter))
+        score.lean += weight * chance * min(max(late, -SURE), SURE)
+        score.seen += weight * chance
 
 
 @kernel
@@ -86,7 +105,7 @@ def _judge(
             earliest, alone = late, max(1 - others, 0.0)
         if crowd.origins[0, at, FIRST] + crowd.origins[0, at, SHADOWED] > 0.5:
             # What changes from scan to scan is noise, and no misfit.
-            change = min((late - score.last) ** 2 / 2, SURE * link.spread) - score.jitter
+            change = min((late - score.last) ** 2 / 2, SURE**2 * link.spread) - score.jitter
             score.jitter, score.last = score.jitter + checks.pace * change, late
 
     # Nothing may precede the first path. One that is missing may be shadowed, or too weak, and

@@ -11,6 +11,7 @@ from channel.jit import kernel
 from channel.scene import CHEST_DEVIATION
 from tracker._draws import Dice, roll, uniform
 from tracker.models import Belief, Particles
+from tracker.results import VELOCITY
 from tracker.robust import state
 from tracker.robust._dynamics import advance
 from tracker.robust.parameters import Parameters
@@ -71,7 +72,10 @@ class Gait:
             advance(particles, self._space.layout, f32(interval / parts), splits, self._inertia)
 
     def summarise(self, particles: Particles, weights: Floats) -> Belief:
-        return summarise(particles, self._space.layout, weights)
+        belief = summarise(particles, self._space.layout, weights)
+        if self._inertia.slip:  # a particle's own heading is then any direction
+            belief.parameters["heading"] = math.atan2(*belief.mean[VELOCITY][::-1])
+        return belief
 
     def _spread_floor(self, particles: Particles, rng: np.random.Generator) -> None:
         """Move what both heights share of a wide prior out of the Gaussians, and between them."""
@@ -102,6 +106,7 @@ def _prior_particle(
         state.X: (0.0, _PLACED),
         state.Y: (0.0, _PLACED),
         SPEED: _within(0.0, settings.max_speed / 2),
+        state.SLIP: (0.0, parameters.inertia.slip * settings.max_speed / 4),
         HEADING: (0.0, parameters.inertia.heading_spread),
         state.AHEAD: offset,
         state.LEFT: offset,

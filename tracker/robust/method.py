@@ -3,7 +3,7 @@
 import numpy as np
 
 from channel import Detections, Scene
-from channel.arrays import Booleans, Floats
+from channel.arrays import Booleans
 from tracker._draws import generator
 from tracker.evidence.roster import Roster
 from tracker.evidence.walker import Rules, Walker
@@ -41,30 +41,39 @@ class Robust:
     ) -> None:
         # Particles are float32, so they live near the origin whatever the site's coordinates.
         self._origin = scene.anchors[:, :2].mean(axis=0)
-        scene = moved(scene, -self._origin)
-        chosen = parameters.DEFAULTS.switched(settings)
-        space, rng = StateSpace(scene, settings), generator(seed)
+        self._scene, self._rng = moved(scene, -self._origin), generator(seed)
+        self._start, self._settings, self._people = start, settings, people
+        self._time: float | None = None
+
+    def _begin(self, detections: Detections) -> None:
+        """Choose the models, now that the first step tells what is measured."""
+        scene, rng, start, settings = self._scene, self._rng, self._start, self._settings
+        chosen, reach = parameters.DEFAULTS.switched(settings), 0.0
+        if detections.ranging is not None and (detections.ranging & scene.active).all():
+            chosen, reach = chosen.gliding(), settings.max_offset
+            settings = settings.model_copy(update={"max_offset": 0.0})
+        space = StateSpace(scene, settings)
         model = Model(space, Gait(scene, settings, space, chosen), chosen, settings.particles, rng)
-        self._sources = Sources(scene, settings, chosen)
+        self._sources, self._paths = Sources(scene, settings, chosen), chosen.paths
         self._crowd = Crowd(scene, model, settings.scout_share > 0)
         self._fit = Fit(len(scene.links), chosen.checks)
-        self._report = Report(scene, self._origin, people, start is not None)
-        self._paths = chosen.paths
-        self._time: float | None = None
-        self._scene, self._roster_rng = scene, rng.spawn(1)[0]
+        self._report = Report(scene, self._origin, self._people, start is not None, reach)
         self._roster: Roster | None = None
-        self._start: Floats | None = None
+        if detections.profile and not limitation(scene, detections):
+            witness = Witness(scene, detections.profile, detections.rms_bandwidth)
+            self._roster = Roster(witness, rng.spawn(1)[0], Rules())
         if start is not None:
             local = (start.center - self._origin)[:, None]
             center = rng.normal(local, settings.start_deviation, (2, model.count(0.0)))
             self._crowd.begin(center, start.velocity)
-            self._start = None if scene.active.any() else center
+            if self._roster and not scene.active.any():
+                self._roster.newcomer.begin(center)
 
     def step(self, time: float, detections: Detections, available: Booleans) -> Estimate:
         """Take in the `detections` of one step at `time` s, from the `available` links (L,)."""
         scan = Scan.of(detections, 0.0 if self._time is None else time - self._time, available)
         if self._time is None:
-            self._roster = self._first_roster(detections)
+            self._begin(detections)
         self._time = time
         crowd, links = self._crowd, self._sources.links
         found = self._sources.read(scan, crowd.device)
@@ -86,21 +95,12 @@ class Robust:
         existence = np.array([person.existence for person in people])
         real = np.array([person.resting for person in people])
         outcome = Outcome(origins, views, existence, real)
-        verdict = self._fit.check(links, found, outcome)
+        verdict = self._fit.check(links, found, outcome, people[0].settled)
         association = self._sources.learn(scan, found, outcome)
         crowd.tidy()
         estimate = self._report.of(crowd.people, links, association, verdict)
         crowd.search(links, found, rivalry)
         return estimate
-
-    def _first_roster(self, detections: Detections) -> Roster | None:
-        if detections.profile is None or limitation(self._scene, detections):
-            return None
-        witness = Witness(self._scene, detections.profile, detections.rms_bandwidth)
-        roster = Roster(witness, self._roster_rng, Rules())
-        if self._start is not None:
-            roster.newcomer.begin(self._start)
-        return roster
 
     def _walkers(self, scan: Scan) -> list[Walker] | None:
         """Return who is there by the learnt evidence, or None where that cannot tell."""

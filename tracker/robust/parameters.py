@@ -36,6 +36,16 @@ class Walking(NamedTuple):
     longest_gap: float = 10.0  # s, after which the person may be anywhere
 
 
+_NONE = Noise(1.0, (0.0, 0.0, 0.0), (1.0, 0.0, 0.0))
+_SURGES = Noise(2.5, (0.03, 0.3, 0.9), (0.2, 0.4, 0.4))  # m/s per root second
+GLIDING = Walking(_SURGES, _NONE, _NONE, _NONE, _NONE, _NONE, stop_rate=0.0)
+"""How a tag moves that is only ranged: its velocity changes alike in all directions.
+
+Far from the anchors, going round them hardly changes the ranges. A walker who may stand, and who
+sets off only along their heading, would be taken to stand until they are metres off.
+"""
+
+
 class Inertia(NamedTuple):
     """What every particle's motion shares."""
 
@@ -47,6 +57,7 @@ class Inertia(NamedTuple):
     shuffling: float = 0.4  # m/s; whoever is faster does not sit
     drift: float = 0.005  # m per root second, of the body's size and the heights
     heading_spread: float = 0.35  # rad; a particle that is less sure cannot be linearised
+    slip: float = 0.0  # the share of the speed's noise that acts sideways too
     delay_time: float = 20.0  # s for which the delay that the device's links share stays the same
     delay: float = 0.5  # m, its deviation about a first guess where the device's clock is free
 
@@ -91,10 +102,12 @@ class Paths(NamedTuple):
 class Checks(NamedTuple):
     """When the data no longer fit the track."""
 
-    memory: float = 8.0  # s; a fault of the setup lasts, though some places hide it
+    memory: float = 12.0  # s; a fault of the setup lasts, though some places hide it
     benefit: float = 0.6  # s of fitting snapshots that a link is credited with
-    least_fit: float = 0.8  # the links' mean fit, under which the track is lost
-    good_fit: float = 0.86  # and over which it is found again
+    leaning: float = 0.3  # the misfit of a link whose mean residual is one deviation
+    worst: float = 0.45  # the most misfit of a link, so that one among many does not lose the track
+    most_misfit: float = 0.205  # the RMS of the links' misfits, over which the track is lost
+    mended: float = 0.145  # and under which it is found again
     clear: float = 11.0  # the power from which a path is no noise
     pace: float = 0.1  # the weight of a new sample in the jitter
 
@@ -117,6 +130,11 @@ class Parameters(NamedTuple):
         if not settings.later_echoes:
             off |= {"echoes": 0.0, "wake": 0.0}
         return self._replace(kinds=Kinds(*(kind._replace(**off) for kind in self.kinds)))
+
+    def gliding(self) -> "Parameters":
+        """Return the parameters for a tag without a body, and so without a heading."""
+        inertia = self.inertia._replace(slip=1.0, heading_spread=0.0)
+        return self._replace(walking=GLIDING, inertia=inertia)
 
 
 DEFAULTS = Parameters()

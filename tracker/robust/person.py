@@ -86,6 +86,11 @@ class Person:
         return self.log_odds < 0 or self._blind > self._model.parameters.census.blind_time
 
     @property
+    def settled(self) -> bool:
+        """Whether their filter is past the moving about with which it begins."""
+        return self.age >= self._model.parameters.census.settling
+
+    @property
     def resting(self) -> bool:
         """Whether they stand still, and are known to be no ghost."""
         slow = math.hypot(*self.belief.mean[VELOCITY]) < self._model.parameters.census.standing
@@ -133,9 +138,10 @@ class Person:
         log_weights = scan.links["novelty"] @ np.log(likelihood, out=likelihood)
         if not math.isfinite(log_weights.sum()):  # from figures that no radio gives
             log_weights[:] = 0
+        census, fresh = parameters.census, float(scan.links["novelty"].mean()) if self.guide else 0
         if self.guide:
-            away = (particles[CENTER] - self.guide.mean[CENTER, None]) / parameters.census.leash
-            log_weights -= scan.links["novelty"].mean() * (away**2).sum(axis=0) / 2
+            away = (particles[CENTER] - self.guide.mean[CENTER, None]) / census.leash
+            log_weights -= fresh * (away**2).sum(axis=0) / 2
         weights, best = normalised(log_weights), log_weights.argmax()
         self.evidence = float(log_weights[best] - math.log(weights[best] * len(weights)))
         self.belief = gait.summarise(particles, weights)
@@ -147,6 +153,8 @@ class Person:
         self.information += scan.views["information"]
         place = DEVICE if self.carries else CENTER
         variance = self.belief.covariance[place, place].trace()
+        if self.guide and variance < census.pinned**2:
+            self.guide.follow(self.belief.mean[CENTER], fresh / census.pinned**2)
         parents = systematic(weights, self._model.count(self.age, variance), rng.random())
         if len(parents) == len(weights):
             select(particles, parents)
@@ -178,6 +186,6 @@ class Person:
             self.unseen += interval
             return
         self.unseen, center = 0.0, self.belief.mean[CENTER]
-        if self._found_at is None or self.age < census.settling or self.merit < census.hurdle:
+        if self._found_at is None or not self.settled or self.merit < census.hurdle:
             self._found_at = center
         self.real |= heard > census.heard or math.dist(center, self._found_at) > census.walked

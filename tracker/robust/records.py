@@ -77,6 +77,7 @@ RIVALRY = _record(
 
 SCORE = _record(
     "hits misses "  # s of recent snapshots that spoke for the track, and against it
+    "lean seen "  # the sum of its residuals in deviations times s, and the s that they stand for
     "jitter last"  # m^2, the variance of its first path from scan to scan; m, its last residual
 )
 """How well a link fits the track."""

@@ -1,7 +1,6 @@
 """From the people whom `robust` follows to the estimate that a user reads."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,12 +22,17 @@ _APART = 0.02  # m; anchors that are closer to one point or line tell no bearing
 
 
 class Report:
-    """Moves estimates back by the `origin` (2,), and adds what the scene leaves unknown."""
+    """Moves estimates back by the `origin` (2,), and adds what the scene leaves unknown.
 
-    def __init__(self, scene: Scene, origin: Floats, people: PeopleCount, started: bool) -> None:
+    The true centre may lie up to `reach` m from the one that is followed, along each axis.
+    """
+
+    def __init__(
+        self, scene: Scene, origin: Floats, people: PeopleCount, started: bool, reach: float
+    ) -> None:
+        self._off_center = np.diag([1, 1, 0, 0, 0, 0]) * (_OUTLINE**2 + reach**2 / 3)
         self._shift = np.array([*origin, 0, 0, *origin])
         self._setup, self._twins = SetupUncertainty(scene), Twins(scene, started)
-        self._unit = SetupUncertainty(replace(scene, anchor_deviation=0.0, offset_deviation=1.0))
         self._active, self._people = scene.active, people
         self._places: dict[int, int] = {}
 
@@ -94,13 +98,10 @@ class Report:
             (DEVICE, own if sharp else weights),
         ):
             if part is CENTER or person.carries:
-                error = errors @ counted / (counted.sum() or 1)
-                lasting[part, part] = self._setup.covariance(mean[part], counted)
-                lasting[part, part] += error * self._unit.covariance(mean[part], counted)
+                lasting[part, part] = self._setup.covariance(mean[part], counted, errors)
                 if self._twins.exist:
                     lasting[part, part] += self._twins.covariance(mean[part])
-        lasting[CENTER, CENTER] += _OUTLINE**2 * np.eye(2)
-        return lasting
+        return lasting + self._off_center
 
 
 class Twins:

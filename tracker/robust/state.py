@@ -13,18 +13,19 @@ from tracker.models import Particles
 from tracker.robust._links import SURE
 from tracker.settings import Settings
 
-# The Gaussian's variables, in m, s and rad. The device sits AHEAD and LEFT of the centre, and
-# swings forwards and backwards from there. Heights are variables only where the anchors have them.
+# The Gaussian's variables, in m, s and rad. The SPEED is along the heading, and the SLIP to its
+# left. The device sits AHEAD and LEFT of the centre, and swings forwards and backwards from there.
+# Heights are variables only where the anchors have them.
 # Last, where it is not known to be 0, comes the delay that all of the device's links share.
-X, Y, SPEED, HEADING, TURN, AHEAD, LEFT, SWING, HALF_LENGTH, HALF_WIDTH = range(10)
-DEVICE_HEIGHT, BODY_HEIGHT = 10, 11
+X, Y, SPEED, HEADING, TURN, SLIP, AHEAD, LEFT, SWING, HALF_LENGTH, HALF_WIDTH = range(11)
+DEVICE_HEIGHT, BODY_HEIGHT = 11, 12
 # The sampled variables are a particle's last rows: noise levels, how far it would drop by sitting
 # down, how far it has, and 1 if it stands still.
 SPEED_NOISE, TURN_NOISE, SWING_SIZE, MOUNT_NOISE, SIDESTEP = range(-8, -3)
 SEAT, DROP, STILL = range(-3, 0)
 
 _BACKWARDS = 0.15  # m/s, from which a particle is turned round
-_REVERSED = (SPEED, AHEAD, LEFT, SWING)
+_REVERSED = (SPEED, SLIP, AHEAD, LEFT, SWING)
 
 
 class Layout(NamedTuple):
@@ -79,7 +80,7 @@ class StateSpace:
         self._max_offset = settings.max_offset
         self._corners = None if scene.walls is None else np.array(scene.walls)
         self._limits = np.tile(np.array([-np.inf, np.inf], f32), (size, 1))
-        self._limits[SPEED] = -settings.max_speed, settings.max_speed
+        self._limits[[SPEED, SLIP]] = -settings.max_speed, settings.max_speed
         self._limits[[HALF_LENGTH, HALF_WIDTH]] = settings.body_radius
         if delayed and scene.device_clock != "free":  # a longer delay is a fault, and must show
             self._limits[-1] = np.array([-SURE, SURE]) * scene.offset_deviation

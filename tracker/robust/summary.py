@@ -17,6 +17,7 @@ from tracker.robust.state import (
     HALF_WIDTH,
     HEADING,
     LEFT,
+    SLIP,
     SPEED,
     SWING,
     Layout,
@@ -57,7 +58,8 @@ def _readings(particles: Particles) -> Particles:
         out[6, n], out[7, n] = cos, sin
     for n in range(particles.shape[1]):
         out[0, n], out[1, n] = particles[X, n], particles[Y, n]
-        out[2, n], out[3, n] = particles[SPEED, n] * out[6, n], particles[SPEED, n] * out[7, n]
+        out[2, n] = particles[SPEED, n] * out[6, n] - particles[SLIP, n] * out[7, n]
+        out[3, n] = particles[SPEED, n] * out[7, n] + particles[SLIP, n] * out[6, n]
     for n in range(particles.shape[1]):
         out[8, n] = np.sqrt(particles[AHEAD, n] ** 2 + particles[LEFT, n] ** 2)
     return out
@@ -70,10 +72,11 @@ def _own_covariance(particles: Particles, pair: Integers, sample: Integers) -> F
     slope[0, X] = slope[1, Y] = slope[4, X] = slope[5, Y] = 1
     for n in sample:
         x, y, cos, sin = device_of(particles, n)
-        slope[2, SPEED] = slope[4, AHEAD] = slope[4, SWING] = slope[5, LEFT] = cos
+        slope[2, SPEED] = slope[3, SLIP] = slope[4, AHEAD] = slope[4, SWING] = slope[5, LEFT] = cos
         slope[3, SPEED] = slope[5, AHEAD] = slope[5, SWING] = sin
         slope[2, HEADING], slope[3, HEADING] = -particles[SPEED, n] * sin, particles[SPEED, n] * cos
         slope[4, HEADING], slope[5, HEADING], slope[4, LEFT] = -y, x, -sin
+        slope[2, SLIP] = -sin
         for row in range(6):
             for other in range(SWING + 1):
                 cross = 0.0
