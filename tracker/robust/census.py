@@ -15,7 +15,6 @@ class Census(NamedTuple):
     convincing: float = 5.7  # the search's evidence from which a place gets particles
     promising: float = 3.0  # the same while nobody is known, and particles are free
     rival_margin: float = 12.0  # evidence by which a rival must lead to replace the track
-    trust: float = 1.0  # s of the track's usual evidence that it must make up besides
     trial_time: float = 1.5  # s that a rival or a newcomer gets
     patience: float = 4.0  # s for a rival that gains fast enough to win within them
     absence: float = 2.0  # s for which an unseen person keeps their number

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from channel import Scene
 from channel.arrays import Floats
 from tracker.evidence.roster import MOST_PEOPLE
@@ -14,7 +12,6 @@ from tracker.robust.kinds import READING
 from tracker.robust.person import Model, Person
 from tracker.robust.records import Table
 
-_SUPPORT_MEMORIES = np.array([10.0, 0.3])  # s; trust is slow to earn and quick to lose
 _SURE = math.log(20)  # the log-odds from which a newcomer is taken for a person
 
 
@@ -39,7 +36,6 @@ class Crowd:
         self.people: list[Person] = []
         self.rival: Person | None = None
         self._lead_by = 0.0  # the evidence by which the rival leads
-        self._support = np.zeros(2)  # the lead's evidence per second, over each memory
         self._numbers, self._guided = 0, False
 
     @property
@@ -136,9 +132,6 @@ class Crowd:
         if self.rival:
             self.rival.weigh_existence(novelty, 0.0, interval)
             self._judge_rival(lead, self.rival)
-        if interval:
-            change = max(self.people[0].evidence, 0) / interval - self._support
-            self._support -= change * np.expm1(-interval / _SUPPORT_MEMORIES)
         for person in self.people:
             if person.number is None and person.log_odds > _SURE:
                 person.number, self._numbers = self._numbers, self._numbers + 1
@@ -161,16 +154,14 @@ class Crowd:
 
     def _judge_rival(self, lead: Person, rival: Person) -> None:
         self._lead_by += rival.evidence - lead.evidence
-        margin = self._census.rival_margin + self._census.trust * float(self._support.min())
+        margin = self._census.rival_margin
         gaining = self._lead_by / margin > rival.age / self._census.patience
         credible = rival.log_odds > _SURE or lead.log_odds < 0
         if credible and self._lead_by > margin * lead.existence:
             same = self._carries or lead.unseen < self._census.absence
             rival.number = lead.number if same else None
             self.people[0], self.rival = rival, None
-        elif self._lead_by < -self._census.rival_margin or (
-            rival.age > self._census.trial_time and not gaining
-        ):
+        elif self._lead_by < -margin or (rival.age > self._census.trial_time and not gaining):
             self.rival = None
 
     def _found_by(self, search: Search, carries: bool, count: int | None = None) -> Person:

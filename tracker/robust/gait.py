@@ -102,11 +102,12 @@ def _prior_particle(
     smallest, largest = settings.body_radius
     radius = _within(smallest, largest)
     offset = _within(-settings.max_offset, settings.max_offset)
+    speed = _within(0.0, settings.max_speed / 2)
     priors: dict[int, tuple[float, float]] = {  # mean and deviation
         state.X: (0.0, _PLACED),
         state.Y: (0.0, _PLACED),
-        SPEED: _within(0.0, settings.max_speed / 2),
-        state.SLIP: (0.0, parameters.inertia.slip * settings.max_speed / 4),
+        SPEED: speed,
+        state.SLIP: (0.0, parameters.inertia.slip * speed[0]),
         HEADING: (0.0, parameters.inertia.heading_spread),
         state.AHEAD: offset,
         state.LEFT: offset,
