@@ -7,7 +7,7 @@ from pathlib import Path
 
 PARTS = ("tracking", "office", "estimator", "kernels", "compiling", "scaling")
 PAGE = Path(__file__).parents[1] / "docs/performance.md"
-HEADER = ("| What | Measured | Ratio |", "|---|---|---|")
+HEADER = ("| What | Measured | Ratio | Compared with |", "|---|---|---|---|")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")

@@ -29,20 +29,20 @@ def measure() -> list[Row]:
     for size, problems in ((128, 100), (512, 20), (2048, 2)):
         spectra = line_spectra.six_lines(rng, problems, size).spectrum
         ours, peer = alternate(_each(ceda.estimate, spectra), _each(esprit, spectra))
-        rows.append(Row(f"Six lines, N = {size}", ours, "ms", peer, "ESPRIT"))
+        rows.append(Row(f"Six paths, N = {size}", ours, "ms", peer, "ESPRIT"))
     small, large = alternate(
         *(_each(ceda.estimate, line_spectra.six_lines(rng, 10, n).spectrum) for n in (2048, 20480))
     )
-    rows.append(Row("Six lines, N = 20480", large, "ms", small, "N = 2048"))
+    rows.append(Row("Six paths, N = 20480", large, "ms", small, "N = 2048"))
     sweeps = {
-        "six lines": line_spectra.six_lines(rng, 2, SWEEP).spectrum,
+        "six paths": line_spectra.six_lines(rng, 2, SWEEP).spectrum,
         "a tail": _long_tail(rng),
     }
     for name, spectra in sweeps.items():
         plain, dense = alternate(
             *(_each(partial(ceda.estimate, dense_multipath=on), spectra) for on in (False, True))
         )
-        rows.append(Row(f"Dense model, N = {SWEEP}, {name}", dense, "ms", plain, "plain"))
+        rows.append(Row(f"Dense model, N = {SWEEP}, {name}", dense, "ms", plain, "the plain model"))
     return rows
 
 

@@ -6,8 +6,8 @@ Each room is detected once, and tracked with its heights as a user would tape th
 """
 
 import argparse
+from collections import defaultdict
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -56,9 +56,10 @@ def scores(recording, stated):
     return found
 
 
-def cells(runs):
-    error, inside, lost, company = np.mean(runs, axis=0)
-    return f"{error:.3f} | {inside:.0%} | {lost:.1%} | {company:.0%}"
+def cells(*both):
+    """Return a band's columns, from the runs with the heights stated and those without."""
+    errors, insides, *_ = np.transpose([np.mean(runs, axis=0) for runs in both])
+    return "{:.3f} / {:.3f} | {:.0%} / {:.0%}".format(*errors, *insides)
 
 
 if __name__ == "__main__":
@@ -68,14 +69,21 @@ if __name__ == "__main__":
     parser.add_argument("--cases", nargs="+", default=list(CASES), choices=list(CASES))
     options = parser.parse_args()
 
-    print("| Case | Band | Heights | RMSE (m) | In the ellipse | Lost | Runs with company |")
-    print("|---" * 7 + "|")
-    for case, band in product(options.cases, BANDS):
-        seeds = range(FIRST_SEED, FIRST_SEED + options.runs)
-        rooms = [detected(case, band, seed, options.cache) for seed in seeds]
-        for heights in "stated", "not stated":
-            runs = [scores(room, heights == "stated") for room in rooms]
-            for point in runs[0]:
-                name = f"{case}, {point}" if len(runs[0]) > 1 else case
-                row = cells([run[point] for run in runs])
-                print(f"| {name} | {band} | {heights} | {row} |", flush=True)
+    print("| Case |", *(f"RMSE at {band} (m) | In the ellipse |" for band in BANDS))
+    print("|---" * (1 + 2 * len(BANDS)) + "|")
+    worst = np.zeros(4)
+    for case in options.cases:
+        rows = defaultdict(list)
+        for band in BANDS:
+            seeds = range(FIRST_SEED, FIRST_SEED + options.runs)
+            rooms = [detected(case, band, seed, options.cache) for seed in seeds]
+            both = [[scores(room, stated) for room in rooms] for stated in (True, False)]
+            for point in both[0][0]:
+                own = [[run[point] for run in runs] for runs in both]
+                rows[point].append(cells(*own))
+                worst = np.maximum(worst, np.mean(own, axis=1).max(axis=0))
+        for point, columns in rows.items():
+            name = case.capitalize() + f", the {point}" * (len(rows) > 1)
+            print(f"| {name} | {' | '.join(columns)} |", flush=True)
+    print(f"\nIn any case at most {worst[2]:.1%} of the steps are lost,", end=" ")
+    print(f"and {worst[3]:.0%} of the rooms show company.")

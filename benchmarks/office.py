@@ -33,7 +33,7 @@ def _one_person() -> list[Row]:
     return [
         Row(f"Detecting, {paths:.0f} paths a snapshot", detecting, "ms", peer, "Stone Soup"),
         Row("Detecting and `robust`", detecting + tracking, "ms", peer, "Stone Soup"),
-        Row("Detecting with `dense_multipath=True`", dense, "ms", plain, "plain"),
+        Row("Detecting with `dense_multipath=True`", dense, "ms", plain, "without it"),
     ]
 
 

@@ -19,7 +19,7 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         ratio = f"{self.value / self.baseline:.2f}" if self.value > self.baseline / 10 else None
         ratio = ratio or f"1/{self.baseline / self.value:.0f}"
-        return f"| {self.label} | {self.value:.3g} {self.unit} | {ratio} {self.baseline_name} |"
+        return f"| {self.label} | {self.value:.3g} {self.unit} | {ratio} | {self.baseline_name} |"
 
 
 def timer(job: Callable[[], object], count: int = 1) -> Callable[[], float]:

@@ -38,7 +38,7 @@ def measure() -> list[Row]:
     return [
         *(Row(name, ms[name], "ms", peer, "Stone Soup") for name in jobs),
         *(
-            Row(f"`robust`, ten times the {name}", ms[name], "ms", ms["`robust`"], "itself")
+            Row(f"`robust`, ten times the {name}", ms[name], "ms", ms["`robust`"], "`robust`")
             for name in larger
         ),
     ]
