@@ -81,3 +81,11 @@ def test_residuals_that_lean_lose_the_track_while_each_is_still_within_its_toler
     paths = first_paths(RECEIVERS, WALK) + 0.004 * np.array([1, -1, 1, -1])
     result = follow(RECEIVERS, detections((paths, 20), noise=0.003))
     assert result.fit[-1].min() > 0.85 and result.lost[40:].all()
+
+
+@pytest.mark.parametrize("gap", [3.0, 8.0, 60.0])
+def test_a_tag_is_picked_up_at_once_after_a_gap(gap):
+    time = TIME + gap * (TIME >= 5)
+    walk = circling(time)
+    result = follow(RANGING, detections((first_paths(RANGING, walk), np.nan), **RANGES), time)
+    assert error(result.device, walk, slice(51, None)) < 0.1 and not result.lost[20:].any()

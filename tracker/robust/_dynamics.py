@@ -19,7 +19,7 @@ def advance(
 ) -> None:
     """Move on by `interval` s. `splits` has a standard normal number for each particle to split."""
     pair, half = layout.pair, np.full(particles.shape[1], interval / 2, f32)
-    _split_headings(particles, pair, splits, f32(inertia.heading_spread))
+    split(particles, pair, HEADING, splits, f32(inertia.heading_spread))
     _accelerate(particles, pair, interval / f32(2), f32(inertia.slip))
     _brake(particles, pair, f32(np.expm1(-interval / inertia.braking_time)))
     add_product(particles[HEADING], half, particles[TURN])
@@ -33,13 +33,13 @@ def advance(
 
 
 @kernel
-def _split_headings(particles: Particles, pair: Integers, normal: Particles, spread: f32) -> None:
-    """Move heading uncertainty out of the Gaussians and into the spread between them.
+def split(particles: Particles, pair: Integers, wide: int, normal: Particles, spread: f32) -> None:
+    """Move a `wide` variable's uncertainty out of the Gaussians and into the spread between them.
 
     Conditioning on a measurement that is drawn from the Gaussian itself leaves the mixture as it
     was, and keeps each particle narrow enough to be linearised.
     """
-    variance, cross, used = particles[pair[HEADING, HEADING]], np.empty(len(pair), f32), 0
+    variance, cross, used = particles[pair[wide, wide]], np.empty(len(pair), f32), 0
     for n in range(len(variance)):
         if variance[n] <= spread**2 or used == len(normal):
             continue
@@ -47,7 +47,7 @@ def _split_headings(particles: Particles, pair: Integers, normal: Particles, spr
         pull = np.sqrt(precision) * normal[used]
         used += 1
         for variable in range(len(pair)):
-            cross[variable] = particles[pair[HEADING, variable], n]
+            cross[variable] = particles[pair[wide, variable], n]
         for variable in range(len(pair)):
             particles[variable, n] += cross[variable] * pull
             for other in range(variable + 1):

@@ -67,7 +67,7 @@ def _score(
             fit[number] = there * share
         if link.cell and link.waited < checks.memory:
             misfit = 1 - share + checks.leaning * abs(score.lean) / (score.seen + checks.benefit)
-            total, used = total + min(misfit, checks.worst) ** 2, used + 1
+            total, used = total + min(misfit, link.kind.worst) ** 2, used + 1
     return float(np.sqrt(total / max(used, 1)))
 
 

@@ -13,7 +13,7 @@ from tracker._draws import Dice, roll, uniform
 from tracker.models import Belief, Particles
 from tracker.results import VELOCITY
 from tracker.robust import state
-from tracker.robust._dynamics import advance
+from tracker.robust._dynamics import advance, split
 from tracker.robust.parameters import Parameters
 from tracker.robust.state import HEADING, SPEED, STILL, StateSpace
 from tracker.robust.summary import summarise
@@ -35,7 +35,8 @@ class Gait:
         if scene.device_clock == "free":
             self._inertia = self._inertia._replace(delay_time=_AT_ONCE)
         else:
-            self._inertia = self._inertia._replace(delay=float(scene.offset_deviation))
+            delay = float(self._inertia.shared * scene.offset_deviation)
+            self._inertia = self._inertia._replace(delay=delay)
         noises = self._walking[: state.DROP - state.SPEED_NOISE]  # in the order of their rows
         self._noises = tuple(np.array(column, float) for column in zip(*noises, strict=True))
         self._prior = _prior_particle(scene, settings, space, parameters)
@@ -70,6 +71,10 @@ class Gait:
                 np.count_nonzero(heading_variance > f32(self._inertia.heading_spread) ** 2), f32
             )
             advance(particles, self._space.layout, f32(interval / parts), splits, self._inertia)
+        if parts > 1:  # after a gap, a place may be too unsure to be linearised
+            for axis in state.X, state.Y:
+                splits = rng.standard_normal(particles.shape[1], f32)
+                split(particles, self._space.pair, axis, splits, f32(self._walking.place_spread))
 
     def summarise(self, particles: Particles, weights: Floats) -> Belief:
         belief = summarise(particles, self._space.layout, weights)

@@ -27,6 +27,7 @@ class Kind(NamedTuple):
     lasting: float  # the share of the spread that lasts, and so widens the ellipse
     gate: float  # deviations, as first guessed, within which it fits the track
     blame: float  # on the track, if it is missing while later paths are there
+    worst: float  # the most misfit that it adds, so that one link among many loses no track
     precursor: float  # cells by which a strong path can split off a weak one ahead of it
 
     # How often it comes. A link is open or shadowed, as a Markov chain.
@@ -60,6 +61,7 @@ DIRECT = Kind(
     lasting=0.7,
     gate=1.5,
     blame=0.5,
+    worst=0.45,
     precursor=0.15,
     least_detection=0.4,
     most_detection=0.9,
@@ -88,6 +90,7 @@ ECHO = DIRECT._replace(
     lasting=1.5,
     gate=2.5,
     blame=0.2,
+    worst=0.3,
     precursor=0.0,
     shadow_detection=0.0,
     fade_rate=0.03,
@@ -105,7 +108,6 @@ RANGE = DIRECT._replace(
     law=READING,
     spread=0.07,
     roughness=0.075,
-    wander=0.5,
     most_spread=6.0,
     gate=2.0,
     blame=0.6,

@@ -33,11 +33,12 @@ class Walking(NamedTuple):
     taped: float = 0.1  # m, the deviation of a height that is stated
     overhang: float = 1.0  # 1/m; times a height's variance, a lower first guess: anchors hang high
     longest_step: float = 0.25  # s; a longer interval is predicted in parts, or turns would be lost
+    place_spread: float = 0.7  # m, the most deviation that a particle keeps after such an interval
     longest_gap: float = 10.0  # s, after which the person may be anywhere
 
 
 _NONE = Noise(1.0, (0.0, 0.0, 0.0), (1.0, 0.0, 0.0))
-_SURGES = Noise(2.5, (0.03, 0.3, 0.9), (0.2, 0.4, 0.4))  # m/s per root second
+_SURGES = Noise(4.5, (0.03, 0.3, 0.9), (0.2, 0.4, 0.4))  # m/s per root second
 GLIDING = Walking(_SURGES, _NONE, _NONE, _NONE, _NONE, _NONE, stop_rate=0.0)
 """How a tag moves that is only ranged: its velocity changes alike in all directions.
 
@@ -58,8 +59,9 @@ class Inertia(NamedTuple):
     drift: float = 0.005  # m per root second, of the body's size and the heights
     heading_spread: float = 0.35  # rad; a particle that is less sure cannot be linearised
     slip: float = 0.0  # the share of the speed's noise that acts sideways too
-    delay_time: float = 20.0  # s for which the delay that the device's links share stays the same
-    delay: float = 0.5  # m, its deviation about a first guess where the device's clock is free
+    delay_time: float = 60.0  # s for which the delay that the device's links share stays the same
+    shared: float = 0.35  # its deviation, as a share of that of the scene's offsets
+    delay: float = 0.5  # m, the same about a first guess where the device's clock is free
 
 
 class Paths(NamedTuple):
@@ -104,10 +106,9 @@ class Checks(NamedTuple):
 
     memory: float = 12.0  # s; a fault of the setup lasts, though some places hide it
     benefit: float = 0.6  # s of fitting snapshots that a link is credited with
-    leaning: float = 0.3  # the misfit of a link whose mean residual is one deviation
-    worst: float = 0.45  # the most misfit of a link, so that one among many does not lose the track
-    most_misfit: float = 0.205  # the RMS of the links' misfits, over which the track is lost
-    mended: float = 0.145  # and under which it is found again
+    leaning: float = 0.4  # the misfit of a link whose mean residual is one deviation
+    most_misfit: float = 0.21  # the RMS of the links' misfits, over which the track is lost
+    mended: float = 0.14  # and under which it is found again
     clear: float = 11.0  # the power from which a path is no noise
     pace: float = 0.1  # the weight of a new sample in the jitter
 
