@@ -51,6 +51,9 @@ def _people() -> list[Row]:
     for people in PEOPLE:
         room = rp.detect(rp.simulate(channel.random_room(0, "corners", people)))
         timers.append(timer(partial(rp.track, room, people=people), len(room.time)))
-    one, *more = alternate(*timers)
+    peer, one, *more = alternate(stone_soup.step_seconds, *timers)
     pairs = zip(PEOPLE[1:], more, strict=True)
-    return [Row(f"`robust`, {people} people", ms, "ms", one, "one person") for people, ms in pairs]
+    return [
+        Row("`robust`, 2 people", more[0], "ms", peer, "Stone Soup"),
+        *(Row(f"`robust`, {people} people", ms, "ms", one, "one person") for people, ms in pairs),
+    ]

@@ -10,7 +10,17 @@ from channel import Body, Scene
 from channel.scene import BODY_REACH
 from tracker import Settings
 from tracker._draws import generator, roll
-from tracker.robust import _dynamics, _geometry, _kalman, _laws, _links, _sharing, _update, state
+from tracker.robust import (
+    _dynamics,
+    _geometry,
+    _kalman,
+    _laws,
+    _links,
+    _sharing,
+    _update,
+    _views,
+    state,
+)
 from tracker.robust.gait import Gait
 from tracker.robust.parameters import DEFAULTS
 from tracker.robust.records import FOUND, LINK, RIVALRY, TERM, VIEW
@@ -248,3 +258,12 @@ def test_the_laws_of_power_are_densities():
     excess = np.geomspace(1e-4, 1e12, 900)
     for law in lambda at: _laws.fading(at, 50.0, 8.0), lambda at: _laws.lomax(at, 4.0, 0.5):
         assert np.trapezoid([law(at) for at in excess], excess) == pytest.approx(1, abs=2e-3)
+
+
+def test_a_first_path_s_merit_falls_by_the_cost_of_what_precedes_it():
+    def merit(ahead):
+        link, found, rivalry, view = one_link([4.0, 5.0], ahead=[ahead, 1])
+        scan = _update.Evidence(link, found, rivalry, view)
+        return _views._merit(link[0], view[0], scan, 0.0, PATHS)
+
+    assert merit(0.2) - merit(1.0) == pytest.approx(np.log(0.2))
