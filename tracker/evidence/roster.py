@@ -69,8 +69,10 @@ class Roster:
 
         counted = self._fresh[:, None, None] & self.witness.covered[:, None]
         hurdle = rules.hurdle * (1 + math.exp(-interval / rules.persistence))
-        merits = np.array([rules.full_merit] * len(given) + [each.merit for each in everyone])
+        merits = np.array([1.0] * len(given) + [each.merit / rules.full_merit for each in everyone])
+        owed = hurdle * np.minimum(merits, 1) ** rules.steepness
         for index, (walker, own, others) in enumerate(zip(everyone, scores, told, strict=True)):
-            merit = min(float(merits[others].sum() / max(others.sum(), 1)), rules.full_merit)
             elders = places.compress(there & (np.arange(len(there)) < len(given) + index), axis=1)
-            walker.update(Look(own, self._fresh, counted, interval), hurdle * merit**2, elders)
+            walker.update(
+                Look(own, self._fresh, counted, interval), float(owed[others].sum()), elders
+            )

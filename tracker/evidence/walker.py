@@ -25,7 +25,8 @@ class Rules(NamedTuple):
     hint: float = -4.5  # the log-odds of a newcomer from which something does
     floor: float = 0.05  # under a link's ratio, so that no single link rules a place out
     # Whoever stands out has strong limbs and wall echoes too, which pass for a further person.
-    hurdle: float = 0.065  # evidence per link that one owes, times the others' squared merit
+    hurdle: float = 0.15  # evidence per link that one owes for each other person of full merit
+    steepness: float = 4.0  # the power of their merit with which that falls
     full_merit: float = 1.8  # the most that counts; a device's carrier is taken to have it
     persistence: float = 0.3  # s that such echoes last; closer looks owe up to twice as much
     toll: float = 0.4  # evidence that anybody owes per look, since any two links fit some place
