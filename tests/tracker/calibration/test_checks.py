@@ -98,6 +98,16 @@ def test_two_people_side_by_side_are_not_taken_for_shorter_cables():
     assert not in_company(replace(result, company=result.company * (TIME < 2)))
 
 
+def test_offsets_that_one_walk_gives_are_not_applied_if_somebody_else_is_seen():
+    scene = Scene(ANCHORS[:4], [[end, n] for n in range(4) for end in (-1, n)], RADARS.area)
+    paths = scene.first_paths(WALK, WALK) + 0.1 * scene.active * np.repeat([1, -1, 1, -1], 2)
+    away = np.array([6, 5]) - WALK[::-1]
+    other = np.where(scene.active, paths + 3, scene.first_paths(away, away))
+    inputs = heard(paths, other)
+    assert correct(scene, TIME, *inputs).calibration.offsets.any()
+    assert not track(scene, TIME, *inputs, calibrate=True, particles=1000).calibration.offsets.any()
+
+
 def test_heights_that_were_left_out_come_first_among_causes_that_fit_alike(monkeypatch):
     flat = replace(RADARS, links=[[one, other] for other in range(4) for one in range(other)])
     legs = np.linalg.norm(flat.legs(WALK, WALK), axis=-1)
