@@ -27,6 +27,7 @@ from radiopipe.report.geometry import area_findings, geometry_findings
 from radiopipe.report.links import LinkCheck, check_link, link_findings, rests
 from radiopipe.report.truth import axes_finding, truth_findings
 from tracker import Settings
+from tracker.calibration.correction import in_company
 from tracker.evidence.witness import limitation
 
 _PARTING_BANDWIDTH = 4e8  # Hz RMS, which a flat band has from 1.4 GHz on
@@ -97,8 +98,10 @@ def examine(recording: Recording) -> tuple[list[Finding], list[LinkCheck]]:
 def _cause(recording: Recording, usable: Booleans, failed: bool) -> Finding | None:
     """Return the mistake in the setup or in the truth's axes that the `usable` snapshots show."""
     track, cause = recording.track, None
-    # Who stands still shadows the same links throughout, which would pass for a wrong setup.
-    if track and (failed or not rests(track.center)):
+    # Who stands still shadows the same links throughout, which would pass for a wrong setup. So
+    # would the first paths of two people, whom the tracker has told apart.
+    crowded = track and in_company(track) and _visits(recording).any()
+    if track and (failed or not rests(track.center)) and not crowded:
         ignores_a_link = track.fit is not None and np.any(known_mean(track.fit, 0) < _GOOD_FIT)
         cause = find_cause(
             recording, usable, bool(failed or ignores_a_link or _overreach(recording))
@@ -206,6 +209,11 @@ def _company(recording: Recording) -> Booleans:
     return recording.track.company > 0.5
 
 
+def _visits(recording: Recording) -> Booleans:
+    """Tell (T,) where there is company for long enough to warn of it."""
+    return lasting(recording.time, _company(recording), _VISIT)
+
+
 def _presence(recording: Recording, nobody: Booleans) -> Iterator[Finding]:
     time = recording.time
     if (nobody := lasting(time, nobody)).any():
@@ -216,7 +224,7 @@ def _presence(recording: Recording, nobody: Booleans) -> Iterator[Finding]:
             "somebody was there, their paths were too weak or went with the background. If not, "
             "a campaign's [time] section can leave those steps out.",
         )
-    if (company := lasting(time, _company(recording), _VISIT)).any():
+    if (company := _visits(recording)).any():
         yield Finding(
             "company",
             "Someone else seems to be there",

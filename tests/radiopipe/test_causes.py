@@ -84,9 +84,11 @@ SPOILT = {
 @pytest.mark.parametrize("case", SPOILT)
 def test_the_cause_is_named_in_one_warning_with_its_cure(case):
     recording, cure = SPOILT[case]
-    (finding,) = diagnose(tracked(recording))
+    (finding,) = diagnose(recording := tracked(recording))
     assert finding.kind == case.split("-")[0]
-    assert finding.warning
+    # The four other anchors outvote a misplaced one, and what costs centimetres is a note.
+    unharmed = np.linalg.norm(recording.track.device - WALK, axis=1).mean() < 0.1
+    assert finding.warning != (case == "anchor" and unharmed)
     assert re.search(cure, str(finding)), finding
 
 

@@ -11,6 +11,7 @@ from channel.detections import NOISE_LEVEL
 from made_up_paths import RADARS, circling, error, first_paths
 from nominal_path import CAMPAIGN
 from radiopipe.metrics import score_people
+from radiopipe.report import diagnose
 from tracker.evidence import network
 from tracker.evidence.sight import LEAD, Sight
 from tracker.evidence.witness import UPRIGHT, Witness, limitation
@@ -157,9 +158,12 @@ def test_it_says_where_it_cannot_serve_and_then_does_without():
 @pytest.mark.parametrize("every", [1, 15])
 def test_a_real_walk_added_to_itself_has_company_and_alone_has_none(real_data, every):
     walk, steps = rp.import_campaign(CAMPAIGN, data=real_data / "delft"), np.arange(70, 770)
-    shares = []
+    shares, warned = [], []
     for people in np.array([steps]), np.array([steps, np.roll(steps, 330)]):
         signals = replace(walk.signals, spectrum=walk.signals.spectrum[people[:, ::every]].sum(0))
         mix = rp.detect(rp.Recording(walk.time[steps[::every]], walk.scene, signals=signals))
-        shares.append(np.mean(rp.track(mix).track.company > 0.5))
+        tracked = rp.track(mix)
+        shares.append(np.mean(tracked.track.company > 0.5))
+        warned.append([finding.kind for finding in diagnose(tracked) if finding.warning])
     assert shares[0] <= 0.02 and shares[1] > 0.4
+    assert not warned[0] and set(warned[1]) - {"lost-track"} == {"company"}

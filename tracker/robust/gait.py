@@ -67,9 +67,8 @@ class Gait:
         heading_variance = particles[self._space.pair[HEADING, HEADING]]
         for _ in range(parts):
             self._switch(particles, interval / parts, rng)
-            splits = rng.standard_normal(
-                np.count_nonzero(heading_variance > f32(self._inertia.heading_spread) ** 2), f32
-            )
+            wide = heading_variance > f32(self._inertia.heading_spread) ** 2
+            splits = rng.standard_normal(int(np.count_nonzero(wide)), f32)
             advance(particles, self._space.layout, f32(interval / parts), splits, self._inertia)
         if parts > 1:  # after a gap, a place may be too unsure to be linearised
             for axis in state.X, state.Y:
