@@ -72,7 +72,7 @@ class Gait:
             advance(particles, self._space.layout, f32(interval / parts), splits, self._inertia)
         if parts > 1:  # after a gap, a place may be too unsure to be linearised
             for axis in state.X, state.Y:
-                splits = rng.standard_normal(particles.shape[1], f32)
+                splits = rng.standard_normal(len(heading_variance), f32)
                 split(particles, self._space.pair, axis, splits, f32(self._walking.place_spread))
 
     def summarise(self, particles: Particles, weights: Floats) -> Belief:
