@@ -6,8 +6,8 @@ would: moved by (G' W G)^-1 G' W times the errors of the paths, whose slopes are
 
 import numpy as np
 
-from channel import DEVICE, InputError, Scene
-from channel.arrays import Booleans, Floats, Integers
+from channel import DEVICE, Scene
+from channel.arrays import Booleans, Floats, Integers, checked
 from channel.jit import kernel
 
 RIDGE = 1e-4
@@ -33,12 +33,11 @@ class SetupUncertainty:
         their variance; 0 for one that is not in use. Only their ratios matter. `errors` (L,) are
         further variances of the links that last, in m^2.
         """
-        if np.shape(weights) != self._heights.shape:
-            raise InputError(f"give a weight for each of the {len(self._heights)} links")
+        weights = checked("weights", weights, float, self._heights.shape, finite=False)
         x, y = map(float, position)
         geometry = (self._anchors, self._links, self._heights, self._delayed)
         variances = self._anchor_variance, self._offsets + errors
-        return _spread(x, y, np.asarray(weights, float), *geometry, *variances)
+        return _spread(x, y, weights, *geometry, *variances)
 
 
 @kernel

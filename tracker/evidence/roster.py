@@ -71,8 +71,8 @@ class Roster:
         hurdle = rules.hurdle * (1 + math.exp(-interval / rules.persistence))
         merits = np.array([1.0] * len(given) + [each.merit / rules.full_merit for each in everyone])
         owed = hurdle * np.minimum(merits, 1) ** rules.steepness
-        for index, (walker, own, others) in enumerate(zip(everyone, scores, told, strict=True)):
-            elders = places.compress(there & (np.arange(len(there)) < len(given) + index), axis=1)
-            walker.update(
-                Look(own, self._fresh, counted, interval), float(owed[others].sum()), elders
-            )
+        for index, walker in enumerate(everyone):
+            older = len(given) + index
+            elders = places[:, :older].compress(there[:older], axis=1)
+            look = Look(scores[index], self._fresh, counted, interval)
+            walker.update(look, float(owed[told[index]].sum()), elders)

@@ -80,12 +80,8 @@ def _step_forwards(particles: Particles, pair: Integers, interval: f32) -> None:
     slopes = np.empty((6, particles.shape[1]), f32)
     for n in range(particles.shape[1]):
         cos, sin = cos_sin(particles[HEADING, n])
-        speed, slip, cos, sin = (
-            particles[SPEED, n],
-            particles[SLIP, n],
-            interval * cos,
-            interval * sin,
-        )
+        cos, sin = interval * cos, interval * sin
+        speed, slip = particles[SPEED, n], particles[SLIP, n]
         slopes[0, n], slopes[1, n], slopes[2, n], slopes[3, n] = cos, sin, -sin, cos
         slopes[4, n], slopes[5, n] = -speed * sin - slip * cos, speed * cos - slip * sin
     for variable in (X, Y):

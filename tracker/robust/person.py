@@ -138,8 +138,9 @@ class Person:
         log_weights = scan.links["novelty"] @ np.log(likelihood, out=likelihood)
         if not math.isfinite(log_weights.sum()):  # from figures that no radio gives
             log_weights[:] = 0
-        census, fresh = parameters.census, float(scan.links["novelty"].mean()) if self.guide else 0
+        census = parameters.census
         if self.guide:
+            fresh = float(scan.links["novelty"].mean())
             away = (particles[CENTER] - self.guide.mean[CENTER, None]) / census.leash
             log_weights -= fresh * (away**2).sum(axis=0) / 2
         weights, best = normalised(log_weights), log_weights.argmax()
